@@ -1,0 +1,30 @@
+"""Small matrix operations that every stage needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def dagger(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrix: Array) -> Array:
+    return (matrix + dagger(matrix)) / 2
+
+
+def nearest_isometry(matrix: Array) -> Array:
+    """The polar factor: the isometry W that maximises Re Tr(W† matrix)."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def orthogonal_complement(isometry: Array) -> Array:
+    return np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
+
+
+def norm(array: Array) -> float:
+    return float(np.linalg.norm(array.ravel()))

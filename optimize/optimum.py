@@ -1,0 +1,47 @@
+"""The result of optimising over a family."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from optimize.strategy import Strategy
+
+
+def promised_width(uses: int) -> float:
+    return 1e-6 if uses <= 4 else 1e-5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum:
+    """The greatest QFI of a family, with lower ≤ true value ≤ upper.
+
+    Attributes:
+        certified: Whether the bracket is within 1e-6 relative (1e-5 beyond four uses).
+        saddle_residual: How far the strategy misses the saddle condition, relative to the QFI.
+        solver: The last solver that was run.
+    """
+
+    family: str
+    uses: int
+    lower: float
+    upper: float
+    certified: bool
+    saddle_residual: float
+    solver: str
+    _recover: Callable[[], Strategy] = field(kw_only=True)
+
+    @property
+    def qfi(self) -> float:
+        return (self.lower + self.upper) / 2
+
+    @cached_property
+    def strategy(self) -> Strategy:
+        """A strategy whose QFI is at least `lower`. It is dense, so it is built on first use."""
+        return self._recover()
+
+    def __repr__(self) -> str:
+        doubt = "" if self.certified else ", wider than promised"
+        return (
+            f"<Optimum {self.family}, {self.uses} uses: QFI {self.qfi:.8g} "
+            f"in [{self.lower:.10g}, {self.upper:.10g}]{doubt}>"
+        )

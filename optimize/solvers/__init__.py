@@ -1,0 +1,41 @@
+"""Solvers for a `Program`, and the order in which to try them."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from optimize.errors import InputError
+from optimize.memory import memory_limit, require_memory
+from optimize.program import Point, Program
+from optimize.solvers import direct, interior
+from optimize.solvers.conic import conic_memory
+from optimize.solvers.licence import mosek_obstacle
+
+Solver = Callable[[Program, float], Iterator[Point]]
+
+
+def solver_named(name: str) -> Solver:
+    if name == "interior":
+        return interior.solve
+    if name == "clarabel":
+        return direct.solve
+    if name == "mosek" and (obstacle := mosek_obstacle()):
+        raise InputError(f"{obstacle}, or leave the solver unnamed to use the open ones")
+    from optimize.solvers import modelled  # CVXPY takes a second to import
+
+    return partial(modelled.solve, solver=modelled.installed(name))
+
+
+def candidates(program: Program, requested: str) -> list[str]:
+    """The solvers to try, best first."""
+    size = conic_memory(program)
+    if requested != "auto":
+        if requested not in ("interior", "scs"):
+            require_memory(size, f"the solver {requested}", "Leave the solver unnamed.")
+        return [requested]
+    # Clarabel has less overhead for each block, but its cost grows with the sixth power of a size.
+    order = ["interior", "clarabel"] if size < 1e8 else ["interior"]
+    if size / len(program.blocks) < 1.5e5:
+        order.reverse()
+    if size < min(memory_limit(), 1e10):
+        order = [*([] if mosek_obstacle() else ["mosek"]), *order, "scs"]
+    return order

@@ -1,0 +1,57 @@
+"""A strategy, as the operator that meets the uses."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from optimize.linalg import Array
+from optimize.memory import require_memory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Strategy:
+    """An exactly valid strategy.
+
+    Attributes:
+        operator: Its smallest description. For seq, and for one branch of sup, the comb P^(N) on
+            (in_1, out_1, ..., in_N). For par, the state of all inputs. For swi, the state of the
+            first input. For ico, the process matrix.
+    """
+
+    family: str
+    uses: int
+    d_in: int
+    d_out: int
+    operator: Array
+
+    @property
+    def choi(self) -> Array:
+        """The Choi operator P̃ on (in_1, out_1, ..., in_N, out_N), with the future traced out."""
+        size, uses = (self.d_in * self.d_out) ** self.uses, self.uses
+        require_memory(64.0 * size**2, f"the Choi operator of {uses} uses")
+        if self.family == "ico":
+            return self.operator
+        if self.family == "par":
+            full = np.kron(self.operator, np.eye(self.d_out**uses))
+            order = [leg for use in range(uses) for leg in (use, uses + use)]
+            return _permuted(full, [self.d_in] * uses + [self.d_out] * uses, order)
+        wire = np.outer(np.eye(self.d_in), np.eye(self.d_in))
+        wires = [wire] * (uses - 1) if self.family == "swi" else []
+        branch = reduce(np.kron, [self.operator, *wires, np.eye(self.d_out)])
+        if self.family == "seq":
+            return branch
+        slots, total = [self.d_in * self.d_out] * uses, np.zeros_like(branch)
+        for shuffled in itertools.permutations(range(uses)):
+            total += _permuted(branch, slots, list(shuffled))
+        return total / math.factorial(uses)
+
+    def __repr__(self) -> str:
+        return f"<Strategy {self.family}, {self.uses} uses: operator of size {len(self.operator)}>"
+
+
+def _permuted(operator: Array, dimensions: list[int], order: list[int]) -> Array:
+    axes = [*order, *(len(order) + leg for leg in order)]
+    return operator.reshape(dimensions * 2).transpose(axes).reshape(operator.shape)

@@ -1,0 +1,185 @@
+"""Find a channel's phase covariance and reality, and the frame in which they show.
+
+If rotations of the input and output leave the channel and its derivative unchanged, each Kraus
+operator can be given a definite charge, and each use conserves charge on its own. If some frame
+makes the Choi matrix real, so are the optimal strategy and its certificate.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.choi import vectorised
+from optimize.kraus import horizontal
+from optimize.linalg import Array, dagger, hermitian_part, nearest_isometry, norm
+from optimize.packing import pack, unpack
+
+# A symmetry must hold to this amplitude in the Kraus operators. What is left widens the bracket.
+_EXACT = 1e-10
+_LARGEST = 64  # above this d_in d_out, detection costs more than any solvable problem
+
+Field = Literal["complex", "symmetric", "antisymmetric"]
+
+
+@dataclass(frozen=True)
+class Sector:
+    """The (input, output) pairs of one charge, as flat indices, and the operators living there."""
+
+    pairs: Array
+    kraus: Array
+    charge: float
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One use of the channel, in its symmetric basis.
+
+    Attributes:
+        jet: The operators E and a tangent T of norm 1, indexed (2, input, output, operator).
+            Up to a phase, the derivative in the gauge h is `scale` (T + Eh).
+        field: What h is. Unless "complex", everything else is real.
+        inputs: The input levels, grouped by charge.
+        sectors: The charges that some operator has.
+        leak: The amplitude that was discarded to make the symmetry exact.
+    """
+
+    jet: Array
+    scale: float
+    field: Field
+    basis_in: Array
+    basis_out: Array
+    inputs: tuple[Array, ...]
+    sectors: tuple[Sector, ...]
+    leak: float = 0.0
+
+    @property
+    def d_in(self) -> int:
+        return self.jet.shape[1]
+
+    @property
+    def d_out(self) -> int:
+        return self.jet.shape[2]
+
+    @property
+    def real(self) -> bool:
+        return self.field != "complex"
+
+    def local(self, sector: Sector) -> Array:
+        """The jet within one sector, indexed (2, pair, operator)."""
+        return self.jet.reshape(2, self.d_in * self.d_out, -1)[:, sector.pairs][:, :, sector.kraus]
+
+
+def find_frame(channel: Channel, *, reduce: bool, tied: bool = False) -> Frame:
+    """The most symmetric frame found. With `tied`, input and output share one basis."""
+    slope = horizontal(channel.kraus, channel.derivative)
+    scale = norm(slope) if norm(slope) > 1e-13 * norm(channel.derivative) else 0.0
+    tangent = 1j * slope / scale if scale else 0 * slope
+    d_in, d_out = channel.d_in, channel.d_out
+    jet = np.array([vectorised(channel.kraus), vectorised(tangent)]).reshape(2, d_in, d_out, -1)
+    whole = Sector(np.arange(d_in * d_out), np.arange(channel.rank), 0.0)
+    frame = Frame(jet, scale, "complex", np.eye(d_in), np.eye(d_out), (np.arange(d_in),), (whole,))
+    if not reduce or d_in * d_out > _LARGEST:
+        return frame
+    frame = _covariant(frame, tied) or frame
+    for candidate in [frame] if tied else _phase_choices(frame):
+        if real := _real(candidate, "symmetric") or _real(candidate, "antisymmetric"):
+            return real
+    return frame
+
+
+def _rotated(frame: Frame, basis_in: Array, basis_out: Array) -> Frame:
+    jet = np.einsum("ia,ob,xiok->xabk", basis_in, basis_out.conj(), frame.jet)
+    return replace(
+        frame, jet=jet, basis_in=frame.basis_in @ basis_in, basis_out=frame.basis_out @ basis_out
+    )
+
+
+def _generic_symmetry(frame: Frame, tied: bool) -> tuple[Array, Array]:
+    """A generic pair (H_in, H_out) that commutes with the Choi matrix and its derivative."""
+    d_in, d_out = frame.d_in, frame.d_out
+    kraus, tangent = frame.jet.reshape(2, d_in * d_out, -1)
+    fixed = np.array([kraus @ dagger(kraus), hermitian_part(-1j * tangent @ dagger(kraus))])
+    inputs, outputs = (unpack(np.eye(d * d), d, real=False) for d in (d_in, d_out))
+    before, after = -np.kron(inputs.conj(), np.eye(d_out)), np.kron(np.eye(d_in), outputs)
+    moves = (before + after if tied else np.concatenate([before, after]))[:, None]
+    defects = pack(1j * (moves @ fixed - fixed @ moves), real=False).reshape(len(moves), -1)
+    vectors, sizes, _ = np.linalg.svd(defects, full_matrices=False)
+    null = vectors[:, sizes < _EXACT]
+    chosen = null @ null.T @ np.random.default_rng(0).normal(size=len(moves))
+    return np.tensordot(chosen[: d_in**2], inputs, 1), np.tensordot(
+        chosen[-(d_out**2) :], outputs, 1
+    )
+
+
+def _levels(values: Array) -> list[Array]:
+    order = np.argsort(values)
+    groups = np.split(order, np.flatnonzero(np.diff(values[order]) > 1e-8) + 1)
+    return [np.sort(group) for group in groups]
+
+
+def _covariant(frame: Frame, tied: bool) -> Frame | None:
+    h_in, h_out = _generic_symmetry(frame, tied)
+    (charge_in, basis_in), (charge_out, basis_out) = np.linalg.eigh(h_in), np.linalg.eigh(h_out)
+    charges = (charge_out - charge_in[:, None]).ravel()
+    if len(_levels(charges)) == 1:
+        return None
+    frame = _rotated(frame, basis_in, basis_out)
+    jet = frame.jet.reshape(2, len(charges), -1)
+    columns = jet.reshape(-1, jet.shape[2])
+    action = np.linalg.lstsq(columns, np.tile(charges, 2)[:, None] * columns, rcond=None)[0]
+    own, mixing = np.linalg.eigh(hermitian_part(action))
+    jet = jet @ mixing
+    nearest = charges[np.abs(charges[:, None] - own).argmin(axis=0)]
+    sectors = [
+        Sector(pairs, np.flatnonzero(np.isin(nearest, charges[pairs])), charges[pairs[0]])
+        for pairs in _levels(charges)
+    ]
+    return _confined(
+        replace(
+            frame,
+            jet=jet.reshape(frame.jet.shape),
+            inputs=tuple(_levels(charge_in)),
+            sectors=tuple(sector for sector in sectors if len(sector.kraus)),
+        )
+    )
+
+
+def _confined(frame: Frame) -> Frame | None:
+    """Zero what lies outside the sectors, unless that is more than rounding."""
+    inside = np.zeros((frame.d_in * frame.d_out, frame.jet.shape[3]), bool)
+    for sector in frame.sectors:
+        inside[np.ix_(sector.pairs, sector.kraus)] = True
+    jet = frame.jet * inside.reshape(frame.jet.shape[1:])
+    leak = frame.leak + norm(jet - frame.jet)
+    return replace(frame, jet=jet, leak=leak) if leak < _EXACT else None
+
+
+def _phase_choices(frame: Frame) -> list[Frame]:
+    """The frame itself, and those that absorb the unitary part of the largest operator."""
+    if frame.d_in != frame.d_out:
+        return [frame]
+    operators = frame.jet[0].transpose(2, 1, 0)
+    unitary = nearest_isometry(max(operators, key=lambda k: abs(np.linalg.det(k))))
+    identity = np.eye(frame.d_in)
+    turned = _rotated(frame, dagger(unitary), identity), _rotated(frame, identity, unitary)
+    return [frame, *filter(None, map(_confined, turned))]
+
+
+def _real(frame: Frame, field: Field) -> Frame | None:
+    """Remix the operators of each sector into real ones, if that is possible."""
+    phases = np.array([1, 1 if field == "symmetric" else -1j])[:, None, None]
+    jet = np.zeros((2, frame.d_in * frame.d_out, frame.jet.shape[3]))
+    leak = frame.leak
+    for sector in frame.sectors:
+        count = len(sector.kraus)
+        columns = (phases * frame.local(sector)).reshape(-1, count)
+        both = np.hstack([columns.real, columns.imag])
+        _, sizes, mixing = np.linalg.svd(both)
+        leak += norm(sizes[count:])
+        remixed = (both @ mixing[:count].T).reshape(2, -1, count)
+        jet[np.ix_([0, 1], sector.pairs, sector.kraus)] = remixed
+    if leak >= _EXACT:
+        return None
+    return replace(frame, jet=jet.reshape(frame.jet.shape), field=field, leak=leak)
