@@ -1,0 +1,100 @@
+"""The gates that every circuit here is made of."""
+
+import cmath
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from optimize.linalg import Array, dagger
+
+HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+
+
+class Gate(NamedTuple):
+    """A "u3" with its three angles, a "cx" on (control, target), or a "reset"."""
+
+    name: str
+    qubits: tuple[int, ...]
+    angles: tuple[float, ...] = ()
+
+
+Gates = tuple[Gate, ...]
+
+
+def cnot_count(gates: Iterable[Gate]) -> int:
+    return sum(gate.name == "cx" for gate in gates)
+
+
+def qubits_for(dimension: int) -> int:
+    return (dimension - 1).bit_length()
+
+
+def u3_matrix(theta: float, phi: float, lam: float) -> Array:
+    cos, sin = math.cos(theta / 2), math.sin(theta / 2)
+    left, right = cmath.exp(1j * phi), cmath.exp(1j * lam)
+    return np.array([[cos, -right * sin], [left * sin, left * right * cos]])
+
+
+def u3_angles(matrix: Array) -> tuple[float, float, float]:
+    (a, b), (c, d) = matrix.tolist()
+    root = cmath.sqrt(a * d - b * c)
+    total, difference = cmath.phase(d / root), cmath.phase(c / root)
+    phi, lam = (math.remainder(total + sign * difference, math.tau) for sign in (1, -1))
+    return 2 * math.atan2(abs(c), abs(d)), phi, lam
+
+
+def inverse(gates: Sequence[Gate]) -> Gates:
+    return tuple(
+        gate._replace(angles=u3_angles(dagger(u3_matrix(*gate.angles)))) if gate.angles else gate
+        for gate in reversed(gates)
+    )
+
+
+def relabelled(gates: Iterable[Gate], qubits: Sequence[int]) -> Gates:
+    return tuple(gate._replace(qubits=tuple(qubits[q] for q in gate.qubits)) for gate in gates)
+
+
+def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
+    """Apply unitary gates to the first axis of an array."""
+    result = np.array(states, dtype=complex, order="C").reshape(len(states), -1)
+    index = np.arange(len(states))
+    for gate in gates:
+        if gate.name == "cx":
+            control, target = gate.qubits
+            result = result[index ^ ((index >> control & 1) << target)]
+        else:
+            pairs = result.reshape(-1, 2, result.shape[1] << gate.qubits[0])
+            result = (u3_matrix(*gate.angles) @ pairs).reshape(result.shape)
+    return result.reshape(states.shape)
+
+
+class GateWriter:
+    """Collects gates, merging one-qubit gates that meet and leaving out identities."""
+
+    def __init__(self) -> None:
+        self._gates: list[Gate] = []
+        self._pending: dict[int, Array] = {}
+
+    def single(self, qubit: int, matrix: Array) -> None:
+        self._pending[qubit] = matrix @ self._pending[qubit] if qubit in self._pending else matrix
+
+    def cx(self, control: int, target: int) -> None:
+        self._flush([control, target])
+        self._gates.append(Gate("cx", (control, target)))
+
+    def cz(self, control: int, target: int) -> None:
+        self.single(target, HADAMARD)
+        self.cx(control, target)
+        self.single(target, HADAMARD)
+
+    def finish(self) -> Gates:
+        self._flush(sorted(self._pending))
+        return tuple(self._gates)
+
+    def _flush(self, qubits: Iterable[int]) -> None:
+        for qubit in qubits:
+            matrix = self._pending.pop(qubit, None)
+            if matrix is not None and abs(matrix[0, 1]) + abs(matrix[0, 0] - matrix[1, 1]) > 1e-14:
+                self._gates.append(Gate("u3", (qubit,), u3_angles(matrix)))
