@@ -85,5 +85,14 @@ def state_qfi(jet: Array) -> float:
     return 4 * float(np.linalg.norm(slope + left * sizes @ gauge)) ** 2
 
 
+def resolved_share(jet: Array) -> float:
+    """The share of the QFI that lies in levels likelier than 1e-8, where rounding cannot hide it."""
+    left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
+    left, right = left[:, sizes > 1e-4], right[sizes > 1e-4]
+    outside = jet[1] - left @ (dagger(left) @ jet[1])
+    hidden = 4 * np.linalg.norm(outside - outside @ dagger(right) @ right) ** 2
+    return float(1 - hidden / max(state_qfi(jet), 1e-300))
+
+
 def plan_qfi(plan: Plan, channel: Channel) -> float:
     return state_qfi(output_state(plan, channel))

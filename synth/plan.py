@@ -10,7 +10,7 @@ class Plan:
     """The teeth of a strategy, all on `width` qubits.
 
     Tooth k runs before use k. Par has one tooth, and a probe of its own for each use. SWI has
-    gates in its first tooth only.
+    gates in its first tooth only. Under a coupling map, `layout` names each qubit's place in it.
     """
 
     family: str
@@ -18,6 +18,7 @@ class Plan:
     probe: int
     width: int
     teeth: tuple[Gates, ...]
+    layout: tuple[int, ...] = ()
 
     @property
     def cnots(self) -> int:

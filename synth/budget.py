@@ -1,0 +1,82 @@
+"""The limits that a user puts on a circuit and on the search for it."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from optimize.errors import InputError, real_number, whole_number
+from synth.plan import Plan
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Attributes:
+    tolerance: The share of the optimal QFI that may be given up.
+    time_limit: Seconds for the search.
+    coupling_map: Pairs of qubits that a CNOT may join, control first. The probe is qubit 0.
+    effort: A factor on how long the search goes on without progress.
+    workers: Threads for the search. The result does not depend on it.
+    """
+
+    tolerance: float = 1e-6
+    max_cnots: int | None = None
+    max_qubits: int | None = None
+    time_limit: float | None = None
+    coupling_map: Any = None
+    seed: int = 0
+    effort: float = 1.0
+    workers: int | None = None
+
+    def __post_init__(self) -> None:
+        if real_number("tolerance", self.tolerance, 0, 1) == 1:
+            raise InputError("tolerance must be below 1")
+        real_number("effort", self.effort, 0.01, 1e6)
+        whole_number("seed", self.seed, 0)
+        for name, least in ("max_cnots", 0), ("max_qubits", 1), ("workers", 1):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), least)
+        if self.time_limit is not None:
+            real_number("time_limit", self.time_limit, 0)
+        if self.coupling_map is not None:
+            object.__setattr__(self, "coupling_map", _edges(self.coupling_map))
+
+    @property
+    def limits_circuit(self) -> bool:
+        return (self.max_cnots, self.max_qubits, self.coupling_map) != (None, None, None)
+
+    def deadline(self) -> float:
+        return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
+
+    def admits(self, plan: Plan) -> bool:
+        pairs = {gate.qubits for tooth in plan.teeth for gate in tooth if gate.name == "cx"}
+        return (
+            (self.max_cnots is None or plan.cnots <= self.max_cnots)
+            and (self.max_qubits is None or plan.width <= self.max_qubits)
+            and (self.coupling_map is None or pairs <= set(self.coupling_map))
+        )
+
+    def layout(self, probes: int, most: int) -> list[int]:
+        """The qubits of the coupling map that are nearest to the probes, in the map's order."""
+        chosen = list(range(probes))
+        for qubit in chosen:
+            for pair in self.coupling_map:
+                if qubit in pair and (other := sum(pair) - qubit) not in chosen:
+                    chosen.append(other)
+        return sorted(chosen[:most]) if max(chosen[:most]) < most else chosen[:most]
+
+
+def _edges(coupling_map: Any) -> tuple[tuple[int, int], ...]:
+    pairs = coupling_map.get_edges() if hasattr(coupling_map, "get_edges") else coupling_map
+    try:
+        listed: Sequence[tuple[Any, Any]] = [(first, second) for first, second in pairs]
+    except (TypeError, ValueError):
+        raise InputError("coupling_map must be a list of pairs, or a Qiskit CouplingMap") from None
+    name = "a qubit in coupling_map"
+    edges = sorted({(whole_number(name, a, 0), whole_number(name, b, 0)) for a, b in listed})
+    if any(a == b for a, b in edges):
+        raise InputError("coupling_map joins a qubit to itself")
+    if edges and not any(0 in pair for pair in edges):
+        raise InputError("coupling_map does not reach qubit 0, which is the probe")
+    return tuple(edges)

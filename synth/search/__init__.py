@@ -1,0 +1,1 @@
+"""Fit short circuits to the Fisher information itself."""

@@ -1,0 +1,132 @@
+"""A circuit under search: CNOTs, with a free one-qubit gate after each on both of its qubits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optimize.linalg import Array, dagger
+from synth.gates import Gate, Gates, GateWriter
+from synth.search.kernel import CX, GATE, RESET, USE
+
+Op = tuple[int, int, int]
+_IDENTITY = np.array([1, 0], complex)
+_AXES = np.diag([1, -1]), np.array([[0, 1], [1, 0]])
+
+
+def matrix_of(column: Array) -> Array:
+    a, b = column.tolist()
+    return np.array([[a, -b.conjugate()], [b, a.conjugate()]]) / math.hypot(abs(a), abs(b))
+
+
+def random_columns(rng: np.random.Generator, count: int) -> Array:
+    columns = rng.normal(size=(count, 4)).view(complex)
+    return columns / np.linalg.norm(columns, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Ansatz:
+    """Operations for the kernel, each with the first column of its gate, and the value reached.
+
+    Every wire starts with a gate, and so does every wire after a use or a reset.
+    """
+
+    ops: Array
+    columns: Array
+    width: int
+    value: float = 0.0
+
+    @classmethod
+    def of(cls, ops: Sequence[Op], width: int) -> "Ansatz":
+        return cls(np.array(ops, np.int64), np.tile(_IDENTITY, (len(ops), 1)), width)
+
+    @cached_property
+    def entanglers(self) -> Array:
+        return np.flatnonzero(self.ops[:, 0] == CX)
+
+    @property
+    def cnots(self) -> int:
+        return len(self.entanglers)
+
+    def redrawn(self, rng: np.random.Generator, part: slice = slice(None)) -> "Ansatz":
+        columns = self.columns.copy()
+        columns[part] = random_columns(rng, len(columns[part]))
+        return Ansatz(self.ops, columns, self.width)
+
+    def last_gate(self, qubit: int, before: int) -> int:
+        ops = self.ops[:before]
+        return int(np.flatnonzero((ops[:, 0] == GATE) & (ops[:, 1] == qubit))[-1])
+
+    def inserted(self, position: int, pair: Sequence[int], frames: Array) -> "Ansatz":
+        """Add a CNOT in the one-qubit bases `frames`. Missing qubits join at the start."""
+        if (spare := max(pair) + 1 - self.width) > 0:
+            return self.widened(self.width + spare).inserted(position + spare, pair, frames)
+        columns, after = self.columns.copy(), []
+        for qubit, frame in zip(pair, map(matrix_of, frames), strict=True):
+            previous = self.last_gate(qubit, position)
+            columns[previous] = frame @ columns[previous]
+            after.append(dagger(frame)[:, 0])
+        ops = [(CX, *pair), (GATE, pair[0], 0), (GATE, pair[1], 0)]
+        return Ansatz(
+            np.concatenate([self.ops[:position], ops, self.ops[position:]]),
+            np.concatenate([columns[:position], [_IDENTITY, *after], columns[position:]]),
+            self.width,
+        )
+
+    def removed(self, position: int, turns: Sequence[float] = (0, 0)) -> "Ansatz":
+        """Replace the CNOT at a position by turns about z on its control and x on its target."""
+        columns = self.columns.copy()
+        for offset, turn, axis in zip((1, 2), turns, _AXES, strict=True):
+            previous = self.last_gate(self.ops[position, offset], position)
+            old = columns[previous]
+            turned = (
+                math.cos(turn / 2) * old - 1j * math.sin(turn / 2) * (axis @ old) if turn else old
+            )
+            columns[previous] = matrix_of(columns[position + offset]) @ turned
+        gone = slice(position, position + 3)
+        return Ansatz(np.delete(self.ops, gone, 0), np.delete(columns, gone, 0), self.width)
+
+    def without_gate(self, position: int) -> "Ansatz":
+        """Delete a one-qubit gate. No CNOT can be added or removed after this."""
+        ops, columns = (np.delete(part, position, 0) for part in (self.ops, self.columns))
+        return Ansatz(ops, columns, self.width)
+
+    def widened(self, width: int) -> "Ansatz":
+        if width <= self.width:
+            return self
+        new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width)
+        return Ansatz(np.vstack([new.ops, self.ops]), np.vstack([new.columns, self.columns]), width)
+
+    def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
+        """Drop the qubits past `least` that no CNOT touches: all of them, or only the last ones."""
+        used = np.arange(self.width) < least
+        used[self.ops[self.entanglers, 1:]] = True
+        if not renumber:
+            used[: np.flatnonzero(used)[-1]] = True
+        if used.all():
+            return self
+        kept = used[self.ops[:, 1]]
+        ops = self.ops[kept]
+        ops[:, 1:] = (np.cumsum(used) - 1)[ops[:, 1:]]
+        return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
+
+    def teeth(self) -> list[Gates]:
+        """The gates before each use, and after the last."""
+        teeth: list[Gates] = []
+        done: list[Gate] = []
+        writer = GateWriter()
+        for (kind, first, second), column in zip(self.ops.tolist(), self.columns, strict=True):
+            if kind == GATE:
+                writer.single(first, matrix_of(column))
+            elif kind == CX:
+                writer.cx(first, second)
+            else:
+                done, writer = [*done, *writer.finish()], GateWriter()
+                if kind == RESET:
+                    done.append(Gate("reset", (first,)))
+                elif kind == USE:
+                    teeth.append(tuple(done))
+                    done = []
+        return [*teeth, (*done, *writer.finish())]

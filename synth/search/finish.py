@@ -1,0 +1,35 @@
+"""The last touches to a circuit that the search has chosen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from synth.search.ansatz import Ansatz
+from synth.search.crew import Walker
+from synth.search.kernel import GATE
+from synth.search.task import Task
+
+
+def finish(
+    task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool], effort: float
+) -> Ansatz:
+    """Converge the angles, then delete each one-qubit gate that the others can make up for.
+
+    A step is kept only if it is `sound`: converging can push the information into ever rarer
+    outcomes, for a gain that nobody could measure.
+    """
+    for goal in (task.ceiling - (task.ceiling - ansatz.value) / 3, task.ceiling - 1e-11):
+        polished = walker.fit(replace(task, goal=goal), ansatz, patience=1e7)
+        if not sound(polished):
+            break
+        ansatz = polished
+    floor = ansatz.value - min(1e-9, max(ansatz.value - task.goal, 0) or 1e-9)
+    keep, end = replace(task, goal=floor), walker.effort + effort
+    for position in np.flatnonzero(ansatz.ops[:, 0] == GATE)[::-1]:
+        if walker.stopped() or walker.effort > end or len(ansatz.ops) == 1:
+            break
+        trial = walker.fit(keep, ansatz.without_gate(position), rival=floor, patience=2, limit=400)
+        if trial.value >= floor and sound(trial):
+            ansatz = trial
+    return ansatz

@@ -1,0 +1,63 @@
+"""Search for a short readout."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.linalg import Array, dagger
+from synth.budget import Budget
+from synth.output import output_state, state_qfi
+from synth.plan import Plan
+from synth.readout import Readout, optimal_basis, readout_of
+from synth.search.ansatz import Ansatz
+from synth.search.crew import hired
+from synth.search.finish import finish
+from synth.search.kernel import GATE, Objective
+from synth.search.structure import anneal, grow, prune
+from synth.search.task import Task
+
+_WIDEST = 8
+
+
+def search_readout(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Readout | None:
+    """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
+    width = plan.width + plan.controls
+    if width > _WIDEST:
+        return None
+    jet = output_state(plan, channel)
+    qfi = state_qfi(jet)
+    if qfi < 1e-24 * (1 + np.linalg.norm(jet[1]) ** 2):
+        return readout_of((), "search", jet)
+    start = np.stack([jet[0], jet[1] / np.sqrt(qfi)], axis=2).reshape(jet.shape[1], -1)
+    nothing = np.zeros((1, 2, 2), complex)
+    objective = Objective(True, start, nothing, nothing, np.zeros(0, np.int64), _floor(jet, qfi))
+    skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
+    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, 1e-6) * 2, width, most_cnots)
+    if plan.layout and not plan.switched:
+        own = (pair for pair in budget.coupling_map if set(pair) <= set(plan.layout))
+        task = replace(
+            task, edges=tuple((plan.layout.index(a), plan.layout.index(b)) for a, b in own)
+        )
+    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
+        best = grow(task, crew, 20 * budget.effort)
+        anneal(task, crew, [best], budget.effort / 4, crew.effort + 2 * budget.effort)
+        if crew.best(task.goal).value < task.goal:
+            return None
+        prune(task, crew, budget.effort / 3, most=15 * budget.effort)
+        best = crew.best(task.goal)
+        best = crew.round(lambda walker: finish(task, best, walker, lambda _: True, 1), 1)[0]
+    return readout_of(best.teeth()[0], "search", jet)
+
+
+def _floor(jet: Array, qfi: float) -> float:
+    """What to add to each probability, so that a readout cannot lean on a rare outcome.
+
+    It is as large as it can be while the SLD's own basis still passes.
+    """
+    psi, slope = dagger(optimal_basis(jet)) @ jet
+    probabilities, rates = (np.abs(psi) ** 2).sum(axis=1), 2 * (psi.conj() * slope).real.sum(axis=1)
+    for floor in 10.0 ** np.arange(-8, -16, -1):
+        if (rates**2 / (probabilities + floor)).sum() > qfi * (1 - 5e-7):
+            break
+    return float(floor)

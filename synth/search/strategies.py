@@ -1,0 +1,152 @@
+"""Search for the teeth of a strategy."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from optimize.channel import Channel
+from optimize.errors import InputError
+from optimize.memory import require_memory
+from optimize.optimum import Optimum
+from synth.budget import Budget
+from synth.embedding import probe_qubits
+from synth.output import output_state, resolved_share
+from synth.plan import Plan
+from synth.search.ansatz import Ansatz
+from synth.search.crew import Crew, hired
+from synth.search.finish import finish
+from synth.search.lengthen import lengthen
+from synth.search.moves import best_of
+from synth.search.structure import fill_frontier, shortest, thin
+from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
+
+_WIDEST = 10
+
+
+@dataclass(frozen=True)
+class Found:
+    """Plans in rising order of CNOTs, and why the search ended early if it did."""
+
+    plans: tuple[Plan, ...]
+    interrupted: bool
+    out_of_time: bool
+
+
+@dataclass(frozen=True)
+class _Problem:
+    channel: Channel
+    uses: int
+    family: str
+    budget: Budget
+
+    @cached_property
+    def layout(self) -> list[int]:
+        """The qubits that the search may use, numbered as in the coupling map if there is one."""
+        probe, budget = probe_qubits(self.channel), self.budget
+        probes = probe * (self.uses if self.family == "par" else 1)
+        if (budget.max_qubits or probes) < probes:
+            raise InputError(f"max_qubits is {budget.max_qubits}, but the probe needs {probes}")
+        dilated = 2 * probe * (1 if self.family == "swi" else self.uses)
+        width = min(dilated, budget.max_qubits or max(_WIDEST, probes + 1))
+        return list(range(width)) if budget.coupling_map is None else budget.layout(probes, width)
+
+    def task(self, ceiling: float, goal: float, *, resets: bool = False) -> Task:
+        channel, uses, budget, layout = self.channel, self.uses, self.budget, self.layout
+        skeleton, width, edges = strategy_skeleton(channel, uses, self.family), len(layout), None
+        if budget.coupling_map is not None:
+            own = (pair for pair in budget.coupling_map if set(pair) <= set(layout))
+            edges = tuple((layout.index(a), layout.index(b)) for a, b in own)
+        if resets and width > skeleton.width:
+            skeleton = strategy_skeleton(channel, uses, self.family, spare=width - 1)
+        rank = channel.rank + 1 if channel.d_in & (channel.d_in - 1) else channel.rank
+        mixed = self.family == "seq" and (resets or uses > 4 or rank**uses > 32)
+        size = 4**width * uses * 100 if mixed else rank**uses * (2**width + rank**uses) * 1000
+        require_memory(float(min(size, 10**40)), f"a search over {uses} uses", "Try fewer.")
+        objective = strategy_objective(channel, uses, self.family, ceiling)
+        return Task(
+            objective,
+            skeleton,
+            open_teeth=tuple(range(uses if self.family in ("seq", "sup") else 1)),
+            goal=goal,
+            max_qubits=width,
+            max_cnots=10**6 if budget.max_cnots is None else budget.max_cnots,
+            edges=edges,
+            maps=superoperators(objective) if mixed else None,
+        )
+
+    def plan(self, ansatz: Ansatz) -> Plan:
+        teeth = tuple(ansatz.teeth()[: 1 if self.family == "par" else -1])
+        layout = () if self.budget.coupling_map is None else tuple(self.layout[: ansatz.width])
+        return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, teeth, layout)
+
+    def finished(self, task: Task, ansatz: Ansatz, crew: Crew, effort: float) -> Plan:
+        share = min(1 - 1e-9, resolved_share(output_state(self.plan(ansatz), self.channel)))
+
+        def sound(trial: Ansatz) -> bool:
+            return resolved_share(output_state(self.plan(trial), self.channel)) >= share
+
+        if not crew.stopped():
+            ansatz = crew.round(lambda walker: finish(task, ansatz, walker, sound, effort), 1)[0]
+        return self.plan(ansatz)
+
+
+def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool = False) -> Found:
+    """The shortest plan found that keeps the optimum, or the best one if none does.
+
+    With `frontier`, the best plan for each smaller number of CNOTs comes before it.
+    """
+    problem = _Problem(channel, optimum.uses, optimum.family, budget)
+    if optimum.upper == 0:
+        return Found((problem.plan(problem.task(1, 1).skeleton),), False, False)
+    # A little of the tolerance is kept back for the rounding of whoever checks the result.
+    goal = min(1 - 0.9 * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
+    task = problem.task(optimum.upper, goal)
+    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
+        plans = []
+        with _until_interrupt(crew):
+            task = shortest(task, crew, budget.effort, settle=budget.limits_circuit or frontier)
+            if frontier:
+                fill_frontier(task, crew, crew.best(task.goal), budget.effort)
+        out_of_time, top = crew.stopped() and not crew.interrupted, crew.best(task.goal)
+        for cnots in range(top.cnots if frontier else 0):
+            if same := [ansatz for ansatz in crew.found.values() if ansatz.cnots == cnots]:
+                # Of those that are equally good, the one on the fewest qubits.
+                enough = best_of(same).value - 1e-5
+                chosen = min(same, key=lambda ansatz: (ansatz.value < enough, ansatz.width))
+                plans.append(problem.finished(task, chosen, crew, 0.3))
+        plans.append(problem.finished(task, top, crew, 5))
+        return Found(tuple(plans), crew.interrupted, out_of_time)
+
+
+def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> Found:
+    """A good Seq plan on few qubits, at a cost linear in the uses. `ceiling` bounds its QFI."""
+    goal = 1 - 0.9 * budget.tolerance
+
+    def tasks_for(length: int) -> list[Task]:
+        problem = _Problem(channel, length, "seq", budget)
+        task = problem.task(ceiling or 1, goal, resets=True)
+        # With one qubit beside the probe, it may serve better as a memory than as a bin.
+        keeping = replace(task, skeleton=strategy_skeleton(channel, length, "seq"))
+        return [task, keeping] if task.max_qubits == keeping.skeleton.width + 1 else [task]
+
+    problem, task = _Problem(channel, uses, "seq", budget), tasks_for(uses)[0]
+    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
+        best = lengthen(tasks_for, uses, crew, budget.effort)
+        task = replace(task, goal=goal * min(best.value, 1))
+        with _until_interrupt(crew):
+            thin(task, crew, budget.effort * uses)
+        out_of_time = crew.stopped() and not crew.interrupted
+        plan = problem.finished(task, crew.best(task.goal), crew, 0.1 * uses)
+        return Found((plan,), crew.interrupted, out_of_time)
+
+
+@contextlib.contextmanager
+def _until_interrupt(crew: Crew) -> Iterator[None]:
+    """Ctrl-C between two rounds ends the search as it does within one."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not crew.found:
+            raise
+        crew.interrupt()
