@@ -7,20 +7,30 @@ import numpy as np
 from optimize.channel import Channel
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
+from synth.gates import cnot_count
 from synth.output import output_state, state_qfi
 from synth.plan import Plan
-from synth.readout import Readout, optimal_basis, readout_of
+from synth.readout import Readout, exact_readout, optimal_basis, readout_of
 from synth.search.ansatz import Ansatz
-from synth.search.crew import hired
+from synth.search.crew import Crew, Walker, hired
 from synth.search.finish import finish
 from synth.search.kernel import GATE, Objective
+from synth.search.moves import mutate
 from synth.search.structure import anneal, grow, prune
 from synth.search.task import Task
 
 _WIDEST = 8
 
 
-def search_readout(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Readout | None:
+def short_readout(plan: Plan, channel: Channel, budget: Budget) -> Readout:
+    """A searched readout or, if the search finds nothing shorter, the exact one."""
+    exact = exact_readout(plan, channel)
+    if budget.time_limit is not None:
+        budget = replace(budget, time_limit=budget.time_limit / 4)
+    return _search(plan, channel, budget, cnot_count(exact.gates)) or exact
+
+
+def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Readout | None:
     """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
     width = plan.width + plan.controls
     if width > _WIDEST:
@@ -33,7 +43,7 @@ def search_readout(plan: Plan, channel: Channel, budget: Budget, most_cnots: int
     nothing = np.zeros((1, 2, 2), complex)
     objective = Objective(True, start, nothing, nothing, np.zeros(0, np.int64), _floor(jet, qfi))
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
-    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, 1e-6) * 2, width, most_cnots)
+    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, 2e-6), width, most_cnots)
     if plan.layout and not plan.switched:
         own = (pair for pair in budget.coupling_map if set(pair) <= set(plan.layout))
         task = replace(
@@ -45,9 +55,24 @@ def search_readout(plan: Plan, channel: Channel, budget: Budget, most_cnots: int
         if crew.best(task.goal).value < task.goal:
             return None
         prune(task, crew, budget.effort / 3, most=15 * budget.effort)
-        best = crew.best(task.goal)
+        best = _sturdiest(task, crew, crew.best(task.goal))
         best = crew.round(lambda walker: finish(task, best, walker, lambda _: True, 1), 1)[0]
     return readout_of(best.teeth()[0], "search", jet)
+
+
+def _sturdiest(task: Task, crew: Crew, best: Ansatz) -> Ansatz:
+    """Of the readouts as short as `best`, one that loses little to a background of errors."""
+    blurred = replace(task, objective=task.objective._replace(floor=0.05 / 2**best.width))
+
+    def job(walker: Walker) -> Ansatz:
+        start = mutate(task, best, walker) if walker.index else best
+        return walker.fit(task, walker.fit(blurred, start, patience=1000), patience=20)
+
+    end, rounds = crew.effort + 1, 0
+    while rounds < 8 and crew.effort < end and not crew.stopped():
+        passing = [trial for trial in crew.round(job) if trial.value >= task.goal]
+        best, rounds = max([best, *passing], key=blurred.evaluate), rounds + 1
+    return best
 
 
 def _floor(jet: Array, qfi: float) -> float:

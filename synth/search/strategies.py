@@ -32,6 +32,12 @@ class Found:
     interrupted: bool
     out_of_time: bool
 
+    @property
+    def ending(self) -> str:
+        if self.interrupted:
+            return "the search was interrupted"
+        return "the search reached its time limit" if self.out_of_time else ""
+
 
 @dataclass(frozen=True)
 class _Problem:
@@ -122,10 +128,15 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
 def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> Found:
     """A good Seq plan on few qubits, at a cost linear in the uses. `ceiling` bounds its QFI."""
     goal = 1 - 0.9 * budget.tolerance
+    # Each further qubit makes a tooth four times as long, and a fit eight times as slow.
+    widest = probe_qubits(channel) + 3
+    budget = replace(budget, max_qubits=min(budget.max_qubits or widest, widest))
 
     def tasks_for(length: int) -> list[Task]:
         problem = _Problem(channel, length, "seq", budget)
         task = problem.task(ceiling or 1, goal, resets=True)
+        # This floor keeps the information out of levels too rare to simulate or to see.
+        task = replace(task, objective=task.objective._replace(floor=1e-10))
         # With one qubit beside the probe, it may serve better as a memory than as a bin.
         keeping = replace(task, skeleton=strategy_skeleton(channel, length, "seq"))
         return [task, keeping] if task.max_qubits == keeping.skeleton.width + 1 else [task]

@@ -1,0 +1,1 @@
+"""From gates to Qiskit: assembly, verification, export, devices and estimation."""

@@ -1,0 +1,61 @@
+"""Exact simulation in Aer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
+
+from optimize.linalg import Array
+from optimize.memory import require_memory
+
+
+def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None) -> list[Array]:
+    """What each circuit saves under the label "saved"."""
+    qubits = max(circuit.num_qubits for circuit in circuits)
+    amplitudes = 2 ** (qubits * (1 if method == "statevector" else 2))
+    require_memory(float(min(160 * amplitudes, 10**40)), f"simulating {qubits} qubits")
+    # Aer's truncation of idle qubits gives wrong results on subsystems.
+    simulator = AerSimulator(
+        method=method, enable_truncation=False, noise_model=noise, zero_threshold=0.0
+    )
+    result = simulator.run(list(circuits), shots=1).result()
+    if not result.success:
+        raise RuntimeError(f"Aer failed: {result.status}")
+    return [np.asarray(result.data(index)["saved"]) for index in range(len(circuits))]
+
+
+def _followed_by(circuit: QuantumCircuit, save: Any, qubits: Sequence[Any]) -> QuantumCircuit:
+    copy = circuit.copy()
+    copy.append(save(len(qubits), label="saved"), qubits)
+    return copy
+
+
+def state_vectors(circuits: Sequence[QuantumCircuit]) -> list[Array]:
+    return simulate([_followed_by(c, SaveStatevector, c.qubits) for c in circuits], "statevector")
+
+
+def density_matrices(circuits: Sequence[QuantumCircuit], system: int) -> list[Array]:
+    saving = [_followed_by(c, SaveDensityMatrix, range(system)) for c in circuits]
+    return simulate(saving, "density_matrix")
+
+
+def measured_qubits(circuit: QuantumCircuit) -> list[int]:
+    """The qubit that each classical bit reads."""
+    reads = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
+    return [circuit.find_bit(reads[bit]).index for bit in circuit.clbits]
+
+
+def outcome_probabilities(circuits: Sequence[QuantumCircuit], noise: Any = None) -> Array:
+    """For each circuit, the distribution of its final measurement. Bit k is classical bit k."""
+    saving, pure = [], noise is None
+    for circuit in circuits:
+        bare = circuit.copy_empty_like()
+        for item in circuit.data:
+            if item.name not in ("measure", "barrier", "delay"):
+                bare._append(item)
+                pure = pure and item.name not in ("reset", "kraus")
+        saving.append(_followed_by(bare, SaveProbabilities, measured_qubits(circuit)))
+    return np.array(simulate(saving, "statevector" if pure else "density_matrix", noise))

@@ -1,0 +1,60 @@
+"""Counts of outcomes, keyed by bit strings as Qiskit prints them: the last bit is meas[0]."""
+
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from optimize.errors import InputError
+from optimize.linalg import Array
+
+
+def count_vector(counts: Any, bits: int) -> Array:
+    if hasattr(counts, "get_counts"):
+        counts = counts.get_counts()
+    if not isinstance(counts, Mapping):
+        raise InputError(
+            f"counts must map bit strings to numbers, not be a {type(counts).__name__}"
+        )
+    vector = np.zeros(2**bits)
+    for key, count in counts.items():
+        real = isinstance(count, numbers.Real) and not isinstance(count, bool)
+        if not real or not 0 <= count < 1e18 or count % 1:
+            raise InputError(
+                f"the count of {key!r} must be a whole number of shots, not {str(count)[:30]}"
+            )
+        vector[_outcome(key, bits)] += count
+    if not vector.any():
+        raise InputError("counts holds no shots")
+    # A spreadsheet drops leading zeros, but then no short string starts with one.
+    short = [
+        k for k in counts if isinstance(k, str) and re.fullmatch("0[01]+", k) and len(k) < bits
+    ]
+    if short:
+        raise InputError(f"the outcome {short[0]!r} is too short: this design measures {bits} bits")
+    return vector
+
+
+def _outcome(key: object, bits: int) -> int:
+    text = re.sub(r"[\s_]", "", str(key)).lower()
+    if isinstance(key, numbers.Integral):
+        value = int(key)
+    elif re.fullmatch("0x[0-9a-f]{1,16}|0b[01]{1,64}", text):
+        value = int(text, 0)
+    elif re.fullmatch("[01]+", text):
+        value = int(text, 2) if len(text) <= bits else -1
+    else:
+        raise InputError(f"the outcome {str(key)[:40]!r} is not a bit string")
+    if not 0 <= value < 2**bits:
+        raise InputError(
+            f"the outcome {str(key)[:40]!r} does not fit the {bits} bits of this design"
+        )
+    return value
+
+
+def sampled_counts(probabilities: Array, shots: int, seed: int) -> dict[str, int]:
+    weights, bits = probabilities.clip(0), len(probabilities).bit_length() - 1
+    drawn = np.random.default_rng(seed).multinomial(shots, weights / weights.sum())
+    return {f"{outcome:0{bits}b}": int(count) for outcome, count in enumerate(drawn) if count}

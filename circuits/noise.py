@@ -1,0 +1,127 @@
+"""The outcomes of an experiment under a device's gate and readout errors.
+
+The device circuit is compiled once, at the working point. Other values of φ enter through a
+noiseless correction in each slot, so that the noise does not jump with the compiler's choices.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import Kraus, Operator
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise.device import basic_device_gate_errors
+
+from circuits.aer import measured_qubits, outcome_probabilities
+from circuits.assembly import SLOT_END, SLOT_START, append_gates
+from circuits.devices import Placement, on_active_qubits
+from optimize.errors import InputError, TooLargeError
+from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
+from synth.embedding import on_qubits, stinespring
+
+_MOST_QUBITS = 12
+
+
+class NoisyExperiment:
+    def __init__(self, placement: Placement) -> None:
+        self._experiment, self._target = placement.experiment, placement.backend.target
+        self.circuit = placement.circuit(self._experiment.channel.phi)
+        self._small, self._active = on_active_qubits(self.circuit)
+        if len(self._active) > _MOST_QUBITS:
+            raise TooLargeError(
+                f"the device circuit touches {len(self._active)} qubits, and noise is simulated "
+                f"on at most {_MOST_QUBITS}"
+            )
+
+    def probabilities(self, phis: Sequence[float]) -> Array:
+        table = outcome_probabilities([self._at(phi) for phi in phis], self._gate_errors)
+        readout = self._target["measure"]
+        for bit, qubit in enumerate(measured_qubits(self._small)):
+            flip = getattr(readout.get((self._active[qubit],)), "error", None) or 0.0
+            table = (1 - flip) * table + flip * table[:, np.arange(table.shape[1]) ^ (1 << bit)]
+        return table
+
+    @cached_property
+    def _gate_errors(self) -> NoiseModel:
+        """Aer's own device model, for only the gates and qubits in use."""
+        known = self._target.qubit_properties
+        small = Target(
+            num_qubits=len(self._active),
+            qubit_properties=known and [known[qubit] for qubit in self._active],
+        )
+        used: dict[str, set[tuple[int, ...]]] = {}
+        for item in self._small.data:
+            if item.name in self._target and item.name not in ("measure", "delay", "barrier"):
+                qubits = tuple(self._small.find_bit(qubit).index for qubit in item.qubits)
+                used.setdefault(item.name, set()).add(qubits)
+        for name, places in used.items():
+            own = {q: self._target[name].get(tuple(self._active[k] for k in q)) for q in places}
+            small.add_instruction(self._target.operation_from_name(name), own, name=name)
+        model = NoiseModel()
+        for name, qubits, error in basic_device_gate_errors(
+            target=small, thermal_relaxation=bool(known)
+        ):
+            model.add_quantum_error(error, name, qubits)
+        return model
+
+    def _at(self, phi: float) -> QuantumCircuit:
+        experiment, circuit = self._experiment, self._small.copy_empty_like()
+        probes = [list(probe) for _, probe in experiment.plan.schedule()]
+        if experiment.process is not None:
+            return self._with_ideal_slots(phi, probes)
+        size, correction = experiment.environment, self._correction(phi)
+        slots = zip(probes, experiment.environments(size), strict=True)
+        for item in self._small.data:
+            circuit._append(item)
+            if item.name == "barrier" and item.label == SLOT_START:
+                # A barrier lists the logical qubits in order, wherever routing has put them.
+                probe, own = next(slots)
+                circuit.unitary(correction, [item.qubits[k] for k in [*probe, *own]])
+        return circuit
+
+    def _correction(self, phi: float) -> Array:
+        """The unitary nearest to 1 that turns the working point's dilation into that at φ."""
+        experiment = self._experiment
+        working, wanted = (
+            stinespring(experiment.channel, at) for at in (experiment.channel.phi, phi)
+        )
+        if wanted.shape != working.shape:
+            raise InputError(
+                f"the channel's rank at {phi:g} differs from that at its working point"
+            )
+        moved = dagger(self._compiled_use) @ wanted
+        moved = moved / (dagger(self._compiled_use) @ working)[0, 0]
+        rest = orthogonal_complement(moved)
+        if rest.size:
+            # With a signal that acts before the noise, every environment level turns alike.
+            turn = np.kron(np.eye(len(moved) // moved.shape[1]), moved[: moved.shape[1]])
+            rest = rest @ nearest_isometry(dagger(rest) @ turn[:, moved.shape[1] :])
+        return np.hstack([moved, rest])
+
+    @cached_property
+    def _compiled_use(self) -> Array:
+        experiment = self._experiment
+        blank = QuantumCircuit(experiment.plan.probe + experiment.environment)
+        return Operator(append_gates(blank, experiment.use_gates(experiment.channel.phi))).data
+
+    def _with_ideal_slots(self, phi: float, probes: list[list[int]]) -> QuantumCircuit:
+        """The user's process is the channel, noise and all, so the channel replaces it."""
+        use = Kraus(list(on_qubits(self._experiment.channel.kraus_at(phi)))).to_instruction()
+        together = self._experiment.plan.family == "par"
+        circuit, opened = self._small.copy_empty_like(), None
+        for item in self._small.data:
+            if item.name == "barrier" and item.label == SLOT_START:
+                opened = item.qubits
+                for probe in probes if together else probes[:1]:
+                    circuit.append(use, [item.qubits[k] for k in probe])
+            elif item.name == "barrier" and item.label == SLOT_END:
+                if item.qubits != opened:
+                    raise InputError(
+                        "the process needs swaps on this device, which are not modelled"
+                    )
+                opened = None
+            elif opened is None:
+                circuit._append(item)
+        return circuit
