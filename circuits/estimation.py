@@ -92,8 +92,8 @@ class Estimator:
         p_value, warnings = _goodness(counts, shots * self._probabilities(x)[0]), [*self._caveats]
         if p_value < _SUSPECT:
             warnings.append(
-                f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be biased; "
-                "check the bit order, the channel and the backend's noise"
+                f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be "
+                "biased; check the bit order, the channel and the backend's noise"
             )
         if min(x - self._ends[0], self._ends[1] - x) < 2 * error:
             warnings.append("the estimate is at the edge of its window, and phi may lie outside")

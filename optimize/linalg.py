@@ -26,5 +26,10 @@ def orthogonal_complement(isometry: Array) -> Array:
     return np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
 
 
+def triangular_factor(matrix: Array) -> Array:
+    """A matrix with the same Gram matrix, and no more rows than columns."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def norm(array: Array) -> float:
     return float(np.linalg.norm(array.ravel()))

@@ -179,7 +179,7 @@ def _real(frame: Frame, field: Field) -> Frame | None:
         _, sizes, mixing = np.linalg.svd(both)
         leak += norm(sizes[count:])
         remixed = (both @ mixing[:count].T).reshape(2, -1, count)
-        jet[np.ix_([0, 1], sector.pairs, sector.kraus)] = remixed
+        jet[np.ix_(np.arange(2), sector.pairs, sector.kraus)] = remixed
     if leak >= _EXACT:
         return None
     return replace(frame, jet=jet.reshape(frame.jet.shape), field=field, leak=leak)

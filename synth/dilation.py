@@ -44,7 +44,7 @@ def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
 
 def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: Channel) -> float:
     """The QFI that a dilation of the strategy reaches."""
-    state = np.array([1.0, 0.0]).reshape(1, 2, 1)
+    state: Array = np.array([1.0, 0.0]).reshape(1, 2, 1)
     for use in range(strategy.uses):
         if use < len(isometries):
             state = np.tensordot(isometries[use], state, 1)

@@ -6,10 +6,10 @@ import math
 import numpy as np
 
 from optimize.channel import Channel
-from optimize.linalg import Array, dagger
+from optimize.linalg import Array, dagger, triangular_factor
 from optimize.memory import require_memory
 from synth.embedding import qubit_tangent
-from synth.gates import Gate, apply_gates
+from synth.gates import apply_gates
 from synth.plan import Plan, switch_pairs
 
 _RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
@@ -28,8 +28,11 @@ def output_state(plan: Plan, channel: Channel) -> Array:
     state = np.zeros((2**plan.width, 2, 1), complex)
     state[0, 0] = 1
     for gates, qubits in plan.schedule():
-        for resets, run in itertools.groupby(gates, lambda gate: gate.name == "reset"):
-            state = _reset(state, list(run)) if resets else apply_gates(run, state)
+        for gate in gates:
+            if gate.name == "reset":
+                state = after_use(state, _RESET, 0 * _RESET, gate.qubits[0])
+            else:
+                state = apply_gates([gate], state)
         state = after_use(state, kraus, slopes, qubits[0])
         if not plan.switched:
             state = _compressed(state)
@@ -45,17 +48,11 @@ def after_use(state: Array, kraus: Array, slopes: Array, first_qubit: int = 0) -
     return moved.reshape(-1, 2, state.shape[2] * len(kraus))
 
 
-def _reset(state: Array, gates: list[Gate]) -> Array:
-    for gate in gates:
-        state = after_use(state, _RESET, 0 * _RESET, gate.qubits[0])
-    return state
-
-
 def _compressed(state: Array) -> Array:
     """Shrink the environment to what Ψ and its derivative span."""
     if state.shape[2] <= 2 * len(state):
         return state
-    factor = np.linalg.qr(state.reshape(2 * len(state), -1).T, mode="r")
+    factor = triangular_factor(state.reshape(2 * len(state), -1).T)
     return factor.T.reshape(len(state), 2, -1)
 
 
@@ -86,7 +83,7 @@ def state_qfi(jet: Array) -> float:
 
 
 def resolved_share(jet: Array) -> float:
-    """The share of the QFI that lies in levels likelier than 1e-8, where rounding cannot hide it."""
+    """The share of the QFI in levels likelier than 1e-8, where rounding cannot hide it."""
     left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
     left, right = left[:, sizes > 1e-4], right[sizes > 1e-4]
     outside = jet[1] - left @ (dagger(left) @ jet[1])

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from optimize.families.base import Formulation, jet_product
-from optimize.linalg import Array
+from optimize.linalg import Array, triangular_factor
 from optimize.packing import pack
 from optimize.program import Block, Gauge, Program, Term, Variables
 from optimize.schur import Label, Tower, charges_of, invariant_count
@@ -110,7 +110,7 @@ def _compressed(jet: Array) -> Array:
     _, rows, spectators, size = jet.shape
     if spectators <= 2 * rows * size:
         return jet
-    factor = np.linalg.qr(jet.transpose(2, 0, 1, 3).reshape(spectators, -1), mode="r")
+    factor = triangular_factor(jet.transpose(2, 0, 1, 3).reshape(spectators, -1))
     return np.ascontiguousarray(factor.reshape(-1, 2, rows, size).transpose(1, 2, 0, 3))
 
 

@@ -97,7 +97,7 @@ class Crew:
         return results
 
     def best(self, goal: float) -> Ansatz:
-        """The smallest circuit that reaches the goal or, if none does, the one that comes nearest."""
+        """The smallest circuit that reaches the goal, or else the one that comes nearest."""
         return min(self.found.values(), key=lambda a: (-min(a.value, goal), a.cnots, a.width))
 
 

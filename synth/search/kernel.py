@@ -148,7 +148,7 @@ def _add(total: Array, part: Array) -> None:
 
 @_compiled
 def _overlap(first: Array, second: Array) -> float:
-    return np.vdot(first.ravel(), second.ravel()).real
+    return complex(np.vdot(first.ravel(), second.ravel())).real
 
 
 @_compiled

@@ -22,7 +22,7 @@ def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> 
     """Put a CNOT at a random place. It may bring in one more qubit."""
     rng, places, pairs = walker.rng, task.places(ansatz), task.pairs(ansatz.width + 1)
     if near is not None:
-        index = min(max(np.searchsorted(places, near) + rng.integers(-2, 3), 0), len(places) - 1)
+        index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
     elif rng.random() < 0.5:
         index = rng.integers(len(places))
     else:  # later teeth act on more of the state, and need more gates

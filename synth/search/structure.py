@@ -13,7 +13,7 @@ _log = logging.getLogger("qfisynth")
 
 
 def _within_width(task: Task, cnots: int, extra: int = 0) -> Task:
-    """Each qubit doubles the cost of a fit, so a circuit must earn it with three times the CNOTs."""
+    """Each qubit doubles the cost of a fit, so it is earned with three times the CNOTs."""
     earned = task.skeleton.width + 1 + int(math.log(max(cnots, 1) + 0.5, 3)) + extra
     return replace(task, max_qubits=min(task.max_qubits, earned))
 
@@ -80,9 +80,35 @@ def one_fewer(task: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
     return crew.round(job)
 
 
+def _cut_down(task: Task, crew: Crew, end: float) -> Ansatz:
+    """While a circuit has much to spare, take several CNOTs at a time."""
+    best = crew.best(task.goal)
+    stride = best.cnots // 8
+
+    def job(walker: Walker) -> Ansatz:
+        ansatz = best
+        for _ in range(stride):
+            positions = walker.rng.permutation(ansatz.entanglers)[:3].tolist()
+            ansatz = drop_least_missed(task, ansatz, walker, positions)
+        return walker.fit(task, ansatz, rival=task.goal, patience=30)
+
+    while stride > 1 and crew.effort < end and not crew.stopped():
+        crew.round(job, WALKERS // 2)
+        best, previous = crew.best(task.goal), best
+        stride = stride // 2 if best.cnots == previous.cnots else min(stride, best.cnots // 8)
+        _report(best, crew)
+    return best
+
+
+def _report(best: Ansatz, crew: Crew) -> None:
+    if crew.effort > 5:
+        _log.info("  %d CNOTs on %d qubits reach the goal", best.cnots, best.width)
+
+
 def prune(task: Task, crew: Crew, effort: float, most: float = math.inf) -> None:
     """Take CNOTs away, then qubits, for as long as annealing wins the goal back."""
-    start, best = crew.effort, crew.best(task.goal)
+    start = crew.effort
+    best = _cut_down(task, crew, start + min(most, effort * _allowance(crew.best(task.goal).cnots)))
     while best.cnots and not crew.stopped():
         end = start + min(most, effort * _allowance(best.cnots))
         if crew.effort > end:
@@ -91,8 +117,7 @@ def prune(task: Task, crew: Crew, effort: float, most: float = math.inf) -> None
         best, previous = crew.best(task.goal), best
         if best.cnots == previous.cnots:
             break
-        if crew.effort > 5:
-            _log.info("  %d CNOTs on %d qubits reach the goal", best.cnots, best.width)
+        _report(best, crew)
     while best.width > task.skeleton.width + 1 and not crew.stopped():
         narrow = replace(task, max_qubits=best.width - 1)
         end = crew.effort + 0.15 * effort * _allowance(best.cnots)
@@ -120,7 +145,7 @@ def _one_qubit_fewer(narrow: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
     def job(walker: Walker) -> Ansatz:
         ansatz, qubit = parent, parent.width - 1
         if narrow.edges is None:
-            qubit = walker.rng.integers(narrow.skeleton.width, parent.width)
+            qubit = int(walker.rng.integers(narrow.skeleton.width, parent.width))
         for position in parent.entanglers[::-1]:
             if qubit in parent.ops[position, 1:]:
                 ansatz = ansatz.removed(position)

@@ -1,0 +1,87 @@
+"""Optimal quantum-metrology strategies, compiled into short, verified Qiskit circuits.
+
+Each name is imported when first used, so that nobody waits for a solver or simulator unasked.
+"""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from optimize.algorithm import optimal_qfi
+    from optimize.bounds import bounds
+    from optimize.channel import Channel
+    from optimize.errors import InputError
+    from qfisynth import channels, plot
+    from qfisynth._compile import design, frontier
+    from qfisynth._design import Design, load_design
+    from qfisynth._files.channel import load_channel
+    from qfisynth._files.counts import load_counts
+    from qfisynth._hardware import recommend
+    from qfisynth._stages import compile_isometry
+    from qfisynth._sweep.run import sweep
+    from qfisynth._sweep.table import load_sweep
+    from synth.dilation import dilate
+
+_HOMES = {
+    "Channel": "optimize.channel",
+    "Design": "qfisynth._design",
+    "InputError": "optimize.errors",
+    "bounds": "optimize.bounds",
+    "compile_isometry": "qfisynth._stages",
+    "design": "qfisynth._compile",
+    "dilate": "synth.dilation",
+    "frontier": "qfisynth._compile",
+    "load_channel": "qfisynth._files.channel",
+    "load_counts": "qfisynth._files.counts",
+    "load_design": "qfisynth._design",
+    "load_sweep": "qfisynth._sweep.table",
+    "optimal_qfi": "optimize.algorithm",
+    "recommend": "qfisynth._hardware",
+    "sweep": "qfisynth._sweep.run",
+}
+__all__ = [
+    "Channel",
+    "Design",
+    "InputError",
+    "bounds",
+    "channels",
+    "compile_isometry",
+    "design",
+    "dilate",
+    "frontier",
+    "load_channel",
+    "load_counts",
+    "load_design",
+    "load_sweep",
+    "optimal_qfi",
+    "plot",
+    "recommend",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    if name in __all__:
+        return importlib.import_module(f"qfisynth.{name}")
+    raise AttributeError(f"module 'qfisynth' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _require_own_packages() -> None:
+    """A user's script may well be called optimize.py, and would hide our package."""
+    for name in ("optimize", "synth", "circuits"):
+        spec = importlib.util.find_spec(name)
+        if spec and spec.origin and not (Path(spec.origin).parent / "py.typed").exists():
+            raise ImportError(f"{spec.origin} hides qfisynth's package {name!r}; rename it")
+
+
+_require_own_packages()

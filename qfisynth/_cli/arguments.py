@@ -1,0 +1,106 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import NoReturn
+
+from optimize.errors import InputError
+from qfisynth import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _problem(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("channel", help="a file, or a built-in such as amplitude_damping:p=0.5")
+    parser.add_argument("-n", "--uses", type=int, required=True, help="uses of the channel")
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    _problem(parser)
+    add = parser.add_argument
+    add("--family", default="seq", help="par, seq (default), swi or sup")
+    add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
+    add("--max-cnots", type=int, metavar="K", help="most CNOTs in all teeth")
+    add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth; allows long Seq")
+    add("--time-limit", type=float, metavar="SECONDS", help="for the search")
+    add("--coupling-map", metavar="0-1,1-2", help="pairs that a CNOT may join; the probe is 0")
+    add("--seed", type=int, help="of the search (0)")
+    add("--effort", type=float, help="factor on the length of the search (1)")
+    add("--workers", type=int, help="threads (one for each core)")
+    add("--solver", help="auto (default), interior, clarabel, scs, mosek, ...")
+    add("--force", action="store_true", help="replace files that are in the way")
+
+
+def _saved(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("design", help="a folder written by `design --out`")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(prog="qfisynth", description="Optimal quantum-metrology strategies, as gates.")
+    root.add_argument("--version", action="version", version=f"qfisynth {__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.add_argument("-q", "--quiet", action="store_true", help="print no progress")
+        return own
+
+    _search(own := command("design", "compile the optimal strategy, and verify it in Aer"))
+    own.add_argument("--method", help="search (default) or exact")
+    own.add_argument("--readout", help="search or exact (as the method)")
+    own.add_argument("--out", metavar="FOLDER", help="save the design here")
+
+    _problem(own := command("qfi", "the optimal QFI of each family, with a certified bracket"))
+    own.add_argument("--family", help="par, seq, swi, sup or ico (all)")
+    own.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
+    own.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
+
+    _problem(command("bounds", "upper bounds for any number of uses"))
+
+    _search(own := command("frontier", "the best QFI for each number of CNOTs"))
+    own.add_argument("--plot", metavar="FILE", help="draw it")
+    own.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
+    own.add_argument("--backend", metavar="NAME", help="rank the designs under this device's noise")
+
+    _saved(own := command("verify", "run a saved design in Aer"))
+    own.add_argument("--json", action="store_true", help="print JSON")
+
+    _saved(own := command("export", "print a saved design as OpenQASM"))
+    own.add_argument("--qasm", type=int, choices=(2, 3), default=2, help="version (2)")
+    own.add_argument("--phi", type=float, help="the true value (the working point)")
+    own.add_argument("--measure", action="store_true", help="add the readout and measurements")
+    own.add_argument("--backend", metavar="NAME", help="an offline IBM backend, such as FakeBoston")
+    own.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
+    own.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
+
+    _saved(own := command("estimate", "estimate phi from counts, real or simulated"))
+    own.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
+    own.add_argument("--shots", type=int, help="to simulate (10000)")
+    own.add_argument("--phi", type=float, help="the true value to simulate (the working point)")
+    own.add_argument("--seed", type=int, help="of the simulation (0)")
+    own.add_argument("--backend", metavar="NAME", help="include this device's errors")
+    own.add_argument("--json", action="store_true", help="print JSON")
+
+    add = command("sweep", "the QFI over settings, uses and families, as CSV").add_argument
+    add("channel", help="a file, or a built-in with its fixed settings")
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=VALUES",
+        help="p=0:1:101, p=0.1,0.5 or seed=0..99",
+    )
+    add("-n", "--uses", required=True, help="2, or 2,3, or 1..6")
+    add("--family", default="par,seq,swi,sup,ico", help="one or several, with commas (all)")
+    add("--cnots", action="store_true", help="also compile each point, and count CNOTs")
+    add("--out", metavar="FILE", help="write rows here as they finish, and resume from it")
+    add("--workers", type=int, help="processes (one for each core)")
+    add("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")
+    add("--plot", metavar="FILE", help="draw it")
+    add("--force", action="store_true", help="replace a picture that is in the way")
+
+    command("channels", "list the built-in channels")
+    return root

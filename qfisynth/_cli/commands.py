@@ -1,0 +1,213 @@
+"""What each command does. It returns the exit status, and imports only what it needs."""
+
+import inspect
+import json
+import logging
+import os
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import asdict
+from typing import Any
+
+import qfisynth as qs
+from optimize.errors import InputError, TooLargeError, one_of, whole_number
+from optimize.families import FAMILIES
+from qfisynth._cli.values import coupling_pairs, varied_settings, whole_numbers
+from qfisynth._files.atomic import require_writable
+from qfisynth._files.pictures import picture_format
+from qfisynth._files.text import as_path
+from qfisynth._spec import BUILT_INS, channel_named
+from qfisynth._tables import text_table
+
+_log = logging.getLogger("qfisynth")
+_SEARCH = (
+    "tolerance",
+    "max_cnots",
+    "max_qubits",
+    "time_limit",
+    "seed",
+    "effort",
+    "workers",
+    "solver",
+)
+
+
+def _show(args: Namespace, data: Any, text: object) -> None:
+    print(json.dumps(data, indent=2) if args.json else text)
+
+
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _search_options(args: Namespace) -> dict[str, Any]:
+    pairs = {"coupling_map": coupling_pairs(args.coupling_map)} if args.coupling_map else {}
+    return {**_given(args, *_SEARCH), **pairs}
+
+
+def _require_free_picture(args: Namespace) -> None:
+    if args.plot and picture_format(args.plot) and os.path.exists(args.plot) and not args.force:
+        raise InputError(f"{args.plot} exists; choose another name, or pass --force")
+
+
+def design(args: Namespace) -> int:
+    from qfisynth._files.folder import require_free
+
+    channel, family = channel_named(args.channel), one_of("family", args.family, FAMILIES)
+    uses = whole_number("uses", args.uses, 1)
+    if args.out:
+        require_free(as_path(args.out), channel, uses, family, args.force)
+    made = qs.design(
+        channel, uses, family, **_search_options(args), **_given(args, "method", "readout")
+    )
+    _log.info("verifying in Aer, and finding the readout")
+    report = made.report()
+    if args.out:
+        made.save(args.out, overwrite=args.force)
+        _log.info("saved in %s", args.out)
+    from qfisynth._report import report_rows
+
+    _show(args, report, text_table(report_rows(report)))
+    return int(not report["verified"] or (made.optimum is not None and not made.optimal))
+
+
+def qfi(args: Namespace) -> int:
+    from qfisynth._ico import gap_sentence
+
+    channel, found, refusals = channel_named(args.channel), {}, []
+    for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
+        if not args.family and FAMILIES[family].tied and channel.d_in != channel.d_out:
+            _log.warning("SWI is left out, since the input and output dimensions differ")
+            continue
+        try:
+            options = {"solver": args.solver, "symmetry": not args.no_symmetry}
+            found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
+        except TooLargeError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[0]
+    for refusal in refusals:
+        _log.warning("%s", refusal)
+    data = {k: {"qfi": own.qfi, "lower": own.lower, "upper": own.upper} for k, own in found.items()}
+    rows = [
+        (FAMILIES[k].title, f"{o.qfi:.8g}", f"{o.lower:.10g}", f"{o.upper:.10g}")
+        for k, o in found.items()
+    ]
+    _show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
+    if "ico" in found:
+        gap = gap_sentence(found["sup"].qfi, found["ico"].qfi) if "sup" in found else "Sup has one."
+        _log.info("No circuit is known for ICO. %s", gap)
+    return int(bool(refusals) or not all(own.certified for own in found.values()))
+
+
+def bounds(args: Namespace) -> int:
+    found = qs.bounds(channel_named(args.channel), args.uses)
+    power = "N" if found.scaling == "standard" else "N^2"
+    rows = [
+        ("Par at most", f"{found.parallel:.8g}"),
+        ("Seq at most", f"{found.iterative:.8g} (iterative), {found.sequential:.8g} (closed form)"),
+        ("for large N", f"{found.coefficient:.8g} {power} ({found.scaling} scaling)"),
+    ]
+    _show(args, asdict(found), text_table(rows))
+    return 0
+
+
+def frontier(args: Namespace) -> int:
+    channel, options = channel_named(args.channel), _search_options(args)
+    _require_free_picture(args)
+    if args.out:
+        require_writable(as_path(args.out))
+    result: Any
+    if args.backend:
+        result = qs.recommend(channel, args.uses, args.family, backend=args.backend, **options)
+        front, named = result.frontier, {"best": result.best}
+    else:
+        result = front = qs.frontier(channel, args.uses, args.family, **options)
+        named = {}
+    _show(args, result.report(), result)
+    if args.plot:
+        qs.plot.frontier(front, path=args.plot)
+    if args.out:
+        for name, own in ({f"cnots-{own.cnots}": own for own in front} | named).items():
+            own.save(as_path(args.out) / name, overwrite=args.force)
+    return int(not front[-1].optimal)
+
+
+def verify(args: Namespace) -> int:
+    result = qs.load_design(args.design).verify()
+    _show(args, asdict(result), result)
+    return int(not result.passed)
+
+
+def export(args: Namespace) -> int:
+    options = _given(args, "phi", "measure", "slots", "tooth", "backend")
+    sys.stdout.write(qs.load_design(args.design).qasm(args.qasm, **options))
+    return 0
+
+
+def estimate(args: Namespace) -> int:
+    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
+    if args.counts and simulation:
+        raise InputError(
+            f"--{next(iter(simulation))} is for a simulation, and does not go with --counts"
+        )
+    counts = (
+        qs.load_counts(args.counts)
+        if args.counts
+        else saved.simulate(backend=args.backend, **simulation)
+    )
+    result = saved.estimate(counts, backend=args.backend)
+    _show(args, {**asdict(result), "interval": result.interval}, result)
+    return 0
+
+
+def sweep(args: Namespace) -> int:
+    from qfisynth._sweep.table import csv_bytes
+
+    _require_free_picture(args)
+    settings, uses = varied_settings(args.vary), whole_numbers("uses", args.uses)
+    with ExitStack() as stack:
+        executor = (
+            stack.enter_context(_dask_client(args.dask)).get_executor() if args.dask else None
+        )
+        options = {
+            "cnots": args.cnots,
+            "out": args.out,
+            "workers": args.workers,
+            "executor": executor,
+        }
+        table = qs.sweep(
+            args.channel, settings, uses=uses, families=args.family.split(","), **options
+        )
+    print(table if args.out else csv_bytes(list(table[0]), table).decode().rstrip())
+    if args.plot:
+        qs.plot.hierarchy(table, path=args.plot)
+    return int(any(row["error"] for row in table))
+
+
+def _dask_client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--dask needs the extra 'dask': pip install '.[dask]'") from None
+    try:
+        return Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+
+def channels(args: Namespace) -> int:
+    for name, build in BUILT_INS.items():
+        if name == build.__name__:
+            shared = ("phi", "t", "noise_first", "estimate")
+            own = [p for p in inspect.signature(build).parameters.values() if p.name not in shared]
+            settings = (
+                f"{p.name}={p.name.upper() if p.default is p.empty else p.default}" for p in own
+            )
+            print(f"{name}:{','.join(settings)}\n    {inspect.getdoc(build)}")
+    print(
+        "\nThe signal exp(-i phi t Z/2) comes first. All take phi=1, t=1, noise_first=false and "
+        "estimate=phi,\nwhich names the unknown: estimate=p asks for the noise rate."
+    )
+    return 0

@@ -1,0 +1,51 @@
+"""Lists and ranges as they are typed in flags."""
+
+import re
+from typing import Any
+
+from optimize.errors import InputError
+from qfisynth._files.numbers import parse_real
+from qfisynth._spec import setting_value
+
+_MOST = 1_000_000
+
+
+def whole_numbers(name: str, text: str) -> list[int]:
+    values = setting_values(name, text)
+    if any(value % 1 for value in values):
+        raise InputError(f"{name} must be whole numbers, not {text!r}")
+    return [int(value) for value in values]
+
+
+def setting_values(name: str, text: str) -> list[Any]:
+    """`0.1,0.5`, or `0..9` for whole numbers, or `0:1:101` for evenly spaced ones."""
+    if whole := re.fullmatch(r"\s*(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})\s*", text):
+        return list(range(int(whole[1]), int(whole[2]) + 1)[: _MOST + 1])
+    if ":" not in text:
+        return [setting_value(name, item) for item in text.split(",")]
+    parts = [parse_real(name, part) for part in text.split(":")]
+    if len(parts) != 3 or parts[2] % 1 or not 2 <= parts[2] <= _MOST:
+        raise InputError(f"a range is first:last:count with a count of 2 or more, not {text!r}")
+    first, last, count = parts
+    spaced = (first + (last - first) * k / (count - 1) for k in range(int(count)))
+    return [setting_value(name, f"{value:.14g}") for value in spaced]
+
+
+def varied_settings(items: list[str]) -> dict[str, list[Any]]:
+    settings = {}
+    for item in items:
+        name, equals, text = item.partition("=")
+        if not equals or (name := name.strip().lower()) in settings:
+            raise InputError(f"--vary takes each name once, as in p=0:1:11, not {item!r}")
+        settings[name] = setting_values(name, text)
+    return settings
+
+
+def coupling_pairs(text: str) -> list[tuple[int, int]]:
+    """On the command line a pair works in both directions."""
+    pairs = []
+    for item in text.split(","):
+        if not (match := re.fullmatch(r"\s*(\d{1,6})\s*-\s*(\d{1,6})\s*", item)):
+            raise InputError(f"--coupling-map takes pairs such as 0-1,1-2, not {item!r}")
+        pairs += [(int(match[1]), int(match[2])), (int(match[2]), int(match[1]))]
+    return pairs

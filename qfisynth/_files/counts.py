@@ -1,0 +1,88 @@
+"""The counts of a run, from JSON or CSV."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from optimize.errors import InputError
+from qfisynth._files.numbers import parse_real
+from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
+from qfisynth._files.tree import parse_tree
+
+_OUTCOME = re.compile(r"[01][01 _]*|0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
+_COUNT_TITLE = re.compile(r"count|shot|freq|occur|^n$", re.IGNORECASE)
+_OUTCOME_TITLE = re.compile(r"bit|outcome|state|result|meas|key", re.IGNORECASE)
+
+
+def load_counts(path: PathLike) -> dict[str, int]:
+    """Read counts: JSON such as {"010": 412}, a list of shots, or a CSV of outcomes and counts."""
+    text = plain(decode(read_bytes(path)))
+    try:
+        structured = re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000])
+        pairs = _tree_pairs(parse_tree(text)) if structured else _table_pairs(csv_rows(text))
+        counts: Counter[str] = Counter()
+        for outcome, count in pairs:
+            word = (
+                outcome.strip().lstrip("=").strip("'\"").strip() if isinstance(outcome, str) else ""
+            )
+            if not _OUTCOME.fullmatch(word):
+                raise InputError(f"the outcome {str(outcome)[:40]!r} is not a bit string")
+            counts[word.replace(" ", "")] += _count(word, count)
+        if not counts:
+            raise InputError("it holds no counts")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return dict(counts)
+
+
+def _count(outcome: str, written: Any) -> int:
+    name, text = f"the count of {outcome}", str(written).strip()
+    # A count is whole, so groups of three digits can only be thousands. "1.000" could be either.
+    if re.fullmatch(r"[1-9]\d{0,2}\.000", text):
+        raise InputError(f"{name} is {text}, which may be one or a thousand; write digits only")
+    if re.fullmatch(r"[1-9]\d{0,2}([,. '_]\d{3})+", text):
+        text = re.sub(r"\D", "", text)
+    number = parse_real(name, re.sub(r",0{1,2}$", "", text))
+    if number < 0 or number % 1:
+        raise InputError(f"{name} must be a whole number of shots, not {text}")
+    return int(number)
+
+
+def _tree_pairs(tree: Any) -> list[tuple[Any, Any]]:
+    if isinstance(tree, list):
+        return (
+            _tree_pairs(tree[0])
+            if len(tree) == 1 and isinstance(tree[0], dict)
+            else [(shot, "1") for shot in tree]
+        )
+    if not isinstance(tree, dict):
+        raise InputError("it must map bit strings to counts")
+    for key, value in tree.items():
+        if key.strip().lower() in ("counts", "meas"):
+            return _tree_pairs(value)
+    return list(tree.items())
+
+
+def _table_pairs(rows: list[list[str]]) -> list[tuple[Any, Any]]:
+    start = next(
+        (k for k, row in enumerate(rows) if any(re.match(r"['\"=]*\d", c) for c in row[:2])), 0
+    )
+    titles, body = rows[start - 1] if start else [], rows[start:]
+    if body and body[-1][0].lower().startswith(("total", "sum")):
+        body = body[:-1]
+    filled = sorted({k for row in body for k, cell in enumerate(row) if cell})
+    named = [(k, titles[k]) for k in filled if k < len(titles)]
+    counts = [k for k, title in named if _COUNT_TITLE.search(title)]
+    outcomes = [k for k, title in named if _OUTCOME_TITLE.search(title) and k not in counts]
+    if len(filled) == 1:
+        return [(row[filled[0]], "1") for row in body]
+    if len(filled) == 2:
+        columns = filled[::-1] if counts == filled[:1] or outcomes == filled[1:] else filled
+    elif len(counts) == len(outcomes) == 1:
+        columns = [*outcomes, *counts]
+    else:
+        raise InputError("it must have two columns, or a header that names outcome and count")
+    for row in body:
+        if len(row) <= max(columns) or (titles and any(row[len(titles) :]) and len(titles) > 1):
+            raise InputError(f"the row {','.join(row)[:40]!r} does not match the columns")
+    return [(row[columns[0]], row[columns[1]]) for row in body if row != titles]

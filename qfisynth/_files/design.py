@@ -1,0 +1,173 @@
+"""design.json: everything that a design is, in a versioned format."""
+
+import json
+from dataclasses import asdict, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.curves import Curve, LindbladCurve, SignalCurve
+from optimize.errors import InputError, one_of, real_number, whole_number
+from optimize.linalg import Array
+from optimize.operators import as_array, as_operators, exact_kraus
+from optimize.optimum import Optimum
+from optimize.strategy import Strategy
+from qfisynth._noises import RateCurve
+from qfisynth._record import Record
+from synth.budget import Budget
+from synth.embedding import probe_qubits
+from synth.gates import Gate, Gates
+from synth.plan import Plan
+from synth.readout import Readout
+
+FORMAT_VERSION = 1
+_CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
+_SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return {"real": value.real.tolist(), "imag": value.imag.tolist()}
+    return value.item()
+
+
+def _decoded(mapping: dict[str, Any]) -> Array | dict[str, Any]:
+    if set(mapping) != {"real", "imag"}:
+        return mapping
+    return as_array("a matrix", mapping["real"]) + 1j * as_array("a matrix", mapping["imag"])
+
+
+def to_json(record: Record, readout: Readout | None, digests: dict[str, str]) -> str:
+    channel, curve, optimum = record.channel, record.channel._curve, record.optimum
+    kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
+    content = {
+        "format": "qfisynth design",
+        "format_version": FORMAT_VERSION,
+        **{field.name: getattr(record, field.name) for field in fields(record)},
+        "channel": {**_public(channel), "curve": kind and {"kind": kind, **vars(curve)}},
+        "plan": vars(record.plan),
+        "optimum": optimum and _public(optimum),
+        "budget": asdict(record.budget),
+        "readout": readout and vars(readout),
+        "files": digests,
+    }
+    lines = (f" {json.dumps(k)}: {json.dumps(v, default=_encoded)}" for k, v in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _public(value: Any) -> dict[str, Any]:
+    return {f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("_")}
+
+
+def from_json(text: str) -> tuple[Record, Readout | None, dict[str, str]]:
+    try:
+        content = json.loads(text, object_hook=_decoded)
+        if not isinstance(content, dict) or content.get("format") != "qfisynth design":
+            raise InputError("it is not a qfisynth design")
+        if content["format_version"] != FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {content['format_version']}, and this qfisynth reads up to "
+                f"{FORMAT_VERSION}; upgrade qfisynth"
+            )
+        record = _record(content)
+        saved, width = content["readout"], record.plan.width + record.plan.controls
+        readout = saved and Readout(
+            _gates(saved["gates"], width),
+            str(saved["method"]),
+            real_number("fisher", saved["fisher"]),
+        )
+        return record, readout or None, dict(content["files"])
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"it is damaged: {error} is missing") from None
+    except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        raise InputError(f"it is damaged: {error}") from None
+
+
+def _record(content: dict[str, Any]) -> Record:
+    channel = _channel(content["channel"])
+    plan, before = _plan(content["plan"], channel), content["cnots_before_schmidt"]
+    bound = content["upper_bound"]
+    if (bound is None) and not content["optimum"]:
+        raise InputError("it is damaged: it has neither an optimum nor a bound")
+    return Record(
+        channel=channel,
+        plan=plan,
+        qfi=real_number("qfi", content["qfi"], 0),
+        method=one_of("method", content["method"], ("search", "exact")),
+        budget=Budget(**content["budget"]),
+        readout_method=one_of("readout", content["readout_method"], ("search", "exact")),
+        optimum=_optimum(content["optimum"], channel, plan) if content["optimum"] else None,
+        upper_bound=None if bound is None else real_number("upper_bound", bound, 0),
+        cnots_before_schmidt=tuple(whole_number("a count", n, 0) for n in before),
+        notes=tuple(map(str, content["notes"])),
+    )
+
+
+def _channel(saved: dict[str, Any]) -> Channel:
+    kraus, derivative = (as_operators(key, saved[key]) for key in ("kraus", "derivative"))
+    if np.abs(exact_kraus("kraus", kraus) - kraus).max() > 1e-10 or kraus.shape != derivative.shape:
+        raise InputError("it is damaged: its operators do not make a channel")
+    phi, settings, curve = real_number("phi", saved["phi"]), dict(saved["curve"] or {}), None
+    if settings:
+        own: Curve = _CURVES[settings.pop("kind")](**settings)
+        if (
+            exact_kraus("its curve", as_operators("its curve", own(phi))).shape[1:]
+            != kraus.shape[1:]
+        ):
+            raise InputError("it is damaged: its curve does not match its operators")
+        curve = own
+    return Channel(
+        kraus, derivative, phi, str(saved["name"]), tuple(map(str, saved["notes"])), _curve=curve
+    )
+
+
+def _plan(saved: dict[str, Any], channel: Channel) -> Plan:
+    uses, width = whole_number("uses", saved["uses"], 1), whole_number("width", saved["width"], 1)
+    family = one_of("family", saved["family"], ("par", "seq", "swi", "sup"))
+    teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
+    layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
+    plan = Plan(family, uses, probe_qubits(channel), width, teeth, layout)
+    if len(teeth) != (1 if family == "par" else uses) or not plan.probes <= width <= 64:
+        raise InputError("it is damaged: its teeth do not match its uses and qubits")
+    return plan
+
+
+def _gates(saved: list[Any], width: int) -> Gates:
+    gates = []
+    for name, qubits, angles in saved:
+        wires = {whole_number("a qubit", qubit, 0) for qubit in qubits}
+        if (
+            _SHAPES.get(name) != (len(wires), len(angles))
+            or len(wires) < len(qubits)
+            or max(wires) >= width
+        ):
+            raise InputError(f"it is damaged: {str([name, qubits, angles])[:80]} is not a gate")
+        gates.append(Gate(name, tuple(qubits), tuple(real_number("an angle", a) for a in angles)))
+    return tuple(gates)
+
+
+def _optimum(saved: dict[str, Any], channel: Channel, plan: Plan) -> Optimum:
+    lower, upper, residual = (
+        real_number(k, saved[k], 0) for k in ("lower", "upper", "saddle_residual")
+    )
+    recover = partial(_solve_again, channel, plan)
+    return Optimum(
+        plan.family,
+        plan.uses,
+        lower,
+        upper,
+        bool(saved["certified"]),
+        residual,
+        str(saved["solver"]),
+        _recover=recover,
+    )
+
+
+def _solve_again(channel: Channel, plan: Plan) -> Strategy:
+    from optimize.algorithm import optimal_qfi  # loading a design must not need a solver
+
+    return optimal_qfi(channel, plan.uses, plan.family).strategy

@@ -1,0 +1,70 @@
+"""The folder that holds a saved design, and the rule for what may be replaced in it."""
+
+import hashlib
+from pathlib import Path
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.errors import InputError
+from qfisynth._files.atomic import require_writable, write_atomically
+from qfisynth._files.design import from_json, to_json
+from qfisynth._files.text import PathLike, as_path, decode, read_bytes
+from qfisynth._record import Record
+from synth.readout import Readout
+
+MAIN = "design.json"
+COMPANIONS = (
+    "report.json",
+    "report.txt",
+    "circuit.qasm",
+    "circuit3.qasm",
+    "circuit.qpy",
+    "circuit.txt",
+)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def read_folder(path: PathLike) -> tuple[Record, Readout | None, dict[str, str]]:
+    file = as_path(path) / MAIN if as_path(path).is_dir() else as_path(path)
+    text = decode(read_bytes(file, 256 * 2**20))
+    try:
+        return from_json(text)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def require_free(folder: Path, channel: Channel, uses: int, family: str, overwrite: bool) -> None:
+    """Only an untouched design for the same problem is replaced unasked."""
+    require_writable(folder)
+    present = [name for name in (MAIN, *COMPANIONS) if (folder / name).exists()]
+    if folders := [name for name in present if (folder / name).is_dir()]:
+        raise InputError(f"cannot write {folder / folders[0]}: it is a folder")
+    if overwrite or not present:
+        return
+    remedy = "choose another folder, or pass --force (overwrite=True in Python)"
+    try:
+        old, _, digests = read_folder(folder)
+    except InputError:
+        raise InputError(
+            f"{folder / present[0]} exists, and is not from a design; {remedy}"
+        ) from None
+    pairs = [(old.channel.kraus, channel.kraus), (old.channel.derivative, channel.derivative)]
+    same = all(a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-14) for a, b in pairs)
+    if not same or (old.plan.uses, old.plan.family) != (uses, family):
+        raise InputError(f"{folder} holds a design for another problem; {remedy}")
+    for name in present[1:]:
+        if _digest((folder / name).read_bytes()) != digests.get(name):
+            raise InputError(f"{folder / name} has changed since it was saved; {remedy}")
+
+
+def write_folder(
+    folder: Path, record: Record, readout: Readout | None, companions: dict[str, bytes]
+) -> None:
+    """Only design.json is ever read back, and it is put in place last."""
+    main = to_json(record, readout, {name: _digest(data) for name, data in companions.items()})
+    files = {**companions, MAIN: main.encode()}
+    write_atomically({folder / name: data for name, data in files.items()})

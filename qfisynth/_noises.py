@@ -1,0 +1,113 @@
+"""The Kraus operators of the built-in noise models, and the channels made from them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.curves import SignalCurve
+from optimize.errors import InputError, one_of, real_number, whole_number
+from optimize.linalg import Array
+from optimize.operators import MAX_DIMENSION
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def _damping(p: float, excited: float) -> Array:
+    p, excited = real_number("p", p, 0, 1), real_number("excited", excited, 0, 1)
+    decay = np.array([[[1, 0], [0, math.sqrt(1 - p)]], [[0, math.sqrt(p)], [0, 0]]])
+    return np.concatenate(
+        [math.sqrt(1 - excited) * decay, math.sqrt(excited) * decay[:, ::-1, ::-1]]
+    )
+
+
+def _pauli(px: float, py: float, pz: float) -> Array:
+    weights = [real_number(*item, 0, 1) for item in [("px", px), ("py", py), ("pz", pz)]]
+    if sum(weights) > 1 + 1e-12:
+        raise InputError(f"px + py + pz must be at most 1, not {sum(weights):g}")
+    return np.sqrt([max(0, 1 - sum(weights)), *weights])[:, None, None] * _PAULIS
+
+
+def _relaxation(t1: float, t2: float, excited: float, t: float) -> Array:
+    t1, t2, t = real_number("t1", t1, 1e-300), real_number("t2", t2, 1e-300), real_number("t", t, 0)
+    if t2 > 2 * t1:
+        raise InputError(f"t2 must be at most twice t1, not {t2:g} against {t1:g}")
+    flips = _pauli(0, 0, -math.expm1(t / (2 * t1) - t / t2) / 2)
+    return (flips[:, None] @ _damping(-math.expm1(-t / t1), excited)).reshape(-1, 2, 2)
+
+
+def _erasure(p: float) -> Array:
+    p, kraus = real_number("p", p, 0, 1), np.zeros((3, 3, 2))
+    kraus[0, :2], kraus[1:, 2] = math.sqrt(1 - p) * np.eye(2), math.sqrt(p) * np.eye(2)
+    return kraus
+
+
+def _swap(g: float, t: float) -> Array:
+    angle = real_number("g", g, -1e50, 1e50) * t
+    return np.array(
+        [np.diag([np.exp(-1j * angle), np.cos(angle)]), [[0, -1j * np.sin(angle)], [0, 0]]]
+    )
+
+
+def _random(seed: int, rank: int, dimension: int) -> Array:
+    size, rank = whole_number("dimension", dimension, 2), whole_number("rank", rank, 1)
+    if size > MAX_DIMENSION or rank > size**2:
+        raise InputError(f"dimension must be at most {MAX_DIMENSION}, and rank at most its square")
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    isometry, triangle = np.linalg.qr(rng.normal(size=(rank * size, 2 * size)).view(complex))
+    return (isometry * np.sign(triangle.diagonal().real)).reshape(rank, size, size)
+
+
+_NOISES: dict[str, Callable[..., Array]] = {
+    "amplitude_damping": lambda p, excited, t: _damping(p, excited),
+    "dephasing": lambda p, t: _pauli(0, 0, real_number("p", p, 0, 1)),
+    "transverse_dephasing": lambda p, t: _pauli(real_number("p", p, 0, 1), 0, 0),
+    "depolarising": lambda p, t: _pauli(*[real_number("p", p, 0, 1) / 4] * 3),
+    "pauli": lambda px, py, pz, t: _pauli(px, py, pz),
+    "relaxation": _relaxation,
+    "erasure": lambda p, t: _erasure(p),
+    "swap_noise": _swap,
+    "random": lambda seed, rank, dimension, t: _random(seed, rank, dimension),
+}
+_DEFAULTS = {"phi": 1, "t": 1, "excited": 0, "noise_first": False, "estimate": "phi"}
+
+
+def _signal(name: str, settings: dict[str, Any]) -> SignalCurve:
+    own = {k: v for k, v in settings.items() if k not in ("phi", "noise_first", "estimate")}
+    own["t"] = real_number("t", own["t"], -1e50, 1e50)
+    noise, first = _NOISES[name](**own), settings["noise_first"]
+    levels = noise.shape[2]
+    spin = np.pad(
+        (levels - 1) / 2 - np.arange(levels), (0, noise.shape[1] - levels if first else 0)
+    )
+    return SignalCurve(noise, np.diag(spin), own["t"], first)
+
+
+@dataclass(frozen=True)
+class RateCurve:
+    """A built-in channel as a function of the setting that is estimated."""
+
+    name: str
+    settings: dict[str, Any]
+
+    def __call__(self, value: float) -> Array:
+        settings = {**self.settings, self.settings["estimate"]: float(value)}
+        return _signal(self.name, settings)(real_number("phi", settings["phi"]))
+
+
+def built_in(name: str, **given: Any) -> Channel:
+    settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
+    shown = (f"{k}={v}" for k, v in settings.items() if k not in _DEFAULTS or v != _DEFAULTS[k])
+    label, signal = f"{name}:{','.join(shown)}", _signal(name, settings)
+    fixed = ("noise_first", "estimate", "seed", "rank", "dimension")
+    unknown = one_of(
+        "parameter to estimate", settings["estimate"], [k for k in settings if k not in fixed]
+    )
+    if unknown == "phi":
+        options = {key: settings[key] for key in ("phi", "t", "noise_first")}
+        return Channel.from_noise(signal.noise, signal.generator, name=label, **options)
+    curve = RateCurve(name, {**settings, "estimate": unknown})
+    return replace(Channel.from_function(curve, phi=settings[unknown], name=label), _curve=curve)

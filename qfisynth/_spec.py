@@ -1,0 +1,69 @@
+"""A channel named in text: a file, or a built-in with settings, as in `dephasing:p=0.1,t=2`."""
+
+import inspect
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from optimize.channel import Channel
+from optimize.errors import InputError, one_of
+from qfisynth import channels
+from qfisynth._files.channel import channel_of_fields, read_fields
+from qfisynth._files.numbers import parse_flag, parse_real
+
+BUILT_INS: dict[str, Callable[..., Channel]] = {
+    name: getattr(channels, name) for name in channels.__all__ if name != "from_circuit"
+}
+
+
+def is_file(text: str) -> bool:
+    head = text.partition(":")[0].strip()
+    if head.lower().replace("-", "_") in BUILT_INS:
+        return False
+    return os.path.exists(text) or bool(re.search(r"[./\\]", head)) or len(head) == 1
+
+
+def setting_value(name: str, text: str) -> Any:
+    if name == "estimate":
+        return text.strip()
+    if name == "noise_first":
+        return parse_flag(name, text)
+    number = parse_real(name, text)
+    return int(number) if name in ("seed", "rank", "dimension") and number % 1 == 0 else number
+
+
+def setting_names(text: str) -> list[str]:
+    """What can be set on the channel that the text names."""
+    return ["phi", "t"] if is_file(text) else list(inspect.signature(_split(text)[0]).parameters)
+
+
+def _split(text: str) -> tuple[Callable[..., Channel], str]:
+    name, _, rest = text.partition(":")
+    return BUILT_INS[one_of("channel", name.replace("-", "_"), BUILT_INS)], rest
+
+
+def given_settings(text: str, varied: Mapping[str, Any]) -> dict[str, Any]:
+    """The text's own settings of a built-in, overridden by the varied ones."""
+    build, rest = _split(text)
+    parameters, settings = inspect.signature(build).parameters, {}
+    for item in filter(str.strip, rest.split(",")):
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"the setting {item.strip()!r} must look like name=0.5")
+        key = one_of(f"setting of {build.__name__}", key, parameters)
+        if key in settings:
+            raise InputError(f"the setting {key} is given twice")
+        settings[key] = setting_value(key, value)
+    settings.update(varied)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in settings:
+            raise InputError(f"{build.__name__} needs {name}, as in {build.__name__}:{name}=0.5")
+    return settings
+
+
+def channel_named(text: str, **varied: Any) -> Channel:
+    if is_file(text):
+        return channel_of_fields({**read_fields(text), **varied}, Path(text).name)
+    return _split(text)[0](**given_settings(text, varied))

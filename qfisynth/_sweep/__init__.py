@@ -1,0 +1,1 @@
+"""Sweeps over settings, uses and families."""

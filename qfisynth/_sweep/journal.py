@@ -1,0 +1,59 @@
+"""The CSV file of a running sweep. Each row is on disk before the next is taken."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from optimize.errors import InputError
+from qfisynth._files.atomic import write_atomically
+from qfisynth._sweep.table import Row, csv_bytes, csv_line, read_rows
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[BinaryIO]:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("ab", buffering=0)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    with file:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"another sweep is writing to {path}") from None
+        yield file
+
+
+def _earlier_rows(path: Path, template: Row, count: int) -> dict[int, Row]:
+    with _locked(path):
+        rows = read_rows(path) if path.stat().st_size else []
+    for row in rows:
+        if row["sweep"] != template["sweep"] or not 0 <= row["point"] < count:
+            raise InputError(f"{path} belongs to another sweep; choose another file")
+        if set(row) != set(template):
+            raise InputError(f"the columns of {path} were changed, and resuming would lose that")
+    return {row["point"]: row for row in rows}
+
+
+@contextmanager
+def journal(
+    path: Path, template: Row, count: int
+) -> Iterator[tuple[dict[int, Row], Callable[[Row], None]]]:
+    """Yield the rows so far, and a function that adds one. A finished table is put in order."""
+    columns, done = list(template), _earlier_rows(path, template, count)
+    write_atomically({path: csv_bytes(columns, done.values())})
+    with _locked(path) as file:
+
+        def add(row: Row) -> None:
+            file.write(csv_line(row[name] for name in columns))
+            os.fsync(file.fileno())
+            done[row["point"]] = row
+
+        yield done, add
+    write_atomically({path: csv_bytes(columns, (done[number] for number in sorted(done)))})

@@ -1,0 +1,162 @@
+"""The points of a sweep, and the work done at each."""
+
+import hashlib
+import itertools
+import json
+import math
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optimize.algorithm import optimal_qfi
+from optimize.channel import Channel
+from optimize.errors import InputError, one_of, whole_number
+from optimize.families import FAMILIES
+from optimize.threads import blas_threads
+from qfisynth._files.text import read_bytes
+from qfisynth._spec import channel_named, given_settings, is_file, setting_names
+from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, Row
+
+MAX_POINTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all points share. `cnots` holds the options of `design`, if counts are wanted."""
+
+    channel: str | Channel | Callable[..., Channel]
+    label: str
+    fingerprint: str
+    cnots: dict[str, Any] | None
+
+    def build(self, settings: Mapping[str, Any]) -> Channel:
+        if isinstance(self.channel, str):
+            return channel_named(self.channel, **settings)
+        return self.channel if isinstance(self.channel, Channel) else self.channel(**settings)
+
+
+@dataclass(frozen=True)
+class Point:
+    number: int
+    settings: dict[str, Any]
+    uses: int
+    family: str
+
+
+def _listed(name: str, values: Any) -> list[Any]:
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    given = list(itertools.islice(values, MAX_POINTS + 1)) if many else [values]
+    plain = [value.item() if isinstance(value, np.generic) else value for value in given]
+    if not plain or not all(isinstance(value, numbers.Real | str) for value in plain):
+        raise InputError(f"{name} must be one or more numbers or names")
+    return plain
+
+
+def laid_out(
+    channel: Any,
+    settings: Mapping[str, Any],
+    uses: Any,
+    families: Any,
+    cnots: dict[str, Any] | None,
+) -> tuple[Job, list[Point]]:
+    if not isinstance(settings, Mapping):
+        raise InputError("settings must map names to values, as in {'p': [0.1, 0.2]}")
+    channel = os.fspath(channel) if isinstance(channel, os.PathLike) else channel
+    axes = {str(name): _listed(name, values) for name, values in settings.items()}
+    if isinstance(channel, str):
+        axes = {one_of("setting", name, setting_names(channel)): own for name, own in axes.items()}
+    if clash := set(axes) & set(FIXED_COLUMNS):
+        raise InputError(
+            f"a setting cannot be called {clash.pop()}, which is a column of the table"
+        )
+    counts = [whole_number("uses", count, 1) for count in _listed("uses", uses)]
+    names = [one_of("family", name, FAMILIES) for name in _listed("families", families)]
+    if math.prod(map(len, [*axes.values(), counts, names])) > MAX_POINTS:
+        raise InputError(f"a sweep can have at most {MAX_POINTS:,} points")
+    label, identity = _identified(channel, axes)
+    description = json.dumps([identity, axes, counts, names, cnots], default=str)
+    fingerprint = f"v{FORMAT_VERSION}-{hashlib.sha256(description.encode()).hexdigest()[:12]}"
+    grid = itertools.product(itertools.product(*axes.values()), counts, names)
+    points = [
+        Point(number, dict(zip(axes, values, strict=True)), count, name)
+        for number, (values, count, name) in enumerate(grid)
+    ]
+    return Job(channel, label, fingerprint, cnots), points
+
+
+def _identified(channel: Any, axes: dict[str, list[Any]]) -> tuple[str, Any]:
+    """The channel's label, and what tells it from any other."""
+    if isinstance(channel, str) and is_file(channel):
+        channel_named(channel)
+        return os.path.basename(channel), hashlib.sha256(read_bytes(channel)).hexdigest()
+    if isinstance(channel, str):
+        fixed = given_settings(channel, dict.fromkeys(axes))
+        return channel, [channel.partition(":")[0].lower(), sorted(fixed.items())]
+    if isinstance(channel, Channel):
+        if axes:
+            raise InputError("a Channel has no settings to vary; pass the function that builds it")
+        return channel.name, _digits(channel)
+    if not callable(channel):
+        raise InputError("channel must be a built-in's name, a file, a Channel or a function")
+    # A function has no stable identity, so a few of the channels that it builds stand for it.
+    samples = []
+    for share in (0, 0.5, 0.99):
+        try:
+            samples.append(_digits(channel(**{k: v[int(share * len(v))] for k, v in axes.items()})))
+        except Exception as error:  # the point itself will record the failure
+            samples.append(type(error).__name__)
+    label = getattr(channel, "__name__", type(channel).__name__)
+    return label, [label, samples]
+
+
+def _digits(channel: Channel) -> str:
+    """The action on one generic state, rounded so that the platform's last bits do not matter."""
+    state = np.exp(1j * np.arange(channel.d_in) ** 2) * np.arange(1, channel.d_in + 1)
+    out, slope = channel.kraus @ state, channel.derivative @ state
+    half = slope.T @ out.conj()
+    parts = np.array([out.T @ out.conj(), half + half.conj().T]).view(float)
+    return json.dumps((parts.round(7) + 0.0).tolist())
+
+
+def blank_row(job: Job, point: Point, error: str = "") -> Row:
+    results = [
+        "qfi",
+        "lower",
+        "upper",
+        *(["cnots", "qubits", "circuit_qfi"] if job.cnots is not None else []),
+    ]
+    return {
+        "channel": job.label,
+        **point.settings,
+        "uses": point.uses,
+        "family": point.family,
+        **dict.fromkeys(results),
+        "error": " ".join(error.split())[:500],
+        "point": point.number,
+        "sweep": job.fingerprint,
+    }
+
+
+def computed(job: Job, point: Point) -> Row:
+    """One row. It runs on one core, since the points are spread over all of them."""
+    results: Row = {}
+    try:
+        with blas_threads(1):
+            channel = job.build(point.settings)
+            best = optimal_qfi(channel, point.uses, point.family)
+            results = {"qfi": best.qfi, "lower": best.lower, "upper": best.upper}
+            if not best.certified:
+                results["error"] = "the bracket is wider than promised"
+            if job.cnots is not None and point.family != "ico":
+                from qfisynth._compile import design  # most sweeps need no Qiskit
+
+                made = design(channel, point.uses, point.family, **{**job.cnots, "workers": 1})
+                results |= {"cnots": made.cnots, "qubits": made.qubits, "circuit_qfi": made.qfi}
+    except Exception as error:  # a user's function may raise anything
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return blank_row(job, point, cause) | results
+    return blank_row(job, point) | results

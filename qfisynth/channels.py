@@ -1,0 +1,133 @@
+"""Built-in channels: the signal exp(-iφtZ/2), then noise.
+
+All take `phi`, `t`, `noise_first`, and `estimate`: the name of the setting that is unknown.
+"""
+
+from typing import Any
+
+from optimize.channel import Channel
+from qfisynth._noises import built_in
+
+__all__ = [
+    "amplitude_damping",
+    "dephasing",
+    "depolarising",
+    "depolarizing",
+    "erasure",
+    "from_circuit",
+    "pauli",
+    "random",
+    "relaxation",
+    "swap_noise",
+    "transverse_dephasing",
+]
+
+
+def amplitude_damping(
+    p: float,
+    *,
+    excited: float = 0.0,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """Decay with probability p, towards a state whose upper level has the population `excited`."""
+    return built_in("amplitude_damping", **locals())
+
+
+def dephasing(
+    p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
+) -> Channel:
+    """A Z flip with probability p: dephasing along the signal."""
+    return built_in("dephasing", **locals())
+
+
+def transverse_dephasing(
+    p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
+) -> Channel:
+    """An X flip with probability p: dephasing across the signal."""
+    return built_in("transverse_dephasing", **locals())
+
+
+def depolarising(
+    p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
+) -> Channel:
+    """With probability p, the qubit is replaced by the maximally mixed state."""
+    return built_in("depolarising", **locals())
+
+
+depolarizing = depolarising
+
+
+def pauli(
+    px: float = 0.0,
+    py: float = 0.0,
+    pz: float = 0.0,
+    *,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """An X, Y or Z flip, each with its own probability."""
+    return built_in("pauli", **locals())
+
+
+def relaxation(
+    t1: float,
+    t2: float,
+    *,
+    excited: float = 0.0,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """T1 and T2 relaxation over the time t."""
+    return built_in("relaxation", **locals())
+
+
+def erasure(
+    p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
+) -> Channel:
+    """With probability p, the qubit is replaced by a third level."""
+    return built_in("erasure", **locals())
+
+
+def swap_noise(
+    g: float = 1.0,
+    *,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """A partial swap exp(-igt SWAP) with an environment qubit in |0>."""
+    return built_in("swap_noise", **locals())
+
+
+def random(
+    seed: int = 0,
+    *,
+    rank: int = 2,
+    dimension: int = 2,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """Noise from a Haar-random isometry. Above dimension 2, the signal's generator is spin z."""
+    return built_in("random", **locals())
+
+
+def from_circuit(
+    circuit: Any, *, noise: Any = None, phi: float = 1.0, name: str = "circuit"
+) -> Channel:
+    """A Qiskit circuit with one parameter. It may hold Kraus instructions and Aer errors.
+
+    `noise` is an Aer `NoiseModel` for its gates, or any channel to apply after it.
+    """
+    from circuits.processes import channel_of_circuit  # Qiskit is slow to import
+
+    return channel_of_circuit(circuit, noise, phi, name)

@@ -1,0 +1,161 @@
+"""Plots. Each draws on `ax`, or on new axes, saves to `path` if given, and returns the axes."""
+
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from optimize.channel import Channel
+from optimize.errors import InputError, one_of
+from optimize.families import FAMILIES
+from qfisynth._files.atomic import write_atomically
+from qfisynth._files.pictures import picture_format
+from qfisynth._files.text import PathLike, as_path
+from qfisynth._sweep.table import Table
+
+if TYPE_CHECKING:
+    from qfisynth._design import Design
+    from qfisynth._frontier import Frontier
+
+__all__ = ["circuit", "frontier", "growth", "hierarchy"]
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_STYLES: dict[str, dict[str, Any]] = {
+    "par": {"color": "#0072B2", "linestyle": "-"},
+    "seq": {"color": "#D55E00", "linestyle": "--"},
+    "swi": {"color": "#009E73", "linestyle": "-."},
+    "sup": {"color": "#CC79A7", "linestyle": "-"},
+    "ico": {"color": "#000000", "linestyle": ":"},
+}
+
+
+def hierarchy(
+    table: Table, *, x: str | None = None, ax: Axes | None = None, path: PathLike | None = None
+) -> Axes:
+    """The QFI of each family in a sweep, against the setting `x` (by default, the first)."""
+    if not isinstance(table, Table) or not table:
+        raise InputError("table must be the result of a sweep, with at least one row")
+    columns = [*table.settings, "uses"]
+    varied = [name for name in columns if len({row[name] for row in table}) > 1]
+    x = one_of("column", x, columns) if x else (varied or columns)[0]
+    axes, curves = _axes(ax, path), _curves(table, x, [name for name in varied if name != x])
+    for (family, rest), points in curves.items():
+        label = f"{FAMILIES[family].title}{rest}"
+        style: dict[str, Any] = {**_STYLES[family], **({"color": None} if rest else {})}
+        axes.plot(
+            *zip(*sorted(points), strict=True),
+            label=label,
+            marker="." * (len(points) < 15),
+            **style,
+        )
+    return _finished(axes, x, path)
+
+
+def _curves(
+    rows: Iterable[Mapping[str, Any]], x: str, others: Sequence[str]
+) -> dict[tuple[str, str], list[tuple[Any, float]]]:
+    curves: dict[tuple[str, str], list[tuple[Any, float]]] = {}
+    for row in rows:
+        if row["qfi"] is not None:
+            key = row["family"], "".join(f", {name}={row[name]}" for name in others)
+            curves.setdefault(key, []).append((row[x], row["qfi"]))
+    return curves
+
+
+def growth(
+    channel: Channel,
+    uses: Iterable[int],
+    *,
+    families: Iterable[str] = ("par", "seq"),
+    ax: Axes | None = None,
+    path: PathLike | None = None,
+) -> Axes:
+    """The optimal QFI against the number of uses, beside the upper bounds.
+
+    A family's curve ends where a point would take more than about half a minute.
+    """
+    from optimize.algorithm import memory_needed, optimal_qfi
+    from optimize.bounds import bounds
+
+    counts = sorted(uses) if isinstance(uses, Iterable) else range(1, uses + 1)
+    axes, limits = _axes(ax, path), [bounds(channel, count) for count in counts]
+    for name in [families] if isinstance(families, str) else families:
+        family = one_of("family", name, FAMILIES)
+        solved = [n for n in counts if memory_needed(channel, n, family) < 5e8]
+        values = [optimal_qfi(channel, n, family).qfi for n in solved]
+        axes.plot(
+            solved,
+            values,
+            marker="o",
+            markersize=4,
+            label=FAMILIES[family].title,
+            **_STYLES[family],
+        )
+    axes.plot(counts, [own.parallel for own in limits], color="0.55", label="bound on Par")
+    axes.plot(counts, [own.iterative for own in limits], "--", color="0.55", label="bound on Seq")
+    return _finished(axes, "uses", path)
+
+
+def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | None = None) -> Axes:
+    """The QFI against the number of CNOTs, with the optima of Par, Seq and Sup."""
+    if not hasattr(designs, "optima"):
+        raise InputError("designs must be the result of qfisynth.frontier")
+    axes = _axes(ax, path)
+    for family, value in reversed(designs.optima.items()):
+        axes.axhline(
+            value, label=f"best {FAMILIES[family].title}", linewidth=1.2, **_STYLES[family]
+        )
+    cnots, values = [own.cnots for own in designs], [own.qfi for own in designs]
+    label = f"{FAMILIES[designs[0].family].title} circuits"
+    axes.step(cnots, values, "o-", where="post", color="black", label=label)
+    return _finished(axes, "CNOTs", path)
+
+
+def circuit(
+    design: "Design", *, measure: bool = False, ax: Axes | None = None, path: PathLike | None = None
+) -> Axes:
+    """The strategy's gates, with a box for each use."""
+    if not hasattr(design, "teeth"):
+        raise InputError("design must be a Design")
+    drawn = design.circuit(measure=measure, slots=True)
+    if len(drawn) > 1000:
+        raise InputError(f"the circuit has {len(drawn)} gates, too many to draw; export it instead")
+    columns = min(drawn.depth() + 3, 28)
+    rows = (drawn.num_qubits + 1 + measure) * (1 + drawn.depth() // 25)
+    axes = _axes(ax, path, size=(0.8 * columns, 0.7 * rows))
+    slots = {f"slot_{k}": f"use\\ {k}" for k in range(1, design.uses + 1)}
+    style = {"displaytext": slots, "displaycolor": dict.fromkeys(slots, ("#F0E442", "#000000"))}
+    drawn.draw("mpl", ax=axes, style={"name": "clifford", **style})
+    return _saved(axes, path)
+
+
+def _axes(ax: Axes | None, path: PathLike | None, size: tuple[float, float] = (5.5, 3.6)) -> Axes:
+    if path is not None:
+        picture_format(path)
+    if ax is not None:
+        return ax
+    if path is not None:  # a file needs no window, and should leave none open
+        return Figure(figsize=size, layout="constrained").subplots()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def _finished(axes: Axes, x: str, path: PathLike | None) -> Axes:
+    axes.set(xlabel=x, ylabel="quantum Fisher information")
+    if x in ("uses", "CNOTs"):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if axes.lines:
+        axes.legend(frameon=False)
+    return _saved(axes, path)
+
+
+def _saved(axes: Axes, path: PathLike | None) -> Axes:
+    if path is not None and (figure := axes.get_figure(root=True)):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=picture_format(path), dpi=150, bbox_inches="tight")
+        write_atomically({as_path(path): buffer.getvalue()})
+    return axes
