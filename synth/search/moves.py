@@ -21,13 +21,14 @@ def best_of(candidates: Sequence[Ansatz]) -> Ansatz:
 def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> Ansatz:
     """Put a CNOT at a random place. It may bring in one more qubit."""
     rng, places, pairs = walker.rng, task.places(ansatz), task.pairs(ansatz.width + 1)
+    index: int | np.integer
     if near is not None:
         index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
-    elif rng.random() < 0.5:
+    elif rng.random() < 0.15:
         index = rng.integers(len(places))
     else:  # later teeth act on more of the state, and need more gates
         tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
-        weights = 2.5 ** np.minimum(tooth, 3) / np.bincount(tooth)[tooth]
+        weights = np.minimum(4.0**tooth, 32) / np.bincount(tooth)[tooth]
         index = rng.choice(len(places), p=weights / weights.sum())
     return ansatz.inserted(places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2))
 

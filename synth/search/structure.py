@@ -42,7 +42,9 @@ def grow(task: Task, crew: Crew, effort: float) -> Ansatz:
         if crew.stopped() or crew.effort > end or (idle >= 5 and widest and size > 12):
             break
         size = min(task.max_cnots, size + 1 + size // 4)
-        grown = best_of(crew.round(job))
+        before, team = crew.effort, crew.round(job)
+        # A poor basin stays poor however much it grows, so look around before growing further.
+        grown = anneal(task, crew, team, 0.1, min(end, before + 6 * (crew.effort - before)))
         idle = idle + 1 if task.ceiling - grown.value > 0.99 * (task.ceiling - best.value) else 0
         if grown.value > best.value + 1e-9:
             best = grown
@@ -55,7 +57,7 @@ def anneal(task: Task, crew: Crew, team: list[Ansatz], patience: float, end: flo
     """The best circuit met while walking at a fixed number of CNOTs."""
     best = best_of(team)
     last_move = crew.moves + patience * (100 + 100 * best.cnots**1.4)
-    stint = max(0.02, 1000 * task.cost(best))
+    stint = max(0.02, 600 * task.cost(best))
 
     def job(walker: Walker) -> Ansatz:
         start = team[walker.index % len(team)]
