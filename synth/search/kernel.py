@@ -13,6 +13,7 @@ from numba import njit
 from optimize.linalg import Array
 
 GATE, CX, USE, RESET = range(4)
+_DENSE = 320
 
 _compiled = njit(
     cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy"
@@ -369,6 +370,25 @@ def _ascent(gradient: Array, steps: Array, changes: Array, products: Array, coun
 
 
 @_compiled
+def _product(matrix: Array, vector: Array) -> Array:
+    result = np.empty(len(vector))
+    for i in range(len(vector)):
+        result[i] = _dot(matrix[i], vector)
+    return result
+
+
+@_compiled
+def _update(inverse: Array, step: Array, change: Array, curvature: float) -> None:
+    """The BFGS update of the inverse Hessian."""
+    image = _product(inverse, change)
+    _shift(image, -0.5 * (1 + _dot(change, image) / curvature), step)
+    for i in range(len(step)):
+        first, second, row = step[i] / curvature, image[i] / curvature, inverse[i]
+        for j in range(len(step)):
+            row[j] -= first * image[j] + second * step[j]
+
+
+@_compiled
 def climb(
     x: Array,
     ops: Array,
@@ -380,7 +400,7 @@ def climb(
     patience: float,
     limit: int,
 ) -> tuple[float, int]:
-    """Maximise in place by L-BFGS. Return the value, and the number of evaluations.
+    """Maximise in place by BFGS. Return the value, and the number of evaluations.
 
     It stops at `enough`, after `limit` evaluations, or when `patience` times the gain of the last
     few steps would neither catch up with `rival` nor close a twentieth of the gap to `enough`.
@@ -388,11 +408,19 @@ def climb(
     size, memory = len(x), 40
     steps, changes = np.empty((memory, size)), np.empty((memory, size))
     products = np.empty(memory)
+    # Optima lie in narrow valleys, where full BFGS needs far fewer steps. Its cost is quadratic.
+    dense = size <= _DENSE
+    inverse = np.zeros((size, size) if dense else (0, 0))
+    for i in range(len(inverse)):
+        inverse[i, i] = 1.0
     gradient, trial, trial_gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     value = evaluate(x, ops, width, goal, maps, gradient)
     calls, count, iteration, checkpoint = 1, np.int64(0), 0, value
     while value < enough and calls < limit:
-        direction = _ascent(gradient, steps, changes, products, count)
+        if dense:
+            direction = _product(inverse, gradient)
+        else:
+            direction = _ascent(gradient, steps, changes, products, count)
         slope, length, found = _dot(direction, gradient), 1.0, value
         if not slope > 1e-16 * abs(value):
             break
@@ -412,6 +440,8 @@ def climb(
             _combine(changes[k], gradient, -1.0, trial_gradient)
             products[k] = curvature
             count += 1
+            if dense:
+                _update(inverse, steps[k], changes[k], curvature)
         for i in range(size):
             x[i], gradient[i] = trial[i], trial_gradient[i]
         value = found

@@ -77,7 +77,7 @@ def wander(task: Task, ansatz: Ansatz, walker: Walker, effort: float) -> Ansatz:
         gap = max(task.ceiling - ansatz.value, 1e-12)
         temperature = min(0.5, 0.7 * math.log(1 + 1 / gap) / max(ansatz.cnots, 1))
         rival = task.ceiling - gap * math.exp(temperature * walker.rng.exponential())
-        trial = walker.fit(task, mutate(task, ansatz, walker), rival=rival)
+        trial = walker.fit(task, mutate(task, ansatz, walker), rival=rival, patience=15)
         walker.moves += 1
         if trial.value > rival:
             ansatz = trial

@@ -106,7 +106,7 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
     if optimum.upper == 0:
         return Found((problem.plan(problem.task(1, 1).skeleton),), False, False)
     # A little of the tolerance is kept back for the rounding of whoever checks the result.
-    goal = min(1 - 0.9 * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
+    goal = min(1 - 0.97 * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
     task = problem.task(optimum.upper, goal)
     with hired(budget.seed, budget.deadline(), budget.workers) as crew:
         plans = []

@@ -56,15 +56,17 @@ def grow(task: Task, crew: Crew, effort: float) -> Ansatz:
 def anneal(task: Task, crew: Crew, team: list[Ansatz], patience: float, end: float) -> Ansatz:
     """The best circuit met while walking at a fixed number of CNOTs."""
     best = best_of(team)
-    last_move = crew.moves + patience * (100 + 100 * best.cnots**1.4)
+    first_move, moves = crew.moves, patience * (100 + 100 * best.cnots**1.4)
     stint = max(0.02, 600 * task.cost(best))
 
     def job(walker: Walker) -> Ansatz:
         start = team[walker.index % len(team)]
-        return wander(_within_width(task, start.cnots, walker.index % 2), start, walker, stint)
+        wider = walker.index % (2 if start.cnots > 9 else 4) == 1
+        return wander(_within_width(task, start.cnots, wider), start, walker, stint)
 
-    while best.value < task.goal and crew.moves < last_move and crew.effort < end:
-        if crew.stopped():
+    while best.value < task.goal and crew.effort < end and not crew.stopped():
+        near_miss = task.ceiling - best.value < 4 * (task.ceiling - task.goal) < 1e-4
+        if crew.moves - first_move >= moves * (1.5 if near_miss else 1):
             break
         team = crew.round(job)
         leader = best_of(team)

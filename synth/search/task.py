@@ -68,7 +68,7 @@ class Task:
             algebra = rows * size * (30 + size)
         if not self.objective.classical:
             algebra += 3000 + 120 * size**2 + 2 * size**3
-        return 1e-9 * float(2000 + 4 * amplitudes + 180 * gates.sum() + 1.4 * algebra)
+        return 1e-9 * float(2500 + 5 * amplitudes + 280 * gates.sum() + 1.8 * algebra)
 
     def evaluate(self, ansatz: Ansatz) -> float:
         x = ansatz.columns[ansatz.ops[:, 0] == GATE].view(float).ravel()
