@@ -160,7 +160,11 @@ def _phase_choices(frame: Frame) -> list[Frame]:
     """The frame itself, and those that absorb the unitary part of the largest operator."""
     if frame.d_in != frame.d_out:
         return [frame]
-    operators = frame.jet[0].transpose(2, 1, 0)
+    operators = []
+    for sector in frame.sectors:
+        columns = frame.jet[0].reshape(frame.d_in**2, -1)[:, sector.kraus]
+        principal = columns @ dagger(np.linalg.svd(columns)[2][:1])
+        operators.append(principal.reshape(frame.d_in, -1).T)
     unitary = nearest_isometry(max(operators, key=lambda k: abs(np.linalg.det(k))))
     identity = np.eye(frame.d_in)
     turned = _rotated(frame, dagger(unitary), identity), _rotated(frame, identity, unitary)

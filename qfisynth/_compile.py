@@ -19,8 +19,10 @@ from qfisynth._record import Record
 from synth.budget import Budget
 from synth.embedding import probe_qubits
 from synth.exact import exact_route
-from synth.output import plan_qfi
+from synth.gates import Gates
+from synth.output import output_state, state_qfi
 from synth.plan import Plan
+from synth.readout import readout_of
 
 _log = logging.getLogger("qfisynth")
 _LONG = 5  # from this many uses on, a Seq design under max_qubits may reset a qubit
@@ -73,7 +75,9 @@ def design(
         record = (_searched if method == "search" else _exact)(optimum, channel, budget)
     for note in record.notes:
         _log.warning("%s", note)
-    return Design(replace(record, readout_method=readout or record.readout_method))
+    if readout not in (None, record.readout_method):
+        record = replace(record, readout_method=str(readout), readout=None)
+    return Design(record)
 
 
 def frontier(
@@ -103,8 +107,8 @@ def frontier(
     optimum = optimal_qfi(channel, *_buildable(channel, uses, family), solver=solver)
     found = search(optimum, channel, budget, frontier=True)
     records: list[Record] = []
-    for plan in found.plans:
-        record = _record(plan, channel, "search", budget, optimum)
+    for fitted in found.plans:
+        record = _record(*fitted, channel, "search", budget, optimum)
         if not records or record.qfi > records[-1].qfi * (1 + 1e-7):
             records.append(record)
     if not records[-1].optimal:
@@ -134,11 +138,19 @@ def _buildable(channel: Channel, uses: int, family: str) -> tuple[int, str]:
 
 
 def _record(
-    plan: Plan, channel: Channel, method: str, budget: Budget, optimum: Optimum | None
+    plan: Plan,
+    gates: Gates | None,
+    channel: Channel,
+    method: str,
+    budget: Budget,
+    optimum: Optimum | None,
 ) -> Record:
+    """The QFI is computed anew from the gates, and not taken from whatever made them."""
     with blas_threads(1):
-        qfi = 0.0 if optimum and optimum.upper == 0 else plan_qfi(plan, channel)
-    return Record(channel, plan, qfi, method, budget, method, optimum)
+        state = output_state(plan, channel)
+        qfi = 0.0 if optimum and optimum.upper == 0 else state_qfi(state)
+    readout = None if gates is None else readout_of(gates, method, state)
+    return Record(channel, plan, qfi, method, budget, method, optimum, readout=readout)
 
 
 def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
@@ -149,7 +161,7 @@ def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
             f"the exact route takes {route.plan.cnots} CNOTs between any of {route.plan.width} "
             "qubits, which the budget does not allow; use the method search"
         )
-    record = _record(route.plan, channel, "exact", budget, optimum)
+    record = _record(route.plan, None, channel, "exact", budget, optimum)
     return replace(record, cnots_before_schmidt=route.cnots_before_schmidt)
 
 
@@ -157,7 +169,7 @@ def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     from synth.search.strategies import search  # Numba is slow to import
 
     found = search(optimum, channel, budget)
-    record = _record(found.plans[-1], channel, "search", budget, optimum)
+    record = _record(*found.plans[-1], channel, "search", budget, optimum)
     if record.optimal or found.interrupted:
         return _ended(record, found.ending, found.interrupted)
     try:
@@ -205,6 +217,6 @@ def _long(channel: Channel, uses: int, budget: Budget, solver: str) -> Record:
     _log.info("upper bound %.8g; searching", bound)
     found = search_long(channel, uses, optimum.upper if optimum else bound, budget)
     record = replace(
-        _record(found.plans[-1], channel, "search", budget, optimum), upper_bound=bound
+        _record(*found.plans[-1], channel, "search", budget, optimum), upper_bound=bound
     )
     return _ended(record, found.ending, found.interrupted)

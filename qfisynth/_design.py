@@ -6,6 +6,7 @@ Aer and the search are imported where they are used, so that exporting needs nei
 import io
 import json
 import logging
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -41,8 +42,8 @@ class Design:
     Those that take `process` put that circuit in each slot, in place of the channel's dilation.
     """
 
-    def __init__(self, record: Record, readout: Readout | None = None) -> None:
-        self._record, self._saved_readout = record, readout
+    def __init__(self, record: Record) -> None:
+        self._record = record
 
     @property
     def channel(self) -> Channel:
@@ -106,8 +107,8 @@ class Design:
     @cached_property
     def _readout(self) -> Readout:
         record = self._record
-        if self._saved_readout or record.readout_method == "exact":
-            return self._saved_readout or exact_readout(record.plan, record.channel)
+        if record.readout or record.readout_method == "exact":
+            return record.readout or exact_readout(record.plan, record.channel)
         from synth.search.readouts import short_readout
 
         return short_readout(record.plan, record.channel, record.budget)
@@ -228,8 +229,9 @@ class Design:
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
-        folder, record = as_path(path), self._record
+        folder = as_path(path)
         require_free(folder, self.channel, self.uses, self.family, overwrite)
+        record = replace(self._record, readout=self._readout_if_any())
         binary, strategy = io.BytesIO(), self.circuit(slots=True)
         qpy.dump(self.circuit(), binary)
         drawing = strategy.draw("text", fold=120) if len(strategy) <= 3000 else "too long to draw"
@@ -241,9 +243,7 @@ class Design:
             "circuit.txt": f"{drawing}\n",
         }
         files = {name: text.encode() for name, text in texts.items()}
-        write_folder(
-            folder, record, self._readout_if_any(), {**files, "circuit.qpy": binary.getvalue()}
-        )
+        write_folder(folder, record, {**files, "circuit.qpy": binary.getvalue()})
 
     def __repr__(self) -> str:
         return text_table(report_rows(summary(self._record)))
@@ -254,5 +254,4 @@ class Design:
 
 def load_design(path: PathLike) -> Design:
     """Open a folder that `Design.save` wrote, or the design.json in it."""
-    record, readout, _ = read_folder(path)
-    return Design(record, readout)
+    return Design(read_folder(path)[0])

@@ -6,6 +6,7 @@ from optimize.channel import Channel
 from optimize.optimum import Optimum
 from synth.budget import Budget
 from synth.plan import Plan
+from synth.readout import Readout
 
 
 @dataclass(frozen=True)
@@ -13,6 +14,7 @@ class Record:
     """Attributes:
     optimum: None for a long strategy past the reach of the SDP.
     upper_bound: The iterative bound, for a long strategy.
+    readout: None until one has been found.
     """
 
     channel: Channel
@@ -25,6 +27,7 @@ class Record:
     upper_bound: float | None = None
     cnots_before_schmidt: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
+    readout: Readout | None = None
 
     @property
     def shortfall(self) -> float | None:

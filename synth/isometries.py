@@ -4,14 +4,12 @@ Every step is a backward-stable LAPACK routine, so nearly degenerate input is no
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.linalg import cossin
 
-from optimize.errors import InputError, TooLargeError
+from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, norm, orthogonal_complement
-from optimize.operators import as_array
 from synth.gates import Gates, GateWriter, apply_gates, qubits_for
 from synth.two_qubit import unitary_from, write_one_to_two
 from synth.unitaries import write_multiplexer, write_rotations, write_unitary
@@ -19,14 +17,17 @@ from synth.unitaries import write_multiplexer, write_rotations, write_unitary
 _MOST_CNOTS = 40_000
 
 
-def compile_isometry(isometry: Any) -> Gates:
+def completed(isometry: Array) -> Array:
+    """Add columns up to a power of two."""
+    rows, columns = isometry.shape
+    spare = 2 ** qubits_for(columns) - columns
+    require_compilable(rows, columns + spare)
+    return np.hstack([isometry, orthogonal_complement(isometry)[:, :spare]]) if spare else isometry
+
+
+def compile_isometry(matrix: Array) -> Gates:
     """Gates that map the first m qubits, with the rest in |0⟩, as the 2^n × 2^m matrix does."""
-    matrix = as_array("isometry", isometry)
-    if matrix.ndim != 2 or len(matrix) < 2 or any(n & (n - 1) or not n for n in matrix.shape):
-        raise InputError(f"isometry must have shape (2^n, 2^m), not {matrix.shape}")
     require_compilable(*matrix.shape)
-    if norm(dagger(matrix) @ matrix - np.eye(matrix.shape[1])) > 1e-9:
-        raise InputError("isometry must have orthonormal columns")
     writer = GateWriter()
     write_isometry(writer, matrix, range(qubits_for(len(matrix))))
     gates = writer.finish()

@@ -89,7 +89,3 @@ def resolved_share(jet: Array) -> float:
     outside = jet[1] - left @ (dagger(left) @ jet[1])
     hidden = 4 * np.linalg.norm(outside - outside @ dagger(right) @ right) ** 2
     return float(1 - hidden / max(state_qfi(jet), 1e-300))
-
-
-def plan_qfi(plan: Plan, channel: Channel) -> float:
-    return state_qfi(output_state(plan, channel))

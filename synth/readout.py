@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from optimize.channel import Channel
-from optimize.linalg import Array, dagger, hermitian_part, norm, orthogonal_complement
-from synth.gates import Gates, apply_gates, inverse, qubits_for
-from synth.isometries import compile_isometry, require_compilable
+from optimize.linalg import Array, dagger, hermitian_part, norm
+from synth.gates import Gates, apply_gates, inverse
+from synth.isometries import compile_isometry, completed
 from synth.output import output_state, state_qfi
 from synth.plan import Plan
 
@@ -57,8 +57,4 @@ def optimal_basis(jet: Array) -> Array:
 def exact_readout(plan: Plan, channel: Channel) -> Readout:
     """Undo an isometry that sends basis states to the SLD's eigenvectors."""
     jet = output_state(plan, channel)
-    basis = optimal_basis(jet)
-    if spare := 2 ** qubits_for(basis.shape[1]) - basis.shape[1]:
-        require_compilable(len(basis), basis.shape[1] + spare)
-        basis = np.hstack([basis, orthogonal_complement(basis)[:, :spare]])
-    return readout_of(inverse(compile_isometry(basis)), "exact", jet)
+    return readout_of(inverse(compile_isometry(completed(optimal_basis(jet)))), "exact", jet)

@@ -27,7 +27,7 @@ def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | No
     """Solve, and say whether any point came back. Its quality is for the certificate to judge."""
     fine = tolerance / 100
     options: dict[str, dict[str, object]] = {
-        "SCS": {"eps": tolerance / 10, "max_iters": iterations or 50_000},
+        "SCS": {"eps": tolerance / 10, "max_iters": iterations or 200_000},
         "CLARABEL": {
             **dict.fromkeys(["tol_gap_rel", "tol_gap_abs", "tol_feas"], fine),
             "chordal_decomposition_enable": False,

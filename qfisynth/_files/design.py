@@ -39,7 +39,7 @@ def _decoded(mapping: dict[str, Any]) -> Array | dict[str, Any]:
     return as_array("a matrix", mapping["real"]) + 1j * as_array("a matrix", mapping["imag"])
 
 
-def to_json(record: Record, readout: Readout | None, digests: dict[str, str]) -> str:
+def to_json(record: Record, digests: dict[str, str]) -> str:
     channel, curve, optimum = record.channel, record.channel._curve, record.optimum
     kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
     content = {
@@ -50,7 +50,7 @@ def to_json(record: Record, readout: Readout | None, digests: dict[str, str]) ->
         "plan": vars(record.plan),
         "optimum": optimum and _public(optimum),
         "budget": asdict(record.budget),
-        "readout": readout and vars(readout),
+        "readout": record.readout and vars(record.readout),
         "files": digests,
     }
     lines = (f" {json.dumps(k)}: {json.dumps(v, default=_encoded)}" for k, v in content.items())
@@ -61,7 +61,7 @@ def _public(value: Any) -> dict[str, Any]:
     return {f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("_")}
 
 
-def from_json(text: str) -> tuple[Record, Readout | None, dict[str, str]]:
+def from_json(text: str) -> tuple[Record, dict[str, str]]:
     try:
         content = json.loads(text, object_hook=_decoded)
         if not isinstance(content, dict) or content.get("format") != "qfisynth design":
@@ -71,14 +71,7 @@ def from_json(text: str) -> tuple[Record, Readout | None, dict[str, str]]:
                 f"it has format version {content['format_version']}, and this qfisynth reads up to "
                 f"{FORMAT_VERSION}; upgrade qfisynth"
             )
-        record = _record(content)
-        saved, width = content["readout"], record.plan.width + record.plan.controls
-        readout = saved and Readout(
-            _gates(saved["gates"], width),
-            str(saved["method"]),
-            real_number("fisher", saved["fisher"]),
-        )
-        return record, readout or None, dict(content["files"])
+        return _record(content), dict(content["files"])
     except InputError:
         raise
     except KeyError as error:
@@ -104,7 +97,13 @@ def _record(content: dict[str, Any]) -> Record:
         upper_bound=None if bound is None else real_number("upper_bound", bound, 0),
         cnots_before_schmidt=tuple(whole_number("a count", n, 0) for n in before),
         notes=tuple(map(str, content["notes"])),
+        readout=_readout(content["readout"], plan) if content["readout"] else None,
     )
+
+
+def _readout(saved: dict[str, Any], plan: Plan) -> Readout:
+    gates = _gates(saved["gates"], plan.width + plan.controls)
+    return Readout(gates, str(saved["method"]), real_number("fisher", saved["fisher"]))
 
 
 def _channel(saved: dict[str, Any]) -> Channel:

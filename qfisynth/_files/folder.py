@@ -11,7 +11,6 @@ from qfisynth._files.atomic import require_writable, write_atomically
 from qfisynth._files.design import from_json, to_json
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
 from qfisynth._record import Record
-from synth.readout import Readout
 
 MAIN = "design.json"
 COMPANIONS = (
@@ -28,7 +27,7 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def read_folder(path: PathLike) -> tuple[Record, Readout | None, dict[str, str]]:
+def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
     file = as_path(path) / MAIN if as_path(path).is_dir() else as_path(path)
     text = decode(read_bytes(file, 256 * 2**20))
     try:
@@ -47,7 +46,7 @@ def require_free(folder: Path, channel: Channel, uses: int, family: str, overwri
         return
     remedy = "choose another folder, or pass --force (overwrite=True in Python)"
     try:
-        old, _, digests = read_folder(folder)
+        old, digests = read_folder(folder)
     except InputError:
         raise InputError(
             f"{folder / present[0]} exists, and is not from a design; {remedy}"
@@ -61,10 +60,8 @@ def require_free(folder: Path, channel: Channel, uses: int, family: str, overwri
             raise InputError(f"{folder / name} has changed since it was saved; {remedy}")
 
 
-def write_folder(
-    folder: Path, record: Record, readout: Readout | None, companions: dict[str, bytes]
-) -> None:
+def write_folder(folder: Path, record: Record, companions: dict[str, bytes]) -> None:
     """Only design.json is ever read back, and it is put in place last."""
-    main = to_json(record, readout, {name: _digest(data) for name, data in companions.items()})
+    main = to_json(record, {name: _digest(data) for name, data in companions.items()})
     files = {**companions, MAIN: main.encode()}
     write_atomically({folder / name: data for name, data in files.items()})

@@ -96,6 +96,18 @@ class Crew:
                 _keep_better(self.found, ansatz)
         return results
 
+    def alone(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
+        return self.round(job, 1)[0]
+
+    @contextmanager
+    def aside(self) -> Iterator[None]:
+        """Keep work on another objective out of `found`."""
+        kept = dict(self.found)
+        try:
+            yield
+        finally:
+            self.found = kept
+
     def best(self, goal: float) -> Ansatz:
         """The smallest circuit that reaches the goal, or else the one that comes nearest."""
         return min(self.found.values(), key=lambda a: (-min(a.value, goal), a.cnots, a.width))

@@ -11,10 +11,8 @@ from synth.search.kernel import GATE
 from synth.search.task import Task
 
 
-def finish(
-    task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool], effort: float
-) -> Ansatz:
-    """Converge the angles, then delete each one-qubit gate that the others can make up for.
+def polish(task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool]) -> Ansatz:
+    """Converge the angles.
 
     A step is kept only if it is `sound`: converging can push the information into ever rarer
     outcomes, for a gain that nobody could measure.
@@ -24,6 +22,13 @@ def finish(
         if not sound(polished):
             break
         ansatz = polished
+    return ansatz
+
+
+def strip(
+    task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool], effort: float
+) -> Ansatz:
+    """Delete each one-qubit gate that the others can make up for."""
     floor = ansatz.value - min(1e-9, max(ansatz.value - task.goal, 0) or 1e-9)
     keep, end = replace(task, goal=floor), walker.effort + effort
     for position in np.flatnonzero(ansatz.ops[:, 0] == GATE)[::-1]:

@@ -13,7 +13,7 @@ from synth.plan import Plan
 from synth.readout import Readout, exact_readout, optimal_basis, readout_of
 from synth.search.ansatz import Ansatz
 from synth.search.crew import Crew, Walker, hired
-from synth.search.finish import finish
+from synth.search.joint import blurred, finish_sturdily
 from synth.search.kernel import GATE, Objective
 from synth.search.moves import mutate
 from synth.search.structure import anneal, grow, prune
@@ -56,23 +56,22 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
             return None
         prune(task, crew, budget.effort / 3, most=15 * budget.effort)
         best = _sturdiest(task, crew, crew.best(task.goal))
-        best = crew.round(lambda walker: finish(task, best, walker, lambda _: True, 1), 1)[0]
     return readout_of(best.teeth()[0], "search", jet)
 
 
 def _sturdiest(task: Task, crew: Crew, best: Ansatz) -> Ansatz:
     """Of the readouts as short as `best`, one that loses little to a background of errors."""
-    blurred = replace(task, objective=task.objective._replace(floor=0.05 / 2**best.width))
+    noisy = blurred(task, best.width)
 
     def job(walker: Walker) -> Ansatz:
         start = mutate(task, best, walker) if walker.index else best
-        return walker.fit(task, walker.fit(blurred, start, patience=1000), patience=20)
+        return walker.fit(task, walker.fit(noisy, start, patience=1000), patience=20)
 
     end, rounds = crew.effort + 1, 0
     while rounds < 8 and crew.effort < end and not crew.stopped():
         passing = [trial for trial in crew.round(job) if trial.value >= task.goal]
-        best, rounds = max([best, *passing], key=blurred.evaluate), rounds + 1
-    return best
+        best, rounds = max([best, *passing], key=noisy.evaluate), rounds + 1
+    return finish_sturdily(task, best, crew)
 
 
 def _floor(jet: Array, qfi: float) -> float:

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from optimize.channel import Channel
 from optimize.errors import InputError
@@ -11,11 +12,13 @@ from optimize.memory import require_memory
 from optimize.optimum import Optimum
 from synth.budget import Budget
 from synth.embedding import probe_qubits
+from synth.gates import Gates
 from synth.output import output_state, resolved_share
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz
 from synth.search.crew import Crew, hired
-from synth.search.finish import finish
+from synth.search.finish import polish, strip
+from synth.search.joint import with_readout
 from synth.search.lengthen import lengthen
 from synth.search.moves import best_of
 from synth.search.structure import fill_frontier, shortest, thin
@@ -24,11 +27,18 @@ from synth.search.task import Task, strategy_objective, strategy_skeleton, super
 _WIDEST = 10
 
 
+class Fitted(NamedTuple):
+    """A plan, and the readout that was fitted together with it, if any."""
+
+    plan: Plan
+    readout: Gates | None = None
+
+
 @dataclass(frozen=True)
 class Found:
     """Plans in rising order of CNOTs, and why the search ended early if it did."""
 
-    plans: tuple[Plan, ...]
+    plans: tuple[Fitted, ...]
     interrupted: bool
     out_of_time: bool
 
@@ -86,15 +96,21 @@ class _Problem:
         layout = () if self.budget.coupling_map is None else tuple(self.layout[: ansatz.width])
         return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, teeth, layout)
 
-    def finished(self, task: Task, ansatz: Ansatz, crew: Crew, effort: float) -> Plan:
+    def finished(self, task: Task, ansatz: Ansatz, crew: Crew, effort: float) -> Fitted:
         share = min(1 - 1e-9, resolved_share(output_state(self.plan(ansatz), self.channel)))
 
         def sound(trial: Ansatz) -> bool:
             return resolved_share(output_state(self.plan(trial), self.channel)) >= share
 
-        if not crew.stopped():
-            ansatz = crew.round(lambda walker: finish(task, ansatz, walker, sound, effort), 1)[0]
-        return self.plan(ansatz)
+        if crew.stopped():
+            return Fitted(self.plan(ansatz))
+        with crew.aside():
+            polished = crew.alone(lambda walker: polish(task, ansatz, walker, sound))
+            if measured := with_readout(task, polished, crew):
+                return Fitted(self.plan(measured), measured.teeth()[-1])
+            return Fitted(
+                self.plan(crew.alone(lambda walker: strip(task, polished, walker, sound, effort)))
+            )
 
 
 def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool = False) -> Found:
@@ -104,7 +120,7 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
     """
     problem = _Problem(channel, optimum.uses, optimum.family, budget)
     if optimum.upper == 0:
-        return Found((problem.plan(problem.task(1, 1).skeleton),), False, False)
+        return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, False)
     # A little of the tolerance is kept back for the rounding of whoever checks the result.
     goal = min(1 - 0.97 * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
     task = problem.task(optimum.upper, goal)

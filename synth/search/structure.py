@@ -171,7 +171,7 @@ def shortest(task: Task, crew: Crew, effort: float, settle: bool) -> Task:
         anneal(task, crew, [best], effort, crew.effort + effort * min(100, _allowance(best.cnots)))
         best = crew.best(task.goal)
         if best.value < task.goal:
-            top = crew.round(lambda walker: walker.fit(task, best, patience=1e9), 1)[0].value
+            top = crew.alone(lambda walker: walker.fit(task, best, patience=1e9)).value
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
     if crew.best(task.goal).value >= task.goal:
