@@ -7,6 +7,8 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 
+import psutil
+
 from qfisynth._sweep.points import Job, Point, blank_row, computed
 from qfisynth._sweep.table import Row
 
@@ -79,9 +81,8 @@ def _follow(parent: int) -> None:
     """End this worker when the sweep is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while psutil.pid_exists(parent):
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

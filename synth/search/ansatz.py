@@ -13,7 +13,11 @@ from synth.search.kernel import CX, GATE, RESET, USE
 
 Op = tuple[int, int, int]
 _IDENTITY = np.array([1, 0], complex)
-_AXES = np.diag([1, -1]), np.array([[0, 1], [1, 0]])
+_ONE, _Z, _X = np.eye(2), np.diag([-1j, 1j]), np.array([[0, -1j], [-1j, 0]])
+# Depending on the state that it meets, a CNOT is nearest to one of these on (control, target).
+_STAND_INS = np.array(
+    [[_ONE, _Z, _ONE, (_ONE + _Z) / 2**0.5], [_ONE, _ONE, _X, (_ONE + _X) / 2**0.5]]
+)
 
 
 def matrix_of(column: Array) -> Array:
@@ -55,9 +59,12 @@ class Ansatz:
         columns[part] = random_columns(rng, len(columns[part]))
         return Ansatz(self.ops, columns, self.width)
 
+    @cached_property
+    def _rows(self) -> list[list[int]]:
+        return self.ops.tolist()
+
     def last_gate(self, qubit: int, before: int) -> int:
-        ops = self.ops[:before]
-        return int(np.flatnonzero((ops[:, 0] == GATE) & (ops[:, 1] == qubit))[-1])
+        return before - 1 - self._rows[before - 1 :: -1].index([GATE, qubit, 0])
 
     def inserted(self, position: int, pair: Sequence[int], frames: Array) -> "Ansatz":
         """Add a CNOT in the one-qubit bases `frames`. Missing qubits join at the start."""
@@ -75,18 +82,18 @@ class Ansatz:
             self.width,
         )
 
-    def removed(self, position: int, turns: Sequence[float] = (0, 0)) -> "Ansatz":
-        """Replace the CNOT at a position by turns about z on its control and x on its target."""
-        columns = self.columns.copy()
-        for offset, turn, axis in zip((1, 2), turns, _AXES, strict=True):
-            previous = self.last_gate(self.ops[position, offset], position)
-            old = columns[previous]
-            turned = (
-                math.cos(turn / 2) * old - 1j * math.sin(turn / 2) * (axis @ old) if turn else old
-            )
-            columns[previous] = matrix_of(columns[position + offset]) @ turned
-        gone = slice(position, position + 3)
-        return Ansatz(np.delete(self.ops, gone, 0), np.delete(columns, gone, 0), self.width)
+    def removals(self, position: int) -> list["Ansatz"]:
+        """The circuits with each stand-in in the place of the CNOT at a position."""
+        ops, columns = (
+            np.concatenate([own[:position], own[position + 3 :]])
+            for own in (self.ops, self.columns)
+        )
+        variants = np.repeat(columns[None], len(_STAND_INS[0]), axis=0)
+        for offset, stand_ins in enumerate(_STAND_INS, start=1):
+            previous = self.last_gate(self._rows[position][offset], position)
+            after = matrix_of(self.columns[position + offset])
+            variants[:, previous] = stand_ins @ columns[previous] @ after.T
+        return [Ansatz(ops, variant, self.width) for variant in variants]
 
     def without_gate(self, position: int) -> "Ansatz":
         """Delete a one-qubit gate. No CNOT can be added or removed after this."""
@@ -117,7 +124,7 @@ class Ansatz:
         teeth: list[Gates] = []
         done: list[Gate] = []
         writer = GateWriter()
-        for (kind, first, second), column in zip(self.ops.tolist(), self.columns, strict=True):
+        for (kind, first, second), column in zip(self._rows, self.columns, strict=True):
             if kind == GATE:
                 writer.single(first, matrix_of(column))
             elif kind == CX:

@@ -26,15 +26,23 @@ def polish(task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz],
 
 
 def strip(
-    task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool], effort: float
+    task: Task,
+    ansatz: Ansatz,
+    walker: Walker,
+    sound: Callable[[Ansatz], bool],
+    effort: float,
+    guide: Task | None = None,
 ) -> Ansatz:
-    """Delete each one-qubit gate that the others can make up for."""
+    """Delete each one-qubit gate that the others can make up for, refitting to `guide` first."""
     floor = ansatz.value - min(1e-9, max(ansatz.value - task.goal, 0) or 1e-9)
     keep, end = replace(task, goal=floor), walker.effort + effort
     for position in np.flatnonzero(ansatz.ops[:, 0] == GATE)[::-1]:
         if walker.stopped() or walker.effort > end or len(ansatz.ops) == 1:
             break
-        trial = walker.fit(keep, ansatz.without_gate(position), rival=floor, patience=2, limit=400)
+        trial = ansatz.without_gate(position)
+        if guide is not None:
+            trial = walker.fit(guide, trial, patience=100, limit=200)
+        trial = walker.fit(keep, trial, rival=floor, patience=2, limit=400)
         if trial.value >= floor and sound(trial):
             ansatz = trial
     return ansatz

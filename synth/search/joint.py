@@ -32,7 +32,7 @@ def finish_sturdily(task: Task, best: Ansatz, crew: Crew) -> Ansatz:
         return noisy.evaluate(trial) >= least
 
     return crew.alone(
-        lambda walker: strip(task, polish(task, best, walker, sturdy), walker, sturdy, 1)
+        lambda walker: strip(task, polish(task, best, walker, sturdy), walker, sturdy, 1, noisy)
     )
 
 

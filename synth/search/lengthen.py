@@ -30,14 +30,14 @@ def _from_scratch(tasks: list[Task], cnots: int, walker: Walker) -> Ansatz:
         for index in order:
             end = _ends(ansatz)[use + 1] - 1
             ansatz = ansatz.inserted(end, pairs[index % len(pairs)], random_columns(walker.rng, 2))
-    return walker.fit(task, ansatz.redrawn(walker.rng), patience=_PATIENCE)
+    return walker.fit(task, ansatz.redrawn(walker.rng), patience=_PATIENCE, limit=500)
 
 
 def _one_tooth_redrawn(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     ends = _ends(ansatz)
     tooth = walker.rng.integers(len(ends) - 1)
     trial = ansatz.redrawn(walker.rng, slice(ends[tooth], ends[tooth + 1]))
-    return best_of([ansatz, walker.fit(task, trial, patience=_PATIENCE)])
+    return best_of([ansatz, walker.fit(task, trial, patience=_PATIENCE, limit=500)])
 
 
 def _repeated(task: Task, ansatz: Ansatz, count: int, walker: Walker) -> Ansatz:
@@ -59,16 +59,17 @@ def lengthen(
         {1: 0, 2: 3, 3: 12}.get(task.max_qubits, 10 * task.max_qubits - 10), task.max_cnots // uses
     )
     best = best_of(crew.round(partial(_from_scratch, tasks, cnots)))
-    for stage in range(1, round(14 * effort)):
+    for stage in range(1, round(7 * effort)):
         if crew.stopped() or crew.effort > 60 * effort:
             break
-        fresh = stage < 5 * effort
+        fresh = stage < 3 * effort
         job = (
             partial(_from_scratch, tasks, cnots)
             if fresh
             else partial(_one_tooth_redrawn, task, best)
         )
         best = best_of([best, *crew.round(job)])
+    best = crew.alone(lambda walker: walker.fit(task, best, patience=_PATIENCE))
     while length < uses:
         count = min(length // 5, uses - length)
         length += count

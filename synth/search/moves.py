@@ -10,9 +10,6 @@ from synth.search.crew import Walker
 from synth.search.kernel import USE
 from synth.search.task import Task
 
-# A CNOT is nearest to one of these products of rotations, depending on the state that it meets.
-_STAND_INS = [(0, 0), (math.pi, 0), (0, math.pi), (math.pi / 2, math.pi / 2)]
-
 
 def best_of(candidates: Sequence[Ansatz]) -> Ansatz:
     return max(candidates, key=lambda ansatz: ansatz.value)
@@ -34,9 +31,7 @@ def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> 
 
 
 def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
-    return task.tidy(
-        max((ansatz.removed(position, turns) for turns in _STAND_INS), key=task.evaluate)
-    )
+    return task.tidy(max(ansatz.removals(position), key=task.evaluate))
 
 
 def drop_least_missed(

@@ -162,7 +162,7 @@ def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> 
         best = lengthen(tasks_for, uses, crew, budget.effort)
         task = replace(task, goal=goal * min(best.value, 1))
         with _until_interrupt(crew):
-            thin(task, crew, budget.effort * uses)
+            thin(task, crew, 0.2 * budget.effort * uses)
         out_of_time = crew.stopped() and not crew.interrupted
         plan = problem.finished(task, crew.best(task.goal), crew, 0.1 * uses)
         return Found((plan,), crew.interrupted, out_of_time)

@@ -152,7 +152,7 @@ def _one_qubit_fewer(narrow: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
             qubit = int(walker.rng.integers(narrow.skeleton.width, parent.width))
         for position in parent.entanglers[::-1]:
             if qubit in parent.ops[position, 1:]:
-                ansatz = ansatz.removed(position)
+                ansatz = ansatz.removals(position)[0]
         ansatz = narrow.tidy(ansatz)
         while ansatz.cnots < parent.cnots:
             ansatz = add(narrow, ansatz, walker)

@@ -1,0 +1,116 @@
+"""CNOTs of the search, our exact route and Qiskit's Isometry. Usage: cnots.py [PART ...]
+
+The parts are damping, others, wide and random. In others and wide, a search gets 20 seconds.
+"""
+
+import statistics
+import sys
+
+from harness import header, isolated, row, timed
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import Isometry
+
+import qfisynth as qs
+from synth.exact import qubit_isometries
+
+PAPER = {("damping", "seq", 2): 34, ("damping", "sup", 2): 37}  # Liu, Hu, Yuan and Yang (2023)
+CHANNELS = {
+    "damping": lambda: qs.channels.amplitude_damping(0.5),
+    "dephasing": lambda: qs.channels.dephasing(0.1),
+    "transverse": lambda: qs.channels.transverse_dephasing(0.1),
+    "depolarising": lambda: qs.channels.depolarising(0.1),
+    "random": lambda: qs.channels.random(0),
+    "qutrit": lambda: qs.channels.random(0, dimension=3),
+    "two-qubit": lambda: qs.channels.random(0, dimension=4),
+}
+SUITES = {
+    "damping": [
+        *[("damping", family, uses, 1e-6) for uses in (2, 3) for family in ("seq", "sup")],
+        ("damping", "seq", 4, 1e-2),
+    ],
+    "others": [
+        (name, "seq", uses, tolerance)
+        for name in ("dephasing", "transverse", "depolarising", "random")
+        for uses, tolerance in ((2, 1e-6), (3, 1e-2), (4, 1e-2))
+    ],
+    "wide": [
+        ("damping", "par", 3, 1e-6),
+        ("damping", "swi", 3, 1e-6),
+        ("qutrit", "seq", 2, 1e-3),
+        ("two-qubit", "seq", 2, 1e-3),
+    ],
+}
+
+
+def searched(channel, family, uses, tolerance, limit=None):
+    qs.design(qs.channels.dephasing(0), 1)  # loads the compiled kernel
+    made, seconds = timed(qs.design, channel, uses, family, tolerance=tolerance, time_limit=limit)
+    check = made.verify()
+    lost = max(0.0, 1 - check.qfi / made.optimum.qfi)
+    count = made.cnots if made.method == "search" and check.passed else "none"
+    return {"cnots": count, "qubits": made.qubits, "lost": lost, "s": seconds}
+
+
+def exact(channel, family, uses):
+    made = qs.design(channel, uses, family, method="exact")
+    return {"cnots": made.cnots if made.verify().passed else "wrong"}
+
+
+def by_qiskit(channel, family, uses):
+    """Qiskit's count on the same teeth. Its circuits are not checked."""
+    total = 0
+    for isometry in qubit_isometries(qs.optimal_qfi(channel, uses, family), channel):
+        gate = Isometry(isometry, 0, 0)
+        circuit = QuantumCircuit(gate.num_qubits).compose(gate)
+        compiled = transpile(circuit, basis_gates=["u", "cx"], optimization_level=1)
+        total += compiled.count_ops().get("cx", 0)
+    return {"cnots": total}
+
+
+def suite(part):
+    header(
+        "Channel",
+        "Family",
+        "Uses",
+        "Tolerance",
+        "Search",
+        "Qubits",
+        "Given up",
+        "Seconds",
+        "Exact",
+        "Qiskit",
+        "Paper",
+    )
+    for name, family, uses, tolerance in SUITES[part]:
+        problem = CHANNELS[name](), family, uses
+        found = isolated(searched, *problem, tolerance, None if part == "damping" else 20)
+        others = [isolated(route, *problem, limit=30) for route in (exact, by_qiskit)]
+        own = (
+            [found["failed"], "", "", ""]
+            if "failed" in found
+            else [found["cnots"], found["qubits"], f"{found['lost']:.0e}", found["s"]]
+        )
+        counts = (other.get("cnots", other.get("failed")) for other in others)
+        row(
+            name,
+            family,
+            uses,
+            f"{tolerance:.0e}",
+            *own,
+            *counts,
+            PAPER.get((name, family, uses), ""),
+        )
+
+
+def ensemble():
+    header("Family", "CNOTs of each", "Median", "Most", "Most given up", "Most seconds")
+    for family in ("seq", "sup"):
+        runs = [isolated(searched, qs.channels.random(seed), family, 2, 1e-6) for seed in range(20)]
+        counts = [run["cnots"] for run in runs]
+        worst = (max(run[key] for run in runs) for key in ("lost", "s"))
+        row(family, " ".join(map(str, counts)), statistics.median(counts), max(counts), *worst)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or [*SUITES, "random"]:
+        ensemble() if part == "random" else suite(part)

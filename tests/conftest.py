@@ -1,0 +1,56 @@
+import os
+
+import matplotlib
+import pytest
+
+import qfisynth as qs
+from qfisynth._cli.main import main
+
+matplotlib.use("Agg")
+# The test processes, which start after this, would otherwise fight over cores with BLAS threads.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def search_each_problem_once():
+    """Many tests and snippets ask for the same design, and the search is deterministic."""
+    from synth.search import strategies
+
+    search, results = strategies.search, {}
+
+    def remembered(optimum, channel, budget, **options):
+        operators = channel.kraus.tobytes(), channel.derivative.tobytes()
+        key = operators, optimum.family, optimum.uses, budget, *options.items()
+        if key not in results:
+            results[key] = search(optimum, channel, budget, **options)
+        return results[key]
+
+    strategies.search = remembered
+
+
+@pytest.fixture(scope="session")
+def damping():
+    return qs.channels.amplitude_damping(p=0.5)
+
+
+@pytest.fixture(scope="session")
+def seq(damping):
+    return qs.design(damping, 2, "seq")
+
+
+@pytest.fixture(scope="session")
+def sup(damping):
+    return qs.design(damping, 2, "sup")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, and return its status, output and notes."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        capsys.readouterr()
+        status = main([part for word in words for part in str(word).split()])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,89 @@
+"""Slow, plain versions of the physics, sharing no code with the package."""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, Kraus
+
+Z_HALF = np.diag([0.5, -0.5])
+
+
+def haar_isometry(rng, rows, columns):
+    return np.linalg.qr(rng.normal(size=(rows, columns)) + 1j * rng.normal(size=(rows, columns)))[0]
+
+
+def sld_qfi(state, slope):
+    values, vectors = np.linalg.eigh(state)
+    slope, sums = vectors.conj().T @ slope @ vectors, values[:, None] + values
+    return 2 * (np.abs(slope[sums > 1e-13]) ** 2 / sums[sums > 1e-13]).sum()
+
+
+def choi_and_slope(channel):
+    vectors = [k.T.ravel() for k in channel.kraus]
+    half = sum(
+        np.outer(d.T.ravel(), v.conj()) for d, v in zip(channel.derivative, vectors, strict=True)
+    )
+    return sum(np.outer(v, v.conj()) for v in vectors), half + half.conj().T
+
+
+def strategy_qfi(choi, channel, uses):
+    """Purify the strategy, link it with the uses, and apply the SLD formula."""
+    one, slope = choi_and_slope(channel)
+    total = sum(
+        reduce(np.kron, [slope if k == j else one for k in range(uses)]) for j in range(uses)
+    )
+    values, vectors = np.linalg.eigh(choi)
+    future = (vectors * np.sqrt(values.clip(0))).T
+    state = future @ reduce(np.kron, [one] * uses) @ future.conj().T
+    return sld_qfi(state, future @ total @ future.conj().T)
+
+
+def total_probability(choi, rng, d_in, d_out, uses):
+    """What the strategy gives on unrelated random channels. A valid one gives 1."""
+    chois = []
+    for _ in range(uses):
+        kraus = haar_isometry(rng, 3 * d_out, d_in).reshape(3, d_out, d_in)
+        chois.append(sum(np.outer(k.T.ravel(), k.T.ravel().conj()) for k in kraus))
+    return np.trace(choi.T @ reduce(np.kron, chois))
+
+
+def linked_comb(isometries, d_in, d_out):
+    """The comb on (in_1, out_1, ..., in_N) that a chain of isometries makes."""
+    chain = isometries[0].reshape(-1, d_in).T
+    for isometry in isometries[1:]:
+        tooth = isometry.reshape(-1, d_in, chain.shape[1], d_out)
+        chain = np.einsum("xa,biao->xoib", chain, tooth).reshape(-1, len(tooth))
+    return chain @ chain.conj().T
+
+
+def teeth_qfi(design, step=1e-5):
+    """A Seq design's teeth around Kraus maps, through Qiskit's density matrices."""
+
+    def output(phi):
+        state = DensityMatrix.from_label("0" * design.qubits)
+        for tooth in design.teeth:
+            state = state.evolve(tooth).evolve(Kraus(list(design.channel.kraus_at(phi))), [0])
+        return state.data
+
+    phi = design.channel.phi
+    return sld_qfi(output(phi), (output(phi + step) - output(phi - step)) / (2 * step))
+
+
+def superposed_state(design, phi):
+    """A Sup design by definition: the same Kraus string meets the slots in each order."""
+    from qiskit.quantum_info import Operator
+
+    teeth = [Operator(tooth).data for tooth in design.teeth]
+    kraus = [np.kron(np.eye(len(teeth[0]) // 2), k) for k in design.channel.kraus_at(phi)]
+    orders, state = list(itertools.permutations(range(design.uses))), 0
+    for string in itertools.product(kraus, repeat=design.uses):
+        branches = []
+        for order in orders:
+            vector = np.eye(len(teeth[0]))[0]
+            for tooth, use in zip(teeth, order, strict=True):
+                vector = string[use] @ tooth @ vector
+            branches.append(vector)
+        whole = np.concatenate(branches)
+        state = state + np.outer(whole, whole.conj()) / len(orders)
+    return state
