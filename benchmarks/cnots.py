@@ -1,6 +1,6 @@
 """CNOTs of the search, our exact route and Qiskit's Isometry. Usage: cnots.py [PART ...]
 
-The parts are damping, others, wide and random. In others and wide, a search gets 20 seconds.
+The parts are damping, others, wide and random. In others and wide, a search gets 10 seconds.
 """
 
 import statistics
@@ -44,7 +44,9 @@ SUITES = {
 
 def searched(channel, family, uses, tolerance, limit=None):
     qs.design(qs.channels.dephasing(0), 1)  # loads the compiled kernel
-    made, seconds = timed(qs.design, channel, uses, family, tolerance=tolerance, time_limit=limit)
+    # With max_cnots set, a search that runs out of time reports its best, and not the exact route.
+    limits = {"time_limit": limit, "max_cnots": 200} if limit else {}
+    made, seconds = timed(qs.design, channel, uses, family, tolerance=tolerance, **limits)
     check = made.verify()
     lost = max(0.0, 1 - check.qfi / made.optimum.qfi)
     count = made.cnots if made.method == "search" and check.passed else "none"
@@ -83,8 +85,8 @@ def suite(part):
     )
     for name, family, uses, tolerance in SUITES[part]:
         problem = CHANNELS[name](), family, uses
-        found = isolated(searched, *problem, tolerance, None if part == "damping" else 20)
-        others = [isolated(route, *problem, limit=30) for route in (exact, by_qiskit)]
+        found = isolated(searched, *problem, tolerance, None if part == "damping" else 10)
+        others = [isolated(route, *problem, limit=20) for route in (exact, by_qiskit)]
         own = (
             [found["failed"], "", "", ""]
             if "failed" in found

@@ -11,7 +11,7 @@ import qfisynth as qs
 
 REACH = {
     "damping": {
-        "par": (10, 50, 100),
+        "par": (10, 50),
         "seq": (6, 7),
         "swi": (10, 30),
         "sup": (6, 7),
@@ -78,12 +78,12 @@ def peer():
         "Their error",
         "Ratio",
     )
-    for name, counts in ("damping", (2, 3, 4, 5)), ("random", (2, 3, 4)):
+    for name, counts in ("damping", (2, 3, 4, 5)), ("random", (2, 3)):
         for family in ("seq", "par"):
             for uses in counts:
                 a, b = (
                     isolated(ours, name, family, uses),
-                    isolated(theirs, name, family, uses, limit=60),
+                    isolated(theirs, name, family, uses, limit=40),
                 )
                 other = (
                     [b["failed"], "", "", ""]
@@ -102,7 +102,7 @@ def solvers():
         ("random", "seq", 3),
         ("random", "par", 3),
     ]:
-        runs = [isolated(ours, *problem, name, limit=30) for name in names]
+        runs = [isolated(ours, *problem, name, limit=20) for name in names]
         row(*problem, *(r.get("failed") or f"{r['s']:.2g} s, {r['width']:.0e}" for r in runs))
 
 

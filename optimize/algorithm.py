@@ -8,7 +8,7 @@ from functools import partial
 
 from optimize.certificate import Bracket
 from optimize.channel import Channel, require_channel
-from optimize.errors import InputError, one_of, whole_number
+from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.families.base import to_user_basis
 from optimize.linalg import Array
@@ -23,6 +23,7 @@ from optimize.threads import blas_threads
 
 _log = logging.getLogger("qfisynth")
 _AIM = 1e-8  # the relative width that solvers work towards
+_MOST_USES = 200  # even the smallest programs take a time that grows as the cube of the uses
 _REMEDY = (
     "Try fewer uses. Upper bounds for any number come from `qfisynth bounds` or qfisynth.bounds, "
     "and long Seq circuits from a design with max_qubits."
@@ -54,6 +55,8 @@ def optimal_qfi(
     needed = _memory(frame, uses, family)
     what = f"{FAMILIES[family].title} at {uses} uses"
     require_memory(needed, what, _REMEDY)
+    if uses > _MOST_USES:
+        raise TooLargeError(f"{what} is past the limit of {_MOST_USES} uses. {_REMEDY}")
     with blas_threads(None if needed > 1e8 else 1):
         formulation = FAMILIES[family].formulate(frame, uses)
         bracket, solver = _solved(formulation.program, solver, frame.scale > 0, what)

@@ -11,7 +11,7 @@ class InputError(ValueError):
 
 
 class TooLargeError(InputError):
-    """The problem would not fit in memory."""
+    """The problem would not fit in memory, or is past a stated limit."""
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -124,7 +124,7 @@ def circuit(
     if len(drawn) > 1000:
         raise InputError(f"the circuit has {len(drawn)} gates, too many to draw; export it instead")
     columns = min(drawn.depth() + 3, 28)
-    rows = (drawn.num_qubits + 1 + measure) * (1 + drawn.depth() // 25)
+    rows = (drawn.num_qubits + 1 + measure) * (1 + drawn.depth() // 16)
     axes = _axes(ax, path, size=(0.8 * columns, 0.7 * rows))
     slots = {f"slot_{k}": f"use\\ {k}" for k in range(1, design.uses + 1)}
     style = {"displaytext": slots, "displaycolor": dict.fromkeys(slots, ("#F0E442", "#000000"))}

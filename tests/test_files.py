@@ -47,6 +47,7 @@ SAME = {
     "utf-16": YAML.encode("utf-16"),
     "utf-16 unmarked": TEXT.encode("utf-16-be"),
     "code page": YAML.replace("-0", "–0").encode("cp1252"),
+    "fenced": f"```json\n{TEXT}\n```".encode(),
     "crlf": YAML.replace("\n", "\r\n").encode(),
     "cr": YAML.replace("\n", "\r").encode(),
     "keys": TEXT.replace("noise", " NOISE").replace("generator", "Generator").encode(),
@@ -164,6 +165,20 @@ def test_refusals_name_their_cause(read, cause):
 )
 def test_counts_as_people_save_them(read, text):
     assert read(text, qs.load_counts) == {"010": 1200, "001": 7}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("outcome,count\n010,\n001,\n", "no column of counts"),
+        ("outcome,count\n", "no counts"),
+        ("010,0.25", "whole number"),
+        ("010;1.000", "one or a thousand"),
+    ],
+)
+def test_counts_that_cannot_be_trusted(read, text, cause):
+    with pytest.raises(qs.InputError, match=cause):
+        read(text, qs.load_counts)
 
 
 def mutated(data, rng):

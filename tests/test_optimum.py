@@ -219,6 +219,11 @@ def test_too_large_is_refused_with_an_estimate(family, uses):
         qs.optimal_qfi(qs.channels.random(0), uses, family)
 
 
+def test_hours_of_work_are_refused_too(damping):
+    with pytest.raises(qs.InputError, match="200 uses"):
+        qs.optimal_qfi(damping, 201, "par")
+
+
 def test_unlicensed_mosek_breaks_nothing(damping, monkeypatch):
     import sys
     import types

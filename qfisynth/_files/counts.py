@@ -74,7 +74,11 @@ def _table_pairs(rows: list[list[str]]) -> list[tuple[Any, Any]]:
     named = [(k, titles[k]) for k in filled if k < len(titles)]
     counts = [k for k, title in named if _COUNT_TITLE.search(title)]
     outcomes = [k for k, title in named if _OUTCOME_TITLE.search(title) and k not in counts]
+    if not any(re.search(r"\d", cell) for row in body for cell in row):
+        return []
     if len(filled) == 1:
+        if len({row[filled[0]] for row in body}) == len(body):
+            raise InputError("it lists each outcome once, and has no column of counts")
         return [(row[filled[0]], "1") for row in body]
     if len(filled) == 2:
         columns = filled[::-1] if counts == filled[:1] or outcomes == filled[1:] else filled

@@ -66,7 +66,7 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
         content = json.loads(text, object_hook=_decoded)
         if not isinstance(content, dict) or content.get("format") != "qfisynth design":
             raise InputError("it is not a qfisynth design")
-        if content["format_version"] != FORMAT_VERSION:
+        if whole_number("format_version", content["format_version"], 1) > FORMAT_VERSION:
             raise InputError(
                 f"it has format version {content['format_version']}, and this qfisynth reads up to "
                 f"{FORMAT_VERSION}; upgrade qfisynth"

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 from pathlib import Path
 
 from optimize.errors import InputError
@@ -19,6 +20,7 @@ _MARKS = [
 ]
 _LOOK_ALIKES = str.maketrans(
     {
+        **{chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)},  # full-width forms
         **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"),
         **dict.fromkeys("\u00a0\u2009\u202f\u3000", " "),
         **dict.fromkeys("\u201c\u201d\u201e", '"'),
@@ -54,12 +56,8 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return (
-        text.removeprefix("\ufeff")
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace("\r", "\n")
-    )
+    text = re.sub(r"\r{1,2}\n|\r", "\n", text.removeprefix("\ufeff"))
+    return re.sub(r"(?m)^```\w*$", "", text)  # a Markdown fence that was pasted along
 
 
 def plain(text: str) -> str:

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any, overload
 
-from optimize.errors import InputError
+from optimize.errors import InputError, one_of
+from optimize.families import FAMILIES
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
 from qfisynth._tables import Rows, Tabular
 
@@ -74,8 +75,10 @@ def csv_bytes(columns: Sequence[str], rows: Iterable[Row]) -> bytes:
 
 
 def _value(column: str, cell: str) -> Any:
+    if column == "family":
+        return one_of("family", cell, FAMILIES)
     if column in _TEXT or (cell.startswith("'") and column not in FIXED_COLUMNS):
-        return cell.removeprefix("'").lower() if column == "family" else cell.removeprefix("'")
+        return cell.removeprefix("'")
     word = plain(cell).strip().removeprefix("'")
     if _NUMBER.fullmatch(word):
         number = float(word.replace(",", "."))
