@@ -1,7 +1,7 @@
 """MATLAB files of version 5 to 7: numeric arrays, cells of them, and one enclosing struct.
 
-SciPy's reader allocates whatever a header claims, and can crash on a damaged file. So the few
-element types that a channel needs are read here, with every length checked.
+SciPy's reader allocates whatever a header claims. So the few element types that a channel needs
+are read here, with every length checked.
 """
 
 import math
