@@ -45,10 +45,7 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
     task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, 2e-6), width, most_cnots)
     if plan.layout and not plan.switched:
-        own = (pair for pair in budget.coupling_map if set(pair) <= set(plan.layout))
-        task = replace(
-            task, edges=tuple((plan.layout.index(a), plan.layout.index(b)) for a, b in own)
-        )
+        task = replace(task, edges=budget.edges_among(plan.layout))
     with hired(budget.seed, budget.deadline(), budget.workers) as crew:
         best = grow(task, crew, 20 * budget.effort)
         anneal(task, crew, [best], budget.effort / 4, crew.effort + 2 * budget.effort)

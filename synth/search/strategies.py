@@ -69,10 +69,7 @@ class _Problem:
 
     def task(self, ceiling: float, goal: float, *, resets: bool = False) -> Task:
         channel, uses, budget, layout = self.channel, self.uses, self.budget, self.layout
-        skeleton, width, edges = strategy_skeleton(channel, uses, self.family), len(layout), None
-        if budget.coupling_map is not None:
-            own = (pair for pair in budget.coupling_map if set(pair) <= set(layout))
-            edges = tuple((layout.index(a), layout.index(b)) for a, b in own)
+        skeleton, width = strategy_skeleton(channel, uses, self.family), len(layout)
         if resets and width > skeleton.width:
             skeleton = strategy_skeleton(channel, uses, self.family, spare=width - 1)
         rank = channel.rank + 1 if channel.d_in & (channel.d_in - 1) else channel.rank
@@ -87,7 +84,7 @@ class _Problem:
             goal=goal,
             max_qubits=width,
             max_cnots=10**6 if budget.max_cnots is None else budget.max_cnots,
-            edges=edges,
+            edges=budget.edges_among(layout),
             maps=superoperators(objective) if mixed else None,
         )
 
