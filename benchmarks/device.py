@@ -3,7 +3,7 @@
 from harness import header, isolated, row
 
 import qfisynth as qs
-from circuits.devices import two_qubit_gates
+from circuits.devices.placement import two_qubit_gates
 
 
 def survives(uses, method):

@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
 
 from optimize.linalg import Array
-from optimize.memory import require_memory
+from optimize.machine import require_memory
 
 
 def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None) -> list[Array]:

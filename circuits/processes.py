@@ -8,9 +8,9 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, SuperOp
 
 from optimize.channel import Channel
+from optimize.channel.foreign import as_kraus
+from optimize.channel.operators import MAX_DIMENSION
 from optimize.errors import InputError
-from optimize.foreign import as_kraus
-from optimize.operators import MAX_DIMENSION
 
 
 def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Channel:

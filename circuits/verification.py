@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.aer import density_matrices, state_vectors
-from circuits.assembly import Experiment
+from circuits.building.assembly import Experiment
 from optimize.channel import Channel
 from optimize.errors import InputError
 from optimize.linalg import Array

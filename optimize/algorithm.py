@@ -6,20 +6,19 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from optimize.certificate import Bracket
 from optimize.channel import Channel, require_channel
+from optimize.channel.symmetry import Frame, find_frame
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.families.base import to_user_basis
 from optimize.linalg import Array
-from optimize.memory import require_memory
+from optimize.machine import blas_threads, require_memory
 from optimize.optimum import Optimum, promised_width
-from optimize.program import Program
-from optimize.solvers import candidates, solver_named
-from optimize.solvers.conic import conic_memory
+from optimize.sdp.certificate import Bracket
+from optimize.sdp.program import Program
+from optimize.sdp.solvers import candidates, solver_named
+from optimize.sdp.solvers.conic import conic_memory
 from optimize.strategy import Strategy
-from optimize.symmetry import Frame, find_frame
-from optimize.threads import blas_threads
 
 _log = logging.getLogger("qfisynth")
 _AIM = 1e-8  # the relative width that solvers work towards
@@ -124,7 +123,7 @@ def _solved(program: Program, requested: str, signal: bool, what: str) -> tuple[
 
 
 def _second_step(program: Program, bracket: Bracket, solver: str) -> None:
-    from optimize.solvers import modelled  # CVXPY takes a second to import
+    from optimize.sdp.solvers import modelled  # CVXPY takes a second to import
 
     require_memory(conic_memory(program), "step (ii)'s program", "Leave strategy_sdp off.")
     name = modelled.installed("clarabel" if solver == "interior" else solver)

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from optimize.channel import Channel, require_channel
+from optimize.channel.symmetry import Frame, find_frame
 from optimize.errors import InputError, whole_number
 from optimize.linalg import Array, dagger, hermitian_part, norm
-from optimize.memory import require_memory
-from optimize.packing import pack, unpack
-from optimize.solvers.modelled import run
-from optimize.symmetry import Frame, find_frame
+from optimize.machine import require_memory
+from optimize.sdp.packing import pack, unpack
+from optimize.sdp.solvers.modelled import run
 
 
 @dataclass(frozen=True)

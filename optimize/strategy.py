@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from optimize.linalg import Array
-from optimize.memory import require_memory
+from optimize.machine import require_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)

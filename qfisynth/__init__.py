@@ -77,11 +77,15 @@ def __dir__() -> list[str]:
 
 
 def _require_own_packages() -> None:
-    """A user's script may well be called optimize.py, and would hide our package."""
+    """A user's script may well be called optimize.py, and would hide our package.
+
+    So would a folder of that name, from an editable install.
+    """
     for name in ("optimize", "synth", "circuits"):
         spec = importlib.util.find_spec(name)
-        if spec and spec.origin and not (Path(spec.origin).parent / "py.typed").exists():
-            raise ImportError(f"{spec.origin} hides qfisynth's package {name!r}; rename it")
+        if spec and not (spec.origin and (Path(spec.origin).parent / "py.typed").exists()):
+            culprit = spec.origin or next(iter(spec.submodule_search_locations or [name]))
+            raise ImportError(f"{culprit} hides qfisynth's package {name!r}; rename it")
 
 
 _require_own_packages()

@@ -4,14 +4,13 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from circuits.assembly import Experiment
+from circuits.building.assembly import Experiment
 from optimize.algorithm import memory_needed, optimal_qfi
 from optimize.channel import Channel, require_channel
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
-from optimize.memory import memory_limit, require_memory
+from optimize.machine import blas_threads, memory_limit, require_memory
 from optimize.optimum import Optimum
-from optimize.threads import blas_threads
 from qfisynth._design import Design
 from qfisynth._frontier import Frontier
 from qfisynth._ico import ico_gap

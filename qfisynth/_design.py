@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Any
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from circuits.assembly import Experiment, tooth_circuits
-from circuits.counts import count_vector, sampled_counts
-from circuits.qasm import to_qasm
+from circuits.building.assembly import Experiment, tooth_circuits
+from circuits.building.qasm import to_qasm
+from circuits.estimation.counts import count_vector, sampled_counts
 from optimize.channel import Channel
 from optimize.errors import InputError, TooLargeError, real_number, whole_number
 from optimize.optimum import Optimum
@@ -28,8 +28,8 @@ from synth.gates import cnot_count
 from synth.readout import Readout, exact_readout
 
 if TYPE_CHECKING:
-    from circuits.bench import Bench
-    from circuits.estimation import Estimate
+    from circuits.estimation.bench import Bench
+    from circuits.estimation.likelihood import Estimate
     from circuits.verification import Verification
 
 _log = logging.getLogger("qfisynth")
@@ -125,7 +125,7 @@ class Design:
 
     @cached_property
     def _bench(self) -> "Bench":
-        from circuits.bench import Bench
+        from circuits.estimation.bench import Bench
 
         return Bench(self._experiment(measure=True))
 
@@ -156,7 +156,7 @@ class Design:
             return experiment.slotted()
         if backend is None:
             return experiment.circuit(value)
-        from circuits.devices import as_backend, place
+        from circuits.devices.placement import as_backend, place
 
         return place(experiment, as_backend(backend)).circuit(value)
 

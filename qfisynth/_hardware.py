@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-from circuits.devices import as_backend
+from circuits.devices.placement import as_backend
 from optimize.channel import Channel
 from optimize.errors import InputError
 from qfisynth._compile import design, frontier

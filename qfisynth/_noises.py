@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from optimize.channel import Channel
-from optimize.curves import SignalCurve
+from optimize.channel.curves import SignalCurve
+from optimize.channel.operators import MAX_DIMENSION
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
-from optimize.operators import MAX_DIMENSION
 
 _PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import QuantumCircuit
 
-from circuits.assembly import Experiment, append_gates
+from circuits.building.assembly import Experiment, append_gates
 from optimize.families import FAMILIES
 from qfisynth._record import Record
 from qfisynth._tables import Rows

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from circuits.assembly import append_gates
+from circuits.building.assembly import append_gates
+from optimize.channel.operators import as_array
 from optimize.errors import InputError
 from optimize.linalg import dagger, norm
-from optimize.operators import as_array
 from synth import isometries
 from synth.gates import qubits_for
 

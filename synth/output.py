@@ -7,7 +7,7 @@ import numpy as np
 
 from optimize.channel import Channel
 from optimize.linalg import Array, dagger, triangular_factor
-from optimize.memory import require_memory
+from optimize.machine import require_memory
 from synth.embedding import qubit_tangent
 from synth.gates import apply_gates
 from synth.plan import Plan, switch_pairs

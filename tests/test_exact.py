@@ -7,7 +7,7 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import expm
 
 import qfisynth as qs
-from circuits.assembly import append_gates
+from circuits.building.assembly import append_gates
 from synth.exact import compile_tooth
 from synth.gates import Gate, cnot_count
 from synth.isometries import ancilla_unitary

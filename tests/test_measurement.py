@@ -8,7 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import SamplerV2
 
 import qfisynth as qs
-from circuits.devices import as_backend, two_qubit_gates
+from circuits.devices.placement import as_backend, two_qubit_gates
 
 LINE = GenericBackendV2(6, coupling_map=[[k, k + 1] for k in range(5)], seed=1)
 

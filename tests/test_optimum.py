@@ -6,12 +6,13 @@ from oracles import Z_HALF, haar_isometry, strategy_qfi, total_probability
 from pytest import approx
 
 import qfisynth as qs
-from optimize import algorithm, solvers
-from optimize.certificate import Bracket
+from optimize import algorithm
+from optimize.channel.symmetry import find_frame
 from optimize.families import FAMILIES
-from optimize.program import Point
-from optimize.solvers import direct, interior
-from optimize.symmetry import find_frame
+from optimize.sdp import solvers
+from optimize.sdp.certificate import Bracket
+from optimize.sdp.program import Point
+from optimize.sdp.solvers import direct, interior
 
 ALL = list(FAMILIES)
 X = np.array([[0, 1], [1, 0]])
@@ -228,7 +229,7 @@ def test_unlicensed_mosek_breaks_nothing(damping, monkeypatch):
     import sys
     import types
 
-    from optimize.solvers.licence import mosek_obstacle
+    from optimize.sdp.solvers.licence import mosek_obstacle
 
     class Unlicensed(Exception):
         pass

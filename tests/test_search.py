@@ -7,7 +7,7 @@ from oracles import teeth_qfi
 from pytest import approx
 
 import qfisynth as qs
-from synth.search import crew, kernel, structure
+from synth.search import kernel, structure, walkers
 from synth.search.moves import add
 from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
 
@@ -24,7 +24,7 @@ def test_gradients(kind):
     ansatz = strategy_skeleton(channel, 2, family, 2 if kind == "mixed" else None)
     task = Task(objective, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
     task = replace(task, maps=superoperators(objective)) if kind == "mixed" else task
-    walker = crew.Walker(0, np.random.default_rng(0), lambda: False)
+    walker = walkers.Walker(0, np.random.default_rng(0), lambda: False)
     for _ in range(9):
         ansatz = add(task, ansatz, walker)
     x = walker.rng.normal(size=4 * (ansatz.ops[:, 0] == kernel.GATE).sum())

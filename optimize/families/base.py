@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
+from optimize.channel.symmetry import Frame
 from optimize.linalg import Array, dagger
-from optimize.program import Program
-from optimize.symmetry import Frame
+from optimize.sdp.program import Program
 
 
 @dataclass(frozen=True)

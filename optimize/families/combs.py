@@ -10,14 +10,14 @@ from functools import partial, reduce
 import numpy as np
 from scipy import sparse
 
+from optimize.channel.symmetry import Frame
 from optimize.families.base import Formulation, jet_product
 from optimize.families.slot import Slot, fill_unused_sectors, slot_basis, slot_sizes
 from optimize.linalg import Array
-from optimize.orbits import pair_orbits
-from optimize.packing import triangle
-from optimize.program import Block, Gauge, Matrix, Program, Term, Variables
-from optimize.schur import invariant_count
-from optimize.symmetry import Frame
+from optimize.sdp.orbits import pair_orbits
+from optimize.sdp.packing import triangle
+from optimize.sdp.program import Block, Gauge, Matrix, Program, Term, Variables
+from optimize.sdp.schur import invariant_count
 
 _String = tuple[int, ...]
 

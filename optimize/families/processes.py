@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy.special import gammaln
 
+from optimize.channel.symmetry import Frame
 from optimize.families.base import Formulation, jet_product
 from optimize.families.slot import Slot, fill_unused_sectors, slot_basis, slot_sizes
 from optimize.linalg import Array
-from optimize.packing import pack
-from optimize.program import Block, Program, Term, Variables
-from optimize.schur import Label, Tower, invariant_count
-from optimize.symmetry import Frame
+from optimize.sdp.packing import pack
+from optimize.sdp.program import Block, Program, Term, Variables
+from optimize.sdp.schur import Label, Tower, invariant_count
 
 
 def memory(frame: Frame, uses: int) -> float:

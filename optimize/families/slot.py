@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optimize.channel.symmetry import Frame
 from optimize.linalg import Array
-from optimize.symmetry import Frame
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from functools import partial
 import numpy as np
 from scipy.linalg import block_diag
 
+from optimize.channel.symmetry import Frame
 from optimize.families.base import Formulation, jet_product
 from optimize.linalg import Array, triangular_factor
-from optimize.packing import pack
-from optimize.program import Block, Gauge, Program, Term, Variables
-from optimize.schur import Label, Tower, charges_of, invariant_count
-from optimize.symmetry import Frame
+from optimize.sdp.packing import pack
+from optimize.sdp.program import Block, Gauge, Program, Term, Variables
+from optimize.sdp.schur import Label, Tower, charges_of, invariant_count
 
 _Jets = dict[Label, Array]  # for each block of h: (2, row, spectator, index of h)
 _START = np.array([1.0, 0.0]).reshape(2, 1, 1, 1)

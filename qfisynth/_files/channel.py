@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from optimize.channel import Channel
+from optimize.channel.operators import as_array, exact_kraus
 from optimize.errors import InputError, one_of
-from optimize.operators import as_array, exact_kraus
 from qfisynth._files.matlab import read_mat
 from qfisynth._files.npz import read_npz
 from qfisynth._files.numbers import parse_complex, parse_flag

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from optimize.channel import Channel
-from optimize.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.operators import as_array, as_operators, exact_kraus
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
-from optimize.operators import as_array, as_operators, exact_kraus
 from optimize.optimum import Optimum
 from optimize.strategy import Strategy
 from qfisynth._noises import RateCurve

@@ -16,7 +16,7 @@ from optimize.algorithm import optimal_qfi
 from optimize.channel import Channel
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
-from optimize.threads import blas_threads
+from optimize.machine import blas_threads
 from qfisynth._files.text import read_bytes
 from qfisynth._spec import channel_named, given_settings, is_file, setting_names
 from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, Row

@@ -11,7 +11,7 @@ from typing import Any
 from optimize.channel import Channel
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
-from optimize.threads import core_count
+from optimize.machine import core_count
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._sweep.journal import journal
 from qfisynth._sweep.points import Job, Point, blank_row, computed, laid_out

@@ -10,33 +10,37 @@ from functools import partial
 import numpy as np
 
 from synth.search.ansatz import Ansatz
-from synth.search.crew import Crew, Walker
 from synth.search.finish import polish, strip
 from synth.search.kernel import GATE, USE
 from synth.search.moves import add
 from synth.search.task import Task
+from synth.search.walkers import Walker, WalkerPool
 
-_WIDEST = 5
+_WIDEST = 5  # on more qubits, a readout this short is too rare to look for
+_BACKGROUND = 0.05  # the share of shots that errors scatter, as on today's devices
+_STURDY = 0.85  # the share of the QFI that a readout must keep under that background
+_TIDYING_LOSS = 0.002  # what finishing may cost under that background
+_WORK, _ROUNDS = 3, 4  # a separate search follows a failure, so this one stays brief
 
 
 def blurred(task: Task, width: int) -> Task:
-    """The classical Fisher information under a background of 5% of the shots."""
-    return replace(task, objective=task.objective._replace(floor=0.05 / 2**width))
+    """The classical Fisher information under an even background of errors."""
+    return replace(task, objective=task.objective._replace(floor=_BACKGROUND / 2**width))
 
 
-def finish_sturdily(task: Task, best: Ansatz, crew: Crew) -> Ansatz:
+def finish_sturdily(task: Task, best: Ansatz, pool: WalkerPool) -> Ansatz:
     noisy = blurred(task, best.width)
-    least = 0.998 * noisy.evaluate(best)
+    least = (1 - _TIDYING_LOSS) * noisy.evaluate(best)
 
     def sturdy(trial: Ansatz) -> bool:
         return noisy.evaluate(trial) >= least
 
-    return crew.alone(
+    return pool.run_one(
         lambda walker: strip(task, polish(task, best, walker, sturdy), walker, sturdy, 1, noisy)
     )
 
 
-def with_readout(task: Task, teeth: Ansatz, crew: Crew) -> Ansatz | None:
+def with_readout(task: Task, teeth: Ansatz, pool: WalkerPool) -> Ansatz | None:
     """The same layout and QFI, followed by a sturdy readout, if a very short one exists."""
     if task.maps is not None or len(task.objective.orbits) or teeth.width > _WIDEST:
         return None
@@ -47,17 +51,17 @@ def with_readout(task: Task, teeth: Ansatz, crew: Crew) -> Ansatz | None:
         max_qubits=teeth.width,
         goal=teeth.value - min(1e-8, abs(teeth.value - task.goal)),
     )
-    noisy, end = blurred(measured, teeth.width), crew.effort + 3
+    noisy, end = blurred(measured, teeth.width), pool.work + _WORK
     for cnots in range(teeth.width):
         passing: list[Ansatz] = []
-        for _ in range(4 if cnots else 1):
-            if crew.stopped() or crew.effort > end or (cnots and not measured.pairs(teeth.width)):
+        for _ in range(_ROUNDS if cnots else 1):
+            if pool.stopped() or pool.work > end or (cnots and not measured.pairs(teeth.width)):
                 break
-            trials = crew.round(partial(_attempt, measured, teeth, cnots))
+            trials = pool.run_round(partial(_attempt, measured, teeth, cnots))
             passing += [trial for trial in trials if trial.value >= measured.goal]
         best = max(passing, key=noisy.evaluate, default=None)
-        if best is not None and noisy.evaluate(best) > 0.85 * teeth.value:
-            return finish_sturdily(measured, best, crew)
+        if best is not None and noisy.evaluate(best) > _STURDY * teeth.value:
+            return finish_sturdily(measured, best, pool)
     return None
 
 

@@ -7,14 +7,18 @@ from functools import partial
 import numpy as np
 
 from synth.search.ansatz import Ansatz, random_columns
-from synth.search.crew import Crew, Walker
 from synth.search.kernel import USE
 from synth.search.moves import best_of
 from synth.search.task import Task
+from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
 _SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
-_PATIENCE = 3000
+_PATIENCE = 3000  # long circuits climb slowly, and short patience would end each fit at once
+_TOOTH_CNOTS = {1: 0, 2: 3, 3: 12}  # by qubits: about what a generic tooth needs
+_FRESH_ROUNDS, _SEED_ROUNDS = 3, 7  # random starts find the basin, then redrawn teeth improve it
+_SEED_WORK, _REDRAW_WORK = 60, 500  # past these, the rest is better spent on lengthening
+_GROWTH = 5  # repeating more than one tooth in five starts the fit too far from its optimum
 
 
 def _ends(ansatz: Ansatz) -> list[int]:
@@ -49,34 +53,34 @@ def _repeated(task: Task, ansatz: Ansatz, count: int, walker: Walker) -> Ansatz:
 
 
 def lengthen(
-    tasks_for: Callable[[int], list[Task]], uses: int, crew: Crew, effort: float
+    tasks_for: Callable[[int], list[Task]], uses: int, pool: WalkerPool, effort: float
 ) -> Ansatz:
     """The best circuit found. `tasks_for` gives the variants to try for a number of uses."""
     length = min(uses, _SEED_USES)
     tasks = tasks_for(length)
     task = tasks[0]
     cnots = min(
-        {1: 0, 2: 3, 3: 12}.get(task.max_qubits, 10 * task.max_qubits - 10), task.max_cnots // uses
+        _TOOTH_CNOTS.get(task.max_qubits, 10 * task.max_qubits - 10), task.max_cnots // uses
     )
-    best = best_of(crew.round(partial(_from_scratch, tasks, cnots)))
-    for stage in range(1, round(7 * effort)):
-        if crew.stopped() or crew.effort > 60 * effort:
+    best = best_of(pool.run_round(partial(_from_scratch, tasks, cnots)))
+    for stage in range(1, round(_SEED_ROUNDS * effort)):
+        if pool.stopped() or pool.work > _SEED_WORK * effort:
             break
-        fresh = stage < 3 * effort
+        fresh = stage < _FRESH_ROUNDS * effort
         job = (
             partial(_from_scratch, tasks, cnots)
             if fresh
             else partial(_one_tooth_redrawn, task, best)
         )
-        best = best_of([best, *crew.round(job)])
-    best = crew.alone(lambda walker: walker.fit(task, best, patience=_PATIENCE))
+        best = best_of([best, *pool.run_round(job)])
+    best = pool.run_one(lambda walker: walker.fit(task, best, patience=_PATIENCE))
     while length < uses:
-        count = min(length // 5, uses - length)
+        count = min(length // _GROWTH, uses - length)
         length += count
         _log.info("  fitting %d of %d uses", length, uses)
-        crew.found.clear()
+        pool.found.clear()
         task = tasks_for(length)[0]
-        best = best_of(crew.round(partial(_repeated, task, best, count)))
-        if not crew.stopped() and crew.effort < 500 * effort:
-            best = best_of(crew.round(partial(_one_tooth_redrawn, task, best)))
+        best = best_of(pool.run_round(partial(_repeated, task, best, count)))
+        if not pool.stopped() and pool.work < _REDRAW_WORK * effort:
+            best = best_of(pool.run_round(partial(_one_tooth_redrawn, task, best)))
     return best

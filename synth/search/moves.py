@@ -6,9 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from synth.search.ansatz import Ansatz, random_columns
-from synth.search.crew import Walker
 from synth.search.kernel import USE
 from synth.search.task import Task
+from synth.search.walkers import Walker
+
+# Later teeth act on more of the state, and need more gates. Some draws ignore that.
+_TOOTH_WEIGHT, _HEAVIEST_TOOTH, _UNWEIGHTED = 4.0, 32, 0.15
+# Cumulative chances of the moves. Cheap, local ones come first and most often.
+_REDRAW, _SHIFT, _EXCHANGE = 0.35, 0.55, 0.8
+_TRIED_REMOVALS = 5  # each costs a short fit
+# The walk cools as CNOTs are added, since each then accounts for less of the gap.
+_HOTTEST, _HEAT = 0.5, 0.7
 
 
 def best_of(candidates: Sequence[Ansatz]) -> Ansatz:
@@ -21,11 +29,11 @@ def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> 
     index: int | np.integer
     if near is not None:
         index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
-    elif rng.random() < 0.15:
+    elif rng.random() < _UNWEIGHTED:
         index = rng.integers(len(places))
-    else:  # later teeth act on more of the state, and need more gates
+    else:
         tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
-        weights = np.minimum(4.0**tooth, 32) / np.bincount(tooth)[tooth]
+        weights = np.minimum(_TOOTH_WEIGHT**tooth, _HEAVIEST_TOOTH) / np.bincount(tooth)[tooth]
         index = rng.choice(len(places), p=weights / weights.sum())
     return ansatz.inserted(places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2))
 
@@ -42,7 +50,7 @@ def drop_least_missed(
 
 
 def _some(ansatz: Ansatz, walker: Walker) -> list[int]:
-    return walker.rng.permutation(ansatz.entanglers)[:5].tolist()
+    return walker.rng.permutation(ansatz.entanglers)[:_TRIED_REMOVALS].tolist()
 
 
 def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
@@ -50,11 +58,11 @@ def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     if not ansatz.cnots:
         return ansatz.redrawn(walker.rng)
     kind, position = walker.rng.random(), int(walker.rng.choice(ansatz.entanglers))
-    if kind < 0.35:
+    if kind < _REDRAW:
         return ansatz.redrawn(walker.rng, slice(max(0, position - 6), position + 9))
-    if kind < 0.55:
+    if kind < _SHIFT:
         return add(task, drop(task, ansatz, position), walker, near=position)
-    if kind < 0.8:
+    if kind < _EXCHANGE:
         return add(task, drop_least_missed(task, ansatz, walker, _some(ansatz, walker)), walker)
     grown = (
         walker.fit(task, add(task, ansatz, walker), limit=100)
@@ -66,11 +74,11 @@ def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     return drop_least_missed(task, grown, walker, _some(grown, walker))
 
 
-def wander(task: Task, ansatz: Ansatz, walker: Walker, effort: float) -> Ansatz:
+def wander(task: Task, ansatz: Ansatz, walker: Walker, work: float) -> Ansatz:
     """A Metropolis walk on the logarithm of the information given up."""
-    while ansatz.value < task.goal and walker.effort < effort and not walker.stopped():
+    while ansatz.value < task.goal and walker.work < work and not walker.stopped():
         gap = max(task.ceiling - ansatz.value, 1e-12)
-        temperature = min(0.5, 0.7 * math.log(1 + 1 / gap) / max(ansatz.cnots, 1))
+        temperature = min(_HOTTEST, _HEAT * math.log(1 + 1 / gap) / max(ansatz.cnots, 1))
         rival = task.ceiling - gap * math.exp(temperature * walker.rng.exponential())
         trial = walker.fit(task, mutate(task, ansatz, walker), rival=rival, patience=15)
         walker.moves += 1

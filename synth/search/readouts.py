@@ -12,14 +12,18 @@ from synth.output import output_state, state_qfi
 from synth.plan import Plan
 from synth.readout import Readout, exact_readout, optimal_basis, readout_of
 from synth.search.ansatz import Ansatz
-from synth.search.crew import Crew, Walker, hired
 from synth.search.joint import blurred, finish_sturdily
 from synth.search.kernel import GATE, Objective
 from synth.search.moves import mutate
 from synth.search.structure import anneal, grow, prune
 from synth.search.task import Task
+from synth.search.walkers import Walker, WalkerPool, walker_pool
 
-_WIDEST = 8
+_WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
+_FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
+# Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
+_GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
+_STURDY_ROUNDS = 8  # equally short readouts differ widely under errors, so several are compared
 
 
 def short_readout(plan: Plan, channel: Channel, budget: Budget) -> Readout:
@@ -37,26 +41,26 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
         return None
     jet = output_state(plan, channel)
     qfi = state_qfi(jet)
-    if qfi < 1e-24 * (1 + np.linalg.norm(jet[1]) ** 2):
+    if qfi <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return readout_of((), "search", jet)
     start = np.stack([jet[0], jet[1] / np.sqrt(qfi)], axis=2).reshape(jet.shape[1], -1)
     nothing = np.zeros((1, 2, 2), complex)
     objective = Objective(True, start, nothing, nothing, np.zeros(0, np.int64), _floor(jet, qfi))
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
-    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, 2e-6), width, most_cnots)
+    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, _FINEST), width, most_cnots)
     if plan.layout and not plan.switched:
         task = replace(task, edges=budget.edges_among(plan.layout))
-    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
-        best = grow(task, crew, 20 * budget.effort)
-        anneal(task, crew, [best], budget.effort / 4, crew.effort + 2 * budget.effort)
-        if crew.best(task.goal).value < task.goal:
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        best = grow(task, pool, _GROW_WORK * budget.effort)
+        anneal(task, pool, [best], budget.effort / 4, pool.work + _ANNEAL_WORK * budget.effort)
+        if pool.best(task.goal).value < task.goal:
             return None
-        prune(task, crew, budget.effort / 3, most=15 * budget.effort)
-        best = _sturdiest(task, crew, crew.best(task.goal))
+        prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)
+        best = _sturdiest(task, pool, pool.best(task.goal))
     return readout_of(best.teeth()[0], "search", jet)
 
 
-def _sturdiest(task: Task, crew: Crew, best: Ansatz) -> Ansatz:
+def _sturdiest(task: Task, pool: WalkerPool, best: Ansatz) -> Ansatz:
     """Of the readouts as short as `best`, one that loses little to a background of errors."""
     noisy = blurred(task, best.width)
 
@@ -64,11 +68,11 @@ def _sturdiest(task: Task, crew: Crew, best: Ansatz) -> Ansatz:
         start = mutate(task, best, walker) if walker.index else best
         return walker.fit(task, walker.fit(noisy, start, patience=1000), patience=20)
 
-    end, rounds = crew.effort + 1, 0
-    while rounds < 8 and crew.effort < end and not crew.stopped():
-        passing = [trial for trial in crew.round(job) if trial.value >= task.goal]
+    end, rounds = pool.work + 1, 0
+    while rounds < _STURDY_ROUNDS and pool.work < end and not pool.stopped():
+        passing = [trial for trial in pool.run_round(job) if trial.value >= task.goal]
         best, rounds = max([best, *passing], key=noisy.evaluate), rounds + 1
-    return finish_sturdily(task, best, crew)
+    return finish_sturdily(task, best, pool)
 
 
 def _floor(jet: Array, qfi: float) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from optimize.channel import Channel
 from optimize.errors import InputError
-from optimize.memory import require_memory
+from optimize.machine import require_memory
 from optimize.optimum import Optimum
 from synth.budget import Budget
 from synth.embedding import probe_qubits
@@ -16,15 +16,23 @@ from synth.gates import Gates
 from synth.output import output_state, resolved_share
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz
-from synth.search.crew import Crew, hired
 from synth.search.finish import polish, strip
 from synth.search.joint import with_readout
 from synth.search.lengthen import lengthen
 from synth.search.moves import best_of
 from synth.search.structure import fill_frontier, shortest, thin
 from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
+from synth.search.walkers import WalkerPool, walker_pool
 
-_WIDEST = 10
+_WIDEST = 10  # qubits; past this, one fit takes seconds
+# A purification grows with each use. Past these sizes a density matrix is cheaper.
+_PURE_USES, _PURE_RANK = 4, 32
+_SPENT = 0.97  # of the tolerance; the rest is kept for the rounding of whoever checks the result
+_SPARE_QUBITS = 3  # in a long strategy; each more makes a fit eight times as slow
+_LONG_FLOOR = 1e-10  # keeps a long strategy's information out of levels too rare to simulate
+# Work for deleting one-qubit gates. The lower points of a frontier are many, and get less.
+_STRIP_WORK, _FRONTIER_STRIP_WORK = 5, 0.3
+_THIN_WORK_A_USE, _STRIP_WORK_A_USE = 0.2, 0.1  # so a long strategy's cost stays linear
 
 
 class Fitted(NamedTuple):
@@ -73,7 +81,7 @@ class _Problem:
         if resets and width > skeleton.width:
             skeleton = strategy_skeleton(channel, uses, self.family, spare=width - 1)
         rank = channel.rank + 1 if channel.d_in & (channel.d_in - 1) else channel.rank
-        mixed = self.family == "seq" and (resets or uses > 4 or rank**uses > 32)
+        mixed = self.family == "seq" and (resets or uses > _PURE_USES or rank**uses > _PURE_RANK)
         size = 4**width * uses * 100 if mixed else rank**uses * (2**width + rank**uses) * 1000
         require_memory(float(min(size, 10**40)), f"a search over {uses} uses", "Try fewer.")
         objective = strategy_objective(channel, uses, self.family, ceiling)
@@ -93,20 +101,20 @@ class _Problem:
         layout = () if self.budget.coupling_map is None else tuple(self.layout[: ansatz.width])
         return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, teeth, layout)
 
-    def finished(self, task: Task, ansatz: Ansatz, crew: Crew, effort: float) -> Fitted:
+    def finished(self, task: Task, ansatz: Ansatz, pool: WalkerPool, work: float) -> Fitted:
         share = min(1 - 1e-9, resolved_share(output_state(self.plan(ansatz), self.channel)))
 
         def sound(trial: Ansatz) -> bool:
             return resolved_share(output_state(self.plan(trial), self.channel)) >= share
 
-        if crew.stopped():
+        if pool.stopped():
             return Fitted(self.plan(ansatz))
-        with crew.aside():
-            polished = crew.alone(lambda walker: polish(task, ansatz, walker, sound))
-            if measured := with_readout(task, polished, crew):
+        with pool.unrecorded():
+            polished = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
+            if measured := with_readout(task, polished, pool):
                 return Fitted(self.plan(measured), measured.teeth()[-1])
             return Fitted(
-                self.plan(crew.alone(lambda walker: strip(task, polished, walker, sound, effort)))
+                self.plan(pool.run_one(lambda walker: strip(task, polished, walker, sound, work)))
             )
 
 
@@ -118,59 +126,56 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
     problem = _Problem(channel, optimum.uses, optimum.family, budget)
     if optimum.upper == 0:
         return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, False)
-    # A little of the tolerance is kept back for the rounding of whoever checks the result.
-    goal = min(1 - 0.97 * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
+    goal = min(1 - _SPENT * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
     task = problem.task(optimum.upper, goal)
-    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         plans = []
-        with _until_interrupt(crew):
-            task = shortest(task, crew, budget.effort, settle=budget.limits_circuit or frontier)
+        with _until_interrupt(pool):
+            task = shortest(task, pool, budget.effort, settle=budget.limits_circuit or frontier)
             if frontier:
-                fill_frontier(task, crew, crew.best(task.goal), budget.effort)
-        out_of_time, top = crew.stopped() and not crew.interrupted, crew.best(task.goal)
+                fill_frontier(task, pool, pool.best(task.goal), budget.effort)
+        out_of_time, top = pool.stopped() and not pool.interrupted, pool.best(task.goal)
         for cnots in range(top.cnots if frontier else 0):
-            if same := [ansatz for ansatz in crew.found.values() if ansatz.cnots == cnots]:
+            if same := [ansatz for ansatz in pool.found.values() if ansatz.cnots == cnots]:
                 # Of those that are equally good, the one on the fewest qubits.
                 enough = best_of(same).value - 1e-5
                 chosen = min(same, key=lambda ansatz: (ansatz.value < enough, ansatz.width))
-                plans.append(problem.finished(task, chosen, crew, 0.3))
-        plans.append(problem.finished(task, top, crew, 5))
-        return Found(tuple(plans), crew.interrupted, out_of_time)
+                plans.append(problem.finished(task, chosen, pool, _FRONTIER_STRIP_WORK))
+        plans.append(problem.finished(task, top, pool, _STRIP_WORK))
+        return Found(tuple(plans), pool.interrupted, out_of_time)
 
 
 def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> Found:
     """A good Seq plan on few qubits, at a cost linear in the uses. `ceiling` bounds its QFI."""
     goal = 1 - 0.9 * budget.tolerance
-    # Each further qubit makes a tooth four times as long, and a fit eight times as slow.
-    widest = probe_qubits(channel) + 3
+    widest = probe_qubits(channel) + _SPARE_QUBITS
     budget = replace(budget, max_qubits=min(budget.max_qubits or widest, widest))
 
     def tasks_for(length: int) -> list[Task]:
         problem = _Problem(channel, length, "seq", budget)
         task = problem.task(ceiling or 1, goal, resets=True)
-        # This floor keeps the information out of levels too rare to simulate or to see.
-        task = replace(task, objective=task.objective._replace(floor=1e-10))
+        task = replace(task, objective=task.objective._replace(floor=_LONG_FLOOR))
         # With one qubit beside the probe, it may serve better as a memory than as a bin.
         keeping = replace(task, skeleton=strategy_skeleton(channel, length, "seq"))
         return [task, keeping] if task.max_qubits == keeping.skeleton.width + 1 else [task]
 
     problem, task = _Problem(channel, uses, "seq", budget), tasks_for(uses)[0]
-    with hired(budget.seed, budget.deadline(), budget.workers) as crew:
-        best = lengthen(tasks_for, uses, crew, budget.effort)
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        best = lengthen(tasks_for, uses, pool, budget.effort)
         task = replace(task, goal=goal * min(best.value, 1))
-        with _until_interrupt(crew):
-            thin(task, crew, 0.2 * budget.effort * uses)
-        out_of_time = crew.stopped() and not crew.interrupted
-        plan = problem.finished(task, crew.best(task.goal), crew, 0.1 * uses)
-        return Found((plan,), crew.interrupted, out_of_time)
+        with _until_interrupt(pool):
+            thin(task, pool, _THIN_WORK_A_USE * budget.effort * uses)
+        out_of_time = pool.stopped() and not pool.interrupted
+        plan = problem.finished(task, pool.best(task.goal), pool, _STRIP_WORK_A_USE * uses)
+        return Found((plan,), pool.interrupted, out_of_time)
 
 
 @contextlib.contextmanager
-def _until_interrupt(crew: Crew) -> Iterator[None]:
+def _until_interrupt(pool: WalkerPool) -> Iterator[None]:
     """Ctrl-C between two rounds ends the search as it does within one."""
     try:
         yield
     except KeyboardInterrupt:
-        if not crew.found:
+        if not pool.found:
             raise
-        crew.interrupt()
+        pool.interrupt()

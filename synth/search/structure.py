@@ -5,11 +5,22 @@ import math
 from dataclasses import replace
 
 from synth.search.ansatz import Ansatz
-from synth.search.crew import WALKERS, Crew, Walker
 from synth.search.moves import add, best_of, drop, drop_least_missed, wander
 from synth.search.task import Task
+from synth.search.walkers import WALKERS, Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
+_GROW_WORK = 200  # a few minutes on two cores, after which the exact route is the better answer
+_SMALL = 12  # CNOTs; up to here a plateau proves nothing, and progress is too quick to report
+_IDLE_STEPS, _IDLE_GAIN = 5, 0.01  # growth ends after so many steps that close so little of the gap
+# A poor basin stays poor however much it grows, so each step of growth is followed by a brief
+# annealing: at this effort, and for at most this many times the work of the step.
+_LOOK_EFFORT, _LOOK_WORK = 0.1, 6
+_STINT_FITS, _LEAST_STINT = 600, 0.02  # evaluations and work between exchanges among the walkers
+_NEAR_MISS = 1.5  # times the usual moves, for a circuit that all but meets a fine tolerance
+_STRIDE = 8  # a circuit with much to spare loses up to one CNOT in so many at a time
+_NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
+_THIN_MISSES = 4  # rounds in a row; by then most CNOTs of a tooth have been tried
 
 
 def _within_width(task: Task, cnots: int, extra: int = 0) -> Task:
@@ -19,14 +30,17 @@ def _within_width(task: Task, cnots: int, extra: int = 0) -> Task:
 
 
 def _allowance(cnots: int) -> float:
-    """Modelled seconds that improving a circuit of this size is worth."""
+    """Modelled seconds that improving a circuit of this size is worth.
+
+    The layouts to explore multiply with the CNOTs. The cap is about what a user will wait.
+    """
     return min(400.0, 2 + 0.15 * cnots**2.5)
 
 
-def grow(task: Task, crew: Crew, effort: float) -> Ansatz:
+def grow(task: Task, pool: WalkerPool, work: float) -> Ansatz:
     """Add CNOTs until the goal is met, a limit is, or more of them stop helping."""
-    best = best_of(crew.round(lambda w: w.fit(task, task.skeleton.redrawn(w.rng))))
-    size, idle, end = 0, 0, crew.effort + effort
+    best = best_of(pool.run_round(lambda w: w.fit(task, task.skeleton.redrawn(w.rng))))
+    size, idle, end = 0, 0, pool.work + work
 
     def job(walker: Walker) -> Ansatz:
         own, ansatz = _within_width(task, size), best
@@ -39,55 +53,58 @@ def grow(task: Task, crew: Crew, effort: float) -> Ansatz:
 
     while best.value < task.goal and size < task.max_cnots and task.pairs(task.max_qubits):
         widest = _within_width(task, size).max_qubits == task.max_qubits
-        if crew.stopped() or crew.effort > end or (idle >= 5 and widest and size > 12):
+        if pool.stopped() or pool.work > end or (idle >= _IDLE_STEPS and widest and size > _SMALL):
             break
         size = min(task.max_cnots, size + 1 + size // 4)
-        before, team = crew.effort, crew.round(job)
-        # A poor basin stays poor however much it grows, so look around before growing further.
-        grown = anneal(task, crew, team, 0.1, min(end, before + 6 * (crew.effort - before)))
-        idle = idle + 1 if task.ceiling - grown.value > 0.99 * (task.ceiling - best.value) else 0
+        before, starts = pool.work, pool.run_round(job)
+        pause = min(end, before + _LOOK_WORK * (pool.work - before))
+        grown = anneal(task, pool, starts, _LOOK_EFFORT, pause)
+        idle = (
+            idle + 1 if grown.value - best.value < _IDLE_GAIN * (task.ceiling - best.value) else 0
+        )
         if grown.value > best.value + 1e-9:
             best = grown
-        if size > 12:
+        if size > _SMALL:
             _log.info("  %d CNOTs give up %.1e", best.cnots, 1 - best.value)
     return best
 
 
-def anneal(task: Task, crew: Crew, team: list[Ansatz], patience: float, end: float) -> Ansatz:
+def anneal(task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, end: float) -> Ansatz:
     """The best circuit met while walking at a fixed number of CNOTs."""
-    best = best_of(team)
-    first_move, moves = crew.moves, patience * (100 + 100 * best.cnots**1.4)
-    stint = max(0.02, 600 * task.cost(best))
+    best = best_of(starts)
+    # The neighbours of a layout grow faster than its CNOTs.
+    first_move, moves = pool.moves, effort * (100 + 100 * best.cnots**1.4)
+    stint = max(_LEAST_STINT, _STINT_FITS * task.cost(best))
 
     def job(walker: Walker) -> Ansatz:
-        start = team[walker.index % len(team)]
+        start = starts[walker.index % len(starts)]
         wider = walker.index % (2 if start.cnots > 9 else 4) == 1
         return wander(_within_width(task, start.cnots, wider), start, walker, stint)
 
-    while best.value < task.goal and crew.effort < end and not crew.stopped():
+    while best.value < task.goal and pool.work < end and not pool.stopped():
         near_miss = task.ceiling - best.value < 4 * (task.ceiling - task.goal) < 1e-4
-        if crew.moves - first_move >= moves * (1.5 if near_miss else 1):
+        if pool.moves - first_move >= moves * (_NEAR_MISS if near_miss else 1):
             break
-        team = crew.round(job)
-        leader = best_of(team)
+        starts = pool.run_round(job)
+        leader = best_of(starts)
         best = best_of([best, leader])
-        team[min(range(WALKERS), key=lambda k: team[k].value)] = leader
+        starts[min(range(WALKERS), key=lambda k: starts[k].value)] = leader
     return best
 
 
-def one_fewer(task: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
+def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
     def job(walker: Walker) -> Ansatz:
         share = parent.entanglers[walker.index % parent.cnots :: WALKERS]
         positions = walker.rng.permutation(share)[:8].tolist()
         return walker.fit(task, drop_least_missed(task, parent, walker, positions), patience=10)
 
-    return crew.round(job)
+    return pool.run_round(job)
 
 
-def _cut_down(task: Task, crew: Crew, end: float) -> Ansatz:
+def _cut_down(task: Task, pool: WalkerPool, end: float) -> Ansatz:
     """While a circuit has much to spare, take several CNOTs at a time."""
-    best = crew.best(task.goal)
-    stride = best.cnots // 8
+    best = pool.best(task.goal)
+    stride = best.cnots // _STRIDE
 
     def job(walker: Walker) -> Ansatz:
         ansatz = best
@@ -96,56 +113,56 @@ def _cut_down(task: Task, crew: Crew, end: float) -> Ansatz:
             ansatz = drop_least_missed(task, ansatz, walker, positions)
         return walker.fit(task, ansatz, rival=task.goal, patience=30)
 
-    while stride > 1 and crew.effort < end and not crew.stopped():
-        crew.round(job, WALKERS // 2)
-        best, previous = crew.best(task.goal), best
-        stride = stride // 2 if best.cnots == previous.cnots else min(stride, best.cnots // 8)
-        _report(best, crew)
+    while stride > 1 and pool.work < end and not pool.stopped():
+        pool.run_round(job, WALKERS // 2)
+        best, previous = pool.best(task.goal), best
+        stride = stride // 2 if best.cnots == previous.cnots else min(stride, best.cnots // _STRIDE)
+        _report(best, pool)
     return best
 
 
-def _report(best: Ansatz, crew: Crew) -> None:
-    if crew.effort > 5:
+def _report(best: Ansatz, pool: WalkerPool) -> None:
+    if pool.work > 5:
         _log.info("  %d CNOTs on %d qubits reach the goal", best.cnots, best.width)
 
 
-def prune(task: Task, crew: Crew, effort: float, most: float = math.inf) -> None:
+def prune(task: Task, pool: WalkerPool, effort: float, most: float = math.inf) -> None:
     """Take CNOTs away, then qubits, for as long as annealing wins the goal back."""
-    start = crew.effort
-    best = _cut_down(task, crew, start + min(most, effort * _allowance(crew.best(task.goal).cnots)))
-    while best.cnots and not crew.stopped():
+    start = pool.work
+    best = _cut_down(task, pool, start + min(most, effort * _allowance(pool.best(task.goal).cnots)))
+    while best.cnots and not pool.stopped():
         end = start + min(most, effort * _allowance(best.cnots))
-        if crew.effort > end:
+        if pool.work > end:
             break
-        anneal(task, crew, one_fewer(task, crew, best), effort, end)
-        best, previous = crew.best(task.goal), best
+        anneal(task, pool, one_fewer(task, pool, best), effort, end)
+        best, previous = pool.best(task.goal), best
         if best.cnots == previous.cnots:
             break
-        _report(best, crew)
-    while best.width > task.skeleton.width + 1 and not crew.stopped():
+        _report(best, pool)
+    while best.width > task.skeleton.width + 1 and not pool.stopped():
         narrow = replace(task, max_qubits=best.width - 1)
-        end = crew.effort + 0.15 * effort * _allowance(best.cnots)
-        anneal(narrow, crew, _one_qubit_fewer(narrow, crew, best), effort / 3, end)
-        best, previous = crew.best(task.goal), best
+        end = pool.work + _NARROW_SHARE * effort * _allowance(best.cnots)
+        anneal(narrow, pool, _one_qubit_fewer(narrow, pool, best), effort / 3, end)
+        best, previous = pool.best(task.goal), best
         if best.width >= previous.width:
             break
 
 
-def thin(task: Task, crew: Crew, effort: float) -> None:
+def thin(task: Task, pool: WalkerPool, work: float) -> None:
     """Take away CNOTs that are not missed. For circuits too long to anneal."""
-    end, best, misses = crew.effort + effort, crew.best(task.goal), 0
+    end, best, misses = pool.work + work, pool.best(task.goal), 0
 
     def job(walker: Walker) -> Ansatz:
         removed = drop(task, best, walker.rng.choice(best.entanglers))
         return walker.fit(task, removed, rival=task.goal, patience=10, limit=600)
 
-    while best.cnots and misses < 4 and crew.effort < end and not crew.stopped():
-        crew.round(job)
-        best, previous = crew.best(task.goal), best
+    while best.cnots and misses < _THIN_MISSES and pool.work < end and not pool.stopped():
+        pool.run_round(job)
+        best, previous = pool.best(task.goal), best
         misses = misses + 1 if best.cnots == previous.cnots else 0
 
 
-def _one_qubit_fewer(narrow: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
+def _one_qubit_fewer(narrow: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
     def job(walker: Walker) -> Ansatz:
         ansatz, qubit = parent, parent.width - 1
         if narrow.edges is None:
@@ -158,41 +175,41 @@ def _one_qubit_fewer(narrow: Task, crew: Crew, parent: Ansatz) -> list[Ansatz]:
             ansatz = add(narrow, ansatz, walker)
         return walker.fit(narrow, ansatz)
 
-    return crew.round(job)
+    return pool.run_round(job)
 
 
-def shortest(task: Task, crew: Crew, effort: float, settle: bool) -> Task:
-    """Search, leaving the results with the crew. Return the task that they were pruned to.
+def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
+    """Search, leaving the results with the pool. Return the task that they were pruned to.
 
     With `settle`, a goal that is out of reach gives way to the best value that is not.
     """
-    best = grow(task, crew, 200 * effort)
+    best = grow(task, pool, _GROW_WORK * effort)
     if best.value < task.goal and settle:
-        anneal(task, crew, [best], effort, crew.effort + effort * min(100, _allowance(best.cnots)))
-        best = crew.best(task.goal)
+        anneal(task, pool, [best], effort, pool.work + effort * min(100, _allowance(best.cnots)))
+        best = pool.best(task.goal)
         if best.value < task.goal:
-            top = crew.alone(lambda walker: walker.fit(task, best, patience=1e9)).value
+            top = pool.run_one(lambda walker: walker.fit(task, best, patience=1e9)).value
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
-    if crew.best(task.goal).value >= task.goal:
-        prune(task, crew, effort)
+    if pool.best(task.goal).value >= task.goal:
+        prune(task, pool, effort)
     return task
 
 
-def fill_frontier(task: Task, crew: Crew, top: Ansatz, effort: float) -> None:
+def fill_frontier(task: Task, pool: WalkerPool, top: Ansatz, effort: float) -> None:
     """Improve the best circuit of each smaller size, from its neighbours on both sides."""
     for cnots in reversed(range(top.cnots)):
-        if crew.stopped():
+        if pool.stopped():
             return
         if top.cnots > 8:
             _log.info("  best circuit of %d CNOTs", cnots)
-        end = crew.effort + effort * _allowance(top.cnots) / top.cnots
-        anneal(task, crew, _neighbours(task, crew, cnots), effort, end)
+        end = pool.work + effort * _allowance(top.cnots) / top.cnots
+        anneal(task, pool, _neighbours(task, pool, cnots), effort, end)
 
 
-def _neighbours(task: Task, crew: Crew, cnots: int) -> list[Ansatz]:
-    above = best_of([ansatz for ansatz in crew.found.values() if ansatz.cnots == cnots + 1])
-    below = best_of([ansatz for ansatz in crew.found.values() if ansatz.cnots <= cnots])
+def _neighbours(task: Task, pool: WalkerPool, cnots: int) -> list[Ansatz]:
+    above = best_of([ansatz for ansatz in pool.found.values() if ansatz.cnots == cnots + 1])
+    below = best_of([ansatz for ansatz in pool.found.values() if ansatz.cnots <= cnots])
 
     def job(walker: Walker) -> Ansatz:
         ansatz = below
@@ -202,4 +219,4 @@ def _neighbours(task: Task, crew: Crew, cnots: int) -> list[Ansatz]:
             ansatz = add(_within_width(task, cnots), ansatz, walker)
         return walker.fit(task, ansatz)
 
-    return crew.round(job)
+    return pool.run_round(job)

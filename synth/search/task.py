@@ -7,7 +7,7 @@ import numpy as np
 
 from optimize.channel import Channel
 from optimize.linalg import Array
-from optimize.orbits import pair_orbits
+from optimize.sdp.orbits import pair_orbits
 from synth.embedding import probe_qubits, qubit_tangent
 from synth.search import kernel
 from synth.search.ansatz import Ansatz, Op
@@ -54,7 +54,10 @@ class Task:
         return ansatz.narrowed(self.skeleton.width, renumber=self.edges is None)
 
     def cost(self, ansatz: Ansatz) -> float:
-        """Roughly the seconds that one evaluation takes. It meters effort without a clock."""
+        """Roughly the seconds that one evaluation takes. It meters work without a clock.
+
+        The coefficients are nanoseconds, fitted to timings of the kernel. Only their ratios matter.
+        """
         kinds, rows = ansatz.ops[:, 0], 2**ansatz.width
         gates, uses = kinds == GATE, kinds == USE
         if self.maps is not None:

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from circuits.assembly import Experiment
-from circuits.devices import as_backend, place
-from circuits.estimation import Estimator
-from circuits.noise import NoisyExperiment
-from circuits.outcomes import Outcomes, fisher_information, ideal_outcomes, reach
+from circuits.building.assembly import Experiment
+from circuits.devices.noise import NoisyExperiment
+from circuits.devices.placement import as_backend, place
+from circuits.estimation.likelihood import Estimator
+from circuits.estimation.outcomes import Outcomes, fisher_information, ideal_outcomes, reach
 
 _FIRST_ORDER = "the channel is known only at its working point, so the estimate is first order"
 

@@ -10,11 +10,11 @@ from typing import Literal
 
 import numpy as np
 
-from optimize.channel import Channel
-from optimize.choi import vectorised
-from optimize.kraus import horizontal
+from optimize.channel.choi import vectorised
+from optimize.channel.forms import Channel
+from optimize.channel.kraus import horizontal
 from optimize.linalg import Array, dagger, hermitian_part, nearest_isometry, norm
-from optimize.packing import pack, unpack
+from optimize.sdp.packing import pack, unpack
 
 # A symmetry must hold to this amplitude in the Kraus operators. What is left widens the bracket.
 _EXACT = 1e-10

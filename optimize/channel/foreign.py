@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from optimize.choi import choi_of_superoperator, input_dimension, kraus_of_choi
+from optimize.channel.choi import choi_of_superoperator, input_dimension, kraus_of_choi
+from optimize.channel.operators import MAX_DIMENSION, as_array, as_hermitian, as_operators
 from optimize.errors import InputError
 from optimize.linalg import Array
-from optimize.operators import MAX_DIMENSION, as_array, as_hermitian, as_operators
 
 
 def as_choi(name: str, value: Any, size: int | None = None) -> Array:

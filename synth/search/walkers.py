@@ -1,7 +1,8 @@
-"""Run a fixed team of walkers in rounds, on however many cores there are.
+"""Run a fixed number of random walkers in rounds, on however many cores there are.
 
-Each walker draws from its own seeded stream, and effort is counted from a cost model, not a clock.
-So the result depends on the seed alone, unless a time limit or Ctrl-C ends the search.
+`work` is counted in seconds of a cost model, not by a clock, and `effort` is the user's factor on
+every allowance of it. Each walker draws from its own seeded stream. So the result depends on the
+seed alone, unless a time limit or Ctrl-C ends the search.
 """
 
 import math
@@ -13,21 +14,22 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from optimize.threads import blas_threads, core_count
+from optimize.machine import blas_threads, core_count
 from synth.search.ansatz import Ansatz
 from synth.search.task import Task
 
-WALKERS = 8
+WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
 _SLICE = 0.5  # seconds in the kernel between looks at the clock
+_LEAST_CALLS = 50  # each return from the kernel forgets the curvature that BFGS has learnt
 _OVERHEAD = 4e-4  # seconds of bookkeeping around one fit
 
 
 class Walker:
-    """One job's random numbers, and its record of effort and results."""
+    """One job's random numbers, and its record of work and results."""
 
     def __init__(self, index: int, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
         self.index, self.rng, self.stopped = index, rng, stopped
-        self.effort, self.moves = 0.0, 0
+        self.work, self.moves = 0.0, 0
         self.found: dict[tuple[int, int], Ansatz] = {}
 
     def fit(
@@ -40,11 +42,11 @@ class Walker:
         limit: int = 4000,
     ) -> Ansatz:
         cost = task.cost(ansatz)
-        portion = max(50, int(_SLICE / cost))
-        self.effort += _OVERHEAD
+        portion = max(_LEAST_CALLS, int(_SLICE / cost))
+        self.work += _OVERHEAD
         while True:
             ansatz, calls = task.climb(ansatz, rival, patience, min(limit, portion))
-            self.effort, limit = self.effort + calls * cost, limit - calls
+            self.work, limit = self.work + calls * cost, limit - calls
             if calls < portion or limit <= 0 or self.stopped():
                 break
         _keep_better(self.found, ansatz)
@@ -57,17 +59,17 @@ def _keep_better(found: dict[tuple[int, int], Ansatz], ansatz: Ansatz) -> None:
         found[key] = ansatz
 
 
-class Crew:
+class WalkerPool:
     """Attributes:
     found: The best circuit seen for each number of CNOTs and of qubits.
-    effort: Modelled seconds of work so far, over all walkers.
+    work: Modelled seconds so far, over all walkers.
     """
 
-    def __init__(self, pool: ThreadPoolExecutor, seed: int, deadline: float) -> None:
-        self._pool, self._seed, self._deadline = pool, seed, deadline
+    def __init__(self, threads: ThreadPoolExecutor, seed: int, deadline: float) -> None:
+        self._threads, self._seed, self._deadline = threads, seed, deadline
         self._interrupt = threading.Event()
         self._rounds = 0
-        self.effort, self.moves = 0.0, 0
+        self.work, self.moves = 0.0, 0
         self.found: dict[tuple[int, int], Ansatz] = {}
 
     @property
@@ -80,27 +82,27 @@ class Crew:
     def stopped(self) -> bool:
         return self.interrupted or time.monotonic() > self._deadline
 
-    def round(self, job: Callable[[Walker], Ansatz], size: int = WALKERS) -> list[Ansatz]:
+    def run_round(self, job: Callable[[Walker], Ansatz], size: int = WALKERS) -> list[Ansatz]:
         self._rounds += 1
         streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
         walkers = [Walker(index, rng, self.stopped) for index, rng in enumerate(streams)]
-        futures = [self._pool.submit(job, walker) for walker in walkers]
+        futures = [self._threads.submit(job, walker) for walker in walkers]
         try:
             results = [future.result() for future in futures]
         except KeyboardInterrupt:
             self.interrupt()
             results = [future.result() for future in futures]
         for walker in walkers:
-            self.effort, self.moves = self.effort + walker.effort, self.moves + walker.moves
+            self.work, self.moves = self.work + walker.work, self.moves + walker.moves
             for ansatz in walker.found.values():
                 _keep_better(self.found, ansatz)
         return results
 
-    def alone(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
-        return self.round(job, 1)[0]
+    def run_one(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
+        return self.run_round(job, 1)[0]
 
     @contextmanager
-    def aside(self) -> Iterator[None]:
+    def unrecorded(self) -> Iterator[None]:
         """Keep work on another objective out of `found`."""
         kept = dict(self.found)
         try:
@@ -114,10 +116,12 @@ class Crew:
 
 
 @contextmanager
-def hired(seed: int, deadline: float = math.inf, workers: int | None = None) -> Iterator[Crew]:
-    with blas_threads(1), ThreadPoolExecutor(min(workers or core_count(), WALKERS)) as pool:
-        crew = Crew(pool, seed, deadline)
+def walker_pool(
+    seed: int, deadline: float = math.inf, workers: int | None = None
+) -> Iterator[WalkerPool]:
+    with blas_threads(1), ThreadPoolExecutor(min(workers or core_count(), WALKERS)) as threads:
+        pool = WalkerPool(threads, seed, deadline)
         try:
-            yield crew
+            yield pool
         finally:
-            crew.interrupt()
+            pool.interrupt()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from optimize.choi import choi_of_superoperator, kraus_of_choi, tangent_of_choi
+from optimize.channel.choi import choi_of_superoperator, kraus_of_choi, tangent_of_choi
 from optimize.linalg import Array, dagger, hermitian_part
 
 Curve = Callable[[float], Array]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from optimize.frontal import Factor, Frontal
 from optimize.linalg import Array, dagger, hermitian_part, norm
-from optimize.program import Point, Program
+from optimize.sdp.frontal import Factor, Frontal
+from optimize.sdp.program import Point, Program
 
 _MIXING = 1e-11  # this much of the maximally mixed strategy keeps the best h well conditioned
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from optimize.channel.symmetry import Field
 from optimize.linalg import Array, dagger
-from optimize.packing import pack, unpack
-from optimize.symmetry import Field
+from optimize.sdp.packing import pack, unpack
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from optimize.linalg import Array
-from optimize.packing import triangle
-from optimize.program import Block, Matrix, Program
+from optimize.sdp.packing import triangle
+from optimize.sdp.program import Block, Matrix, Program
 
 
 @dataclass(frozen=True)

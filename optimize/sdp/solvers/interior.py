@@ -13,10 +13,10 @@ from itertools import repeat
 import numpy as np
 from scipy.linalg import eigh
 
-from optimize.frontal import Factor, Frontal
 from optimize.linalg import Array, dagger, hermitian_part
-from optimize.packing import pack, sandwich
-from optimize.program import Block, Point, Program
+from optimize.sdp.frontal import Factor, Frontal
+from optimize.sdp.packing import pack, sandwich
+from optimize.sdp.program import Block, Point, Program
 
 _log = logging.getLogger("qfisynth")
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from optimize.channel.operators import ROUNDING
 from optimize.errors import InputError
 from optimize.linalg import Array, dagger, norm
-from optimize.operators import ROUNDING
 
 
 def vectorised(kraus: Array) -> Array:

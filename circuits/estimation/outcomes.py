@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from circuits.aer import outcome_probabilities
-from circuits.assembly import Experiment
+from circuits.building.assembly import Experiment
 from circuits.verification import OFFSETS, difference_step, five_point, speed
 from optimize.channel import Channel
 from optimize.linalg import Array

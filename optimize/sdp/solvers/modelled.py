@@ -9,9 +9,9 @@ from scipy import sparse
 
 from optimize.errors import InputError
 from optimize.linalg import Array, dagger
-from optimize.packing import pack
-from optimize.program import Block, Point, Program
-from optimize.solvers.conic import inequality, multiplier
+from optimize.sdp.packing import pack
+from optimize.sdp.program import Block, Point, Program
+from optimize.sdp.solvers.conic import inequality, multiplier
 
 
 def installed(solver: str) -> str:

@@ -15,8 +15,8 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.noise.device import basic_device_gate_errors
 
 from circuits.aer import measured_qubits, outcome_probabilities
-from circuits.assembly import SLOT_END, SLOT_START, append_gates
-from circuits.devices import Placement, on_active_qubits
+from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
+from circuits.devices.placement import Placement, on_active_qubits
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
 from synth.embedding import on_qubits, stinespring

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, pdtrc
 
-from circuits.outcomes import Outcomes
+from circuits.estimation.outcomes import Outcomes
 from optimize.errors import InputError
 from optimize.linalg import Array
 

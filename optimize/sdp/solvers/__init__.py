@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from optimize.errors import InputError
-from optimize.memory import memory_limit, require_memory
-from optimize.program import Point, Program
-from optimize.solvers import direct, interior
-from optimize.solvers.conic import conic_memory
-from optimize.solvers.licence import mosek_obstacle
+from optimize.machine import memory_limit, require_memory
+from optimize.sdp.program import Point, Program
+from optimize.sdp.solvers import direct, interior
+from optimize.sdp.solvers.conic import conic_memory
+from optimize.sdp.solvers.licence import mosek_obstacle
 
 Solver = Callable[[Program, float], Iterator[Point]]
 
@@ -20,7 +20,7 @@ def solver_named(name: str) -> Solver:
         return direct.solve
     if name == "mosek" and (obstacle := mosek_obstacle()):
         raise InputError(f"{obstacle}, or leave the solver unnamed to use the open ones")
-    from optimize.solvers import modelled  # CVXPY takes a second to import
+    from optimize.sdp.solvers import modelled  # CVXPY takes a second to import
 
     return partial(modelled.solve, solver=modelled.installed(name))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import U3Gate
 
-from circuits.switch import control_preparation, controlled_shuffle
+from circuits.building.switch import control_preparation, controlled_shuffle
 from optimize.channel import Channel
 from optimize.errors import InputError
 from synth.embedding import stinespring

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from optimize.choi import choi_matrix, input_dimension, tangent_of_choi
-from optimize.curves import Curve, LindbladCurve, SignalCurve
-from optimize.differentiate import derivatives
-from optimize.errors import InputError, real_number
-from optimize.foreign import as_choi, as_kraus
-from optimize.kraus import minimal_set
-from optimize.linalg import Array, nearest_isometry
-from optimize.operators import (
+from optimize.channel.choi import choi_matrix, input_dimension, tangent_of_choi
+from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.differentiate import derivatives
+from optimize.channel.foreign import as_choi, as_kraus
+from optimize.channel.kraus import minimal_set
+from optimize.channel.operators import (
     as_hermitian,
     as_operators,
     exact_derivative,
@@ -23,6 +21,8 @@ from optimize.operators import (
     remixed_towards,
     stacked,
 )
+from optimize.errors import InputError, real_number
+from optimize.linalg import Array, nearest_isometry
 
 _log = logging.getLogger("qfisynth")
 

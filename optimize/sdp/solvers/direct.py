@@ -6,8 +6,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from optimize.program import Point, Program
-from optimize.solvers.conic import inequality, multiplier
+from optimize.sdp.program import Point, Program
+from optimize.sdp.solvers.conic import inequality, multiplier
 
 
 def solve(program: Program, tolerance: float, iterations: int = 200) -> Iterator[Point]:

@@ -11,7 +11,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
 from circuits.aer import outcome_probabilities
-from circuits.assembly import SLOT_END, SLOT_START, Experiment
+from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
 from optimize.errors import InputError, one_of
 
 _CHECKED_QUBITS = 20

@@ -1,0 +1,1 @@
+"""From gates to Qiskit circuits and QASM."""

@@ -1,0 +1,1 @@
+"""From the counts of a run to φ."""

@@ -1,0 +1,1 @@
+"""The semidefinite program that every family becomes, its solvers and its certificate."""
