@@ -1,13 +1,19 @@
 """Exact simulation in Aer."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Gate, Instruction, QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Kraus, Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
 
+from optimize.channel.foreign import as_noise
+from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.machine import require_memory
 
@@ -21,10 +27,51 @@ def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None)
     simulator = AerSimulator(
         method=method, enable_truncation=False, noise_model=noise, zero_threshold=0.0
     )
-    result = simulator.run(list(circuits), shots=1).result()
+    result = simulator.run([_runnable(circuit, method) for circuit in circuits], shots=1).result()
     if not result.success:
         raise RuntimeError(f"Aer failed: {result.status}")
     return [np.asarray(result.data(index)["saved"]) for index in range(len(circuits))]
+
+
+@cache
+def _aer_gates(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).configuration().basis_gates)
+
+
+def _matrix(gate: Gate) -> Array | None:
+    try:
+        return Operator(gate).data
+    except QiskitError:
+        return None
+
+
+def _runnable(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
+    """A gate that Aer lacks becomes a matrix, under a label by which its errors still find it."""
+    unknown = set(circuit.count_ops()) - _aer_gates(method)
+    if all(name.startswith("save_") or name in ("kraus", "reset") for name in unknown):
+        return circuit
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name in unknown and isinstance(item.operation, Gate):
+            if (matrix := _matrix(item.operation)) is None:
+                raise InputError(f"the gate {item.name} has no definition, so Aer cannot run it")
+            item = item.replace(UnitaryGate(matrix, item.label or item.name, check_input=False))
+        result._append(item)
+    return result
+
+
+def without_opaque_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Leave out what only a device can run, such as a user's pulse."""
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        custom = not item.is_standard_gate() and isinstance(item.operation, Gate)
+        if not custom or _matrix(item.operation) is not None:
+            result._append(item)
+    return result
+
+
+def kraus_instruction(noise: Any) -> Instruction:
+    return Kraus(list(as_noise("noise", noise).kraus)).to_instruction()
 
 
 def _followed_by(circuit: QuantumCircuit, save: Any, qubits: Sequence[Any]) -> QuantumCircuit:

@@ -55,14 +55,12 @@ def speed(channel: Channel) -> float:
 def difference_step(channel: Channel, uses: int) -> float:
     """A step in φ that is small for the signal, and for the distance to the edge of its range."""
 
-    def slope(step: float) -> Array:
-        return five_point([channel.kraus_at(channel.phi + k * step) for k in OFFSETS], step)
-
     step = 2.0 ** np.floor(np.log2(2e-3 / (uses * speed(channel))))
-    errors = {}
-    for _ in range(12):
+    step, errors = max(step, 2 * np.spacing(abs(channel.phi))), {}
+    for _ in range(20):
         try:
-            errors[step] = np.abs(slope(step) - slope(step / 2)).max() / speed(channel)
+            slope = five_point([channel.kraus_at(channel.phi + k * step) for k in OFFSETS], step)
+            errors[step] = np.abs(slope - channel.derivative).max() / speed(channel)
             if errors[step] < 1e-9:
                 break
         except ValueError:
@@ -70,7 +68,8 @@ def difference_step(channel: Channel, uses: int) -> float:
         step /= 4
     if not errors:
         raise InputError("the channel cannot be evaluated on both sides of its working point")
-    return float(min(errors, key=errors.__getitem__))
+    # The derivative has errors of its own, so of the steps that do about as well, the largest.
+    return float(max(own for own, error in errors.items() if error <= 2 * min(errors.values())))
 
 
 def verify(experiment: Experiment, expected: float) -> Verification:

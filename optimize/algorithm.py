@@ -111,10 +111,15 @@ def _solved(program: Program, requested: str, signal: bool, what: str) -> tuple[
     for name in candidates(program, requested):
         if program.variables > 1000:
             _log.info("%s: solving for %d unknowns (%s)", what, program.variables, name)
-        for point in solver_named(name)(program, _AIM):
-            bracket.offer(point)
-            if bracket.width < _AIM:
-                break
+        try:
+            for point in solver_named(name)(program, _AIM):
+                bracket.offer(point)
+                if bracket.width < _AIM:
+                    break
+        except InputError as error:
+            if requested != "auto":
+                raise
+            _log.info("%s is skipped: %s", name, error)
         if bracket.width < (1e-6 if name == "interior" else 5 * _AIM):
             break
     if bracket.upper == math.inf:

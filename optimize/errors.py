@@ -14,6 +14,10 @@ class TooLargeError(InputError):
     """The problem would not fit in memory, or is past a stated limit."""
 
 
+class NoRoomError(TooLargeError):
+    """With more memory, it could be done."""
+
+
 def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
@@ -31,6 +35,12 @@ def real_number(name: str, value: object, low: float = -math.inf, high: float = 
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise InputError(f"{name} must be {allowed}, not {value}")
     return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return bool(value)
 
 
 def one_of(what: str, value: object, choices: Iterable[str]) -> str:

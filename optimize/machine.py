@@ -11,7 +11,7 @@ import psutil
 import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
-from optimize.errors import InputError, TooLargeError
+from optimize.errors import InputError, NoRoomError
 
 MEMORY_SETTING = "QFISYNTH_MEMORY_GB"
 _USABLE = 0.8  # the rest is left to the interpreter, and to the errors of our estimates
@@ -62,7 +62,7 @@ def require_memory(needed: float, what: str, remedy: str = "") -> None:
     limit = memory_limit()
     if needed > limit:
         size = f"about {needed / 1e9:.3g}" if needed < 1e30 else "more than 1e+21"
-        raise TooLargeError(
+        raise NoRoomError(
             f"{what} needs {size} GB of memory, and the limit is {limit / 1e9:.3g} GB. "
             f"{remedy}".strip()
         )

@@ -17,7 +17,7 @@ from qfisynth._ico import ico_gap
 from qfisynth._record import Record
 from synth.budget import Budget
 from synth.embedding import probe_qubits
-from synth.exact import exact_route
+from synth.exact import compilable_dilation, exact_route
 from synth.gates import Gates
 from synth.output import output_state, state_qfi
 from synth.plan import Plan
@@ -26,6 +26,7 @@ from synth.readout import readout_of
 _log = logging.getLogger("qfisynth")
 _LONG = 5  # from this many uses on, a Seq design under max_qubits may reset a qubit
 _MOST_USES = 10_000
+_SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take about a second
 
 
 def design(
@@ -69,6 +70,8 @@ def design(
     if method == "search" and family == "seq" and max_qubits and _is_long(channel, uses):
         record = _long(channel, uses, budget, solver)
     else:
+        if method == "exact":
+            _require_exact_route(channel, uses, family)
         optimum = optimal_qfi(channel, uses, family, solver=solver)
         _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
         record = (_searched if method == "search" else _exact)(optimum, channel, budget)
@@ -152,6 +155,20 @@ def _record(
     return Record(channel, plan, qfi, method, budget, method, optimum, readout=readout)
 
 
+def _require_exact_route(channel: Channel, uses: int, family: str) -> None:
+    """Teeth only grow with the uses, so a few cheap uses can refuse many dear ones."""
+    dimension, legs = max(channel.d_in, channel.d_out), FAMILIES[family].legs
+    if dimension ** len(legs(uses)) <= _SMALL_STRATEGY:
+        return
+    small = (n for n in range(uses, 0, -1) if dimension ** len(legs(n)) <= _SMALL_STRATEGY)
+    fewer = next((n for n in small if memory_needed(channel, n, family) < _CHEAP), None)
+    try:
+        if fewer:
+            compilable_dilation(optimal_qfi(channel, fewer, family))
+    except TooLargeError as error:
+        raise TooLargeError(f"already at {fewer} uses, {error}; use the method search") from None
+
+
 def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     with blas_threads(1):
         route = exact_route(optimum, channel)
@@ -172,6 +189,7 @@ def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     if record.optimal or found.interrupted:
         return _ended(record, found.ending, found.interrupted)
     try:
+        _require_exact_route(channel, optimum.uses, optimum.family)
         exact = _exact(optimum, channel, budget)
     except InputError:
         return _with_shortfall(record, found.ending)

@@ -3,9 +3,12 @@
 Aer and the search are imported where they are used, so that exporting needs neither.
 """
 
+import contextlib
+import copy
 import io
 import json
 import logging
+import operator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,9 +18,9 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
 from circuits.building.qasm import to_qasm
-from circuits.estimation.counts import count_vector, sampled_counts
+from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
 from optimize.channel import Channel
-from optimize.errors import InputError, TooLargeError, real_number, whole_number
+from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
     from circuits.verification import Verification
 
 _log = logging.getLogger("qfisynth")
+_QPY_VERSION = 13  # every Qiskit that we allow reads it
 
 
 class Design:
@@ -44,6 +48,7 @@ class Design:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._last_bench: tuple[tuple[Any, Any], Any, Bench] | None = None
 
     @property
     def channel(self) -> Channel:
@@ -123,11 +128,23 @@ class Design:
         readout = self._readout.gates if measure else None
         return Experiment(self._record.plan, self.channel, readout, process)
 
-    @cached_property
-    def _bench(self) -> "Bench":
+    def _bench(self, backend: Any = None, process: Any = None) -> "Bench":
+        """The bench for the last backend and process is kept."""
+        from circuits.devices.backends import as_device
         from circuits.estimation.bench import Bench
 
-        return Bench(self._experiment(measure=True))
+        key = backend, getattr(getattr(backend, "options", None), "noise_model", None)
+        last = self._last_bench
+        if last is None or not all(map(operator.is_, key, last[0])) or process != last[1]:
+            device = None if backend is None else as_device(backend)
+            bench = Bench(self._experiment(measure=True), device, process)
+            last = self._last_bench = key, copy.copy(process), bench
+        return last[2]
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The range in which no two values of φ give the same distribution of outcomes."""
+        return self._bench().estimator.window
 
     def _phi(self, phi: float | None) -> float:
         return self.channel.phi if phi is None else real_number("phi", phi, -1e50, 1e50)
@@ -156,9 +173,10 @@ class Design:
             return experiment.slotted()
         if backend is None:
             return experiment.circuit(value)
-        from circuits.devices.placement import as_backend, place
+        from circuits.devices.backends import as_device
+        from circuits.devices.placement import place
 
-        return place(experiment, as_backend(backend)).circuit(value)
+        return place(experiment, as_device(backend)).circuit(value)
 
     def qasm(
         self,
@@ -180,6 +198,12 @@ class Design:
             raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
         else:
             circuit = self.teeth[tooth - 1]
+        if (
+            version == 2
+            and process is not None
+            and "delay" in process.decompose(reps=9).count_ops()
+        ):
+            raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
         return to_qasm(circuit, version, qasm_header(self._record, circuit, self._phi(phi)))
 
     def verify(self) -> "Verification":
@@ -190,7 +214,7 @@ class Design:
 
     def fisher_information(self, *, backend: Any = None, process: Any = None) -> float:
         """The classical Fisher information of the measured circuit, under a backend's errors."""
-        return self._bench.fisher_information(backend, process)
+        return self._bench(backend, process).fisher_information()
 
     def simulate(
         self,
@@ -206,14 +230,22 @@ class Design:
         if shots > 10**15:
             raise InputError("shots must be at most 10^15")
         return sampled_counts(
-            self._bench.outcomes(backend, process)([self._phi(phi)])[0], shots, seed
+            self._bench(backend, process).outcomes([self._phi(phi)])[0], shots, seed
         )
 
-    def estimate(self, counts: Any, *, backend: Any = None, process: Any = None) -> "Estimate":
-        """The most likely φ. With a backend, its errors are part of the model."""
+    def estimate(
+        self, counts: Any, *, backend: Any = None, process: Any = None, reverse_bits: bool = False
+    ) -> "Estimate":
+        """The most likely φ. With a backend, its errors are part of the model.
+
+        Args:
+            counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq.
+            reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
+        """
         plan = self._record.plan
         vector = count_vector(counts, plan.width + plan.controls)
-        estimate = self._bench.estimator(backend, process).estimate(vector)
+        vector = reversed_bits(vector) if flag("reverse_bits", reverse_bits) else vector
+        estimate = self._bench(backend, process).estimator.estimate(vector)
         for warning in estimate.warnings:
             _log.warning("%s", warning)
         return estimate
@@ -224,7 +256,10 @@ class Design:
 
     @cached_property
     def _report(self) -> str:
-        report = full_report(self._record, self.verify(), self._readout_if_any())
+        readout, estimator = self._readout_if_any(), None
+        with contextlib.suppress(InputError):  # without a readout or a signal there is no window
+            estimator = self._bench().estimator if readout and self.qfi else None
+        report = full_report(self._record, self.verify(), readout, estimator)
         return json.dumps(report, indent=2) + "\n"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -233,7 +268,7 @@ class Design:
         require_free(folder, self.channel, self.uses, self.family, overwrite)
         record = replace(self._record, readout=self._readout_if_any())
         binary, strategy = io.BytesIO(), self.circuit(slots=True)
-        qpy.dump(self.circuit(), binary)
+        qpy.dump(self.circuit(), binary, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
         drawing = strategy.draw("text", fold=120) if len(strategy) <= 3000 else "too long to draw"
         texts = {
             "report.json": self._report,

@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from typing import Any
 
-from circuits.devices.placement import as_backend
+from circuits.devices.backends import as_device
 from optimize.channel import Channel
 from optimize.errors import InputError
 from qfisynth._compile import design, frontier
@@ -66,7 +66,7 @@ def recommend(
     Other options go to `frontier`. A design that is too large for the device or for a noisy
     simulation is left out, with a note.
     """
-    device = as_backend(backend)
+    device = as_device(backend)
     front = frontier(channel, uses, family, **options)
     candidates, scored = list(front), []
     try:

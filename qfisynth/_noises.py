@@ -32,10 +32,14 @@ def _pauli(px: float, py: float, pz: float) -> Array:
 
 
 def _relaxation(t1: float, t2: float, excited: float, t: float) -> Array:
-    t1, t2, t = real_number("t1", t1, 1e-300), real_number("t2", t2, 1e-300), real_number("t", t, 0)
-    if t2 > 2 * t1:
-        raise InputError(f"t2 must be at most twice t1, not {t2:g} against {t1:g}")
-    flips = _pauli(0, 0, -math.expm1(t / (2 * t1) - t / t2) / 2)
+    t1, t2 = (
+        value if value == math.inf else real_number(name, value, 1e-300)
+        for name, value in (("t1", t1), ("t2", t2))
+    )
+    if t2 > 2 * t1 * (1 + 1e-15):
+        raise InputError(f"T2 ≤ 2 T1 must hold: t2 is {t2:.15g}, and twice t1 is {2 * t1:.15g}")
+    t = real_number("t", t, 0)
+    flips = _pauli(0, 0, max(0.0, -math.expm1(t / (2 * t1) - t / t2) / 2))
     return (flips[:, None] @ _damping(-math.expm1(-t / t1), excited)).reshape(-1, 2, 2)
 
 
@@ -100,14 +104,17 @@ class RateCurve:
 
 def built_in(name: str, **given: Any) -> Channel:
     settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-    shown = (f"{k}={v}" for k, v in settings.items() if k not in _DEFAULTS or v != _DEFAULTS[k])
-    label, signal = f"{name}:{','.join(shown)}", _signal(name, settings)
     fixed = ("noise_first", "estimate", "seed", "rank", "dimension")
-    unknown = one_of(
-        "parameter to estimate", settings["estimate"], [k for k in settings if k not in fixed]
-    )
+    signal, unknowns = _signal(name, settings), [k for k in settings if k not in fixed]
+    unknown = one_of("parameter to estimate", settings["estimate"], unknowns)
+    angle = real_number("phi", settings["phi"]) * settings["t"]
+    rotated = unknown not in ("phi", "t") and angle != 0
+    usual = {k: v for k, v in _DEFAULTS.items() if k != "phi" or not rotated}
+    label = f"{name}:" + ",".join(f"{k}={v}" for k, v in settings.items() if usual.get(k, ...) != v)
     if unknown == "phi":
         options = {key: settings[key] for key in ("phi", "t", "noise_first")}
         return Channel.from_noise(signal.noise, signal.generator, name=label, **options)
     curve = RateCurve(name, {**settings, "estimate": unknown})
-    return replace(Channel.from_function(curve, phi=settings[unknown], name=label), _curve=curve)
+    note = f"each use also rotates the probe by phi t = {angle:.6g} rad; phi=0 removes that"
+    channel = Channel.from_function(curve, phi=real_number(unknown, settings[unknown]), name=label)
+    return replace(channel, notes=(note,) * rotated, _curve=curve)

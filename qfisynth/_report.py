@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, append_gates
+from circuits.estimation.digits import to_precision
 from optimize.families import FAMILIES
 from qfisynth._record import Record
 from qfisynth._tables import Rows
@@ -12,9 +13,11 @@ from synth.gates import cnot_count
 from synth.readout import Readout
 
 if TYPE_CHECKING:
+    from circuits.estimation.likelihood import Estimator
     from circuits.verification import Verification
 
 REPORT_VERSION = 1
+_RARE = 5e-3  # about the readout error of the best devices
 _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
@@ -57,7 +60,10 @@ def summary(record: Record) -> dict[str, Any]:
 
 
 def full_report(
-    record: Record, verification: "Verification", readout: Readout | None
+    record: Record,
+    verification: "Verification",
+    readout: Readout | None,
+    estimator: "Estimator | None",
 ) -> dict[str, Any]:
     experiment, plan = Experiment(record.plan, record.channel), record.plan
     uses, switch = experiment.emulation_cnots()
@@ -75,6 +81,7 @@ def full_report(
             "cnots": cnot_count(readout.gates),
             "fisher": readout.fisher,
         },
+        "window": estimator and list(estimator.window),
         "emulation": {
             "channel_cnots": uses,
             "switch_cnots": switch,
@@ -83,6 +90,11 @@ def full_report(
             "total_depth": circuit.depth(),
         },
     }
+    if estimator and estimator.rarity < _RARE:
+        report["notes"].append(
+            f"half of the information is in rare outcomes, of probability {estimator.rarity:.1g} "
+            "in all; errors would swamp them, and a design made with a spread needs none"
+        )
     if verification.rank_changes:
         report["notes"].append(
             f"the state's rank changes at this phi: the SLD formula gives "
@@ -135,6 +147,9 @@ def report_rows(report: dict[str, Any]) -> Rows:
                 else "too many to compile",
             )
         )
+        if window := report["window"]:
+            margin = min(abs(end - report["phi"]) for end in window) or window[1] - window[0]
+            rows.append(("window", " to ".join(to_precision(end, margin) for end in window)))
         rows.append(
             (
                 "emulated uses",

@@ -1,16 +1,16 @@
 """A channel named in text: a file, or a built-in with settings, as in `dephasing:p=0.1,t=2`."""
 
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 from optimize.channel import Channel
 from optimize.errors import InputError, one_of
 from qfisynth import channels
-from qfisynth._files.channel import channel_of_fields, read_fields
+from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_flag, parse_real
 
 BUILT_INS: dict[str, Callable[..., Channel]] = {
@@ -30,13 +30,17 @@ def setting_value(name: str, text: str) -> Any:
         return text.strip()
     if name == "noise_first":
         return parse_flag(name, text)
+    if name in ("t1", "t2") and text.strip().lower() in ("inf", "infinity"):
+        return math.inf
     number = parse_real(name, text)
     return int(number) if name in ("seed", "rank", "dimension") and number % 1 == 0 else number
 
 
-def setting_names(text: str) -> list[str]:
-    """What can be set on the channel that the text names."""
-    return ["phi", "t"] if is_file(text) else list(inspect.signature(_split(text)[0]).parameters)
+def setting_names(source: str | ChannelFile) -> list[str]:
+    """What can be set on the channel."""
+    if isinstance(source, ChannelFile):
+        return ["phi", "t"]
+    return list(inspect.signature(_split(source)[0]).parameters)
 
 
 def _split(text: str) -> tuple[Callable[..., Channel], str]:
@@ -63,7 +67,16 @@ def given_settings(text: str, varied: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def channel_named(text: str, **varied: Any) -> Channel:
+def source_named(text: str, **options: Any) -> str | ChannelFile:
+    """A file, read with these options, or the text as it is if it names a built-in."""
     if is_file(text):
-        return channel_of_fields({**read_fields(text), **varied}, Path(text).name)
-    return _split(text)[0](**given_settings(text, varied))
+        return ChannelFile.read(text, **options)
+    if any(options.values()):
+        raise InputError("--project and --choi-order are for a channel in a file")
+    return text
+
+
+def channel_of(source: str | ChannelFile, **varied: Any) -> Channel:
+    if isinstance(source, ChannelFile):
+        return source(**varied)
+    return _split(source)[0](**given_settings(source, varied))

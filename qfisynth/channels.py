@@ -84,7 +84,7 @@ def relaxation(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """T1 and T2 relaxation over the time t."""
+    """T1 and T2 relaxation over the time t. With t1=inf it is pure dephasing."""
     return built_in("relaxation", **locals())
 
 

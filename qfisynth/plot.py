@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from optimize.channel import Channel
 from optimize.errors import InputError, one_of
@@ -60,9 +60,13 @@ def _curves(
     curves: dict[tuple[str, str], list[tuple[Any, float]]] = {}
     for row in rows:
         if row["qfi"] is not None:
-            key = row["family"], "".join(f", {name}={row[name]}" for name in others)
+            key = row["family"], "".join(f", {name}={_short(row[name])}" for name in others)
             curves.setdefault(key, []).append((row[x], row["qfi"]))
     return curves
+
+
+def _short(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def growth(
@@ -148,6 +152,8 @@ def _finished(axes: Axes, x: str, path: PathLike | None) -> Axes:
     axes.set(xlabel=x, ylabel="quantum Fisher information")
     if x in ("uses", "CNOTs"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if isinstance(formatter := axes.xaxis.get_major_formatter(), ScalarFormatter):
+        formatter.set_powerlimits((-2, 4))  # labels such as 0.000025 would run into each other
     if axes.lines:
         axes.legend(frameon=False)
     return _saved(axes, path)

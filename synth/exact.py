@@ -27,6 +27,8 @@ from synth.isometries import (
 from synth.plan import Plan
 from synth.unitaries import write_multiplexer, write_rotations, write_unitary
 
+_CUTOFFS = 1e-5, 1e-6, 1e-7, 1e-9, 0.0  # for the comb's eigenvalues; the first that keeps the QFI
+
 
 @dataclass(frozen=True)
 class ExactRoute:
@@ -39,7 +41,6 @@ def exact_route(optimum: Optimum, channel: Channel) -> ExactRoute:
     sent = probe * (optimum.uses if optimum.family == "par" else 1)
     isometries = qubit_isometries(optimum, channel)
     require_compilable(*isometries[-1].shape)
-    require_compilable(2**sent, len(isometries[0]) >> sent)
     teeth: list[Gates] = []
     before, carried = [], np.ones((1, 1))
     for isometry in isometries:
@@ -55,10 +56,20 @@ def exact_route(optimum: Optimum, channel: Channel) -> ExactRoute:
     return ExactRoute(plan, (*before, *[0] * idle))
 
 
+def compilable_dilation(optimum: Optimum, cutoff: float = _CUTOFFS[0]) -> tuple[Array, ...]:
+    """Refuses teeth that are too large, before any time goes into them."""
+    isometries = dilate(optimum.strategy, cutoff=cutoff)
+    require_compilable(*(2 ** qubits_for(size) for size in isometries[-1].shape))
+    if optimum.family == "par":
+        sent = optimum.strategy.d_in**optimum.uses
+        require_compilable(2 ** qubits_for(sent), 2 ** qubits_for(len(isometries[0]) // sent))
+    return isometries
+
+
 def qubit_isometries(optimum: Optimum, channel: Channel) -> list[Array]:
     """The smallest dilation that keeps the QFI, with every space padded to whole qubits."""
-    for cutoff in (1e-5, 1e-6, 1e-7, 1e-9, 0.0):
-        isometries = dilate(optimum.strategy, cutoff=cutoff)
+    for cutoff in _CUTOFFS:
+        isometries = compilable_dilation(optimum, cutoff)
         if isometries_qfi(isometries, optimum.strategy, channel) >= optimum.lower * (1 - 1e-8):
             break
     size = 2 ** probe_qubits(channel)

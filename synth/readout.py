@@ -1,5 +1,6 @@
 """Gates after which the computational basis holds all of a state's Fisher information."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,14 @@ def classical_fisher(jet: Array) -> float:
     return (
         float((slopes[occurs] ** 2 / probabilities[occurs]).sum()) + 4 * norm(jet[1, ~occurs]) ** 2
     )
+
+
+def misread(table: Array, flips: Sequence[tuple[float, float]]) -> Array:
+    """Distributions along the last axis, after bit k is read with the errors P(1|0), P(0|1)."""
+    for bit, (up, down) in enumerate(flips):
+        confusion = np.array([[1 - up, down], [up, 1 - down]])
+        table = (confusion @ table.reshape(-1, 2, 2**bit)).reshape(table.shape)
+    return table
 
 
 def readout_of(gates: Gates, method: str, jet: Array) -> Readout:

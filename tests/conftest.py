@@ -11,23 +11,6 @@ matplotlib.use("Agg")
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def search_each_problem_once():
-    """Many tests and snippets ask for the same design, and the search is deterministic."""
-    from synth.search import strategies
-
-    search, results = strategies.search, {}
-
-    def remembered(optimum, channel, budget, **options):
-        operators = channel.kraus.tobytes(), channel.derivative.tobytes()
-        key = operators, optimum.family, optimum.uses, budget, *options.items()
-        if key not in results:
-            results[key] = search(optimum, channel, budget, **options)
-        return results[key]
-
-    strategies.search = remembered
-
-
 @pytest.fixture(scope="session")
 def damping():
     return qs.channels.amplitude_damping(p=0.5)

@@ -102,3 +102,10 @@ def test_teeth_work_outside_the_package():
 def test_qutrits_and_two_qubits(family, dimension):
     made = qs.design(qs.channels.random(1, dimension=dimension), 2, family, method="exact")
     assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6)
+
+
+@pytest.mark.parametrize(("uses", "family"), [(5, "seq"), (6, "seq"), (7, "seq"), (10, "par")])
+def test_too_many_uses_are_refused_before_they_are_solved(damping, uses, family):
+    with pytest.raises(qs.InputError, match="limit is 40,000") as refusal:
+        qs.design(damping, uses, family, method="exact")
+    assert ("already at" in str(refusal.value)) == (uses > 5)

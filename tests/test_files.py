@@ -37,6 +37,10 @@ def cell(matrices):
     return cells
 
 
+def records(names, matrices):
+    return np.array([(own,) * len(names) for own in matrices], [(name, object) for name in names])
+
+
 TEXT = as_json(FIELDS)
 YAML = "# café\n" + "\n".join(f"{k}: {v}".replace("'", "") for k, v in json.loads(TEXT).items())
 CHOI, SLOPE = choi_and_slope(REFERENCE)
@@ -61,6 +65,8 @@ SAME = {
     "mat": saved(savemat, FIELDS),
     "mat, last axis": saved(savemat, {**FIELDS, "noise": np.moveaxis(NOISE, 0, 2)}),
     "mat, cell": saved(savemat, {**FIELDS, "noise": cell(NOISE)}, do_compression=True),
+    "mat, struct array": saved(savemat, {**FIELDS, "noise": records("k", NOISE)}),
+    "mat, axis": saved(savemat, {**FIELDS, "noise": np.moveaxis(NOISE, 0, 2), "axis": "last"}),
     "mat, struct": saved(
         savemat, {"channel": {**FIELDS, "generator": sparse.csc_matrix(GENERATOR)}}
     ),
@@ -118,6 +124,10 @@ ALIASES = "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1]\n" + "".join(
     f"a{k}: &a{k} [{', '.join([f'*a{k - 1}'] * 8)}]\n" for k in range(1, 12)
 )
 BOTH_WAYS = np.array([[[0.5, 0.5], [0.5, -0.5]], [[0.5j, -0.5j], [-0.5j, -0.5j]]])
+TALL = {
+    "noise": np.dstack([np.eye(3, 2), np.eye(3, 2, -1)]) / np.sqrt(2),
+    "generator": np.diag([0.5, -0.5]),
+}
 REFUSED = {
     "did you mean 'generator'": lambda: YAML.replace("generator", "generater"),
     "appears twice": lambda: YAML + "\nT: 3",
@@ -141,6 +151,9 @@ REFUSED = {
     "claims more": boastful_array,
     "larger than the limit": lambda: bytes(17 * 2**20),
     "-v7": lambda: b"MATLAB 7.3 MAT-file" + bytes(500),
+    "HDF5": lambda: b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF\r\n",
+    "struct array with 2 fields": lambda: saved(savemat, {"channel": records("ab", NOISE)}),
+    "axis = ": lambda: saved(savemat, TALL),
     "cell array": lambda: saved(savemat, {**FIELDS, "noise": BOTH_WAYS}),
 }
 
@@ -149,6 +162,19 @@ REFUSED = {
 def test_refusals_name_their_cause(read, cause):
     with pytest.raises(qs.InputError, match=cause):
         read(REFUSED[cause]())
+
+
+def test_matlab_says_which_axis(read):
+    assert qs.optimal_qfi(read(saved(savemat, {**TALL, "axis": "last"})), 2).qfi == approx(4)
+
+
+@pytest.mark.parametrize("mislabelled", [False, True])
+def test_a_logical_sparse_array(read, mislabelled):
+    data = saved(savemat, {"noise": NOISE, "generator": sparse.csc_matrix(np.diag([False, True]))})
+    assert data[-8:-3] == b"\2\0\1\0\1"  # one value, of one byte
+    data = data[:-8] + b"\x09" + data[-7:] if mislabelled else data  # MATLAB calls it a double
+    wanted = qs.Channel.from_noise(NOISE, np.diag([0, 1]))
+    assert np.allclose(choi_and_slope(read(data)), choi_and_slope(wanted))
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
-from qiskit import QuantumCircuit, qasm2, qasm3
-from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import SamplerV2
 
 import qfisynth as qs
-from circuits.devices.placement import as_backend, two_qubit_gates
-
-LINE = GenericBackendV2(6, coupling_map=[[k, k + 1] for k in range(5)], seed=1)
 
 
 def probabilities(design, phi):
@@ -92,56 +88,48 @@ def test_bad_counts(seq, counts, cause):
         seq.estimate(counts)
 
 
-def test_fake_boston_takes_the_circuit_as_it_is(seq):
-    backend = as_backend("FakeBoston")
-    circuit = seq.circuit(1.1, measure=True, backend=backend)
-    assert two_qubit_gates(circuit)[0] <= 8
-    sampler = SamplerV2(backend, options={"simulator": {"seed_simulator": 1}})
-    counts = sampler.run([circuit], shots=20_000).result()[0].data.meas.get_counts()
-    estimate = seq.estimate(counts, backend=backend)
-    assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error) and not estimate.warnings
-    assert 1.8 < seq.fisher_information(backend=backend) < seq.qfi
+@pytest.mark.parametrize("p", [1e-6, 0.01, 0.9])
+def test_a_rate_is_estimated_over_its_whole_range(p):
+    made = qs.design(qs.channels.amplitude_damping(p, estimate="p"), 1)
+    assert made.window == approx((0, 1), abs=1e-6)
+    for truth in 0.03, 0.99:
+        estimate = made.estimate(made.simulate(10**6, phi=truth))
+        assert estimate.phi == approx(truth, abs=4 * estimate.standard_error)
+        assert estimate.standard_error == approx((truth * (1 - truth) / 1e6) ** 0.5, rel=0.02)
 
 
-def test_the_noise_model_removes_the_bias(seq):
-    run = AerSimulator.from_backend(LINE, seed_simulator=2).run(
-        seq.circuit(1.3, measure=True, backend=LINE), shots=10**6
-    )
-    aware, naive = (seq.estimate(run.result().get_counts(), backend=b) for b in (LINE, None))
-    assert abs(aware.phi - 1.3) < 4 * aware.standard_error < abs(naive.phi - 1.3)
-    assert naive.warnings and not aware.warnings
-
-
-def test_a_delay_on_a_device(seq):
-    delay = QuantumCircuit(1)
-    delay.delay(800, 0)
-    circuit = seq.circuit(measure=True, process=delay, backend=LINE)
-    names = [item.name for item in circuit.data]
-    assert [names[k - 1 : k + 2] for k, n in enumerate(names) if n == "delay"] == [
-        ["barrier", "delay", "barrier"]
-    ] * 2
-    assert 1.5 < seq.fisher_information(backend=LINE, process=delay) < seq.qfi
-    with pytest.raises(qs.InputError, match="QASM 3"):
-        seq.qasm(2, process=delay, backend=LINE)
-
-
-def test_device_qasm_loads(seq):
-    wanted = seq.circuit(measure=True, backend=LINE).count_ops()
-    assert qasm2.loads(seq.qasm(2, measure=True, backend=LINE)).count_ops() == wanted
-    assert qasm3.loads(seq.qasm(3, measure=True, backend=LINE)).count_ops() == wanted
-
-
-def test_recommendation(damping):
-    choice = qs.recommend(damping, 2, backend=LINE, effort=0.3)
-    assert [own.method for own in choice.designs] == ["search"] * 5 + ["exact"]
-    assert choice.best.method == "search" and "best" in repr(choice)
-    assert all(
-        0 < noisy < own.qfi for own, noisy in zip(choice.designs, choice.fisher, strict=True)
+@pytest.mark.parametrize("seed", [5, 16])
+def test_a_mirror_peak_is_reported(seed):
+    made = qs.design(qs.channels.random(seed), 2, effort=0.2)
+    missed = 0
+    for truth in np.linspace(0.9, 1.1, 11):
+        estimate = made.estimate(made.simulate(phi=truth, seed=1))
+        if abs(estimate.phi - truth) > 5 * estimate.standard_error:
+            missed += 1
+            assert any("about as well" in warning for warning in estimate.warnings)
+            assert min(abs(rival - truth) for rival in estimate.rivals) < 0.04
+    report = made.report()
+    assert (
+        missed and report["window"] == list(made.window) and "rare outcomes" in report["notes"][0]
     )
 
 
-def test_bad_backends(sup):
-    with pytest.raises(qs.InputError, match="did you mean 'FakeBoston'"):
-        sup.circuit(backend="FakeBostn")
-    with pytest.raises(qs.InputError, match="needs 6 qubits"):
-        sup.circuit(backend=GenericBackendV2(3))
+def test_a_distant_mirror_is_listed_without_alarm():
+    ramsey = qs.design(qs.channels.dephasing(0.1), 1)
+    estimate = ramsey.estimate(ramsey.simulate(phi=1.5))
+    assert estimate.window == approx((1 - np.pi / 2, 1 + np.pi / 2), abs=0.01)
+    assert estimate.rivals == approx([2 + np.pi - estimate.phi], abs=1e-3) and not estimate.warnings
+
+
+def test_a_function_is_estimated_like_its_signal(seq, damping):
+    plain = qs.Design(replace(seq._record, channel=qs.Channel.from_function(damping.kraus_at)))
+    counts = seq.simulate(phi=1.2)
+    assert plain.estimate(counts).phi == approx(seq.estimate(counts).phi, abs=1e-5)
+    assert plain.window == approx(seq.window, abs=0.02)
+
+
+def test_enough_digits_are_printed():
+    made = qs.design(qs.channels.dephasing(0.1, phi=2 * np.pi * 5e9, t=1e-4), 1)
+    estimate = made.estimate(made.simulate())
+    low, high = map(float, str(estimate).splitlines()[1].split()[2::2])
+    assert (low, high) == approx(estimate.interval, rel=0, abs=estimate.standard_error / 10)

@@ -94,3 +94,9 @@ def test_a_full_disk_leaves_the_old_design(seq, sup, tmp_path, monkeypatch):
     with pytest.raises(qs.InputError, match="No space"):
         sup.save(tmp_path, overwrite=True)
     assert contents(tmp_path) == before
+
+
+def test_qpy_is_written_for_the_oldest_qiskit(seq, tmp_path):
+    seq.save(tmp_path)
+    with (tmp_path / "circuit.qpy").open("rb") as file:
+        assert qpy.get_qpy_version(file) <= 15  # the newest that Qiskit 2.1 reads

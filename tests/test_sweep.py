@@ -1,8 +1,12 @@
 import csv
+import errno
 import os
+import pickle
 import subprocess
 import sys
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
@@ -129,3 +133,66 @@ def test_dask_on_loopback(cli):
             "sweep amplitude_damping:p=0.5 -n 2 --family seq --dask", cluster.scheduler_address
         )
     assert status == 0 and "2.179266" in out
+
+
+class Elsewhere(ThreadPoolExecutor):
+    """Jobs travel as bytes, and something happens on the way."""
+
+    def __init__(self, meddle):
+        super().__init__(1)
+        self.meddle = meddle
+
+    def submit(self, function, job, point):
+        parcel = pickle.dumps((function, job, point))
+        return self.meddle(point) or super().submit(lambda f, *own: f(*own), *pickle.loads(parcel))
+
+
+@pytest.mark.parametrize("theirs", ["noise: [[1, 0], [0, 1]]\ngenerator: [[9, 0], [0, 0]]", None])
+def test_a_channel_file_travels_with_its_job(tmp_path, theirs):
+    file = tmp_path / "c.yaml"
+    file.write_text("noise: [[1, 0], [0, 1]]\ngenerator: [[1, 0], [0, 0]]")
+
+    def swap(point):
+        file.write_text(theirs) if theirs else file.unlink(missing_ok=True)
+
+    table = qs.sweep(file, {"t": [1, 2]}, uses=1, families="par", executor=Elsewhere(swap))
+    assert [row["qfi"] for row in table] == approx([1, 4])
+
+
+def test_lost_and_cancelled_jobs_are_tried_again(tmp_path):
+    def lose(point):
+        future = Future()
+        future.cancel() if point.number else future.set_exception(ConnectionError("no worker"))
+        return future if point.number < 2 else None
+
+    first = qs.sweep(**SMALL, out=tmp_path / "t.csv", executor=Elsewhere(lose))
+    assert ["lost" in row["error"] for row in first] == [True] * 2 + [False] * 4
+    resumed = qs.sweep(**SMALL, out=tmp_path / "t.csv", workers=1)
+    assert list(resumed) == list(qs.sweep(**SMALL, workers=1))
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_file_system_without_locks(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    assert len(qs.sweep(**SMALL, out=tmp_path / "t.csv", workers=1)) == 6
+
+
+def test_workers_share_the_memory(monkeypatch):
+    def told(p):
+        return qs.channels.dephasing(0, t=1e3 * float(os.environ["QFISYNTH_MEMORY_GB"]))
+
+    monkeypatch.setenv("QFISYNTH_MEMORY_GB", "1e-4")
+    table = qs.sweep(told, {"p": [0]}, uses=[1, 12], families="par", workers=2)
+    # The second point needs more than half, so it runs again with all of it.
+    assert [row["qfi"] ** 0.5 / row["uses"] for row in table] == approx([0.05, 0.1])
+
+
+def test_a_table_of_the_first_release_resumes(tmp_path):
+    sample = (Path(__file__).parent / "samples" / "sweep-v1.csv").read_text()
+    (tmp_path / "t.csv").write_text(sample)
+    settings = {**SMALL, "settings": {"p": [0.0, 0.5, 2.0]}}
+    qs.sweep(**settings, out=tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_text() == sample

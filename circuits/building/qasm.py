@@ -5,22 +5,15 @@ and write `1.e-05`, which pytket misreads without a word.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 from qiskit import qasm2, qasm3
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Parameter, QuantumCircuit
 
 from optimize.errors import InputError
 
-# Qiskit exports these as if qelib1.inc held them, and its own parser then rejects them.
-_MISSING_IN_QELIB = {
-    "sx": "gate sx a { sdg a; h a; sdg a; }",
-    "sxdg": "gate sxdg a { s a; h a; s a; }",
-    "p": "gate p(x) a { u1(x) a; }",
-    "u": "gate u(x,y,z) a { u3(x,y,z) a; }",
-    "swap": "gate swap a,b { cx a,b; cx b,a; cx a,b; }",
-    "rzz": "gate rzz(x) a,b { cx a,b; u1(x) b; cx a,b; }",
-}
+_PREAMBLE = 'OPENQASM 2.0; include "qelib1.inc";'
 
 
 def to_qasm(circuit: QuantumCircuit, version: int, comments: Sequence[str] = ()) -> str:
@@ -67,8 +60,11 @@ def _written(circuit: QuantumCircuit, version: int) -> list[str]:
 
 def _exported(circuit: QuantumCircuit, version: int) -> list[str]:
     """Device circuits and users' processes, which may hold any gate."""
-    if version == 2 and "delay" in circuit.count_ops():
-        raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
+    if version == 2 and "delay" in circuit.count_ops():  # only waits, which a device makes unasked
+        circuit, timed = circuit.copy_empty_like(), circuit
+        for item in timed.data:
+            if item.name != "delay":
+                circuit._append(item)
     try:
         text = (
             qasm2.dumps(circuit) if version == 2 else qasm3.dumps(circuit, disable_constants=True)
@@ -77,10 +73,44 @@ def _exported(circuit: QuantumCircuit, version: int) -> list[str]:
         raise InputError(f"this circuit cannot be written as QASM {version}: {error}") from None
     lines = re.sub(r"(?<![\w.])(\d+)\.?e(?=[-+]\d)", r"\1.0e", text).splitlines()
     if version == 2:
-        used = [
-            line
-            for name, line in _MISSING_IN_QELIB.items()
-            if re.search(rf"[\n;{{] ?{name}[ (]", text)
-        ]
-        lines[2:2] = used
+        lines[2:2] = _missing_definitions(text, {}).values()
     return lines
+
+
+@cache
+def _in_qelib(name: str) -> bool:
+    try:
+        qasm2.loads(f"{_PREAMBLE} gate {name} a {{}}")
+    except qasm2.QASM2ParseError:
+        return True
+    return False
+
+
+def _missing_definitions(text: str, found: dict[str, str]) -> dict[str, str]:
+    """Qiskit exports some gates as if qelib1.inc held them, and its own parser rejects them."""
+    assumed = {own.name: own for own in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+    for name in dict.fromkeys(re.findall(r"[\n;{] *(\w+)[ (]", text)):
+        defined = name in found or re.search(rf"\b(gate|opaque) {name}[ (]", text)
+        if name in assumed and not defined and not _in_qelib(name):
+            definition = _definition(assumed[name])
+            _missing_definitions(definition, found)
+            found[name] = definition
+    return found
+
+
+def _definition(gate: qasm2.CustomInstruction) -> str:
+    def call(name: str, angles: Sequence[object], qubits: Iterable[int]) -> str:
+        shown = f"({','.join(map(str, angles))})" if angles else ""
+        return f"{name}{shown} {','.join(f'q{qubit}' for qubit in qubits)}"
+
+    angles = [Parameter(f"x{k}") for k in range(gate.num_params)]
+    body = gate.constructor(*angles).definition
+    if body is not None:
+        known = {own.name for own in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+        body = body.decompose(list(set(body.count_ops()) - known) or "none")
+    calls = (
+        [call("U", angles, [0])]
+        if body is None
+        else [call(item.name, item.params, map(body.qubits.index, item.qubits)) for item in body]
+    )
+    return f"gate {call(gate.name, angles, range(gate.num_qubits))} {{ {'; '.join(calls)}; }}"

@@ -1,4 +1,4 @@
-"""The outcomes of an experiment under a device's gate and readout errors.
+"""The outcomes of an experiment under a device's gate, readout and idle errors.
 
 The device circuit is compiled once, at the working point. Other values of φ enter through a
 noiseless correction in each slot, so that the noise does not jump with the compiler's choices.
@@ -8,62 +8,61 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.quantum_info import Kraus, Operator
-from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel
-from qiskit_aer.noise.device import basic_device_gate_errors
 
-from circuits.aer import measured_qubits, outcome_probabilities
+from circuits.aer import kraus_instruction, measured_qubits, outcome_probabilities
 from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
-from circuits.devices.placement import Placement, on_active_qubits
+from circuits.devices.placement import Placement, located, on_active_qubits
+from circuits.devices.timing import seconds_of
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
 from synth.embedding import on_qubits, stinespring
+from synth.readout import misread
 
 _MOST_QUBITS = 12
 
 
 class NoisyExperiment:
     def __init__(self, placement: Placement) -> None:
-        self._experiment, self._target = placement.experiment, placement.backend.target
+        self._experiment, self._device = placement.experiment, placement.device
         self.circuit = placement.circuit(self._experiment.channel.phi)
-        self._small, self._active = on_active_qubits(self.circuit)
+        small, self._active = on_active_qubits(self.circuit)
         if len(self._active) > _MOST_QUBITS:
             raise TooLargeError(
                 f"the device circuit touches {len(self._active)} qubits, and noise is simulated "
                 f"on at most {_MOST_QUBITS}"
             )
+        self._small = self._with_idle_errors(small)
 
     def probabilities(self, phis: Sequence[float]) -> Array:
         table = outcome_probabilities([self._at(phi) for phi in phis], self._gate_errors)
-        readout = self._target["measure"]
-        for bit, qubit in enumerate(measured_qubits(self._small)):
-            flip = getattr(readout.get((self._active[qubit],)), "error", None) or 0.0
-            table = (1 - flip) * table + flip * table[:, np.arange(table.shape[1]) ^ (1 << bit)]
-        return table
+        read = [self._active[qubit] for qubit in measured_qubits(self._small)]
+        return misread(table, [self._device.readout.get(qubit, (0, 0)) for qubit in read])
+
+    def _with_idle_errors(self, small: QuantumCircuit) -> QuantumCircuit:
+        circuit, device = small.copy_empty_like(), self._device
+        decays: dict[tuple[int, float], list[Instruction]] = {}
+        for item, (name, qubits) in zip(small.data, located(self.circuit), strict=True):
+            if name != "delay":
+                circuit._append(item)
+                continue
+            if (key := (qubits[0], seconds_of(item.operation, device))) not in decays:
+                errors = filter(None, [device.idle_error(*key), device.gate_error(name, qubits)])
+                decays[key] = [kraus_instruction(error) for error in errors]
+            for decay in decays[key]:
+                circuit.append(decay, item.qubits, copy=False)
+        return circuit
 
     @cached_property
     def _gate_errors(self) -> NoiseModel:
-        """Aer's own device model, for only the gates and qubits in use."""
-        known = self._target.qubit_properties
-        small = Target(
-            num_qubits=len(self._active),
-            qubit_properties=known and [known[qubit] for qubit in self._active],
-        )
-        used: dict[str, set[tuple[int, ...]]] = {}
-        for item in self._small.data:
-            if item.name in self._target and item.name not in ("measure", "delay", "barrier"):
-                qubits = tuple(self._small.find_bit(qubit).index for qubit in item.qubits)
-                used.setdefault(item.name, set()).add(qubits)
-        for name, places in used.items():
-            own = {q: self._target[name].get(tuple(self._active[k] for k in q)) for q in places}
-            small.add_instruction(self._target.operation_from_name(name), own, name=name)
+        """For only the gates and qubits in use."""
         model = NoiseModel()
-        for name, qubits, error in basic_device_gate_errors(
-            target=small, thermal_relaxation=bool(known)
-        ):
-            model.add_quantum_error(error, name, qubits)
+        for name, qubits in dict.fromkeys(located(self._small)):
+            error = self._device.gate_error(name, tuple(self._active[qubit] for qubit in qubits))
+            if error is not None:
+                model.add_quantum_error(error, name, qubits)
         return model
 
     def _at(self, phi: float) -> QuantumCircuit:
@@ -111,6 +110,7 @@ class NoisyExperiment:
         use = Kraus(list(on_qubits(self._experiment.channel.kraus_at(phi)))).to_instruction()
         together = self._experiment.plan.family == "par"
         circuit, opened = self._small.copy_empty_like(), None
+        busy = [qubit for probe in (probes if together else probes[:1]) for qubit in probe]
         for item in self._small.data:
             if item.name == "barrier" and item.label == SLOT_START:
                 opened = item.qubits
@@ -122,6 +122,6 @@ class NoisyExperiment:
                         "the process needs swaps on this device, which are not modelled"
                     )
                 opened = None
-            elif opened is None:
+            elif opened is None or not {opened[k] for k in busy} & set(item.qubits):
                 circuit._append(item)
         return circuit

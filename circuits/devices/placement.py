@@ -1,43 +1,23 @@
-"""An experiment in a device's own gates and connectivity. Nothing here contacts a service."""
+"""An experiment in a device's own gates and connectivity."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
 
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
-from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
-from circuits.aer import outcome_probabilities
+from circuits.aer import outcome_probabilities, without_opaque_gates
 from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
-from optimize.errors import InputError, one_of
+from circuits.devices.backends import OUT_OF_ORDER, Device, Qubits
+from circuits.devices.timing import on_time_grid, scheduled
+from optimize.errors import InputError
 
-_CHECKED_QUBITS = 20
-
-
-def as_backend(backend: Any) -> BackendV2:
-    """A backend as it is, or one of IBM's offline fake backends by name."""
-    if isinstance(backend, str):
-        return _fake_backend(backend.lower().replace("_", "").replace("-", "").removesuffix("v2"))
-    if not isinstance(backend, BackendV2):
-        raise InputError(f"backend must be a BackendV2 or a name, not a {type(backend).__name__}")
-    return backend
-
-
-@cache
-def _fake_backend(name: str) -> BackendV2:
-    try:
-        from qiskit_ibm_runtime import fake_provider
-    except ImportError:
-        raise InputError("backends by name need the extra 'ibm': pip install '.[ibm]'") from None
-    known = {
-        title.removesuffix("V2"): kind
-        for title, kind in vars(fake_provider).items()
-        if isinstance(kind, type) and issubclass(kind, BackendV2)
-    }
-    return known[one_of("backend", "fake" + name.removeprefix("fake"), known)]()
+_log = logging.getLogger("qfisynth")
+_CHECKED_QUBITS = 20  # of a pure state; half as many of a mixed one
+_TRIALS, _TRIAL_GATES = 24, 4000  # layouts to try, and gates in all of them: about a second
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
@@ -51,9 +31,15 @@ def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
     return counts[0], counts[1]
 
 
+def located(circuit: QuantumCircuit) -> list[tuple[str, Qubits]]:
+    """The name and the qubits of each instruction."""
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    return [(item.name, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data]
+
+
 def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
     """The circuit without the device's idle qubits, and the indices of those that remain."""
-    active = sorted({circuit.find_bit(q).index for item in circuit.data for q in item.qubits})
+    active = sorted({qubit for _, qubits in located(circuit) for qubit in qubits})
     small = QuantumCircuit(len(active))
     if circuit.num_clbits:
         small.add_register(ClassicalRegister(bits=circuit.clbits, name="meas"))
@@ -68,7 +54,7 @@ class Placement:
     """Where an experiment sits on a device. It is the same for every φ, and so is its noise."""
 
     experiment: Experiment
-    backend: BackendV2
+    device: Device
     layout: list[int] | None
     seed: int
 
@@ -76,77 +62,85 @@ class Placement:
         logical = self.experiment.circuit(phi)
         routed = self.routed(logical)
         _check(logical, routed)
-        return routed
-
-    def routed(self, logical: QuantumCircuit) -> QuantumCircuit:
-        if logical.num_qubits > self.backend.num_qubits:
-            raise InputError(
-                f"the experiment needs {logical.num_qubits} qubits, and {self.backend.name} "
-                f"has {self.backend.num_qubits}"
+        timed = scheduled(routed, self.device)
+        if timed is None and self.device.coherence:
+            _log.warning(
+                "%s does not say how long each gate takes, so waiting qubits do not decay",
+                self.device.name,
             )
-        try:
-            # Levels 2 and 3 drop small rotations.
-            return transpile(
-                logical,
-                self.backend,
-                optimization_level=1,
-                initial_layout=self.layout,
-                layout_method=None if self.layout else "sabre",
-                seed_transpiler=self.seed,
-                qubits_initially_zero=False,
-            )
-        except TranspilerError as error:
-            raise InputError(f"{self.backend.name} cannot run this circuit: {error}") from None
+        return routed if timed is None else timed
+
+    def routed(self, logical: QuantumCircuit, method: str | None = None) -> QuantumCircuit:
+        # Levels 2 and 3 drop small rotations.
+        return transpile(
+            logical,
+            target=self.device.target,
+            optimization_level=1,
+            initial_layout=self.layout,
+            layout_method=method,
+            seed_transpiler=self.seed,
+            qubits_initially_zero=False,
+        )
 
 
-def place(experiment: Experiment, backend: BackendV2) -> Placement:
+def place(experiment: Experiment, device: Device) -> Placement:
     """The best of several layouts and routings, by two-qubit gates and then by their errors."""
     experiment = replace(experiment, barriers=True)
-    logical, scored = experiment.circuit(experiment.channel.phi), []
-    for seed in range(max(2, min(24, 4000 // max(1, len(logical))))):
-        free = Placement(experiment, backend, None, seed)
-        layout = free.routed(logical).layout
-        pinned = replace(free, layout=layout and layout.initial_index_layout(filter_ancillas=True))
-        routed = pinned.routed(logical)
-        outside, inside = two_qubit_gates(routed)
-        error = _summed_error(routed, backend)
-        scored.append(((error > 0.9, 2 * outside + inside, error), pinned))
-    return min(scored, key=lambda entry: entry[0])[1]
+    if isinstance(experiment.process, QuantumCircuit) and not experiment.process.num_clbits:
+        experiment = replace(experiment, process=on_time_grid(experiment.process, device))
+    logical, scored, failure = experiment.circuit(experiment.channel.phi), [], None
+    if logical.num_qubits > device.target.num_qubits:
+        raise InputError(
+            f"the experiment needs {logical.num_qubits} qubits, and {device.name} "
+            f"has {device.target.num_qubits}"
+        )
+    wanted = max(2, min(_TRIALS, _TRIAL_GATES // max(1, len(logical))))
+    for seed in range(2 * _TRIALS):
+        free = Placement(experiment, device, None, seed)
+        try:
+            # Qiskit's default weighs the errors, and Sabre alone varies more with the seed.
+            layout = free.routed(logical, "sabre" if seed % 4 else None).layout
+            pinned = replace(free, layout=layout and layout.initial_index_layout(True))
+            scored.append((_cost(pinned.routed(logical), device), pinned))
+        except TranspilerError as error:
+            failure = error
+        if len(scored) == wanted:
+            break
+    if not scored:
+        raise InputError(f"{device.name} cannot run this circuit: {failure}")
+    (broken, *_), best = min(scored, key=lambda entry: entry[0])
+    if broken:
+        _log.warning(
+            "%d gate(s) of this circuit are out of order on %s, which gives them an error near 1, "
+            "and no layout that was tried avoids them",
+            *(broken, device.name),
+        )
+    return best
 
 
-def _summed_error(circuit: QuantumCircuit, backend: BackendV2) -> float:
-    total = 0.0
-    for item in circuit.data:
-        if item.name in backend.target:
-            qubits = tuple(circuit.find_bit(qubit).index for qubit in item.qubits)
-            total += getattr(backend.target[item.name].get(qubits), "error", None) or 0.0
-    return total
+def _cost(routed: QuantumCircuit, device: Device) -> tuple[int, bool, int, float]:
+    stated = [(name, device.stated("error", name, qubits)) for name, qubits in located(routed)]
+    broken = sum(error > OUT_OF_ORDER for name, error in stated if name != "measure")
+    (outside, inside), total = two_qubit_gates(routed), sum(error for _, error in stated)
+    return broken, total > 0.9, 2 * outside + inside, total
 
 
 def _check(logical: QuantumCircuit, routed: QuantumCircuit) -> None:
-    """Compare the two distributions, wherever Aer can simulate them."""
+    """Compare the distributions before and after transpiling."""
+    if not logical.num_clbits:
+        places = routed.layout.final_index_layout() if routed.layout else range(logical.num_qubits)
+        logical, routed = _measured(logical, range(logical.num_qubits)), _measured(routed, places)
     small = on_active_qubits(routed)[0]
-    names = set(logical.count_ops()) | set(small.count_ops())
-    simulable = {
-        "u3",
-        "u",
-        "r",
-        "rx",
-        "ry",
-        "rz",
-        "p",
-        "sx",
-        "x",
-        "h",
-        "id",
-        "cx",
-        "cz",
-        "ecr",
-        "rzz",
-    }
-    if not logical.num_clbits or names - simulable - {"barrier", "measure", "delay"}:
+    if small.num_qubits > _CHECKED_QUBITS // (2 if "reset" in small.count_ops() else 1):
+        _log.warning("on %d qubits, the transpiled circuit is too wide to check", small.num_qubits)
         return
-    if small.num_qubits <= _CHECKED_QUBITS:
-        wanted, made = (outcome_probabilities([circuit])[0] for circuit in (logical, small))
-        if (error := np.abs(wanted - made).max()) > 1e-7:
-            raise ArithmeticError(f"transpiling changed a probability by {error:.1e}")
+    wanted, made = (outcome_probabilities([without_opaque_gates(c)])[0] for c in (logical, small))
+    if (error := np.abs(wanted - made).max()) > 1e-7:
+        raise ArithmeticError(f"transpiling changed a probability by {error:.1e}")
+
+
+def _measured(circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:
+    copy = circuit.copy()
+    copy.add_register(ClassicalRegister(len(qubits), "meas"))
+    copy.measure(qubits, range(len(qubits)))
+    return copy

@@ -2,24 +2,18 @@
 
 import numbers
 import re
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from circuits.estimation.results import outcome_pairs
 from optimize.errors import InputError
 from optimize.linalg import Array
 
 
 def count_vector(counts: Any, bits: int) -> Array:
-    if hasattr(counts, "get_counts"):
-        counts = counts.get_counts()
-    if not isinstance(counts, Mapping):
-        raise InputError(
-            f"counts must map bit strings to numbers, not be a {type(counts).__name__}"
-        )
-    vector = np.zeros(2**bits)
-    for key, count in counts.items():
+    pairs, vector = outcome_pairs(counts), np.zeros(2**bits)
+    for key, count in pairs:
         real = isinstance(count, numbers.Real) and not isinstance(count, bool)
         if not real or not 0 <= count < 1e18 or count % 1:
             raise InputError(
@@ -30,11 +24,15 @@ def count_vector(counts: Any, bits: int) -> Array:
         raise InputError("counts holds no shots")
     # A spreadsheet drops leading zeros, but then no short string starts with one.
     short = [
-        k for k in counts if isinstance(k, str) and re.fullmatch("0[01]+", k) and len(k) < bits
+        k for k, _ in pairs if isinstance(k, str) and re.fullmatch("0[01]+", k) and len(k) < bits
     ]
     if short:
         raise InputError(f"the outcome {short[0]!r} is too short: this design measures {bits} bits")
     return vector
+
+
+def reversed_bits(vector: Array) -> Array:
+    return vector.reshape([2] * (len(vector).bit_length() - 1)).T.ravel()
 
 
 def _outcome(key: object, bits: int) -> int:

@@ -1,28 +1,35 @@
-"""Maximum-likelihood estimation of φ from counts."""
+"""Maximum-likelihood estimation of φ from counts, with every rival peak in view."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, pdtrc
 
+from circuits.estimation.counts import reversed_bits
+from circuits.estimation.digits import to_precision
+from circuits.estimation.extent import Side
+from circuits.estimation.interpolation import Interpolation
 from circuits.estimation.outcomes import Outcomes
 from optimize.errors import InputError
 from optimize.linalg import Array
 
-_NODES = 25  # over half a period, this many Chebyshev nodes reach machine precision
-_RARE = 1e-13
-_SUSPECT = 1e-3
+_NEVER = 1e-13  # below this, a probability is rounding
+_SUSPECT = 1e-3  # p-value
+_RIVAL = 8.0  # log-likelihood; the true peak falls this far behind once in 30,000 runs
+_SHOULDER = 4.5  # log-likelihood, that of three standard errors
+_FAR_OFF = 5  # standard errors
+_MOST_PEAKS = 8  # half a period holds fewer
 
 
 @dataclass(frozen=True)
 class Estimate:
     """Attributes:
     standard_error: 1/√(shots × Fisher information), at the estimate.
-    window: The range in which no two values of φ give the same distribution. The true value
-        must be known to lie inside it.
+    window: The range in which no two values of φ give the same distribution.
     p_value: The chance of counts that fit this badly if the model is right.
+    rivals: Other values of φ that fit the counts about as well.
     """
 
     phi: float
@@ -31,6 +38,7 @@ class Estimate:
     shots: int
     p_value: float
     warnings: tuple[str, ...]
+    rivals: tuple[float, ...] = ()
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -38,68 +46,150 @@ class Estimate:
         return self.phi - 1.959964 * self.standard_error, self.phi + 1.959964 * self.standard_error
 
     def __str__(self) -> str:
-        return (
-            f"phi = {self.phi:.8g} +- {self.standard_error:.2g} from {self.shots} shots\n"
-            f"95% interval   {self.interval[0]:.8g} to {self.interval[1]:.8g}\n"
-            f"unambiguous in {self.window[0]:.8g} to {self.window[1]:.8g}"
-        )
+        def shown(*values: float) -> list[str]:
+            return [to_precision(value, self.standard_error) for value in values]
+
+        lines = [
+            f"phi = {shown(self.phi)[0]} +- {self.standard_error:.2g} from {self.shots} shots",
+            f"95% interval   {' to '.join(shown(*self.interval))}",
+            f"unambiguous in {' to '.join(shown(*self.window))}",
+        ]
+        if self.rivals:
+            lines.append(f"as likely      {', '.join(shown(*self.rivals))}")
+        return "\n".join(lines)
 
 
 class Estimator:
-    """Models the outcomes once, over `centre` ± `radius`. Inside, φ is scaled to [-1, 1]."""
+    """Models the outcomes once. Inside, φ is counted from the working point."""
 
     def __init__(
-        self, outcomes: Outcomes, centre: float, radius: float, caveats: tuple[str, ...]
+        self, outcomes: Outcomes, centre: float, sides: tuple[Side, Side], caveats: tuple[str, ...]
     ) -> None:
-        self._centre, self._radius, self._caveats = centre, radius, caveats
-        nodes = chebyshev.chebpts1(_NODES)
-        self._series = chebyshev.chebfit(nodes, outcomes(list(centre + radius * nodes)), _NODES - 1)
-        self._slopes = chebyshev.chebder(self._series)
+        self._model = model = Interpolation(outcomes, centre, *sides)
+        self._caveats, self._unit = caveats, min(-model.low, model.high)
         # An outcome that never occurs at the working point is equally likely on both sides.
-        anchor = 0.0 if self._fisher(0.0) > 0.5 * self._fisher(0.01) else 0.01
-        if self._fisher(anchor) < 1e-14:
+        aside = 0.01 * self._unit
+        anchor = 0.0 if self._fisher(0.0) > 0.5 * self._fisher(aside) else aside
+        if self._fisher(anchor) * (model.high - model.low) ** 2 < 1e-14:
             raise InputError("the outcomes of this design do not depend on phi")
-        self._ends = self._edge(anchor, -1), self._edge(anchor, 1)
-        self._grid = np.linspace(*self._ends, 257)
-        self._logarithms = np.log(self._probabilities(self._grid))
+        self._ends = self._edge(anchor, model.low), self._edge(anchor, model.high)
+        # Any fringe repeats. Only a rival within a quarter period is cause for alarm.
+        low, high = (side.knots[-1] / (1 if side.closed else 2) for side in sides)
+        self._near = min(-low, self._ends[0]), max(high, self._ends[1])
 
-    def _probabilities(self, x: Array | float) -> Array:
-        return np.maximum(chebyshev.chebvander(x, _NODES - 1) @ self._series, _RARE)
+    @property
+    def window(self) -> tuple[float, float]:
+        return self._model.centre + self._ends[0], self._model.centre + self._ends[1]
 
-    def _score(self, x: float) -> Array:
-        return chebyshev.chebval(x, self._slopes) / self._probabilities(x)[0]
+    @cached_property
+    def rarity(self) -> float:
+        """The least probability that holds half of the information at the working point."""
+        step = 1e-3 * self._unit
+        below, at, above = self._model.probabilities(np.array([-step, 0, step])).clip(0)
+        slopes, limits = self._model.slopes(np.zeros(1))[0], 2 * (below + above) / step**2
+        information = np.where(at > 10 * _NEVER, slopes**2 / at.clip(_NEVER), limits)
+        order = np.argsort(-information / at.clip(_NEVER))
+        half = np.searchsorted(np.cumsum(information[order]), information.sum() / 2)
+        return float(at[order[: half + 1]].sum())
+
+    def _at(self, x: float) -> tuple[Array, Array]:
+        point = np.array([x])
+        return self._model.probabilities(point)[0].clip(_NEVER), self._model.slopes(point)[0]
 
     def _fisher(self, x: float) -> float:
-        return float(self._score(x) ** 2 @ self._probabilities(x)[0])
+        probabilities, slopes = self._at(x)
+        return float((slopes**2 / probabilities).sum())
 
-    def _edge(self, anchor: float, side: int) -> float:
+    def _edge(self, anchor: float, end: float) -> float:
         """How far the mean of the anchor's score keeps rising. Up to there, p(φ) is one-to-one."""
-        path = anchor + (side - anchor) * np.geomspace(1e-7, 1, 4000)
-        rising = chebyshev.chebval(path, self._slopes @ self._score(anchor))
-        flat = np.flatnonzero(rising < 0.01 * self._fisher(anchor))
-        return float(path[flat[0] if len(flat) else -1])
+        probabilities, slopes = self._at(anchor)
+        outward = slice(None, None, 1 if end > anchor else -1)
+        shares = np.union1d(
+            np.geomspace(1e-7 * self._unit / abs(end), 1, 2000), np.linspace(0, 1, 2000)
+        )
+        path = anchor + (end - anchor) * shares
+        rising = self._model.slopes(path[outward], slopes / probabilities)[outward, 0]
+        falls = np.flatnonzero(rising <= 0)
+        return float(path[max(falls[0] - 1, 0)] if len(falls) else end)
+
+    def _likelihood(self, shifts: Array, counts: Array) -> Array:
+        """Its logarithm, relative to a perfect fit."""
+        seen = np.flatnonzero(counts)
+        expected = self._model.probabilities(shifts, seen).clip(_NEVER) * counts.sum()
+        return np.log(expected / counts[seen]) @ counts[seen]
+
+    def _peaks(self, values: Array, counts: Array) -> list[tuple[float, float]]:
+        """The height and place of each peak that may be a rival, from the values on the grid."""
+        grid, padded = self._model.grid, np.pad(values, 1, mode="edge")
+        left, right = values - padded[:-2], values - padded[2:]
+        hopes = values + np.maximum(left, right)  # between grid points, a peak rises no higher
+        tops = np.flatnonzero((left >= 0) & (right >= 0) & (hopes > values.max() - _RIVAL))
+        peaks = []
+        for top in tops[np.lexsort((np.abs(grid[tops]), -hopes[tops]))][:_MOST_PEAKS]:
+            shifts, heights, best = grid, values, int(top)
+            while True:
+                around = [max(best - 1, 0), best, min(best + 1, len(shifts) - 1)]
+                low, _, high = shifts[around]
+                if np.ptp(heights[around]) < 1e-6 or high - low < 1e-12 * (abs(low) + self._unit):
+                    break
+                shifts = np.linspace(low, high, 33)
+                heights = self._likelihood(shifts, counts)
+                best = int(heights.argmax())
+            peaks.append((float(heights[best]), float(shifts[best])))
+        highest = max(peaks)[0]
+        return [peak for peak in peaks if peak[0] > highest - _RIVAL]
+
+    def _chosen(self, peaks: list[tuple[float, float]]) -> float:
+        """The likeliest peak near the working point. Of mirror images, the one in the window."""
+        near = [peak for peak in peaks if self._near[0] <= peak[1] <= self._near[1]] or peaks
+        tied = [x for height, x in near if height > max(near)[0] - 1e-3]
+        return min(tied, key=lambda x: (not self._ends[0] <= x <= self._ends[1], abs(x)))
 
     def estimate(self, counts: Array) -> Estimate:
-        shots, peak = int(counts.sum()), int((self._logarithms @ counts).argmax())
-        around = self._grid[max(peak - 1, 0)], self._grid[min(peak + 1, len(self._grid) - 1)]
-        base = self._probabilities(self._grid[peak])[0]
-        x = minimize_scalar(
-            lambda x: -np.log(self._probabilities(x)[0] / base) @ counts,
-            bounds=around,
-            options={"xatol": 1e-10},
-        ).x
-        error = 1 / np.sqrt(shots * max(self._fisher(x), 1e-300))
-        p_value, warnings = _goodness(counts, shots * self._probabilities(x)[0]), [*self._caveats]
+        model, shots = self._model, int(counts.sum())
+        values = self._likelihood(model.grid, counts)
+        peaks = self._peaks(values, counts)
+        x = self._chosen(peaks)
+        error = 1 / math.sqrt(shots * max(self._fisher(x), 1e-300))
+        rivals: list[float] = []
+        for _, other in sorted(peaks, reverse=True):
+            if all(abs(other - own) > error for own in (x, *rivals)):
+                rivals.append(other)
+        p_value, warnings = _goodness(counts, shots * self._at(x)[0]), [*self._caveats]
         if p_value < _SUSPECT:
+            warnings.append(self._misfit(counts, p_value))
+        close = [own for own in rivals if self._near[0] <= own <= self._near[1]]
+        if not close:
+            plausible = model.grid[values > max(peaks)[0] - _SHOULDER]
+            plausible = plausible[(plausible >= self._near[0]) & (plausible <= self._near[1])]
+            close = sorted(plausible[np.abs(plausible - x) > _FAR_OFF * error], key=abs)[:1]
+        if close:
+            others = " or ".join(to_precision(model.centre + own, error) for own in close)
             warnings.append(
-                f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be "
-                "biased; check the bit order, the channel and the backend's noise"
+                f"the counts fit phi = {others} about as well, so the error bar understates the "
+                "doubt; a design made with a spread avoids such rivals"
             )
         if min(x - self._ends[0], self._ends[1] - x) < 2 * error:
-            warnings.append("the estimate is at the edge of its window, and phi may lie outside")
-        phi, low, high = (float(self._centre + self._radius * own) for own in (x, *self._ends))
+            warnings.append(
+                "the estimate is at the edge of its window or beyond, where phi is ambiguous"
+            )
+        others_at = tuple(model.centre + own for own in rivals)
         return Estimate(
-            phi, float(self._radius * error), (low, high), shots, p_value, tuple(warnings)
+            model.centre + x, error, self.window, shots, p_value, tuple(warnings), others_at
+        )
+
+    def _misfit(self, counts: Array, p_value: float) -> str:
+        mirrored = reversed_bits(counts)
+        best = max(self._peaks(self._likelihood(self._model.grid, mirrored), mirrored))[1]
+        remedy = (
+            "with their bits reversed they fit, as from Braket or Cirq: pass reverse_bits=True "
+            "(--reverse-bits)"
+            if _goodness(mirrored, counts.sum() * self._at(best)[0]) >= _SUSPECT
+            else "check the channel and the backend's noise"
+        )
+        return (
+            f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be biased; "
+            f"{remedy}"
         )
 
 

@@ -1,25 +1,22 @@
-"""The distribution of a measured experiment as a function of φ, from Aer."""
+"""The distribution of a measured experiment as a function of φ."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from circuits.aer import outcome_probabilities
 from circuits.building.assembly import Experiment
-from circuits.verification import OFFSETS, difference_step, five_point, speed
+from circuits.verification import OFFSETS, difference_step, five_point
 from optimize.channel import Channel
 from optimize.linalg import Array
+from synth.gates import apply_gates
+from synth.output import output_state
 
 Outcomes = Callable[[Sequence[float]], Array]  # one row of probabilities for each φ
 
 
-def ideal_outcomes(experiment: Experiment) -> Outcomes:
-    return partial(_ideal, experiment.for_simulation())
-
-
-def _ideal(experiment: Experiment, phis: Sequence[float]) -> Array:
-    return outcome_probabilities([experiment.circuit(phi) for phi in phis])
+def aer_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
+    return outcome_probabilities([experiment.for_simulation().circuit(phi) for phi in phis])
 
 
 def fisher_information(outcomes: Outcomes, channel: Channel, uses: int) -> float:
@@ -35,15 +32,11 @@ def fisher_information(outcomes: Outcomes, channel: Channel, uses: int) -> float
     )
 
 
-def reach(channel: Channel, uses: int) -> float:
-    """How far from the working point to model: half the shortest period, inside φ's own range."""
-    radius = np.pi / (2 * uses * speed(channel))
-    for _ in range(60):
-        try:
-            ends = [channel.kraus_at(channel.phi + k * radius) for k in (-1.2, 1.2)]
-            if all(np.isfinite(end).all() for end in ends):
-                break
-        except (ValueError, ArithmeticError):
-            pass
-        radius *= 0.8
-    return float(radius)
+def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
+    """The same from our own simulation, which need not compile each use."""
+    rows = []
+    for phi in phis:
+        kraus = experiment.channel.kraus_at(phi)
+        state = output_state(experiment.plan, Channel(kraus, 0 * kraus))[0]
+        rows.append((np.abs(apply_gates(experiment.readout or (), state)) ** 2).sum(axis=1))
+    return np.array(rows)

@@ -1,10 +1,11 @@
 """Between Choi matrices and Kraus operators. The order is Qiskit's: input ⊗ output."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.channel.operators import ROUNDING
+from optimize.channel.kraus import DUST
 from optimize.errors import InputError
 from optimize.linalg import Array, dagger, norm
 
@@ -23,6 +24,11 @@ def choi_matrix(kraus: Array) -> Array:
     return columns @ dagger(columns)
 
 
+def choi_derivative(kraus: Array, derivative: Array) -> Array:
+    half = vectorised(derivative) @ dagger(vectorised(kraus))
+    return half + dagger(half)
+
+
 def choi_of_superoperator(superoperator: Array) -> Array:
     """Reshuffle a superoperator that acts on stacked columns, as in Qiskit and QuTiP."""
     d_out, d_in = (math.isqrt(size) for size in superoperator.shape)
@@ -30,11 +36,20 @@ def choi_of_superoperator(superoperator: Array) -> Array:
     return tensor.transpose(3, 1, 2, 0).reshape(d_in * d_out, -1)
 
 
+def output_traced(choi: Array, d_in: int) -> Array:
+    return np.einsum("iojo->ij", choi.reshape(d_in, -1, d_in, len(choi) // d_in))
+
+
+def input_first(choi: Array, d_in: int) -> Array:
+    """Reorder a matrix on output ⊗ input."""
+    return choi.reshape((len(choi) // d_in, d_in) * 2).transpose(1, 0, 3, 2).reshape(choi.shape)
+
+
 def input_dimension(choi: Array) -> int:
     trace = choi.trace().real
     d_in = round(trace)
     normalised = d_in == 1 and math.isqrt(len(choi)) ** 2 == len(choi) > 1
-    if d_in < 1 or len(choi) % d_in or abs(trace - d_in) > 0.01 or normalised:
+    if d_in < 1 or len(choi) % d_in or normalised:
         raise InputError(
             f"choi is not trace preserving: its trace is {trace:.4g}, and must equal the input "
             "dimension (multiply a Choi state of trace 1 by that dimension)"
@@ -42,50 +57,66 @@ def input_dimension(choi: Array) -> int:
     return d_in
 
 
-def _support(choi: Array, d_in: int) -> tuple[Array, Array]:
-    """Eigenvalues and vectors, without those that the matrix's own rounding errors explain."""
+def kraus_of_choi(choi: Array, d_in: int, floor: float = 0.0) -> Array:
+    """Operators for the eigenvalues above the floor and above rounding, largest first."""
     values, vectors = np.linalg.eigh(choi)
-    if values[0] < -2 * ROUNDING * len(choi):
-        raise InputError(f"choi is not completely positive: it has the eigenvalue {values[0]:.2g}")
-    marginal = np.einsum("iojo->ij", choi.reshape(d_in, -1, d_in, len(choi) // d_in))
-    defect = np.abs(marginal - np.eye(d_in)).max()
-    if defect > 4 * ROUNDING * len(choi):
-        raise InputError(
-            f"choi is not trace preserving: its trace over the output differs from the identity by "
-            f"{defect:.2g}. The order must be input ⊗ output, as in Qiskit"
-        )
-    kept = values > max(1e-13, -3 * values[0], 2 * defect)
-    return values[kept][::-1], vectors[:, kept][:, ::-1]
+    kept = values > max(floor, DUST**2)
+    return _operators((vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1], d_in)
 
 
-def kraus_of_choi(choi: Array, d_in: int) -> Array:
-    values, vectors = _support(choi, d_in)
-    return _operators(vectors * np.sqrt(values), d_in)
+@dataclass(frozen=True)
+class Eigenbasis:
+    """The eigenvectors of a channel's Choi matrix, with the roots of its nonzero eigenvalues.
 
-
-def tangent_of_choi(
-    choi: Array, derivative: Array, d_in: int, curvature: Array | None = None
-) -> tuple[Array, Array]:
-    """Kraus operators E and derivatives E' with C = EE† and C' = E'E† + EE'†.
-
-    The second derivative, where known, reveals operators that vanish at the working point.
+    They come from the operators, and not from their squares, so weak noise keeps its digits.
     """
-    values, vectors = _support(choi, d_in)
-    outside = np.eye(len(choi)) - vectors @ dagger(vectors)
-    if norm(outside @ derivative @ outside) > 20 * ROUNDING * norm(derivative) + 1e-9:
-        raise InputError(
-            "derivative does not fit the channel: on one side of the working point it is not "
-            "completely positive. At the edge of a rate's range the QFI is infinite; move inside"
-        )
-    roots = np.sqrt(values)
-    inside = dagger(vectors) @ derivative @ vectors / (values[:, None] + values)
-    columns = vectors * roots
-    slopes = vectors @ inside * roots + outside @ derivative @ vectors / roots
-    if curvature is not None:
-        speeds, waking = np.linalg.eigh(
-            outside @ (curvature / 2 - slopes @ dagger(slopes)) @ outside
-        )
-        kept = speeds > 1e-5 * max(norm(curvature), norm(slopes) ** 2)
-        slopes = np.hstack([slopes, waking[:, kept] * np.sqrt(speeds[kept])])
-        columns = np.pad(columns, ((0, 0), (0, int(kept.sum()))))
-    return _operators(columns, d_in), _operators(slopes, d_in)
+
+    vectors: Array
+    roots: Array
+    d_in: int
+
+    @classmethod
+    def of(cls, kraus: Array) -> "Eigenbasis":
+        vectors, roots, _ = np.linalg.svd(vectorised(kraus))
+        return cls(vectors, roots[roots > DUST], kraus.shape[2])
+
+    @property
+    def values(self) -> Array:
+        return np.pad(self.roots**2, (0, len(self.vectors) - len(self.roots)))
+
+    def matrix(self, choi: Array) -> Array:
+        return dagger(self.vectors) @ choi @ self.vectors
+
+    def choi(self, kraus: Array) -> Array:
+        columns = dagger(self.vectors) @ vectorised(kraus)
+        return columns @ dagger(columns)
+
+    def require_inside(self, slope: Array, tolerance: float) -> None:
+        """A derivative that moves an eigenvalue of zero makes it negative on one side."""
+        rank = len(self.roots)
+        if norm(slope[rank:, rank:]) > tolerance * norm(slope):
+            raise InputError(
+                "derivative does not fit the channel: on one side of the working point it is not "
+                "completely positive. At the edge of a rate's range the QFI is infinite, and a "
+                f"probability below {DUST**2:.0e} counts as the edge; move inside"
+            )
+
+    def tangent(
+        self, slope: Array, curvature: Array | None = None, doubt: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Kraus operators E and derivatives E' with C = EE† and C' = E'E† + EE'†.
+
+        The derivatives of C are given in this basis. The second, where known to within `doubt`,
+        reveals operators that vanish at the working point.
+        """
+        rank, values = len(self.roots), self.values
+        columns = np.eye(len(values), rank) * self.roots
+        slopes = slope[:, :rank] * self.roots / (values[:, None] + values[:rank])
+        if curvature is not None:
+            leaving = slopes[rank:]
+            speeds, waking = np.linalg.eigh(curvature[rank:, rank:] / 2 - leaving @ dagger(leaving))
+            kept = speeds > max(doubt, 1e-8 * norm(slopes) ** 2, 1e-8 * speeds.max(initial=0))
+            woken = np.pad(waking[:, kept] * np.sqrt(speeds[kept]), ((rank, 0), (0, 0)))
+            columns, slopes = np.hstack([columns, 0 * woken]), np.hstack([slopes, woken])
+        first, second = (_operators(self.vectors @ own, self.d_in) for own in (columns, slopes))
+        return first, second

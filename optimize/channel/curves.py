@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from optimize.channel.choi import choi_of_superoperator, kraus_of_choi, tangent_of_choi
-from optimize.linalg import Array, dagger, hermitian_part
+from optimize.channel.choi import Eigenbasis, choi_of_superoperator, kraus_of_choi
+from optimize.linalg import Array, dagger, hermitian_part, norm
 
 Curve = Callable[[float], Array]
 
@@ -22,9 +22,11 @@ class SignalCurve:
     noise_first: bool
 
     def __call__(self, phi: float) -> Array:
-        values, vectors = np.linalg.eigh(self.generator)
-        rotation = (vectors * np.exp(-1j * phi * self.t * values)) @ dagger(vectors)
-        return rotation @ self.noise if self.noise_first else self.noise @ rotation
+        return self.turned(self.noise, phi)
+
+    def turned(self, kraus: Array, shift: float) -> Array:
+        rotation = _rotation(self.generator, shift * self.t)
+        return rotation @ kraus if self.noise_first else kraus @ rotation
 
     def tangent(self, phi: float) -> tuple[Array, Array]:
         kraus, rate = self(phi), -1j * self.t * self.generator
@@ -41,17 +43,40 @@ class LindbladCurve:
     t: float
 
     def __call__(self, phi: float) -> Array:
-        return kraus_of_choi(_choi(expm(self._exponent(phi))), len(self.generator))
+        hamiltonian, dissipator = self.hamiltonian + phi * self.generator, self._dissipator()
+        turning = self.t * _drift(-1j * hamiltonian)
+        if _commute(turning, dissipator):
+            # However many turns the signal makes, none of their rounding then reaches the noise.
+            return self._kraus(dissipator) @ _rotation(hamiltonian, self.t)
+        return self._kraus(turning + dissipator)
 
     def tangent(self, phi: float) -> tuple[Array, Array]:
-        direction = self.t * _drift(-1j * self.generator)
-        value, slope = expm_frechet(self._exponent(phi), direction)
-        return tangent_of_choi(_choi(value), _choi(slope), len(self.generator))
+        turning = self.t * _drift(-1j * (self.hamiltonian + phi * self.generator))
+        dissipator, direction = self._dissipator(), self.t * _drift(-1j * self.generator)
+        kraus = self(phi)
+        if all(_commute(direction, own) for own in (turning, dissipator)):
+            return kraus, kraus @ (-1j * self.t * self.generator)
+        slope = expm_frechet(turning + dissipator, direction, compute_expm=False)
+        basis = Eigenbasis.of(kraus)
+        return basis.tangent(basis.matrix(_choi(slope)))
 
-    def _exponent(self, phi: float) -> Array:
+    def _dissipator(self) -> Array:
         decay = (dagger(self.jumps) @ self.jumps).sum(axis=0)
-        drift = _drift(-1j * (self.hamiltonian + phi * self.generator) - decay / 2)
-        return self.t * (drift + sum(np.kron(jump.conj(), jump) for jump in self.jumps))
+        return self.t * (_drift(-decay / 2) + sum(np.kron(own.conj(), own) for own in self.jumps))
+
+    def _kraus(self, exponent: Array) -> Array:
+        choi = _choi(expm(exponent))
+        # Repeated squaring multiplies the rounding error, which must not pass for weak noise.
+        return kraus_of_choi(choi, len(self.generator), 2e-16 * norm(exponent))
+
+
+def _commute(first: Array, second: Array) -> bool:
+    return norm(first @ second - second @ first) <= 1e-15 * norm(first) * norm(second)
+
+
+def _rotation(generator: Array, time: float) -> Array:
+    values, vectors = np.linalg.eigh(generator)
+    return (vectors * np.exp(-1j * time * values)) @ dagger(vectors)
 
 
 def _drift(operator: Array) -> Array:

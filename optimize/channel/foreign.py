@@ -1,14 +1,17 @@
-"""Kraus operators from other libraries' objects, recognised without importing those libraries."""
+"""Channels from other libraries' objects, recognised without importing those libraries."""
 
 import sys
 from typing import Any
 
 import numpy as np
 
-from optimize.channel.choi import choi_of_superoperator, input_dimension, kraus_of_choi
+from optimize.channel.choi import choi_of_superoperator, input_dimension, input_first
 from optimize.channel.operators import MAX_DIMENSION, as_array, as_hermitian, as_operators
-from optimize.errors import InputError
-from optimize.linalg import Array
+from optimize.channel.repair import Repaired, defect, repaired_choi, repaired_kraus
+from optimize.errors import InputError, one_of
+from optimize.linalg import Array, norm
+
+_OUTPUT_FIRST = {"input-output": False, "qiskit": False, "output-input": True, "cirq": True}
 
 
 def as_choi(name: str, value: Any, size: int | None = None) -> Array:
@@ -24,25 +27,44 @@ def as_choi(name: str, value: Any, size: int | None = None) -> Array:
     return as_hermitian(name, value, size, most=MAX_DIMENSION**2)
 
 
-def as_kraus(name: str, value: Any) -> Array:
-    """Kraus operators from arrays, Qiskit channels, Aer errors or QuTiP objects."""
+def in_our_order(matrices: list[Array], order: str | None) -> tuple[list[Array], tuple[str, ...]]:
+    """A Choi matrix and its derivatives on input ⊗ output, and a note if that was a guess."""
+    d_in = input_dimension(matrices[0])
+    swapped = [input_first(matrix, d_in) for matrix in matrices]
+    if order is not None:
+        return swapped if _OUTPUT_FIRST[one_of("order", order, _OUTPUT_FIRST)] else matrices, ()
+    own, other = defect(matrices[0], d_in), defect(swapped[0], d_in)
+    remedy = "order='output-input' (--choi-order on the command line)"
+    if other <= 1 < own:
+        raise InputError(
+            "choi is not trace preserving in the order input ⊗ output, as in Qiskit, but it is in "
+            f"the order output ⊗ input, as in Cirq; pass {remedy}"
+        )
+    same = all(norm(a - b) <= 1e-9 * norm(a) for a, b in zip(matrices, swapped, strict=True))
+    if same or other > max(1, 2 * own):
+        return matrices, ()
+    return matrices, (
+        "choi was read in Qiskit's order, input ⊗ output, but makes another channel in Cirq's; "
+        f"for that one pass {remedy}, and to silence this note order='input-output'",
+    )
+
+
+def as_noise(name: str, value: Any, project: bool = False, *, typed: bool = True) -> Repaired:
+    """Exact Kraus operators from arrays, Qiskit channels, Aer errors or QuTiP objects."""
+    if isinstance(value, Repaired):
+        return value
     if getattr(value, "issuper", False):
         choi = as_choi(name, value)
-        return kraus_of_choi(choi, input_dimension(choi))
+        return repaired_choi(name, choi, input_dimension(choi), project, typed=typed)
     if hasattr(value, "to_quantumchannel"):
         value = value.to_quantumchannel()
     if hasattr(value, "to_instruction") and hasattr(value, "input_dims"):
-        value = _qiskit_operators(name, value)
-    return as_operators(name, value)
-
-
-def _qiskit_operators(name: str, channel: Any) -> Array:
-    if type(channel).__name__ == "Operator":
-        return channel.data
-    if max(channel.dim) > MAX_DIMENSION:
-        raise InputError(f"{name} has dimension {max(channel.dim)}; the limit is {MAX_DIMENSION}")
-    if type(channel).__name__ == "Kraus" and isinstance(channel.data, list):
-        return np.array(channel.data)
-    # Whoever made the object has loaded Qiskit. Its own route to Kraus form drops weak noise.
-    choi = as_choi(name, sys.modules["qiskit.quantum_info"].Choi(channel).data)
-    return kraus_of_choi(choi, channel.dim[0])
+        kind = type(value).__name__
+        if max(value.dim) > MAX_DIMENSION:
+            raise InputError(f"{name} has dimension {max(value.dim)}; the limit is {MAX_DIMENSION}")
+        if kind != "Operator" and not (kind == "Kraus" and isinstance(value.data, list)):
+            # Whoever made the object has loaded Qiskit. Its route to Kraus form drops weak noise.
+            choi = as_choi(name, sys.modules["qiskit.quantum_info"].Choi(value).data)
+            return repaired_choi(name, choi, value.dim[0], project, typed=typed)
+        value = np.array(value.data)
+    return repaired_kraus(name, as_operators(name, value), project)

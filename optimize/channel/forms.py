@@ -8,21 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from optimize.channel.choi import choi_matrix, input_dimension, tangent_of_choi
+from optimize.channel.choi import Eigenbasis, choi_derivative, choi_matrix, input_dimension
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
-from optimize.channel.differentiate import derivatives
-from optimize.channel.foreign import as_choi, as_kraus
+from optimize.channel.differentiate import tangent_of_curve
+from optimize.channel.foreign import as_choi, as_noise, in_our_order
 from optimize.channel.kraus import minimal_set
 from optimize.channel.operators import (
+    ROUNDING,
     as_hermitian,
     as_operators,
-    exact_derivative,
     exact_kraus,
     remixed_towards,
+    require_no_drift,
     stacked,
+    without_drift,
 )
-from optimize.errors import InputError, real_number
-from optimize.linalg import Array, nearest_isometry
+from optimize.channel.repair import EXACT, Repaired, repaired_choi
+from optimize.errors import InputError, flag, real_number
+from optimize.linalg import Array, nearest_isometry, norm
 
 _log = logging.getLogger("qfisynth")
 
@@ -54,22 +57,50 @@ class Channel:
         given, slopes = as_operators("kraus", kraus), as_operators("derivative", derivative)
         if given.shape != slopes.shape:
             raise InputError(f"derivative has shape {slopes.shape}, but kraus has {given.shape}")
-        exact = exact_kraus("kraus", given)
-        fitted = exact_derivative(exact, slopes)
-        notes = _repair_note(exact - given, (fitted - slopes) / max(1, np.abs(slopes).max()))
-        return _built((exact, fitted), real_number("phi", phi), name, notes)
+        kraus = exact_kraus("kraus", given)
+        exact = Repaired(kraus, norm(choi_matrix(kraus) - choi_matrix(given)))
+        require_no_drift(exact.kraus, slopes)
+        tangent = exact.kraus, without_drift(exact.kraus, slopes)
+        notes = *exact.notes, *_derivative_note(tangent, choi_derivative(given, slopes))
+        return _built(tangent, real_number("phi", phi), name, notes)
 
     @classmethod
     def from_choi(
-        cls, choi: Any, derivative: Any, *, phi: float = 1.0, name: str = "channel"
+        cls,
+        choi: Any,
+        derivative: Any,
+        *,
+        phi: float = 1.0,
+        name: str = "channel",
+        order: str | None = None,
+        project: bool = False,
     ) -> "Channel":
-        """A Choi matrix and its derivative, ordered input ⊗ output as in Qiskit."""
+        """A Choi matrix and its derivative.
+
+        Args:
+            order: "input-output" as in Qiskit and QuTiP, the default, or "output-input" as in Cirq.
+            project: Move a measured matrix to the nearest channel, however far that is.
+        """
         matrix = as_choi("choi", choi)
-        slope = as_choi("derivative", derivative, len(matrix))
-        kraus, slopes = tangent_of_choi(matrix, slope, input_dimension(matrix))
-        exact = exact_kraus("choi", as_operators("choi", kraus))
-        notes = _repair_note(choi_matrix(exact) - matrix)
-        return _built((exact, slopes), real_number("phi", phi), name, notes)
+        if order is None and hasattr(choi, "data") and not isinstance(choi, np.ndarray):
+            order = "input-output"  # an object of Qiskit or QuTiP
+        given = [matrix, as_choi("derivative", derivative, len(matrix))]
+        (matrix, wanted), doubts = in_our_order(given, order)
+        project = flag("project", project)
+        exact = repaired_choi("choi", matrix, input_dimension(matrix), project, typed=True)
+        basis = Eigenbasis.of(as_operators("choi", exact.kraus))
+        slope = basis.matrix(wanted)
+        # Errors of the derivative would be divided by any eigenvalue that errors alone have made.
+        weak = np.ix_(*[basis.values < exact.distance] * 2)
+        if exact.notes and (project or norm(slope[weak]) <= 20 * ROUNDING * norm(slope)):
+            slope[weak] = 0
+        basis.require_inside(slope, np.inf if project else 20 * ROUNDING)
+        kraus, slopes = basis.tangent(slope)
+        if not project:
+            require_no_drift(kraus, slopes)
+        tangent = kraus, without_drift(kraus, slopes)
+        notes = *exact.notes, *_derivative_note(tangent, wanted), *doubts
+        return _built(tangent, real_number("phi", phi), name, notes)
 
     @classmethod
     def from_noise(
@@ -81,20 +112,20 @@ class Channel:
         t: float = 1.0,
         noise_first: bool = False,
         name: str = "channel",
+        project: bool = False,
     ) -> "Channel":
         """The signal exp(-iφtG), then the noise; `noise_first` swaps them.
 
         The noise is Kraus operators, a Qiskit channel, an Aer `QuantumError` or a QuTiP object.
+        `project` moves measured noise to the nearest channel, however far that is.
         """
-        if not isinstance(noise_first, bool | np.bool_):
-            raise InputError(f"noise_first must be true or false, not {noise_first!r}")
-        given = as_kraus("noise", noise)
-        exact = exact_kraus("noise", given)
-        matrix = as_hermitian("generator", generator, given.shape[1 if noise_first else 2])
-        least = exact_kraus("noise", minimal_set(exact, np.zeros_like(exact))[0])
-        curve = SignalCurve(least, matrix, real_number("t", t, -1e50, 1e50), bool(noise_first))
+        first = flag("noise_first", noise_first)
+        exact = as_noise("noise", noise, flag("project", project))
+        matrix = as_hermitian("generator", generator, exact.kraus.shape[1 if first else 2])
+        least = exact_kraus("noise", minimal_set(exact.kraus, np.zeros_like(exact.kraus))[0])
+        curve = SignalCurve(least, matrix, real_number("t", t, -1e50, 1e50), first)
         phi = real_number("phi", phi, -1e50, 1e50)
-        return _built(curve.tangent(phi), phi, name, _repair_note(exact - given), curve)
+        return _built(curve.tangent(phi), phi, name, exact.notes, curve)
 
     @classmethod
     def from_lindblad(
@@ -124,20 +155,24 @@ class Channel:
 
     @classmethod
     def from_function(
-        cls, function: Callable[[float], Any], *, phi: float = 1.0, name: str = "channel"
+        cls,
+        function: Callable[[float], Any],
+        *,
+        phi: float = 1.0,
+        name: str = "channel",
+        project: bool = False,
     ) -> "Channel":
         """A function from φ to anything that `from_noise` takes as noise.
 
         Its Choi matrix is differentiated, so the operators may change order, phase or number.
+        Wherever it raises an error, φ is taken to be out of range.
         """
         if not callable(function):
             raise InputError(f"function must be callable, not a {type(function).__name__}")
-        phi, curve = real_number("phi", phi), partial(_checked_call, function)
-        given = as_kraus("the function's result", function(phi))
-        kraus = exact_kraus("the function's result", given)
-        slope, curvature = derivatives(lambda at: choi_matrix(curve(at)), phi)
-        tangent = tangent_of_choi(choi_matrix(kraus), slope, kraus.shape[2], curvature)
-        return _built(tangent, phi, name, _repair_note(kraus - given), curve)
+        phi, project = real_number("phi", phi), flag("project", project)
+        exact = as_noise("the function's result", function(phi), project, typed=False)
+        curve = partial(_checked_call, function, project, exact.kraus.shape[1:])
+        return _built(tangent_of_curve(curve, phi, exact.kraus), phi, name, exact.notes, curve)
 
     @property
     def rank(self) -> int:
@@ -160,7 +195,7 @@ class Channel:
         """Kraus operators at another φ, smooth in φ. Extrapolated if `first_order`."""
         shift = real_number("phi", phi) - self.phi
         if isinstance(self._curve, SignalCurve):
-            return self._curve(phi)
+            return self._curve.turned(self.kraus, shift)  # far from zero, this keeps more digits
         linear = self.kraus + shift * self.derivative
         if self._curve is None or shift == 0:
             return nearest_isometry(stacked(linear)).reshape(linear.shape)
@@ -168,7 +203,7 @@ class Channel:
 
     def __repr__(self) -> str:
         shape = f"dimension {self.d_in} to {self.d_out}, rank {self.rank}"
-        return f"<Channel {self.name}: {shape}, at phi={self.phi:g}>"
+        return f"<Channel {self.name}: {shape}, at phi={self.phi:.15g}>"
 
 
 def require_channel(channel: object) -> Channel:
@@ -180,16 +215,28 @@ def require_channel(channel: object) -> Channel:
     return channel
 
 
-def _checked_call(function: Callable[[float], Any], phi: float) -> Array:
-    name = f"the function's result at {phi:g}"
-    return exact_kraus(name, as_kraus(name, function(float(phi))))
+def _checked_call(
+    function: Callable[[float], Any], project: bool, shape: tuple[int, ...], phi: float
+) -> Array:
+    try:
+        with np.errstate(all="ignore"):
+            kraus = as_noise("its result", function(float(phi)), project, typed=False).kraus
+    except Exception as error:  # each library has its own for an argument that is out of range
+        cause = str(error).strip("'") or type(error).__name__
+        raise InputError(f"the channel is not defined at {phi:.12g}: {cause}") from error
+    if kraus.shape[1:] != shape:
+        raise InputError(f"the channel has other dimensions at {phi:.12g}")
+    return kraus
 
 
-def _repair_note(*changes: Array) -> tuple[str, ...]:
-    moved = max(np.abs(change).max() for change in changes)
-    if moved < 1e-9:
+def _derivative_note(tangent: tuple[Array, Array], given: Array) -> tuple[str, ...]:
+    moved = norm(choi_derivative(*tangent) - given)
+    if moved <= EXACT * norm(tangent[1]):
         return ()
-    return (f"rounded entries were repaired to an exact channel; they moved by up to {moved:.1e}",)
+    share = moved / max(norm(given), moved)
+    return (
+        f"its derivative was repaired to fit the channel, which moved it by {share:.1e} of itself",
+    )
 
 
 def _built(
@@ -201,7 +248,7 @@ def _built(
 ) -> Channel:
     kraus, derivative = minimal_set(*tangent)
     kraus = np.array(exact_kraus("kraus", kraus))
-    derivative = exact_derivative(kraus, derivative)
+    derivative = without_drift(kraus, derivative)
     kraus.flags.writeable = derivative.flags.writeable = False
     for note in notes:
         _log.warning("%s: %s", name, note)

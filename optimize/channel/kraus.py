@@ -4,7 +4,7 @@ import numpy as np
 
 from optimize.linalg import Array, dagger, norm
 
-_DUST = 3e-7  # operators below this norm act with a probability under 1e-13
+DUST = 3e-7  # operators below this norm act with a probability under 1e-13
 
 
 def minimal_set(kraus: Array, derivative: Array) -> tuple[Array, Array]:
@@ -16,7 +16,7 @@ def minimal_set(kraus: Array, derivative: Array) -> tuple[Array, Array]:
     shape = kraus.shape[1:]
     rows, slopes = kraus.reshape(len(kraus), -1), derivative.reshape(len(kraus), -1)
     mixing, sizes, span = np.linalg.svd(rows, full_matrices=len(rows) > rows.shape[1])
-    rank = int((sizes > _DUST).sum())
+    rank = int((sizes > DUST).sum())
     gram = rows @ dagger(rows)
     if rank == len(rows) and norm(gram - np.diag(gram.diagonal())) < 1e-15:
         return kraus, derivative

@@ -11,6 +11,10 @@ from optimize.linalg import Array, dagger, hermitian_part, nearest_isometry, nor
 MAX_DIMENSION = 32
 MAX_OPERATORS = 4096
 ROUNDING = 5e-5  # the most that an entry moves when rounded to four digits
+PROJECT_HINT = (
+    ". If it was measured or fitted, project=True (--project on the command line) moves it to the "
+    "nearest channel"
+)
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
@@ -72,34 +76,42 @@ def _slack(kraus: Array) -> float:
     return 4 * ROUNDING * math.sqrt(min(len(stacked(kraus)), 64))
 
 
-def exact_kraus(name: str, kraus: Array) -> Array:
+def exact_kraus(name: str, kraus: Array, remedy: str = "") -> Array:
     """The nearest trace-preserving set, if rounding explains the distance to it."""
     isometry = stacked(kraus)
     defect = np.abs(dagger(isometry) @ isometry - np.eye(kraus.shape[2])).max()
     if defect > _slack(kraus):
         raise InputError(
             f"{name} is not trace preserving: the sum of K†K differs from the identity "
-            f"by {defect:.2g}"
+            f"by {defect:.2g}{remedy}"
         )
-    if defect < 1e-15:
-        return kraus
+    return kraus if defect < 1e-15 else trace_preserving(kraus)
+
+
+def trace_preserving(kraus: Array) -> Array:
     # V (V†V)^(-1/2) keeps zero entries and tiny operators accurate, which an SVD of V does not.
-    values, vectors = np.linalg.eigh(dagger(isometry) @ isometry)
+    values, vectors = np.linalg.eigh(dagger(stacked(kraus)) @ stacked(kraus))
     return kraus @ ((vectors / np.sqrt(values)) @ dagger(vectors))
 
 
-def exact_derivative(kraus: Array, derivative: Array) -> Array:
-    """The nearest derivative that keeps the trace, if rounding explains the distance to it."""
-    drift = hermitian_part(dagger(stacked(kraus)) @ stacked(derivative))
-    size = norm(derivative)
+def _drift(kraus: Array, derivative: Array) -> Array:
+    return hermitian_part(dagger(stacked(kraus)) @ stacked(derivative))
+
+
+def without_drift(kraus: Array, derivative: Array) -> Array:
+    """The nearest derivative that keeps the trace."""
+    return derivative - kraus @ _drift(kraus, derivative)
+
+
+def require_no_drift(kraus: Array, derivative: Array) -> None:
+    drift, size = _drift(kraus, derivative), norm(derivative)
     # A small derivative typed to four decimals is off by a larger share of itself.
-    allowed = max(_slack(kraus) * size, min(_slack(kraus), 0.01 * size), 1e-14)
+    allowed = max(_slack(kraus) * size, min(_slack(kraus), 0.01 * size))
     if np.abs(drift).max() > allowed:
         raise InputError(
             "derivative does not fit the channel: it changes the trace at a rate of "
             f"{2 * np.abs(drift).max():.2g}, and the sum of K†K' + K'†K must be zero"
         )
-    return derivative - kraus @ drift
 
 
 def remixed_towards(kraus: Array, guide: Array) -> Array:

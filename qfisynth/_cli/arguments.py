@@ -12,8 +12,15 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
+def _channel(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("channel", help="a file, or a built-in such as amplitude_damping:p=0.5")
+    add("--project", action="store_true", help="move a measured matrix to the nearest channel")
+    add("--choi-order", metavar="ORDER", help="input-output (Qiskit) or output-input (Cirq)")
+
+
 def _problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("channel", help="a file, or a built-in such as amplitude_damping:p=0.5")
+    _channel(parser)
     parser.add_argument("-n", "--uses", type=int, required=True, help="uses of the channel")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -78,14 +85,15 @@ def parser() -> argparse.ArgumentParser:
 
     _saved(own := command("estimate", "estimate phi from counts, real or simulated"))
     own.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
+    own.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
     own.add_argument("--shots", type=int, help="to simulate (10000)")
     own.add_argument("--phi", type=float, help="the true value to simulate (the working point)")
     own.add_argument("--seed", type=int, help="of the simulation (0)")
     own.add_argument("--backend", metavar="NAME", help="include this device's errors")
     own.add_argument("--json", action="store_true", help="print JSON")
 
-    add = command("sweep", "the QFI over settings, uses and families, as CSV").add_argument
-    add("channel", help="a file, or a built-in with its fixed settings")
+    _channel(own := command("sweep", "the QFI over settings, uses and families, as CSV"))
+    add = own.add_argument
     add(
         "--vary",
         action="append",

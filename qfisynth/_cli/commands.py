@@ -11,13 +11,15 @@ from dataclasses import asdict
 from typing import Any
 
 import qfisynth as qs
+from optimize.channel import Channel
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._cli.values import coupling_pairs, varied_settings, whole_numbers
 from qfisynth._files.atomic import require_writable
 from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import as_path
-from qfisynth._spec import BUILT_INS, channel_named
+from qfisynth._noises import RateCurve
+from qfisynth._spec import BUILT_INS, channel_of, source_named
 from qfisynth._tables import text_table
 
 _log = logging.getLogger("qfisynth")
@@ -41,6 +43,17 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
+def _source(args: Namespace) -> Any:
+    return source_named(args.channel, project=args.project, order=args.choi_order)
+
+
+def _channel(args: Namespace) -> Channel:
+    channel = channel_of(_source(args))
+    for note in channel.notes if isinstance(channel._curve, RateCurve) else ():
+        _log.info("%s: %s", channel.name, note)
+    return channel
+
+
 def _search_options(args: Namespace) -> dict[str, Any]:
     pairs = {"coupling_map": coupling_pairs(args.coupling_map)} if args.coupling_map else {}
     return {**_given(args, *_SEARCH), **pairs}
@@ -54,7 +67,7 @@ def _require_free_picture(args: Namespace) -> None:
 def design(args: Namespace) -> int:
     from qfisynth._files.folder import require_free
 
-    channel, family = channel_named(args.channel), one_of("family", args.family, FAMILIES)
+    channel, family = _channel(args), one_of("family", args.family, FAMILIES)
     uses = whole_number("uses", args.uses, 1)
     if args.out:
         require_free(as_path(args.out), channel, uses, family, args.force)
@@ -75,7 +88,7 @@ def design(args: Namespace) -> int:
 def qfi(args: Namespace) -> int:
     from qfisynth._ico import gap_sentence
 
-    channel, found, refusals = channel_named(args.channel), {}, []
+    channel, found, refusals = _channel(args), {}, []
     for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
         if not args.family and FAMILIES[family].tied and channel.d_in != channel.d_out:
             _log.warning("SWI is left out, since the input and output dimensions differ")
@@ -102,7 +115,7 @@ def qfi(args: Namespace) -> int:
 
 
 def bounds(args: Namespace) -> int:
-    found = qs.bounds(channel_named(args.channel), args.uses)
+    found = qs.bounds(_channel(args), args.uses)
     power = "N" if found.scaling == "standard" else "N^2"
     rows = [
         ("Par at most", f"{found.parallel:.8g}"),
@@ -114,7 +127,7 @@ def bounds(args: Namespace) -> int:
 
 
 def frontier(args: Namespace) -> int:
-    channel, options = channel_named(args.channel), _search_options(args)
+    channel, options = _channel(args), _search_options(args)
     _require_free_picture(args)
     if args.out:
         require_writable(as_path(args.out))
@@ -157,7 +170,7 @@ def estimate(args: Namespace) -> int:
         if args.counts
         else saved.simulate(backend=args.backend, **simulation)
     )
-    result = saved.estimate(counts, backend=args.backend)
+    result = saved.estimate(counts, backend=args.backend, reverse_bits=args.reverse_bits)
     _show(args, {**asdict(result), "interval": result.interval}, result)
     return 0
 
@@ -178,7 +191,7 @@ def sweep(args: Namespace) -> int:
             "executor": executor,
         }
         table = qs.sweep(
-            args.channel, settings, uses=uses, families=args.family.split(","), **options
+            _source(args), settings, uses=uses, families=args.family.split(","), **options
         )
     print(table if args.out else csv_bytes(list(table[0]), table).decode().rstrip())
     if args.plot:
@@ -208,6 +221,7 @@ def channels(args: Namespace) -> int:
             print(f"{name}:{','.join(settings)}\n    {inspect.getdoc(build)}")
     print(
         "\nThe signal exp(-i phi t Z/2) comes first. All take phi=1, t=1, noise_first=false and "
-        "estimate=phi,\nwhich names the unknown: estimate=p asks for the noise rate."
+        "estimate=phi,\nwhich names the unknown: estimate=p asks for the noise rate,\n"
+        "and each use still rotates by phi t unless phi=0."
     )
     return 0

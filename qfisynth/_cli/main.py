@@ -1,5 +1,6 @@
 """The entry point: results to standard output, progress and notes to standard error."""
 
+import io
 import logging
 import os
 import sys
@@ -12,6 +13,9 @@ from qfisynth._cli.arguments import parser
 def main(argv: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("qfisynth"), logging.StreamHandler(sys.stderr)
     level = log.level
+    for stream in sys.stdout, sys.stderr:  # a console's code page may lack φ
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     log.addHandler(handler)
     try:
         args = parser().parse_args(argv)

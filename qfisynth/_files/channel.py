@@ -1,12 +1,17 @@
 """Channel files: JSON, YAML, .npz and .mat."""
 
+import hashlib
 import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from optimize.channel import Channel
+from optimize.channel.choi import input_dimension
+from optimize.channel.foreign import as_choi, in_our_order
 from optimize.channel.operators import as_array, exact_kraus
+from optimize.channel.repair import repaired_choi
 from optimize.errors import InputError, one_of
 from qfisynth._files.matlab import read_mat
 from qfisynth._files.npz import read_npz
@@ -14,24 +19,51 @@ from qfisynth._files.numbers import parse_complex, parse_flag
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
 from qfisynth._files.tree import parse_tree
 
-# For each form: the key that it needs beside its own, and those that it allows.
+# For each pair of keys that makes a channel, the others that it allows.
 _FORMS = {
-    "kraus": ("derivative", ("phi", "t")),
-    "choi": ("derivative", ("phi", "t")),
-    "noise": ("generator", ("phi", "t", "noise_first")),
-    "jumps": ("generator", ("phi", "t", "hamiltonian")),
+    ("kraus", "derivative"): ("phi", "t"),
+    ("choi", "derivative"): ("phi", "t", "order", "project"),
+    ("choi", "generator"): ("phi", "t", "noise_first", "order", "project"),
+    ("noise", "generator"): ("phi", "t", "noise_first", "project"),
+    ("jumps", "generator"): ("phi", "t", "hamiltonian"),
 }
-_KEYS = [*_FORMS, "derivative", "generator", "hamiltonian", "noise_first", "phi", "t"]
+_FLAGS, _WORDS = ("noise_first", "project"), ("order", "axis")
+_KEYS = list(dict.fromkeys(key for pair, rest in _FORMS.items() for key in (*pair, *rest, "axis")))
 
 
-def load_channel(path: PathLike) -> Channel:
-    """Read a channel from a JSON, YAML, NumPy .npz or MATLAB .mat file."""
-    return channel_of_fields(read_fields(path), as_path(path).name)
+@dataclass(frozen=True)
+class ChannelFile:
+    """A file that has been read, so that it can travel to a machine that does not have it."""
+
+    name: str
+    fields: dict[str, Any]
+    digest: str
+
+    @classmethod
+    def read(cls, path: PathLike, **options: Any) -> "ChannelFile":
+        """Options that are not None or False take the place of the file's own keys."""
+        data, given = read_bytes(path), {key: value for key, value in options.items() if value}
+        digest = hashlib.sha256(data + (repr(sorted(given.items())).encode() if given else b""))
+        return cls(as_path(path).name, _fields(data, path) | given, digest.hexdigest())
+
+    def __call__(self, **settings: Any) -> Channel:
+        try:
+            return _built(self.fields | settings, self.name)
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
 
 
-def read_fields(path: PathLike) -> dict[str, Any]:
+def load_channel(path: PathLike, *, order: str | None = None, project: bool = False) -> Channel:
+    """Read a channel from a JSON, YAML, NumPy .npz or MATLAB .mat file.
+
+    `order` and `project` are those of `Channel.from_choi`, and may also be keys of the file.
+    """
+    return ChannelFile.read(path, order=order, project=project)()
+
+
+def _fields(data: bytes, path: PathLike) -> dict[str, Any]:
     """The file's entries as numbers, under their canonical keys. Its content decides its type."""
-    data, matlab = read_bytes(path), False
+    matlab = False
     try:
         if data.startswith(b"PK"):
             raw = read_npz(data)
@@ -42,7 +74,8 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         else:
             raw = parse_tree(decode(data))
         fields = _canonical(raw)
-        return _in_numpy_order(fields, raw) if matlab else fields
+        axis = fields.pop("axis", None if matlab else "first")
+        return _in_numpy_order(fields, raw, axis)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -58,9 +91,9 @@ def _canonical(raw: Any) -> dict[str, Any]:
     for written, value in raw.items():
         if (key := _key(written)) in fields:
             raise InputError(f"the key {key!r} appears twice")
-        if key == "noise_first":
-            single = isinstance(value, np.ndarray) and value.size == 1
-            fields[key] = parse_flag(key, value.item() if single else value)
+        if key in (*_FLAGS, *_WORDS):
+            word = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+            fields[key] = parse_flag(key, word) if key in _FLAGS else str(word)
             continue
         fields[key] = as_array(key, _numbers(key, value))
         if key in ("phi", "t"):
@@ -88,26 +121,29 @@ def _numbers(key: str, value: Any) -> Any:
     return parse_complex(key, value) if isinstance(value, str) else value
 
 
-def _in_numpy_order(fields: dict[str, Any], raw: dict[str, Any]) -> dict[str, Any]:
+def _in_numpy_order(
+    fields: dict[str, Any], raw: dict[str, Any], axis: str | None
+) -> dict[str, Any]:
     """MATLAB stacks matrices along the last axis, but a file saved from Python along the first."""
-    stacks = [
-        _key(k) for k, value in raw.items() if isinstance(value, np.ndarray) and value.ndim == 3
-    ]
-    turned = {
-        **fields,
-        **{key: np.moveaxis(fields[key], 2, 0) for key in stacks if np.ndim(fields[key]) == 3},
-    }
-    if not stacks:
-        return fields
+    stacks = [_key(k) for k, value in raw.items() if axis or isinstance(value, np.ndarray)]
+    stacks = [key for key in stacks if np.ndim(fields.get(key, 0)) == 3]
+    turned = fields | {key: np.moveaxis(fields[key], 2, 0) for key in stacks}
+    if axis is not None:
+        return fields if one_of("axis", axis, ("first", "last")) == "first" else turned
     readings = [reading for reading in (turned, fields) if _plausible(reading)]
-    square = [reading for reading in readings if len({*reading[stacks[0]].shape[1:]}) == 1]
-    readings = square or readings
     if len(readings) == 2 and not all(np.array_equal(turned[k], fields[k]) for k in stacks):
         raise InputError(
             f"{stacks[0]} has shape {fields[stacks[0]].shape}, and makes a channel whether the "
-            "first or the last axis counts the operators; save it as a cell array"
+            "first or the last axis counts the operators; save it as a cell array, or add the "
+            "variable axis = 'first' or 'last'"
         )
-    return readings[0] if readings else turned
+    if stacks and not readings:
+        raise InputError(
+            f"{stacks[0]} has shape {fields[stacks[0]].shape}, and is not trace preserving or does "
+            "not fit the generator, whether the first or the last axis counts the operators; add "
+            "the variable axis = 'first' or 'last' to say which"
+        )
+    return readings[0] if stacks else fields
 
 
 def _plausible(fields: dict[str, Any]) -> bool:
@@ -116,6 +152,9 @@ def _plausible(fields: dict[str, Any]) -> bool:
         return False
     if "jumps" in fields:
         return stack.shape[1:] == np.shape(fields.get("generator", 0))
+    size = stack.shape[1 if fields.get("noise_first") else 2]
+    if np.shape(fields.get("generator", np.eye(size))) != (size, size):
+        return False
     try:
         exact_kraus("kraus", stack)
     except InputError:
@@ -123,26 +162,28 @@ def _plausible(fields: dict[str, Any]) -> bool:
     return True
 
 
-def channel_of_fields(fields: dict[str, Any], name: str) -> Channel:
-    try:
-        return _built(fields, name)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-
-
 def _built(fields: dict[str, Any], name: str) -> Channel:
-    forms = [form for form in _FORMS if form in fields]
-    if len(forms) != 1:
-        raise InputError(f"it must hold exactly one of the keys {', '.join(_FORMS)}")
-    form = forms[0]
-    partner, allowed = _FORMS[form]
-    if partner not in fields:
-        raise InputError(f"{form} needs the key {partner} beside it")
+    known = list(dict.fromkeys(form for form, _ in _FORMS))
+    if len(forms := [form for form in known if form in fields]) != 1:
+        raise InputError(f"it must hold exactly one of the keys {', '.join(known)}")
+    form, partners = forms[0], [partner for own, partner in _FORMS if own == forms[0]]
+    if (partner := next((key for key in partners if key in fields), None)) is None:
+        raise InputError(f"{form} needs the key {' or '.join(partners)} beside it")
     options = {key: value for key, value in fields.items() if key not in (form, partner)}
-    if stray := [key for key in options if key not in allowed]:
-        raise InputError(f"the key {stray[0]} does not go with {form}")
+    if stray := [key for key in options if key not in _FORMS[form, partner]]:
+        raise InputError(f"the key {stray[0]} does not go with {form} and {partner}")
     if partner == "derivative" and options.pop("t", 1) != 1:
         raise InputError(f"t does not go with {form}: the derivative already includes it")
+    if (form, partner) == ("choi", "generator"):
+        return _with_choi_noise(fields[form], fields[partner], name=name, **options)
     first = [] if form == "jumps" and not fields[form].size else fields[form]
     method = getattr(Channel, "from_lindblad" if form == "jumps" else f"from_{form}")
     return method(first, fields[partner], name=name, **options)
+
+
+def _with_choi_noise(
+    choi: Any, generator: Any, order: str | None = None, project: bool = False, **options: Any
+) -> Channel:
+    [matrix], doubts = in_our_order([as_choi("choi", choi)], order)
+    noise = repaired_choi("choi", matrix, input_dimension(matrix), project, typed=True)
+    return Channel.from_noise(noise._replace(doubts=doubts), generator, **options)

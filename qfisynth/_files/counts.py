@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
+from circuits.estimation.results import outcome_pairs
 from optimize.errors import InputError
 from qfisynth._files.numbers import parse_real
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
@@ -15,11 +16,15 @@ _OUTCOME_TITLE = re.compile(r"bit|outcome|state|result|meas|key", re.IGNORECASE)
 
 
 def load_counts(path: PathLike) -> dict[str, int]:
-    """Read counts: JSON such as {"010": 412}, a list of shots, or a CSV of outcomes and counts."""
+    """Read counts: JSON such as {"010": 412}, a list of shots, or a CSV of outcomes and counts.
+
+    The JSON may also be a result as Qiskit, IBM, Braket, pytket or Cirq saves it. Its outcomes then
+    come back in Qiskit's bit order.
+    """
     text = plain(decode(read_bytes(path)))
     try:
         structured = re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000])
-        pairs = _tree_pairs(parse_tree(text)) if structured else _table_pairs(csv_rows(text))
+        pairs = outcome_pairs(parse_tree(text)) if structured else _table_pairs(csv_rows(text))
         counts: Counter[str] = Counter()
         for outcome, count in pairs:
             word = (
@@ -46,21 +51,6 @@ def _count(outcome: str, written: Any) -> int:
     if number < 0 or number % 1:
         raise InputError(f"{name} must be a whole number of shots, not {text}")
     return int(number)
-
-
-def _tree_pairs(tree: Any) -> list[tuple[Any, Any]]:
-    if isinstance(tree, list):
-        return (
-            _tree_pairs(tree[0])
-            if len(tree) == 1 and isinstance(tree[0], dict)
-            else [(shot, "1") for shot in tree]
-        )
-    if not isinstance(tree, dict):
-        raise InputError("it must map bit strings to counts")
-    for key, value in tree.items():
-        if key.strip().lower() in ("counts", "meas"):
-            return _tree_pairs(value)
-    return list(tree.items())
 
 
 def _table_pairs(rows: list[list[str]]) -> list[tuple[Any, Any]]:

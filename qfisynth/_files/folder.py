@@ -3,10 +3,9 @@
 import hashlib
 from pathlib import Path
 
-import numpy as np
-
 from optimize.channel import Channel
 from optimize.errors import InputError
+from optimize.linalg import norm
 from qfisynth._files.atomic import require_writable, write_atomically
 from qfisynth._files.design import from_json, to_json
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
@@ -52,7 +51,7 @@ def require_free(folder: Path, channel: Channel, uses: int, family: str, overwri
             f"{folder / present[0]} exists, and is not from a design; {remedy}"
         ) from None
     pairs = [(old.channel.kraus, channel.kraus), (old.channel.derivative, channel.derivative)]
-    same = all(a.shape == b.shape and np.allclose(a, b, rtol=1e-12, atol=1e-14) for a, b in pairs)
+    same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)
     if not same or (old.plan.uses, old.plan.family) != (uses, family):
         raise InputError(f"{folder} holds a design for another problem; {remedy}")
     for name in present[1:]:

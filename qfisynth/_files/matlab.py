@@ -27,13 +27,17 @@ _TYPES = {
     12: "i8",
     13: "u8",
 }
-_MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _TEXT, _SPARSE = 1, 2, 4, 5
+_BYTES, _MATRIX, _COMPRESSED = 2, 14, 15
+_LOGICAL, _COMPLEX = 0x200, 0x800
+_CELL, _STRUCT, _TEXT, _SPARSE, _OBJECT = 1, 2, 4, 5, 17
 
 
 def read_mat(data: bytes) -> dict[str, Any]:
-    if data.startswith(b"MATLAB 7.3") or data[126:128] not in (b"IM", b"MI"):
-        raise InputError("only MATLAB formats 5 to 7 are read; save it with save(name, '-v7')")
+    # Some writers put HDF5 under the banner of 7.0, so its signature decides.
+    hdf5 = data.startswith(b"MATLAB 7.3") or b"\x89HDF" in (data[:4], data[512:516])
+    if hdf5 or data[126:128] not in (b"IM", b"MI"):
+        kind = "it is an HDF5 file, as format 7.3 is, and " if hdf5 else ""
+        raise InputError(f"{kind}only MATLAB formats 5 to 7 are read; use save(name, '-v7')")
     reader = _Reader("<" if data[126:128] == b"IM" else ">")
     try:
         fields = dict(map(reader.variable, reader.elements(memoryview(data)[128:])))
@@ -79,7 +83,13 @@ class _Reader:
             [element] = self.elements(memoryview(unpacked))
         if element[0] != _MATRIX or depth > 3:
             raise ValueError("an element is not a matrix, or is nested too deep")
+        if not element[1]:  # an empty member has no header
+            return "", np.zeros((0, 0))
         flags, dimensions, title, *parts = self.elements(element[1])
+        if int(self._numbers(flags)[0]) & 0xFF == _OBJECT:
+            raise InputError(
+                "it holds a MATLAB object, such as a string or a table; use plain arrays"
+            )
         bits, name = int(self._numbers(flags)[0]), bytes(title[1]).decode("ascii")
         kind, shape = bits & 0xFF, [int(n) for n in self._numbers(dimensions)[:32]]
         if kind == _CELL:
@@ -90,15 +100,24 @@ class _Reader:
                 names[k : k + length].rstrip(b"\0").decode() for k in range(0, len(names), length)
             ]
             members = [self.variable(part, depth + 1)[1] for part in parts[2:]]
-            return name, dict(zip(keys, members, strict=True))
+            if math.prod(shape) == 1:
+                return name, dict(zip(keys, members, strict=True))
+            if len(keys) != 1:
+                raise InputError(
+                    f"{name or 'a field'!r} is a struct array with {len(keys)} fields, and only "
+                    "one with a single field is read, as a list of operators; save one element"
+                )
+            return name, members
         if kind == _TEXT:
             return name, bytes(parts[0][1]).replace(b"\0", b"").decode(errors="replace")
         if not _SPARSE <= kind <= 15 or min(shape) < 0:
             raise InputError(f"the variable {name!r} is not an array of numbers")
         self._spend(16 * math.prod(shape))
+        if kind == _SPARSE and bits & _LOGICAL:  # MATLAB mislabels its values, which are all 1
+            parts[2:] = [(_BYTES, memoryview(b"\1" * len(self._numbers(parts[0]))))]
         layers = [self._numbers(part) for part in parts[2 if kind == _SPARSE else 0 :]]
         with np.errstate(invalid="ignore"):
-            values = layers[0] + 1j * layers[1] if bits & 0x800 else layers[0].astype(float)
+            values = layers[0] + 1j * layers[1] if bits & _COMPLEX else layers[0].astype(float)
         if kind != _SPARSE:
             return name, np.reshape(values, shape, order="F")
         rows, starts = (self._numbers(part).astype(int) for part in parts[:2])

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from optimize.errors import InputError
 from qfisynth._files.atomic import write_atomically
-from qfisynth._sweep.table import Row, csv_bytes, csv_line, read_rows
+from qfisynth._sweep.table import Row, csv_bytes, csv_line, is_lost, read_rows
 
 
 @contextmanager
@@ -27,26 +27,31 @@ def _locked(path: Path) -> Iterator[BinaryIO]:
                 fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"another sweep is writing to {path}") from None
+            except OSError:
+                pass  # Lustre and NFS may have no locks, and the lock is only a courtesy
         yield file
 
 
-def _earlier_rows(path: Path, template: Row, count: int) -> dict[int, Row]:
+def _earlier_rows(path: Path, template: Row, count: int, alias: str) -> dict[int, Row]:
     with _locked(path):
         rows = read_rows(path) if path.stat().st_size else []
     for row in rows:
-        if row["sweep"] != template["sweep"] or not 0 <= row["point"] < count:
+        if row["sweep"] not in (template["sweep"], alias) or not 0 <= row["point"] < count:
             raise InputError(f"{path} belongs to another sweep; choose another file")
         if set(row) != set(template):
             raise InputError(f"the columns of {path} were changed, and resuming would lose that")
-    return {row["point"]: row for row in rows}
+    return {row["point"]: row | {"sweep": template["sweep"]} for row in rows if not is_lost(row)}
 
 
 @contextmanager
 def journal(
-    path: Path, template: Row, count: int
+    path: Path, template: Row, count: int, alias: str
 ) -> Iterator[tuple[dict[int, Row], Callable[[Row], None]]]:
-    """Yield the rows so far, and a function that adds one. A finished table is put in order."""
-    columns, done = list(template), _earlier_rows(path, template, count)
+    """Yield the rows so far, and a function that adds one. A finished table is put in order.
+
+    Rows may also bear the fingerprint `alias`. Those of lost jobs are left out, to be done again.
+    """
+    columns, done = list(template), _earlier_rows(path, template, count, alias)
     write_atomically({path: csv_bytes(columns, done.values())})
     with _locked(path) as file:
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from optimize.algorithm import optimal_qfi
 from optimize.channel import Channel
-from optimize.errors import InputError, one_of, whole_number
+from optimize.errors import InputError, NoRoomError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.machine import blas_threads
-from qfisynth._files.text import read_bytes
-from qfisynth._spec import channel_named, given_settings, is_file, setting_names
-from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, Row
+from qfisynth._files.channel import ChannelFile
+from qfisynth._spec import channel_of, given_settings, setting_names, source_named
+from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, NO_ROOM, Row
 
 MAX_POINTS = 1_000_000
 
@@ -31,11 +31,12 @@ class Job:
     channel: str | Channel | Callable[..., Channel]
     label: str
     fingerprint: str
+    unscaled_fingerprint: str  # blind to a tiny derivative; a table that bears it still resumes
     cnots: dict[str, Any] | None
 
     def build(self, settings: Mapping[str, Any]) -> Channel:
         if isinstance(self.channel, str):
-            return channel_named(self.channel, **settings)
+            return channel_of(self.channel, **settings)
         return self.channel if isinstance(self.channel, Channel) else self.channel(**settings)
 
 
@@ -65,9 +66,10 @@ def laid_out(
 ) -> tuple[Job, list[Point]]:
     if not isinstance(settings, Mapping):
         raise InputError("settings must map names to values, as in {'p': [0.1, 0.2]}")
-    channel = os.fspath(channel) if isinstance(channel, os.PathLike) else channel
+    if isinstance(channel, str | os.PathLike):
+        channel = source_named(os.fspath(channel))
     axes = {str(name): _listed(name, values) for name, values in settings.items()}
-    if isinstance(channel, str):
+    if isinstance(channel, str | ChannelFile):
         axes = {one_of("setting", name, setting_names(channel)): own for name, own in axes.items()}
     if clash := set(axes) & set(FIXED_COLUMNS):
         raise InputError(
@@ -77,49 +79,57 @@ def laid_out(
     names = [one_of("family", name, FAMILIES) for name in _listed("families", families)]
     if math.prod(map(len, [*axes.values(), counts, names])) > MAX_POINTS:
         raise InputError(f"a sweep can have at most {MAX_POINTS:,} points")
-    label, identity = _identified(channel, axes)
-    description = json.dumps([identity, axes, counts, names, cnots], default=str)
-    fingerprint = f"v{FORMAT_VERSION}-{hashlib.sha256(description.encode()).hexdigest()[:12]}"
+    marks = []
+    for scaled in (True, False):
+        label, identity = _identified(channel, axes, scaled)
+        description = json.dumps([identity, axes, counts, names, cnots], default=str)
+        marks.append(f"v{FORMAT_VERSION}-{hashlib.sha256(description.encode()).hexdigest()[:12]}")
     grid = itertools.product(itertools.product(*axes.values()), counts, names)
     points = [
         Point(number, dict(zip(axes, values, strict=True)), count, name)
         for number, (values, count, name) in enumerate(grid)
     ]
-    return Job(channel, label, fingerprint, cnots), points
+    return Job(channel, label, marks[0], marks[1], cnots), points
 
 
-def _identified(channel: Any, axes: dict[str, list[Any]]) -> tuple[str, Any]:
+def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple[str, Any]:
     """The channel's label, and what tells it from any other."""
-    if isinstance(channel, str) and is_file(channel):
-        channel_named(channel)
-        return os.path.basename(channel), hashlib.sha256(read_bytes(channel)).hexdigest()
+    if isinstance(channel, ChannelFile):
+        if scaled:
+            channel()  # a bad file is refused now, and not at each point
+        return channel.name, channel.digest
     if isinstance(channel, str):
         fixed = given_settings(channel, dict.fromkeys(axes))
         return channel, [channel.partition(":")[0].lower(), sorted(fixed.items())]
     if isinstance(channel, Channel):
         if axes:
             raise InputError("a Channel has no settings to vary; pass the function that builds it")
-        return channel.name, _digits(channel)
+        return channel.name, _digits(channel, scaled)
     if not callable(channel):
         raise InputError("channel must be a built-in's name, a file, a Channel or a function")
     # A function has no stable identity, so a few of the channels that it builds stand for it.
     samples = []
     for share in (0, 0.5, 0.99):
         try:
-            samples.append(_digits(channel(**{k: v[int(share * len(v))] for k, v in axes.items()})))
+            samples.append(
+                _digits(channel(**{k: v[int(share * len(v))] for k, v in axes.items()}), scaled)
+            )
         except Exception as error:  # the point itself will record the failure
             samples.append(type(error).__name__)
     label = getattr(channel, "__name__", type(channel).__name__)
     return label, [label, samples]
 
 
-def _digits(channel: Channel) -> str:
+def _digits(channel: Channel, scaled: bool) -> str:
     """The action on one generic state, rounded so that the platform's last bits do not matter."""
     state = np.exp(1j * np.arange(channel.d_in) ** 2) * np.arange(1, channel.d_in + 1)
     out, slope = channel.kraus @ state, channel.derivative @ state
+    size = float(np.abs(channel.derivative).max())
+    unit = float(f"{size:.3g}") if scaled and size and not 1e-2 < size < 1e2 else None
+    slope = slope / (unit or 1)
     half = slope.T @ out.conj()
     parts = np.array([out.T @ out.conj(), half + half.conj().T]).view(float)
-    return json.dumps((parts.round(7) + 0.0).tolist())
+    return json.dumps((parts.round(7) + 0.0).tolist()) + str(unit or "")
 
 
 def blank_row(job: Job, point: Point, error: str = "") -> Row:
@@ -158,5 +168,7 @@ def computed(job: Job, point: Point) -> Row:
                 results |= {"cnots": made.cnots, "qubits": made.qubits, "circuit_qfi": made.qfi}
     except Exception as error:  # a user's function may raise anything
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, NoRoomError | MemoryError):
+            cause = f"{NO_ROOM}: {cause}"
         return blank_row(job, point, cause) | results
     return blank_row(job, point) | results

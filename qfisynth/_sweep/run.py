@@ -52,7 +52,11 @@ def sweep(
         raise InputError(f"executor must be an Executor, not a {type(executor).__name__}")
     kept: dict[int, Row] = {}
     memory = nullcontext((kept, lambda row: kept.update({row["point"]: row})))
-    store = memory if out is None else journal(as_path(out), blank_row(job, points[0]), len(points))
+    store = (
+        memory
+        if out is None
+        else journal(as_path(out), blank_row(job, points[0]), len(points), job.unscaled_fingerprint)
+    )
     with store as (done, add):
         if done:
             _log.info("resuming with %d of %d points done", len(done), len(points))

@@ -20,6 +20,9 @@ _REAL = ("qfi", "lower", "upper", "circuit_qfi")
 FIXED_COLUMNS = (*_TEXT, *_WHOLE, *_REAL)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _LARGEST = 512 * 2**20
+NO_ROOM = "out of memory"
+LOST = "the job was lost"
+CRASHED = "the worker process died, perhaps for lack of memory"
 
 
 class Table(Tabular, Sequence[Row]):
@@ -46,13 +49,20 @@ class Table(Tabular, Sequence[Row]):
     def _rows(self) -> Rows:
         hidden = ("channel", "lower", "upper", "point", "sweep")
         names = [k for row in self._data[:1] for k in row if k not in hidden]
-        rows = [[_shown(row[name]) for name in names] for row in self._data[:20]]
+        rows = [[_shown(name, row[name]) for name in names] for row in self._data[:20]]
         more = [[f"... {len(self) - 20} more", *[""] * (len(names) - 1)]] if len(self) > 20 else []
         return [names or ["empty"], *rows, *more]
 
 
-def _shown(value: Any) -> str:
-    return "" if value is None else f"{value:.8g}" if isinstance(value, float) else str(value)
+def is_lost(row: Row) -> bool:
+    """Whether the row tells of the machines, and not of the point."""
+    return str(row.get("error")).startswith((LOST, CRASHED, NO_ROOM))
+
+
+def _shown(name: str, value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.{8 if name in _REAL else 15}g}"
+    return "" if value is None else str(value)
 
 
 def _cell(value: Any) -> str:

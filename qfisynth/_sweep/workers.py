@@ -5,14 +5,22 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    wait,
+)
 
 import psutil
 
+from optimize.errors import InputError
+from optimize.machine import MEMORY_SETTING, memory_limit
 from qfisynth._sweep.points import Job, Point, blank_row, computed
-from qfisynth._sweep.table import Row
+from qfisynth._sweep.table import CRASHED, LOST, NO_ROOM, Row
 
-_CRASH = "the worker process died, perhaps for lack of memory"
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
@@ -30,49 +38,76 @@ def on_executor(
             for point in itertools.islice(points, 0 if lost else window - len(running)):
                 try:
                     running[executor.submit(computed, job, point)] = point
-                except BrokenExecutor:
+                except Exception as error:  # each executor has its own for being closed
                     if lost is None:
+                        raise InputError(
+                            f"the executor takes no more jobs ({error}); with out=, the sweep "
+                            "resumes where it stopped"
+                        ) from error
+                    if not isinstance(error, BrokenExecutor):
                         raise
                     lost.append(point)
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                point, error = running.pop(future), future.exception()
-                if isinstance(error, BrokenExecutor) and lost is not None:
-                    lost.append(point)
-                elif type(error).__name__ == "KilledWorker":  # Dask has given up on this point
-                    yield blank_row(job, point, _CRASH)
-                else:
+            # A future that is cancelled before it starts wakes no waiter, so look now and then.
+            wait(running, timeout=1, return_when=FIRST_COMPLETED)
+            for future in [own for own in running if own.done()]:
+                point = running.pop(future)
+                failure = CancelledError() if future.cancelled() else future.exception()
+                if failure is None:
                     yield future.result()
+                elif isinstance(failure, BrokenExecutor) and lost is not None:
+                    lost.append(point)
+                elif isinstance(failure, KeyboardInterrupt):
+                    raise failure
+                else:  # `computed` catches whatever the point itself raises
+                    yield blank_row(job, point, f"{LOST} ({type(failure).__name__} {failure})")
     finally:
         for future in running:
             future.cancel()
 
 
 def on_processes(job: Job, points: list[Point], workers: int) -> Iterator[Row]:
-    """Local processes. After a crash, each suspect runs alone, so only the guilty one fails."""
-    waiting = iter(points)
+    """Local processes, which share the memory.
+
+    After a crash each suspect runs alone, so only the guilty one fails. So does each point that
+    needs more than its share.
+    """
+    waiting, numbered = iter(points), {point.number: point for point in points}
+    large: list[Point] = []
     while True:
         lost: list[Point] = []
-        yield from _on_pool(job, waiting, workers, lost)
+        for row in _on_pool(job, waiting, workers, lost):
+            if row["error"].startswith(NO_ROOM):
+                large.append(numbered[row["point"]])
+            else:
+                yield row
         if not lost:
-            return
+            break
         for point in lost:
-            again: list[Point] = []
-            yield from _on_pool(job, iter([point]), 1, again)
-            if again:
-                yield blank_row(job, point, _CRASH)
+            yield from _one_at_a_time(job, [point])
+    yield from _one_at_a_time(job, large)
+
+
+def _one_at_a_time(job: Job, points: list[Point]) -> Iterator[Row]:
+    waiting = iter(points)
+    while points:
+        lost: list[Point] = []
+        yield from _on_pool(job, waiting, 1, lost)
+        yield from (blank_row(job, point, CRASHED) for point in lost)
+        points = lost
 
 
 def _on_pool(job: Job, points: Iterator[Point], workers: int, lost: list[Point]) -> Iterator[Row]:
     # Unlike the standard pool, loky needs no `__main__` guard, and takes lambdas and notebooks.
     from loky import ProcessPoolExecutor
 
+    share = {MEMORY_SETTING: repr(memory_limit() / workers / 1e9)}
     pool = ProcessPoolExecutor(
-        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+        workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD | share
     )
     try:
-        yield from on_executor(pool, job, points, 2 * workers, lost)
+        yield from on_executor(pool, job, points, 2 * workers - 1, lost)
     finally:
         pool.shutdown(wait=True, kill_workers=True)
 

@@ -8,7 +8,7 @@ def mosek_obstacle() -> str | None:
     """Why MOSEK cannot be used, or None if it can."""
     try:
         import mosek
-    except ImportError:
+    except (ImportError, OSError):
         return "MOSEK is not installed; install the extra 'mosek'"
     try:
         with mosek.Task() as task:

@@ -1,10 +1,12 @@
 """Both steps of Algorithm 1 in CVXPY, the way to MOSEK and to any solver that a user names."""
 
+import logging
 import warnings
 from collections.abc import Iterator
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL
 from scipy import sparse
 
 from optimize.errors import InputError
@@ -12,6 +14,8 @@ from optimize.linalg import Array, dagger
 from optimize.sdp.packing import pack
 from optimize.sdp.program import Block, Point, Program
 from optimize.sdp.solvers.conic import inequality, multiplier
+
+_log = logging.getLogger("qfisynth")
 
 
 def installed(solver: str) -> str:
@@ -32,9 +36,9 @@ def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | No
             **dict.fromkeys(["tol_gap_rel", "tol_gap_abs", "tol_feas"], fine),
             "chordal_decomposition_enable": False,
             "max_iter": iterations or 200,
-            "accept_unknown": True,
+            **({"accept_unknown": True} if hasattr(CLARABEL, "ACCEPT_UNKNOWN") else {}),
         },
-        "MOSEK": {"mosek_params": {"MSK_DPAR_INTPNT_CO_TOL_REL_GAP": fine}},
+        "MOSEK": {"mosek_params": {"MSK_DPAR_INTPNT_CO_TOL_REL_GAP": fine}, "accept_unknown": True},
     }
     try:
         problem.get_problem_data(solver)
@@ -44,7 +48,8 @@ def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | No
         warnings.filterwarnings("ignore", message="Solution may be inaccurate")
         try:
             problem.solve(solver=solver, **options.get(solver, {}))
-        except cp.SolverError:
+        except Exception as error:  # a solver's own errors, such as a lost licence, pass through
+            _log.info("%s failed: %s", solver, error)
             return False
     return all(variable.value is not None for variable in problem.variables())
 

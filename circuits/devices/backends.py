@@ -1,0 +1,137 @@
+"""What a backend offers, and the errors that it reports. Nothing here contacts a service."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
+from qiskit_aer.noise import NoiseModel, QuantumError, thermal_relaxation_error
+from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
+
+from optimize.errors import InputError, one_of
+
+Qubits = tuple[int, ...]
+OUT_OF_ORDER = 0.5  # IBM reports an error of 1 for a gate that failed its calibration
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """Attributes:
+    dt: Seconds in one time step, if known.
+    coherence: T1 and T2 of each qubit that decays as it waits.
+    readout: P(1|0) and P(0|1) of each qubit that has readout errors.
+    model: The gate errors of a simulator. Without it they follow from the target, as in Aer.
+    """
+
+    name: str
+    target: Target
+    dt: float | None
+    coherence: dict[int, tuple[float, float]]
+    readout: dict[int, tuple[float, float]]
+    model: NoiseModel | None = None
+    _errors: dict[tuple[str, Qubits], QuantumError | None] = field(default_factory=dict)
+
+    def stated(self, what: str, name: str, qubits: Qubits) -> float:
+        """The "error" or "duration" that the target gives for an instruction, or zero."""
+        known = self.target[name].get(qubits) if name in self.target else None
+        return getattr(known, what, None) or 0.0
+
+    def gate_error(self, name: str, qubits: Qubits) -> QuantumError | None:
+        if self.model is not None:  # Aer offers no public way to look one up
+            local = self.model._local_quantum_errors.get(name, {}).get(qubits)
+            return self.model._default_quantum_errors.get(name) if local is None else local
+        if (name, qubits) not in self._errors:
+            self._errors[name, qubits] = self._error_of_target(name, qubits)
+        return self._errors[name, qubits]
+
+    def _error_of_target(self, name: str, qubits: Qubits) -> QuantumError | None:
+        """Aer's own device model, for one gate, since that of a whole chip takes seconds."""
+        if name in ("measure", "delay") or name not in self.target:
+            return None
+        timed = all(qubit in self.coherence for qubit in qubits)
+        known = [self.target.qubit_properties[qubit] for qubit in qubits] if timed else None
+        small = Target(num_qubits=len(qubits), qubit_properties=known)
+        own = {tuple(range(len(qubits))): self.target[name].get(qubits)}
+        small.add_instruction(self.target.operation_from_name(name), own, name=name)
+        errors = basic_device_gate_errors(target=small, thermal_relaxation=timed)
+        return errors[0][2] if errors else None
+
+    def idle_error(self, qubit: int, seconds: float) -> QuantumError | None:
+        if qubit not in self.coherence or not seconds:
+            return None
+        return thermal_relaxation_error(*self.coherence[qubit], seconds)
+
+
+def as_backend(backend: Any) -> BackendV2:
+    """A backend as it is, or one of IBM's offline fake backends by name."""
+    if isinstance(backend, str):
+        return _fake_backend(backend.lower().replace("_", "").replace("-", "").removesuffix("v2"))
+    if not isinstance(backend, BackendV2):
+        raise InputError(f"backend must be a BackendV2 or a name, not a {type(backend).__name__}")
+    return backend
+
+
+@cache
+def _fake_backend(name: str) -> BackendV2:
+    try:
+        from qiskit_ibm_runtime import fake_provider
+    except ImportError:
+        raise InputError("backends by name need the extra 'ibm': pip install '.[ibm]'") from None
+    known = {
+        title.removesuffix("V2"): kind
+        for title, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and issubclass(kind, BackendV2)
+    }
+    return known[one_of("backend", "fake" + name.removeprefix("fake"), known)]()
+
+
+def as_device(backend: Any) -> Device:
+    if isinstance(backend, Device):
+        return backend
+    return _named_device(backend) if isinstance(backend, str) else _device(as_backend(backend))
+
+
+@cache
+def _named_device(name: str) -> Device:
+    return _device(as_backend(name))
+
+
+def _device(backend: BackendV2) -> Device:
+    target = backend.target  # a simulator builds it anew at each access
+    if (model := getattr(backend.options, "noise_model", None)) is not None:
+        return _simulator(backend.name, target, model)
+    # Only the properties tell the two readout errors apart.
+    properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
+    flips = basic_device_readout_errors(properties, None if properties else target)
+    known = enumerate(target.qubit_properties or [])
+    coherence = _coherence({q: (own.t1, own.t2) for q, own in known if own})
+    readout = {qubits[0]: _flips(error) for qubits, error in flips}
+    return Device(backend.name, target, target.dt, coherence, readout)
+
+
+def _simulator(name: str, target: Target, model: NoiseModel) -> Device:
+    coherence, dt, readout = {}, target.dt, {}
+    for relaxation in model._custom_noise_passes:
+        if hasattr(relaxation, "_t1s"):
+            times = zip(relaxation._t1s, relaxation._t2s, strict=True)
+            coherence, dt = _coherence(dict(enumerate(times))), relaxation._dt
+    for qubit in range(target.num_qubits):
+        error = model._local_readout_errors.get((qubit,), model._default_readout_error)
+        if error is not None:
+            readout[qubit] = _flips(error)
+    return Device(name, target, dt, coherence, readout, model)
+
+
+def _flips(error: Any) -> tuple[float, float]:
+    return float(error.probabilities[0][1]), float(error.probabilities[1][0])
+
+
+def _coherence(times: dict[int, tuple[Any, Any]]) -> dict[int, tuple[float, float]]:
+    """A measured T2 may exceed 2 T1, which no channel can."""
+    return {
+        qubit: (float(t1 or math.inf), float(min(t2 or math.inf, 2 * (t1 or math.inf))))
+        for qubit, (t1, t2) in times.items()
+        if t1 or t2
+    }

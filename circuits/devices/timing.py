@@ -1,0 +1,78 @@
+"""Delays on a device's time grid, and the waits of its qubits written out as delays."""
+
+import logging
+import math
+
+from qiskit.circuit import Delay, QuantumCircuit
+from qiskit.transpiler import PassManager, TranspilerError
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit.utils import apply_prefix
+
+from circuits.devices.backends import Device
+from optimize.errors import InputError
+
+_log = logging.getLogger("qfisynth")
+
+
+def seconds_of(delay: Delay, device: Device) -> float:
+    if delay.unit == "expr" or not isinstance(delay.duration, int | float):
+        raise InputError(
+            "a delay in the process has no fixed length, as with a stretch or a parameter; "
+            "give it a number"
+        )
+    if delay.unit != "dt":
+        return float(apply_prefix(delay.duration, delay.unit))
+    return delay.duration * (device.dt or 0.0)
+
+
+def steps_for(seconds: float, device: Device) -> int:
+    """The nearest length, in dt, after which gates and measurements may start."""
+    limits = device.target.timing_constraints()
+    grid = math.lcm(limits.granularity, limits.pulse_alignment, limits.acquire_alignment)
+    return grid * round(seconds / (device.dt or 1.0) / grid)
+
+
+def on_time_grid(process: QuantumCircuit, device: Device) -> QuantumCircuit:
+    aligned = QuantumCircuit(process.qubits, global_phase=process.global_phase)
+    for item in process.data:
+        if item.name != "delay":
+            inner = getattr(item.operation, "definition", None)
+            composite = not item.is_standard_gate() and item.name not in device.target
+            if composite and inner is not None:
+                aligned.compose(on_time_grid(inner, device), item.qubits, inplace=True)
+            else:
+                aligned.append(item)
+            continue
+        seconds = seconds_of(item.operation, device)
+        if not device.dt:
+            aligned.append(item)
+            continue
+        steps = steps_for(seconds, device)
+        if not math.isclose(steps * device.dt, seconds, rel_tol=1e-9):
+            _log.warning(
+                "a delay of %.9g s became %.9g s (%d dt), to fit the time grid of %s",
+                *(seconds, steps * device.dt, steps, device.name),
+            )
+        aligned.delay(steps, item.qubits[0])
+    return aligned
+
+
+def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
+    """Gates as late as possible, and a delay wherever a qubit in use waits.
+
+    A device waits unasked, but a simulator lets only an explicit delay decay. None if the device
+    does not give every duration.
+    """
+    passes = [ALAPScheduleAnalysis(target=device.target), PadDelay(False, target=device.target)]
+    try:
+        padded = PassManager(passes).run(circuit) if device.target.dt else None
+    except TranspilerError:
+        return None
+    if padded is None:
+        return None
+    used = {qubit for item in circuit.data for qubit in item.qubits}
+    result = circuit.copy_empty_like()
+    for item in padded.data:
+        if item.qubits[0] in used:
+            result._append(item)
+    return result

@@ -1,0 +1,92 @@
+"""The range of φ over which outcomes are modelled. It is found from the channel's own motion."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.channel.choi import choi_matrix
+from optimize.channel.curves import SignalCurve
+from optimize.errors import InputError
+from optimize.linalg import Array, norm
+
+_BEND = 0.2  # radians between successive chords; steps adapt to stay near it
+_EDGE = 1e-9  # how closely the end of φ's own range is approached, relative to its distance
+_SETTLED = 1e-4  # a channel has reached its limit if doubling the distance adds this little path
+_MOST_STEPS = 400  # enough to double from any step to any scale, and then find an edge
+
+
+class Side(NamedTuple):
+    """Distances from the working point, rising to the end of the range.
+
+    Attributes:
+        closed: Whether φ's own range ends there. Otherwise the channel goes on, and may repeat.
+    """
+
+    knots: tuple[float, ...]
+    closed: bool
+
+
+def extent(channel: Channel, uses: int, step: float) -> tuple[Side, Side]:
+    """Below and above: half the shortest period of N uses, or all that a rate can be."""
+    if isinstance(channel._curve, SignalCurve):
+        frequency = np.ptp(np.linalg.eigvalsh(channel._curve.generator)) * abs(channel._curve.t)
+    elif channel.first_order:
+        frequency = 2 * np.linalg.norm(channel.derivative.reshape(-1, channel.d_in), 2)
+    else:
+        sides = [_walk(channel, math.pi / uses, sign * step) for sign in (-1, 1)]
+        # A side that turns back at once must still reach the mirror image of the other.
+        reach = max((side.knots[-1] for side in sides if not side.closed), default=0.0)
+        below, above = (
+            _stretched(channel, side, sign * reach)
+            for side, sign in zip(sides, (-1, 1), strict=True)
+        )
+        return below, above
+    side = Side((math.pi / (uses * float(frequency or 1)),), False)
+    return side, side
+
+
+def _choi(channel: Channel, shift: float) -> Array | None:
+    try:
+        return choi_matrix(channel.kraus_at(channel.phi + shift))
+    except InputError:
+        return None
+
+
+def _walk(channel: Channel, turn: float, step: float) -> Side:
+    """Follow the Choi matrix until its path has turned by π, or ends.
+
+    A signal turns it by its own angle. A rate moves it almost in a line, to the end of its range.
+    """
+    here, heading, length = choi_matrix(channel.kraus), None, 0.0
+    knots, turns, least, bounded = [0.0], [0.0], abs(step) / 4, False
+    for _ in range(_MOST_STEPS):
+        if (there := _choi(channel, knots[-1] + step)) is None:
+            step, bounded = step / 2, True
+            if abs(step) < max(_EDGE * abs(knots[-1]), math.ulp(channel.phi)):
+                break
+            continue
+        moved, bend = norm(there - here), 0.0
+        if heading is not None and moved > 1e-11:  # a shorter chord has no direction
+            bend = 2 * math.asin(min(1.0, norm((there - here) / moved - heading) / 2))
+        if bend > 2 * _BEND and abs(step) > least:
+            step /= 2
+            continue
+        knots.append(knots[-1] + step)
+        turns.append(turns[-1] + bend)
+        heading = (there - here) / moved if moved > 1e-11 else heading
+        here, length = there, length + moved
+        if turns[-1] > math.pi:
+            end = float(np.interp(turn, turns, np.abs(knots)))
+            return Side((*(abs(own) for own in knots[1:] if abs(own) < end), end), False)
+        if moved < _SETTLED * length and abs(step) > abs(knots[-1]) / 4:
+            break
+        step *= 2 if bend < _BEND / 2 and not bounded else 1
+    return Side(tuple(map(abs, knots[1:])) or (0.0,), True)
+
+
+def _stretched(channel: Channel, side: Side, shift: float) -> Side:
+    if side.closed or abs(shift) <= side.knots[-1] or _choi(channel, shift) is None:
+        return side
+    return Side((*side.knots, abs(shift)), False)
