@@ -18,40 +18,46 @@ if TYPE_CHECKING:
     from qfisynth import channels, plot
     from qfisynth._compile import design, frontier
     from qfisynth._design import Design, load_design
+    from qfisynth._evaluate import evaluate
     from qfisynth._files.channel import load_channel
     from qfisynth._files.counts import load_counts
-    from qfisynth._hardware import recommend
+    from qfisynth._recommend import recommend
     from qfisynth._stages import compile_isometry
     from qfisynth._sweep.run import sweep
     from qfisynth._sweep.table import load_sweep
     from synth.dilation import dilate
+    from synth.imperfections import Errors
 
 _HOMES = {
     "Channel": "optimize.channel",
     "Design": "qfisynth._design",
+    "Errors": "synth.imperfections",
     "InputError": "optimize.errors",
     "bounds": "optimize.bounds",
     "compile_isometry": "qfisynth._stages",
     "design": "qfisynth._compile",
     "dilate": "synth.dilation",
+    "evaluate": "qfisynth._evaluate",
     "frontier": "qfisynth._compile",
     "load_channel": "qfisynth._files.channel",
     "load_counts": "qfisynth._files.counts",
     "load_design": "qfisynth._design",
     "load_sweep": "qfisynth._sweep.table",
     "optimal_qfi": "optimize.algorithm",
-    "recommend": "qfisynth._hardware",
+    "recommend": "qfisynth._recommend",
     "sweep": "qfisynth._sweep.run",
 }
 __all__ = [
     "Channel",
     "Design",
+    "Errors",
     "InputError",
     "bounds",
     "channels",
     "compile_isometry",
     "design",
     "dilate",
+    "evaluate",
     "frontier",
     "load_channel",
     "load_counts",

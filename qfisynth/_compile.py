@@ -2,9 +2,10 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from circuits.building.assembly import Experiment
+from circuits.conditions import Conditions
 from optimize.algorithm import memory_needed, optimal_qfi
 from optimize.channel import Channel, require_channel
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
@@ -14,14 +15,15 @@ from optimize.optimum import Optimum
 from qfisynth._design import Design
 from qfisynth._frontier import Frontier
 from qfisynth._ico import ico_gap
-from qfisynth._record import Record
+from qfisynth._record import Record, record_of
 from synth.budget import Budget
 from synth.embedding import probe_qubits
 from synth.exact import compilable_dilation, exact_route
-from synth.gates import Gates
-from synth.output import output_state, state_qfi
+from synth.imperfections import Errors
 from synth.plan import Plan
-from synth.readout import readout_of
+
+if TYPE_CHECKING:
+    from qfisynth._fit import Fitting
 
 _log = logging.getLogger("qfisynth")
 _LONG = 5  # from this many uses on, a Seq design under max_qubits may reset a qubit
@@ -45,6 +47,11 @@ def design(
     workers: int | None = None,
     readout: str | None = None,
     solver: str = "auto",
+    errors: Errors | None = None,
+    backend: Any = None,
+    process: Any = None,
+    probe_qubit: int | None = None,
+    spread: float | None = None,
 ) -> Design:
     """Compile the best strategy of a family into gates.
 
@@ -60,6 +67,11 @@ def design(
         effort: A factor on how long the search goes on without progress.
         workers: Threads for the search; by default, one for each core.
         readout: "search" or "exact"; by default, as the gates were made.
+        errors: Fit teeth and readout together, to the Fisher information that survives these.
+        backend: The same for a device's errors, waits and coupling map.
+        process: Your own circuit for one use, such as a delay.
+        probe_qubit: The backend's qubit for the probe; by default, its best.
+        spread: Be good and unambiguous for every φ within this of the working point.
     """
     budget = Budget(
         tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers
@@ -67,19 +79,51 @@ def design(
     method = one_of("method", method, ("search", "exact"))
     readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
     uses, family = _buildable(channel, uses, family)
-    if method == "search" and family == "seq" and max_qubits and _is_long(channel, uses):
-        record = _long(channel, uses, budget, solver)
+    given = dict(
+        errors=errors, backend=backend, process=process, probe_qubit=probe_qubit, spread=spread
+    )
+    fitting = _fitting(channel, uses, family, budget, solver, given)
+    if fitting and method == "search" and readout != "exact" and (spread or errors != Errors()):
+        record = fitting.design()
     else:
-        if method == "exact":
-            _require_exact_route(channel, uses, family)
-        optimum = optimal_qfi(channel, uses, family, solver=solver)
-        _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
-        record = (_searched if method == "search" else _exact)(optimum, channel, budget)
-    for note in record.notes:
+        record = _ideal(channel, uses, family, budget, method, solver)
+        if readout not in (None, record.readout_method):
+            record = replace(record, readout_method=str(readout), readout=None)
+        if fitting:
+            record = fitting.adopted(record, Design(record)._readout.gates)
+        elif process is not None:
+            record = replace(record, conditions=Conditions(process=process.copy()))
+    made = Design(record)
+    for note in (*made._verdict, *record.notes):
         _log.warning("%s", note)
-    if readout not in (None, record.readout_method):
-        record = replace(record, readout_method=str(readout), readout=None)
-    return Design(record)
+    return made
+
+
+def _fitting(
+    channel: Channel, uses: int, family: str, budget: Budget, solver: str, given: dict[str, Any]
+) -> "Fitting | None":
+    """None if the aim is the QFI at the working point."""
+    if all(value is None for value in given.values()):
+        return None
+    from circuits.setting import Setting  # Aer and Numba are slow to import
+    from qfisynth._fit import Fitting
+
+    setting = Setting.checked(channel, **given)
+    if setting.errors is None and setting.device is None and not setting.spread:
+        return None
+    return Fitting(setting, uses, family, budget, solver)
+
+
+def _ideal(
+    channel: Channel, uses: int, family: str, budget: Budget, method: str, solver: str
+) -> Record:
+    if method == "search" and family == "seq" and budget.max_qubits and _is_long(channel, uses):
+        return _long(channel, uses, budget, solver)
+    if method == "exact":
+        _require_exact_route(channel, uses, family)
+    optimum = optimal_qfi(channel, uses, family, solver=solver)
+    _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
+    return (_searched if method == "search" else _exact)(optimum, channel, budget)
 
 
 def frontier(
@@ -96,21 +140,33 @@ def frontier(
     effort: float = 1.0,
     workers: int | None = None,
     solver: str = "auto",
+    errors: Errors | None = None,
+    backend: Any = None,
+    process: Any = None,
+    probe_qubit: int | None = None,
+    spread: float | None = None,
 ) -> Frontier:
     """The best design found for each number of CNOTs, from none up to the optimum.
 
-    Counts that gain nothing are left out. The options are those of `design`.
+    Counts that gain nothing are left out. The options are those of `design`. Under errors or a
+    spread, the readout's CNOTs count too, and it is the measured Fisher information that rises.
     """
     from synth.search.strategies import search  # Numba is slow to import
 
     budget = Budget(
         tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers
     )
-    optimum = optimal_qfi(channel, *_buildable(channel, uses, family), solver=solver)
+    uses, family = _buildable(channel, uses, family)
+    given = dict(
+        errors=errors, backend=backend, process=process, probe_qubit=probe_qubit, spread=spread
+    )
+    if fitting := _fitting(channel, uses, family, budget, solver, given):
+        return Frontier([Design(record) for record in fitting.frontier(fitting.fits)])
+    optimum = optimal_qfi(channel, uses, family, solver=solver)
     found = search(optimum, channel, budget, frontier=True)
     records: list[Record] = []
     for fitted in found.plans:
-        record = _record(*fitted, channel, "search", budget, optimum)
+        record = record_of(*fitted, channel, "search", budget, optimum)
         if not records or record.qfi > records[-1].qfi * (1 + 1e-7):
             records.append(record)
     if not records[-1].optimal:
@@ -139,22 +195,6 @@ def _buildable(channel: Channel, uses: int, family: str) -> tuple[int, str]:
     return uses, family
 
 
-def _record(
-    plan: Plan,
-    gates: Gates | None,
-    channel: Channel,
-    method: str,
-    budget: Budget,
-    optimum: Optimum | None,
-) -> Record:
-    """The QFI is computed anew from the gates, and not taken from whatever made them."""
-    with blas_threads(1):
-        state = output_state(plan, channel)
-        qfi = 0.0 if optimum and optimum.upper == 0 else state_qfi(state)
-    readout = None if gates is None else readout_of(gates, method, state)
-    return Record(channel, plan, qfi, method, budget, method, optimum, readout=readout)
-
-
 def _require_exact_route(channel: Channel, uses: int, family: str) -> None:
     """Teeth only grow with the uses, so a few cheap uses can refuse many dear ones."""
     dimension, legs = max(channel.d_in, channel.d_out), FAMILIES[family].legs
@@ -177,7 +217,7 @@ def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
             f"the exact route takes {route.plan.cnots} CNOTs between any of {route.plan.width} "
             "qubits, which the budget does not allow; use the method search"
         )
-    record = _record(route.plan, None, channel, "exact", budget, optimum)
+    record = record_of(route.plan, None, channel, "exact", budget, optimum)
     return replace(record, cnots_before_schmidt=route.cnots_before_schmidt)
 
 
@@ -185,7 +225,7 @@ def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     from synth.search.strategies import search  # Numba is slow to import
 
     found = search(optimum, channel, budget)
-    record = _record(*found.plans[-1], channel, "search", budget, optimum)
+    record = record_of(*found.plans[-1], channel, "search", budget, optimum)
     if record.optimal or found.interrupted:
         return _ended(record, found.ending, found.interrupted)
     try:
@@ -234,6 +274,6 @@ def _long(channel: Channel, uses: int, budget: Budget, solver: str) -> Record:
     _log.info("upper bound %.8g; searching", bound)
     found = search_long(channel, uses, optimum.upper if optimum else bound, budget)
     record = replace(
-        _record(*found.plans[-1], channel, "search", budget, optimum), upper_bound=bound
+        record_of(*found.plans[-1], channel, "search", budget, optimum), upper_bound=bound
     )
     return _ended(record, found.ending, found.interrupted)

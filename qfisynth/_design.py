@@ -5,19 +5,16 @@ Aer and the search are imported where they are used, so that exporting needs nei
 
 import contextlib
 import copy
-import io
 import json
 import logging
-import operator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
-from circuits.building.qasm import to_qasm
+from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
 from optimize.channel import Channel
 from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
@@ -25,18 +22,19 @@ from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._record import Record
-from qfisynth._report import full_report, qasm_header, report_rows, summary
+from qfisynth._report import qasm_header, report_rows, summary, verdict_of
 from qfisynth._tables import html_table, text_table
 from synth.gates import cnot_count
+from synth.imperfections import Errors
 from synth.readout import Readout, exact_readout
 
 if TYPE_CHECKING:
     from circuits.estimation.bench import Bench
     from circuits.estimation.likelihood import Estimate
+    from circuits.setting import Setting
     from circuits.verification import Verification
 
 _log = logging.getLogger("qfisynth")
-_QPY_VERSION = 13  # every Qiskit that we allow reads it
 
 
 class Design:
@@ -44,11 +42,13 @@ class Design:
 
     Methods that take `backend` accept a `BackendV2`, or the name of an offline IBM fake backend.
     Those that take `process` put that circuit in each slot, in place of the channel's dilation.
+    Where `errors`, `backend`, `process` or `probe_qubit` is left out, it is what the design was
+    made for.
     """
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._last_bench: tuple[tuple[Any, Any], Any, Bench] | None = None
+        self._last_bench: tuple[Any, Bench, Any] | None = None
 
     @property
     def channel(self) -> Channel:
@@ -128,23 +128,40 @@ class Design:
         readout = self._readout.gates if measure else None
         return Experiment(self._record.plan, self.channel, readout, process)
 
-    def _bench(self, backend: Any = None, process: Any = None) -> "Bench":
-        """The bench for the last backend and process is kept."""
-        from circuits.devices.backends import as_device
-        from circuits.estimation.bench import Bench
+    def _setting(self, **given: Any) -> "Setting":
+        from circuits.setting import Setting
 
-        key = backend, getattr(getattr(backend, "options", None), "noise_model", None)
-        last = self._last_bench
-        if last is None or not all(map(operator.is_, key, last[0])) or process != last[1]:
-            device = None if backend is None else as_device(backend)
-            bench = Bench(self._experiment(measure=True), device, process)
-            last = self._last_bench = key, copy.copy(process), bench
-        return last[2]
+        setting = Setting.remembered(self.channel, self._record.conditions, **given)
+        for note in set(setting.notes) - set(self._record.notes):
+            _log.warning("%s", note)
+        return setting
+
+    def _bench(self, **given: Any) -> "Bench":
+        """The last one is kept. Backends are told apart by identity, and all else by value."""
+        given = {name: value for name, value in given.items() if value is not None}
+        backend = given.get("backend")
+        model = getattr(getattr(backend, "options", None), "noise_model", None)
+        values = {name: copy.copy(own) for name, own in given.items() if name != "backend"}
+        key = backend if isinstance(backend, str) else id(backend), id(model), values
+        if self._last_bench is None or self._last_bench[0] != key:
+            bench = self._setting(**given).bench(self._experiment(measure=True))
+            self._last_bench = key, bench, (backend, model)  # they must outlive their ids
+        return self._last_bench[1]
 
     @property
     def window(self) -> tuple[float, float]:
         """The range in which no two values of φ give the same distribution of outcomes."""
         return self._bench().estimator.window
+
+    @cached_property
+    def _baselines(self) -> dict[str, float | None]:
+        from qfisynth._baselines import ideal_baselines
+
+        return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
+
+    @property
+    def _verdict(self) -> list[str]:
+        return verdict_of(summary(self._record))
 
     def _phi(self, phi: float | None) -> float:
         return self.channel.phi if phi is None else real_number("phi", phi, -1e50, 1e50)
@@ -157,6 +174,7 @@ class Design:
         slots: bool = False,
         process: QuantumCircuit | None = None,
         backend: Any = None,
+        probe_qubit: int | None = None,
     ) -> QuantumCircuit:
         """The whole experiment, on the registers probe, anc, control and env that it needs.
 
@@ -166,21 +184,20 @@ class Design:
             slots: Leave an opaque gate `slot_k` in the place of use k.
             backend: Compile to this device's gates and connectivity.
         """
-        value, experiment = self._phi(phi), self._experiment(measure, process)
+        value, own = self._phi(phi), self._record.conditions
         if slots:
-            if process is not None or backend is not None:
+            if any(option is not None for option in (process, backend, probe_qubit)):
                 raise InputError("empty slots go with neither a process nor a backend")
-            return experiment.slotted()
-        if backend is None:
-            return experiment.circuit(value)
-        from circuits.devices.backends import as_device
-        from circuits.devices.placement import place
-
-        return place(experiment, as_device(backend)).circuit(value)
+            return self._experiment(measure).slotted()
+        if own.backend or backend is not None or probe_qubit is not None:
+            setting = self._setting(backend=backend, process=process, probe_qubit=probe_qubit)
+            if placement := setting.placed(self._experiment(measure)):
+                return placement.circuit(value)
+        return self._experiment(measure, own.process if process is None else process).circuit(value)
 
     def qasm(
         self,
-        version: int = 2,
+        version: int | None = None,
         *,
         phi: float | None = None,
         measure: bool = False,
@@ -188,22 +205,32 @@ class Design:
         tooth: int | None = None,
         process: QuantumCircuit | None = None,
         backend: Any = None,
+        probe_qubit: int | None = None,
     ) -> str:
-        """`circuit` as OpenQASM 2 or 3. With `tooth`, that tooth alone, counted from 1."""
+        """`circuit` as OpenQASM 2 or, if asked for or a delay needs it, 3.
+
+        With `tooth`, that tooth alone, counted from 1.
+        """
+        device: dict[str, Any] = {
+            "process": process,
+            "backend": backend,
+            "probe_qubit": probe_qubit,
+        }
         if tooth is None:
-            circuit = self.circuit(phi, measure, slots=slots, process=process, backend=backend)
-        elif measure or slots or any(option is not None for option in (phi, process, backend)):
+            circuit = self.circuit(phi, measure, slots=slots, **device)
+        elif measure or slots or any(option is not None for option in (phi, *device.values())):
             raise InputError("a tooth is exported on its own, with no option but the version")
         elif whole_number("tooth", tooth, 1) > len(self.teeth):
             raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
         else:
             circuit = self.teeth[tooth - 1]
-        if (
-            version == 2
-            and process is not None
-            and "delay" in process.decompose(reps=9).count_ops()
-        ):
+        sensing = process or self._record.conditions.process or (backend and self.channel._origin)
+        waits = bool(sensing) and waits_in_slot(circuit)
+        if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
+        return self._written(circuit, (3 if waits else 2) if version is None else version, phi)
+
+    def _written(self, circuit: QuantumCircuit, version: int, phi: float | None = None) -> str:
         return to_qasm(circuit, version, qasm_header(self._record, circuit, self._phi(phi)))
 
     def verify(self) -> "Verification":
@@ -212,9 +239,20 @@ class Design:
 
         return verify(self._experiment(measure=False), self.qfi)
 
-    def fisher_information(self, *, backend: Any = None, process: Any = None) -> float:
-        """The classical Fisher information of the measured circuit, under a backend's errors."""
-        return self._bench(backend, process).fisher_information()
+    def fisher_information(
+        self,
+        *,
+        phi: float | None = None,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+    ) -> float:
+        """The classical Fisher information of the measured circuit, from Aer's probabilities."""
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        )
+        return bench.fisher_information(self._phi(phi))
 
     def simulate(
         self,
@@ -222,21 +260,31 @@ class Design:
         *,
         phi: float | None = None,
         seed: int = 0,
+        errors: Errors | None = None,
         backend: Any = None,
         process: Any = None,
+        probe_qubit: int | None = None,
     ) -> dict[str, int]:
         """Counts drawn from the probabilities that Aer gives."""
         shots, seed = whole_number("shots", shots, 1), whole_number("seed", seed, 0)
         if shots > 10**15:
             raise InputError("shots must be at most 10^15")
-        return sampled_counts(
-            self._bench(backend, process).outcomes([self._phi(phi)])[0], shots, seed
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
         )
+        return sampled_counts(bench.outcomes([self._phi(phi)])[0], shots, seed)
 
     def estimate(
-        self, counts: Any, *, backend: Any = None, process: Any = None, reverse_bits: bool = False
+        self,
+        counts: Any,
+        *,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+        reverse_bits: bool = False,
     ) -> "Estimate":
-        """The most likely φ. With a backend, its errors are part of the model.
+        """The most likely φ. The errors are part of the model, so they do not bias it.
 
         Args:
             counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq.
@@ -245,40 +293,50 @@ class Design:
         plan = self._record.plan
         vector = count_vector(counts, plan.width + plan.controls)
         vector = reversed_bits(vector) if flag("reverse_bits", reverse_bits) else vector
-        estimate = self._bench(backend, process).estimator.estimate(vector)
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        )
+        estimate = bench.estimator.estimate(vector)
         for warning in estimate.warnings:
             _log.warning("%s", warning)
-        return estimate
+        return replace(estimate, unit="rad/s") if self.channel._origin else estimate
 
     def report(self) -> dict[str, Any]:
-        """Costs and Fisher informations as plain data. It runs Aer, and finds the readout."""
+        """Costs, Fisher informations and baselines as plain data. It runs Aer."""
         return json.loads(self._report)
 
     @cached_property
     def _report(self) -> str:
-        readout, estimator = self._readout_if_any(), None
-        with contextlib.suppress(InputError):  # without a readout or a signal there is no window
-            estimator = self._bench().estimator if readout and self.qfi else None
-        report = full_report(self._record, self.verify(), readout, estimator)
+        from qfisynth._audit import full_report
+
+        record = replace(self._record, readout=self._readout_if_any(), baselines=self._baselines)
+        report = full_report(record, self.verify(), self._bench() if record.readout else None)
         return json.dumps(report, indent=2) + "\n"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
-        folder = as_path(path)
-        require_free(folder, self.channel, self.uses, self.family, overwrite)
-        record = replace(self._record, readout=self._readout_if_any())
-        binary, strategy = io.BytesIO(), self.circuit(slots=True)
-        qpy.dump(self.circuit(), binary, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
+        folder, record = as_path(path), replace(self._record, readout=self._readout_if_any())
+        require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
+        whole, strategy = (
+            self._experiment(False).circuit(self.channel.phi),
+            self.circuit(slots=True),
+        )
         drawing = strategy.draw("text", fold=120) if len(strategy) <= 3000 else "too long to draw"
         texts = {
             "report.json": self._report,
             "report.txt": text_table(report_rows(self.report())) + "\n",
-            "circuit.qasm": self.qasm(2),
-            "circuit3.qasm": self.qasm(3),
+            "circuit.qasm": self._written(whole, 2),
+            "circuit3.qasm": self._written(whole, 3),
             "circuit.txt": f"{drawing}\n",
         }
-        files = {name: text.encode() for name, text in texts.items()}
-        write_folder(folder, record, {**files, "circuit.qpy": binary.getvalue()})
+        files = {name: text.encode() for name, text in texts.items()} | {
+            "circuit.qpy": to_qpy(whole)
+        }
+        if record.readout:
+            files["measured.qpy"] = to_qpy(self.circuit(measure=True))
+            with contextlib.suppress(InputError):  # a process may hold what QASM cannot
+                files["measured.qasm"] = self.qasm(measure=True).encode()
+        write_folder(folder, record, files)
 
     def __repr__(self) -> str:
         return text_table(report_rows(summary(self._record)))

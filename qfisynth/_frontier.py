@@ -6,12 +6,13 @@ from typing import Any, overload
 
 from optimize.algorithm import optimal_qfi
 from optimize.errors import TooLargeError
+from qfisynth._comparison import TITLES, comparison
 from qfisynth._design import Design
 from qfisynth._tables import Rows, Tabular
 
 
 class Frontier(Tabular, Sequence[Design]):
-    """Designs whose CNOTs and QFI both rise."""
+    """Designs whose CNOTs and QFI both rise or, under errors, their CNOTs and what they measure."""
 
     def __init__(self, designs: Sequence[Design]) -> None:
         self._designs = tuple(designs)
@@ -38,8 +39,27 @@ class Frontier(Tabular, Sequence[Design]):
                 continue
         return optima
 
+    @property
+    def baselines(self) -> dict[str, float | None]:
+        """As in the designs' reports."""
+        return dict(self[-1]._baselines)
+
+    @property
+    def _fitted(self) -> bool:
+        return self[-1]._record.conditions.fitted
+
+    def _points(self) -> list[tuple[int, float]]:
+        """The CNOTs and the information that rise together."""
+        if self._fitted:
+            return [(own.cnots + own.readout_cnots, own._record.fisher or 0.0) for own in self]
+        return [(own.cnots, own.qfi) for own in self]
+
     def _beats_parallel(self, design: Design) -> bool:
-        return design.qfi > self.optima.get("par", float("inf")) * (1 + 1e-6) > 0
+        return (
+            (design._record.fisher or design.qfi)
+            > self.optima.get("par", float("inf")) * (1 + 1e-6)
+            > 0
+        )
 
     def report(self) -> dict[str, Any]:
         """The frontier as plain data."""
@@ -51,12 +71,28 @@ class Frontier(Tabular, Sequence[Design]):
             "uses": top.uses,
             "optima": self.optima,
             "cnots_to_beat_par": next((d.cnots for d in self if self._beats_parallel(d)), None),
-            "points": [{"cnots": d.cnots, "qubits": d.qubits, "qfi": d.qfi} for d in self],
+            "points": [
+                {"cnots": d.cnots, "qubits": d.qubits, "qfi": d.qfi}
+                | (
+                    {"readout_cnots": d.readout_cnots, "fisher": d._record.fisher}
+                    if self._fitted
+                    else {}
+                )
+                for d in self
+            ],
+            **comparison(self._points()[-1][1], self.baselines),
         }
 
     def _rows(self) -> Rows:
-        rows: list[Sequence[object]] = [("CNOTs", "qubits", "QFI", "")]
-        for design in self:
-            marks = ["beats Par"] * self._beats_parallel(design) + ["optimal"] * design.optimal
-            rows.append((design.cnots, design.qubits, f"{design.qfi:.8g}", ", ".join(marks)))
-        return rows
+        rows: list[Sequence[object]] = [
+            ("CNOTs", "qubits", "Fisher" if self._fitted else "QFI", "on Ramsey", "")
+        ]
+        for design, (cnots, value) in zip(self, self._points(), strict=True):
+            marks = ["beats Par"] * self._beats_parallel(design) + ["optimal"] * (
+                design.optimal and not self._fitted
+            )
+            gain = comparison(value, self.baselines)["gain_db"]
+            shown = "" if gain is None else f"{gain:+.2f} dB"
+            rows.append((cnots, design.qubits, f"{value:.8g}", shown, ", ".join(marks)))
+        known = ((name, value) for name, value in self.baselines.items() if value is not None)
+        return [*rows, *(("", "", f"{value:.8g}", "", TITLES[name]) for name, value in known)]

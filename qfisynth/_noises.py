@@ -12,8 +12,7 @@ from optimize.channel.curves import SignalCurve
 from optimize.channel.operators import MAX_DIMENSION
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
-
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+from synth.pauli import PAULIS
 
 
 def _damping(p: float, excited: float) -> Array:
@@ -28,7 +27,7 @@ def _pauli(px: float, py: float, pz: float) -> Array:
     weights = [real_number(*item, 0, 1) for item in [("px", px), ("py", py), ("pz", pz)]]
     if sum(weights) > 1 + 1e-12:
         raise InputError(f"px + py + pz must be at most 1, not {sum(weights):g}")
-    return np.sqrt([max(0, 1 - sum(weights)), *weights])[:, None, None] * _PAULIS
+    return np.sqrt([max(0, 1 - sum(weights)), *weights])[:, None, None] * PAULIS
 
 
 def _relaxation(t1: float, t2: float, excited: float, t: float) -> Array:

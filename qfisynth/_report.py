@@ -1,26 +1,28 @@
 """What a design costs and what it reaches, as data and as text."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from circuits.building.assembly import Experiment, append_gates
 from circuits.estimation.digits import to_precision
 from optimize.families import FAMILIES
+from qfisynth._comparison import baseline_rows, comparison, verdict
 from qfisynth._record import Record
 from qfisynth._tables import Rows
 from synth.gates import cnot_count
-from synth.readout import Readout
-
-if TYPE_CHECKING:
-    from circuits.estimation.likelihood import Estimator
-    from circuits.verification import Verification
 
 REPORT_VERSION = 1
-_RARE = 5e-3  # about the readout error of the best devices
 _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
+)
+_DEVICE_NOTES = (
+    "the model leaves out crosstalk, leakage, drift since the calibration, and the ancillas' own "
+    "detuning",
+    "without a process the uses are emulated by noisy gates; the model leaves out crosstalk, "
+    "leakage and drift since the calibration",
 )
 _REGISTERS = {
     "probe": "passes through the uses",
@@ -35,7 +37,7 @@ _REGISTERS = {
 def summary(record: Record) -> dict[str, Any]:
     """The part of the report that needs no simulation."""
     plan, optimum = record.plan, record.optimum
-    return {
+    report = {
         "format_version": REPORT_VERSION,
         "channel": record.channel.name,
         "phi": record.channel.phi,
@@ -56,51 +58,35 @@ def summary(record: Record) -> dict[str, Any]:
         "qubits": plan.width,
         "layout": list(plan.layout) or None,
         "notes": [*record.channel.notes, *record.notes, *([_SWITCH_NOTE] if plan.switched else [])],
+        **_conditions(record),
     }
-
-
-def full_report(
-    record: Record,
-    verification: "Verification",
-    readout: Readout | None,
-    estimator: "Estimator | None",
-) -> dict[str, Any]:
-    experiment, plan = Experiment(record.plan, record.channel), record.plan
-    uses, switch = experiment.emulation_cnots()
-    circuit = experiment.circuit(record.channel.phi)
-    strategy = append_gates(experiment.slotted().copy_empty_like(), sum(plan.teeth, ()))
-    report = {
-        **summary(record),
-        "aer_qfi": verification.qfi,
-        "aer_sld_qfi": verification.sld_qfi,
-        "verified": verification.passed,
-        "depth": strategy.depth(),
-        "readout": readout
-        and {
-            "method": readout.method,
-            "cnots": cnot_count(readout.gates),
-            "fisher": readout.fisher,
-        },
-        "window": estimator and list(estimator.window),
-        "emulation": {
-            "channel_cnots": uses,
-            "switch_cnots": switch,
-            "control_qubits": plan.controls,
-            "environment_qubits": circuit.num_qubits - experiment.system,
-            "total_depth": circuit.depth(),
-        },
-    }
-    if estimator and estimator.rarity < _RARE:
-        report["notes"].append(
-            f"half of the information is in rare outcomes, of probability {estimator.rarity:.1g} "
-            "in all; errors would swamp them, and a design made with a spread needs none"
-        )
-    if verification.rank_changes:
-        report["notes"].append(
-            f"the state's rank changes at this phi: the SLD formula gives "
-            f"{verification.sld_qfi:.8g} exactly here, and the full QFI on either side"
-        )
+    if record.conditions.backend:
+        report["notes"].append(_DEVICE_NOTES[record.conditions.process is None])
+    if record.baselines:
+        ideal = record.readout.fisher if record.readout else record.qfi
+        report["fisher"] = ideal if record.fisher is None else record.fisher
+        report |= comparison(report["fisher"], record.baselines)
+        report["notes"][:0] = verdict_of(report)
     return report
+
+
+def _conditions(record: Record) -> dict[str, Any]:
+    own = record.conditions
+    errors = own.errors and {
+        **{name: getattr(own.errors, name) for name in ("cnot", "gate", "readout")},
+        "memory_infidelity": own.errors._memory_infidelity,
+    }
+    return {
+        "errors": errors,
+        "spread": own.spread or None,
+        "backend": own.backend and own.backend["name"],
+        "process": own.process is not None,
+        "device_qubits": list(own.qubits) or None,
+    }
+
+
+def verdict_of(report: dict[str, Any]) -> list[str]:
+    return verdict(report["fisher"], report) if "baselines" in report else []
 
 
 def _terms(counts: list[int]) -> str:
@@ -110,60 +96,93 @@ def _terms(counts: list[int]) -> str:
 
 def report_rows(report: dict[str, Any]) -> Rows:
     """The rows for a summary or a full report."""
-    title, uses = FAMILIES[report["family"]].title, report["uses"]
+    title, uses, first = FAMILIES[report["family"]].title, report["uses"], verdict_of(report)
     rows = [
+        *(("warning", sentence) for sentence in first),
         ("channel", report["channel"]),
         ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, method {report['method']}"),
+        *_condition_rows(report),
+        *_information_rows(report),
+        *_cost_rows(report),
     ]
+    return rows + [("note", note) for note in report["notes"][len(first) :]]
+
+
+def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if report["errors"]:
+        known = (
+            f"{name.replace('_', ' ')} {np.round(value, 9).tolist()}"
+            for name, value in report["errors"].items()
+            if value
+        )
+        yield "errors", ", ".join(known) or "none"
+    if report["backend"]:
+        yield "backend", f"{report['backend']}, {_places(report['device_qubits'])}"
+    if report["spread"]:
+        yield "spread", f"{report['spread']:.8g} on each side of {report['phi']:.15g}"
+
+
+def _places(qubits: Sequence[int]) -> str:
+    rest = f", then {', '.join(map(str, qubits[1:]))}" if qubits[1:] else ""
+    return f"probe on qubit {qubits[0]}{rest}"
+
+
+def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["optimal_qfi"] is not None:
         bracket = f"{report['optimal_qfi_lower']:.10g} to {report['optimal_qfi_upper']:.10g}"
-        rows.append(("optimal QFI", f"{report['optimal_qfi']:.8g} (bracket {bracket})"))
+        yield "optimal QFI", f"{report['optimal_qfi']:.8g} (bracket {bracket})"
     if report["upper_bound"] is not None:
-        rows.append(
-            ("upper bound", f"{report['upper_bound']:.8g} (iterative; it may be unreachable)")
-        )
+        yield "upper bound", f"{report['upper_bound']:.8g} (it may be unreachable)"
     missed = report["shortfall"] and not report["optimal"]
     below = f" ({100 * report['shortfall']:.3g}% below the optimum)" if missed else ""
-    rows.append(("circuit QFI", f"{report['circuit_qfi']:.8g}{below}"))
+    yield "circuit QFI", f"{report['circuit_qfi']:.8g}{below}"
     if "aer_qfi" in report:
-        rows.append(
-            ("Aer QFI", f"{report['aer_qfi']:.8g} ({'passed' if report['verified'] else 'FAILED'})")
+        yield (
+            "Aer QFI",
+            f"{report['aer_qfi']:.8g} ({'passed' if report['qfi_verified'] else 'FAILED'})",
         )
-    branch = " in each branch" if report["family"] == "sup" else ""
-    rows.append(("CNOTs", _terms(report["cnots_per_tooth"]) + branch))
+    if report["errors"] or report["backend"] or report["spread"]:
+        kind = "harmonic mean over the spread" if report["spread"] else "under the errors"
+        yield "Fisher", f"{report['fisher']:.6g} ({kind})"
+    if report.get("aer_fisher") is not None:
+        predicted = report["predicted_fisher"]
+        beside = "" if predicted is None else f"; our model gives {predicted:.6g}"
+        yield "Aer Fisher", f"{report['aer_fisher']:.6g} (at the working point{beside})"
+    if "baselines" in report:
+        yield from baseline_rows(report)
+    if window := report.get("window"):
+        margin = min(abs(end - report["phi"]) for end in window) or window[1] - window[0]
+        yield "window", " to ".join(to_precision(end, margin / 10) for end in window)
+
+
+def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "CNOTs",
+        _terms(report["cnots_per_tooth"]) + " in each branch" * (report["family"] == "sup"),
+    )
     if report["cnots_before_schmidt"]:
-        rows.append(("before Schmidt", _terms(report["cnots_before_schmidt"])))
-    rows.append(("qubits", str(report["qubits"])))
+        yield "before Schmidt", _terms(report["cnots_before_schmidt"])
+    yield "qubits", str(report["qubits"])
     if report["layout"]:
-        rows.append(("on the map", ", ".join(map(str, report["layout"]))))
-    if "aer_qfi" in report:
-        readout, cost = report["readout"], report["emulation"]
-        rows.append(("depth", str(report["depth"])))
-        rows.append(
-            (
-                "readout CNOTs",
-                "{cnots} ({method}; Fisher information {fisher:.8g})".format(**readout)
-                if readout
-                else "too many to compile",
-            )
+        yield "on the map", ", ".join(map(str, report["layout"]))
+    if "aer_qfi" not in report:
+        return
+    readout, cost = report["readout"], report["emulation"]
+    yield "depth", str(report["depth"])
+    found = "{cnots} ({method}; Fisher information {fisher:.8g})"
+    if report["errors"] or report["backend"]:
+        found = "{cnots} ({method})"
+    yield "readout CNOTs", found.format(**readout) if readout else "too many to compile"
+    if not report["process"]:
+        yield (
+            "emulated uses",
+            "{channel_cnots} CNOTs, {environment_qubits} more qubits".format(**cost),
         )
-        if window := report["window"]:
-            margin = min(abs(end - report["phi"]) for end in window) or window[1] - window[0]
-            rows.append(("window", " to ".join(to_precision(end, margin) for end in window)))
-        rows.append(
-            (
-                "emulated uses",
-                "{channel_cnots} CNOTs, {environment_qubits} more qubits".format(**cost),
-            )
+    if cost["control_qubits"]:
+        yield (
+            "emulated SWITCH",
+            "{switch_cnots} CNOTs, {control_qubits} more qubit(s)".format(**cost),
         )
-        if cost["control_qubits"]:
-            rows.append(
-                (
-                    "emulated SWITCH",
-                    "{switch_cnots} CNOTs, {control_qubits} more qubit(s)".format(**cost),
-                )
-            )
-    return rows + [("note", note) for note in report["notes"]]
 
 
 def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
@@ -175,6 +194,8 @@ def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str
     ]
     if phi != channel.phi:
         lines.append(f"true value: {phi!r}{', to first order' if channel.first_order else ''}")
+    if circuit.layout:
+        lines.append(f"qubits: {_places(circuit.layout.initial_index_layout(True))}")
     for register in [*circuit.qregs, *circuit.cregs]:
         lines.append(f"{register.name}: {_REGISTERS[register.name]}")
     if "slot_1" in circuit.count_ops():

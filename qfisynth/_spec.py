@@ -14,7 +14,7 @@ from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_flag, parse_real
 
 BUILT_INS: dict[str, Callable[..., Channel]] = {
-    name: getattr(channels, name) for name in channels.__all__ if name != "from_circuit"
+    name: getattr(channels, name) for name in channels.__all__ if not name.startswith("from_")
 }
 
 

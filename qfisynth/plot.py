@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from optimize.channel import Channel
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
+from qfisynth._comparison import TITLES
 from qfisynth._files.atomic import write_atomically
 from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import PathLike, as_path
@@ -29,6 +30,11 @@ _STYLES: dict[str, dict[str, Any]] = {
     "swi": {"color": "#009E73", "linestyle": "-."},
     "sup": {"color": "#CC79A7", "linestyle": "-"},
     "ico": {"color": "#000000", "linestyle": ":"},
+}
+_BASELINES: dict[str, dict[str, Any]] = {
+    "shorter": {"color": "#009E73", "linestyle": (0, (5, 2, 1, 2)), "linewidth": 1},
+    "ramsey": {"color": "0.35", "linestyle": (0, (1, 1.5)), "linewidth": 1.2},
+    "ghz": {"color": "#E69F00", "linestyle": (0, (3, 3)), "linewidth": 1},
 }
 
 
@@ -77,12 +83,14 @@ def growth(
     ax: Axes | None = None,
     path: PathLike | None = None,
 ) -> Axes:
-    """The optimal QFI against the number of uses, beside the upper bounds.
+    """The optimal QFI against the number of uses, beside the upper bounds and baselines.
 
     A family's curve ends where a point would take more than about half a minute.
     """
+    from circuits.setting import Setting
     from optimize.algorithm import memory_needed, optimal_qfi
     from optimize.bounds import bounds
+    from qfisynth._baselines import plain_rivals
 
     counts = sorted(uses) if isinstance(uses, Iterable) else range(1, uses + 1)
     axes, limits = _axes(ax, path), [bounds(channel, count) for count in counts]
@@ -100,22 +108,30 @@ def growth(
         )
     axes.plot(counts, [own.parallel for own in limits], color="0.55", label="bound on Par")
     axes.plot(counts, [own.iterative for own in limits], "--", color="0.55", label="bound on Seq")
+    rivals = [plain_rivals(Setting(channel), count) for count in counts]
+    for name in ("ramsey", "ghz"):
+        runs = [(n, own[name]) for n, own in zip(counts, rivals, strict=True) if name in own]
+        values = [own.fisher * n / own.plan.uses for n, own in runs]
+        if runs:
+            axes.plot([n for n, _ in runs], values, label=TITLES[name], **_BASELINES[name])
     return _finished(axes, "uses", path)
 
 
 def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | None = None) -> Axes:
-    """The QFI against the number of CNOTs, with the optima of Par, Seq and Sup."""
+    """The information against the number of CNOTs, with the optima and the baselines."""
     if not hasattr(designs, "optima"):
         raise InputError("designs must be the result of qfisynth.frontier")
-    axes = _axes(ax, path)
+    axes, ideal = _axes(ax, path, (7, 3.6)), ", no errors" * designs._fitted
     for family, value in reversed(designs.optima.items()):
-        axes.axhline(
-            value, label=f"best {FAMILIES[family].title}", linewidth=1.2, **_STYLES[family]
-        )
-    cnots, values = [own.cnots for own in designs], [own.qfi for own in designs]
+        label = f"best {FAMILIES[family].title}{ideal}"
+        axes.axhline(value, label=label, linewidth=1.2, **_STYLES[family])
     label = f"{FAMILIES[designs[0].family].title} circuits"
-    axes.step(cnots, values, "o-", where="post", color="black", label=label)
-    return _finished(axes, "CNOTs", path)
+    axes.step(*zip(*designs._points(), strict=True), "o-", where="post", color="black", label=label)
+    for name, level in designs.baselines.items():
+        if level is not None and name in _BASELINES:
+            axes.axhline(level, label=TITLES[name], **_BASELINES[name])
+    axes.set(xlabel="CNOTs, with the readout's", ylabel="measured Fisher information")
+    return _finished(axes, "CNOTs", path, labelled=designs._fitted, beside=True)
 
 
 def circuit(
@@ -148,14 +164,18 @@ def _axes(ax: Axes | None, path: PathLike | None, size: tuple[float, float] = (5
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def _finished(axes: Axes, x: str, path: PathLike | None) -> Axes:
-    axes.set(xlabel=x, ylabel="quantum Fisher information")
+def _finished(
+    axes: Axes, x: str, path: PathLike | None, *, labelled: bool = False, beside: bool = False
+) -> Axes:
+    if not labelled:
+        axes.set(xlabel=x, ylabel="quantum Fisher information")
     if x in ("uses", "CNOTs"):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if isinstance(formatter := axes.xaxis.get_major_formatter(), ScalarFormatter):
         formatter.set_powerlimits((-2, 4))  # labels such as 0.000025 would run into each other
     if axes.lines:
-        axes.legend(frameon=False)
+        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if beside else {}
+        axes.legend(frameon=False, **place)
     return _saved(axes, path)
 
 

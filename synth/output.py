@@ -12,7 +12,7 @@ from synth.embedding import qubit_tangent
 from synth.gates import apply_gates
 from synth.plan import Plan, switch_pairs
 
-_RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
 _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the state's support
 
 
@@ -30,7 +30,7 @@ def output_state(plan: Plan, channel: Channel) -> Array:
     for gates, qubits in plan.schedule():
         for gate in gates:
             if gate.name == "reset":
-                state = after_use(state, _RESET, 0 * _RESET, gate.qubits[0])
+                state = after_use(state, RESET, 0 * RESET, gate.qubits[0])
             else:
                 state = apply_gates([gate], state)
         state = after_use(state, kraus, slopes, qubits[0])

@@ -87,3 +87,31 @@ def superposed_state(design, phi):
         whole = np.concatenate(branches)
         state = state + np.outer(whole, whole.conj()) / len(orders)
     return state
+
+
+def noisy_fisher(design, errors, phi=None):
+    """The slotted circuit under `Errors`, by their definition, in Qiskit's density matrices."""
+    paulis = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+    circuit = design.circuit(slots=True, measure=True)
+    probes, (up, down) = circuit.qregs[0].size, np.broadcast_to(errors.readout, 2)
+    confusion = reduce(np.kron, [[[1 - up, down], [up, 1 - down]]] * circuit.num_qubits)
+
+    def outcomes(at):
+        state = DensityMatrix.from_label("0" * circuit.num_qubits)
+        for item in circuit.data:
+            qubits = [circuit.find_bit(qubit).index for qubit in item.qubits]
+            if item.name.startswith("slot"):
+                state = state.evolve(Kraus(list(design.channel.kraus_at(at))), qubits)
+                for other in range(probes, circuit.num_qubits) if qubits[0] == 0 else ():
+                    state = state.evolve(Kraus(list(errors.memory)), [other])
+            elif item.name != "measure":
+                state = mixed = state.evolve(item.operation, qubits)
+                for qubit in qubits:
+                    mixed = mixed.evolve(Kraus(list(paulis / 2)), [qubit])
+                chance = errors.cnot if item.name == "cx" else errors.gate
+                state = (1 - chance) * state + chance * mixed
+        return confusion @ state.probabilities()
+
+    phi = design.channel.phi if phi is None else phi
+    step = 1e-5 / np.abs(design.channel.derivative).max()
+    return (((outcomes(phi + step) - outcomes(phi - step)) / (2 * step)) ** 2 / outcomes(phi)).sum()

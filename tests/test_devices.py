@@ -86,12 +86,12 @@ def test_other_native_gates(seq, gates, monkeypatch):
     assert 1 < seq.fisher_information(backend=backend) < 2.1
     assert seq.fisher_information(backend=clean) == approx(seq.qfi)
 
-    def faulty(circuit, transpile=placement.transpile, **options):
+    def faulty(own, circuit, *method, routed=placement.Placement.routed):
         circuit = circuit.copy()
         circuit.data.pop(0)
-        return transpile(circuit, **options)
+        return routed(own, circuit, *method)
 
-    monkeypatch.setattr(placement, "transpile", faulty)
+    monkeypatch.setattr(placement.Placement, "routed", faulty)
     with pytest.raises(ArithmeticError):
         seq.circuit(backend=backend)
 
@@ -124,12 +124,13 @@ def test_a_simulator_brings_its_noise_model(seq):
 
 
 def test_recommendation(damping):
-    choice = qs.recommend(damping, 2, backend=LINE, effort=0.3)
-    assert [own.method for own in choice.designs] == ["search"] * 5 + ["exact"]
+    choice = qs.recommend(damping, 2, backend=LINE, effort=0.1)
+    ideal = choice.kinds.count("ideal")
+    assert [own.method for own in choice.designs[:ideal]] == ["search"] * 5 + ["exact"]
+    assert choice.kinds[ideal:] == ("fitted", "ramsey", "ghz", "shorter")
     assert choice.best.method == "search" and "best" in repr(choice)
-    assert all(
-        0 < noisy < own.qfi for own, noisy in zip(choice.designs, choice.fisher, strict=True)
-    )
+    pairs = zip(choice.designs, choice.fisher, strict=True)
+    assert all(0 < noisy < own.qfi * 2 / own.uses for own, noisy in pairs)
 
 
 def test_bad_backends(sup):

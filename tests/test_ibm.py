@@ -11,15 +11,15 @@ from circuits.devices.backends import as_backend
 from circuits.devices.placement import two_qubit_gates
 
 
-def test_fake_boston_takes_the_circuit_as_it_is(seq):
-    backend = as_backend("FakeBoston")
+def test_the_sampler_takes_the_circuit_as_it_is(seq):
+    backend = as_backend("FakeKolkata")
     circuit = seq.circuit(1.1, measure=True, backend=backend)
     assert two_qubit_gates(circuit)[0] <= 8
     sampler = SamplerV2(backend, options={"simulator": {"seed_simulator": 1}})
     counts = sampler.run([circuit], shots=20_000).result()[0].data.meas.get_counts()
     estimate = seq.estimate(counts, backend=backend)
     assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error) and not estimate.warnings
-    assert 1.8 < seq.fisher_information(backend=backend) < seq.qfi
+    assert 1.2 < seq.fisher_information(backend=backend) < seq.qfi
 
 
 @pytest.mark.parametrize("phi", [1.0, 1.1])

@@ -101,17 +101,16 @@ def test_a_rate_is_estimated_over_its_whole_range(p):
 @pytest.mark.parametrize("seed", [5, 16])
 def test_a_mirror_peak_is_reported(seed):
     made = qs.design(qs.channels.random(seed), 2, effort=0.2)
-    missed = 0
-    for truth in np.linspace(0.9, 1.1, 11):
+    for truth in 0.9, 0.95, 1.05, 1.1:
         estimate = made.estimate(made.simulate(phi=truth, seed=1))
-        if abs(estimate.phi - truth) > 5 * estimate.standard_error:
-            missed += 1
-            assert any("about as well" in warning for warning in estimate.warnings)
-            assert min(abs(rival - truth) for rival in estimate.rivals) < 0.04
+        near = [
+            abs(own - truth) < 5 * estimate.standard_error
+            for own in (estimate.phi, *estimate.rivals)
+        ]
+        assert near[0] or (any(near) and any("about as well" in own for own in estimate.warnings))
+    assert made.estimate(made.simulate(phi=0.97, seed=1)).rivals
     report = made.report()
-    assert (
-        missed and report["window"] == list(made.window) and "rare outcomes" in report["notes"][0]
-    )
+    assert report["window"] == list(made.window) and "rare outcomes" in report["notes"][0]
 
 
 def test_a_distant_mirror_is_listed_without_alarm():

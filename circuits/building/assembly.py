@@ -36,6 +36,18 @@ def tooth_circuits(plan: Plan) -> tuple[QuantumCircuit, ...]:
     )
 
 
+def require_process(process: object, probe: int) -> QuantumCircuit:
+    if not isinstance(process, QuantumCircuit):
+        raise InputError(f"process must be a QuantumCircuit, not a {type(process).__name__}")
+    if process.num_qubits != probe or process.num_clbits or process.num_parameters > 1:
+        raise InputError(
+            f"process must have {probe} qubit(s), no classical bits and at most one "
+            f"parameter, not {process.num_qubits}, {process.num_clbits} and "
+            f"{process.num_parameters}"
+        )
+    return process
+
+
 def _registers(plan: Plan, controls: int = 0, environment: int = 0) -> list[QuantumRegister]:
     sizes = {"probe": plan.probes, "anc": plan.width - plan.probes, "control": controls}
     return [QuantumRegister(n, name) for name, n in {**sizes, "env": environment}.items() if n]
@@ -85,7 +97,7 @@ class Experiment:
 
     def emulation_cnots(self) -> tuple[int, int]:
         """The CNOTs that stand in for the uses, and for the SWITCH."""
-        switch = sum(map(cnot_count, self._switch(self.environment)))
+        switch = sum(map(cnot_count, self.switch_gates(self.environment)))
         return self.plan.uses * cnot_count(self.use_gates(self.channel.phi)), switch
 
     def circuit(self, phi: float) -> QuantumCircuit:
@@ -96,7 +108,7 @@ class Experiment:
         size, use = qubits_for(len(dilation)) - plan.probe, compile_isometry(dilation)
         environments = self.environments(size)
         registers = _registers(plan, plan.controls, environments[-1].stop - self.system)
-        before, after = self._switch(size)
+        before, after = self.switch_gates(size)
         circuit = append_gates(QuantumCircuit(*registers, name="experiment"), before)
         for (tooth, probe), own in zip(plan.schedule(), environments, strict=True):
             append_gates(circuit, tooth)
@@ -114,7 +126,7 @@ class Experiment:
         """
         plan = self.plan
         circuit = QuantumCircuit(*_registers(plan, plan.controls), name="strategy")
-        append_gates(circuit, self._switch(0)[0])
+        append_gates(circuit, self.switch_gates(0)[0])
         for number, (tooth, probe) in enumerate(plan.schedule(), start=1):
             qubits = [*probe, *range(plan.width, self.system)]
             append_gates(circuit, tooth).append(Gate(f"slot_{number}", len(qubits), []), qubits)
@@ -124,7 +136,8 @@ class Experiment:
         starts = [self.system + (0 if self.recycle else k * size) for k in range(self.plan.uses)]
         return [range(start, start + size) for start in starts]
 
-    def _switch(self, size: int) -> Sequence[Gates]:
+    def switch_gates(self, size: int) -> Sequence[Gates]:
+        """Those before the first tooth and after the last use, for environments of this size."""
         if not self.plan.switched:
             return (), ()
         controls = range(self.plan.width, self.system)
@@ -138,14 +151,7 @@ class Experiment:
                 "a process fits Par and Seq only: a SWITCH of an unknown channel cannot be made "
                 "of gates, and needs a physical one"
             )
-        if not isinstance(process, QuantumCircuit):
-            raise InputError(f"process must be a QuantumCircuit, not a {type(process).__name__}")
-        if process.num_qubits != plan.probe or process.num_clbits or process.num_parameters > 1:
-            raise InputError(
-                f"process must have {plan.probe} qubit(s), no classical bits and at most one "
-                f"parameter, not {process.num_qubits}, {process.num_clbits} and "
-                f"{process.num_parameters}"
-            )
+        process = require_process(process, plan.probe)
         bound = process.assign_parameters([phi] * process.num_parameters)
         circuit, schedule = QuantumCircuit(*_registers(plan), name="experiment"), plan.schedule()
         for use, (tooth, probe) in enumerate(schedule):

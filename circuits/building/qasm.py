@@ -4,16 +4,41 @@ Circuits of u3 and cx are written here, since Qiskit's exporters round angles to
 and write `1.e-05`, which pytket misreads without a word.
 """
 
+import io
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from qiskit import qasm2, qasm3
-from qiskit.circuit import Parameter, QuantumCircuit
+from qiskit import qasm2, qasm3, qpy
+from qiskit.circuit import Gate, Instruction, Parameter, QuantumCircuit
 
+from circuits.building.assembly import SLOT_END, SLOT_START
 from optimize.errors import InputError
 
+_QPY_VERSION = 13  # every Qiskit that we allow reads it
 _PREAMBLE = 'OPENQASM 2.0; include "qelib1.inc";'
+
+
+def to_qpy(circuit: QuantumCircuit) -> bytes:
+    binary = io.BytesIO()
+    qpy.dump(circuit, binary, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
+    return binary.getvalue()
+
+
+def waits_in_slot(circuit: QuantumCircuit) -> bool:
+    """Whether the probe has a delay of its own during a use, which no format may drop."""
+    probe = None
+    for item in circuit.data:
+        if item.name == "barrier" and item.label in (SLOT_START, SLOT_END):
+            probe = item.qubits[0] if item.label == SLOT_START else None
+        elif probe in item.qubits and _holds_delay(item.operation):
+            return True
+    return False
+
+
+def _holds_delay(operation: Instruction) -> bool:
+    inner = () if isinstance(operation, Gate) else operation.definition or ()
+    return operation.name == "delay" or any(_holds_delay(item.operation) for item in inner)
 
 
 def to_qasm(circuit: QuantumCircuit, version: int, comments: Sequence[str] = ()) -> str:

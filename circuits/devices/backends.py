@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError, thermal_relaxation_error
@@ -62,6 +63,12 @@ class Device:
         if qubit not in self.coherence or not seconds:
             return None
         return thermal_relaxation_error(*self.coherence[qubit], seconds)
+
+
+def located(circuit: QuantumCircuit) -> list[tuple[str, Qubits]]:
+    """The name and the qubits of each instruction."""
+    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
+    return [(item.name, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data]
 
 
 def as_backend(backend: Any) -> BackendV2:

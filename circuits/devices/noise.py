@@ -14,7 +14,8 @@ from qiskit_aer.noise import NoiseModel
 
 from circuits.aer import kraus_instruction, measured_qubits, outcome_probabilities
 from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
-from circuits.devices.placement import Placement, located, on_active_qubits
+from circuits.devices.backends import located
+from circuits.devices.placement import Placement, on_active_qubits
 from circuits.devices.timing import seconds_of
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement

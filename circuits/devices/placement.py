@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from qiskit import transpile
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
-from qiskit.transpiler import TranspilerError
+from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass_manager
 
 from circuits.aer import outcome_probabilities, without_opaque_gates
 from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
-from circuits.devices.backends import OUT_OF_ORDER, Device, Qubits
-from circuits.devices.timing import on_time_grid, scheduled
+from circuits.devices.backends import OUT_OF_ORDER, Device, located
+from circuits.devices.homing import ProbeAtHome
+from circuits.devices.quality import qubits_around
+from circuits.devices.timing import process_seconds, scheduled
 from optimize.errors import InputError
 
 _log = logging.getLogger("qfisynth")
@@ -29,12 +30,6 @@ def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
         elif item.name != "barrier" and len(item.qubits) == 2:
             counts[inside] += 1
     return counts[0], counts[1]
-
-
-def located(circuit: QuantumCircuit) -> list[tuple[str, Qubits]]:
-    """The name and the qubits of each instruction."""
-    index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
-    return [(item.name, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data]
 
 
 def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
@@ -71,40 +66,55 @@ class Placement:
         return routed if timed is None else timed
 
     def routed(self, logical: QuantumCircuit, method: str | None = None) -> QuantumCircuit:
+        target = self.device.target
         # Levels 2 and 3 drop small rotations.
-        return transpile(
-            logical,
-            target=self.device.target,
-            optimization_level=1,
+        passes = generate_preset_pass_manager(
+            1,
+            target=target,
             initial_layout=self.layout,
             layout_method=method,
             seed_transpiler=self.seed,
             qubits_initially_zero=False,
         )
+        sensing = self.experiment.process is not None and self.experiment.plan.probe == 1
+        if sensing and self.layout and (coupling := target.build_coupling_map()):
+            passes.post_routing = PassManager([ProbeAtHome(self.layout[0], coupling)])
+        return passes.run(logical)
 
 
-def place(experiment: Experiment, device: Device) -> Placement:
-    """The best of several layouts and routings, by two-qubit gates and then by their errors."""
+def place(
+    experiment: Experiment, device: Device, probe: int | None = None, qubits: Sequence[int] = ()
+) -> Placement:
+    """The best of several layouts and routings. `probe` fixes the first qubit, `qubits` all."""
     experiment = replace(experiment, barriers=True)
-    if isinstance(experiment.process, QuantumCircuit) and not experiment.process.num_clbits:
-        experiment = replace(experiment, process=on_time_grid(experiment.process, device))
-    logical, scored, failure = experiment.circuit(experiment.channel.phi), [], None
+    logical, scored, failure = experiment.circuit(experiment.channel.phi), [], ""
     if logical.num_qubits > device.target.num_qubits:
         raise InputError(
             f"the experiment needs {logical.num_qubits} qubits, and {device.name} "
             f"has {device.target.num_qubits}"
         )
     wanted = max(2, min(_TRIALS, _TRIAL_GATES // max(1, len(logical))))
+    wait = (
+        0.0
+        if experiment.process is None
+        else process_seconds(experiment.process, device, probe or 0)
+    )
     for seed in range(2 * _TRIALS):
-        free = Placement(experiment, device, None, seed)
+        trial = Placement(experiment, device, None, seed)
         try:
-            # Qiskit's default weighs the errors, and Sabre alone varies more with the seed.
-            layout = free.routed(logical, "sabre" if seed % 4 else None).layout
-            pinned = replace(free, layout=layout and layout.initial_index_layout(True))
-            scored.append((_cost(pinned.routed(logical), device), pinned))
+            if probe is None:
+                # Qiskit's default weighs the errors, and Sabre alone varies more with the seed.
+                found = trial.routed(logical, "sabre" if seed % 4 else None).layout
+                layout = found and found.initial_index_layout(True)
+            elif len(layout := list(qubits[: logical.num_qubits])) < logical.num_qubits:
+                layout = _layout_around(logical, device, probe, wait, seed)
+            routed = (trial := replace(trial, layout=layout)).routed(logical)
         except TranspilerError as error:
-            failure = error
-        if len(scored) == wanted:
+            failure = str(error)
+            continue
+        scored.append((_cost(routed, device, wait * experiment.plan.uses), trial))
+        unrouted = sum(two_qubit_gates(routed)) <= sum(two_qubit_gates(logical))
+        if len(scored) == wanted or (qubits and unrouted):
             break
     if not scored:
         raise InputError(f"{device.name} cannot run this circuit: {failure}")
@@ -118,11 +128,35 @@ def place(experiment: Experiment, device: Device) -> Placement:
     return best
 
 
-def _cost(routed: QuantumCircuit, device: Device) -> tuple[int, bool, int, float]:
+def _layout_around(
+    logical: QuantumCircuit, device: Device, probe: int, wait: float, seed: int
+) -> list[int]:
+    """Each qubit goes, if it can, beside the first of its partners that has a place."""
+    pairs = [qubits for name, qubits in located(logical) if name == "cx"]
+    order, partners = [0], {}
+    while len(order) < logical.num_qubits:
+        bridges = (
+            (a, b) for pair in pairs for a, b in (pair, pair[::-1]) if a in order and b not in order
+        )
+        partner, following = next(bridges, (0, min(set(range(logical.num_qubits)) - set(order))))
+        partners[len(order)] = order.index(partner)
+        order.append(following)
+    rng = np.random.default_rng(seed) if seed else None
+    if len(places := qubits_around(device, [probe], len(order), wait, partners, rng)) < len(order):
+        raise TranspilerError(f"only {len(places)} qubits are connected to qubit {probe}")
+    return [places[order.index(qubit)] for qubit in range(len(order))]
+
+
+def _cost(routed: QuantumCircuit, device: Device, wait: float) -> tuple[int, bool, int, float]:
+    """Gates out of order, then two-qubit gates, then errors. A long wait outweighs gates."""
     stated = [(name, device.stated("error", name, qubits)) for name, qubits in located(routed)]
     broken = sum(error > OUT_OF_ORDER for name, error in stated if name != "measure")
     (outside, inside), total = two_qubit_gates(routed), sum(error for _, error in stated)
-    return broken, total > 0.9, 2 * outside + inside, total
+    if not wait:
+        return broken, total > 0.9, 2 * outside + inside, total
+    waiting = next(qubits for name, qubits in located(routed) if name == "barrier")
+    decay = sum(wait / device.coherence[qubit][1] for qubit in waiting if qubit in device.coherence)
+    return broken, False, 0, total + decay / 2
 
 
 def _check(logical: QuantumCircuit, routed: QuantumCircuit) -> None:

@@ -76,3 +76,17 @@ def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
         if item.qubits[0] in used:
             result._append(item)
     return result
+
+
+def process_seconds(process: QuantumCircuit, device: Device, qubit: int) -> float:
+    """How long a process takes, as far as its delays and the device's gates say."""
+    lengths = dict.fromkeys(process.qubits, 0.0)
+    for item in process.data:
+        delay = item.name == "delay"
+        own = (
+            seconds_of(item.operation, device)
+            if delay
+            else device.stated("duration", item.name, (qubit,))
+        )
+        lengths |= dict.fromkeys(item.qubits, own + max(lengths[wire] for wire in item.qubits))
+    return max(lengths.values())

@@ -7,5 +7,7 @@ def to_precision(value: float, error: float) -> str:
     """Down to the second digit of the error."""
     if not value or not 0 < error < math.inf:
         return f"{value:.8g}"
-    digits = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
-    return f"{value:#.{min(17, max(2, digits))}g}".rstrip(".")
+    decimals = 1 - math.floor(math.log10(error))
+    if 1e-5 < max(abs(value), error) < 1e15 and decimals < 17:
+        return f"{round(value, decimals):.{max(0, decimals)}f}"
+    return f"{value:.{min(16, max(1, decimals + math.floor(math.log10(abs(value)))))}e}"

@@ -28,8 +28,9 @@ class Side(NamedTuple):
     closed: bool
 
 
-def extent(channel: Channel, uses: int, step: float) -> tuple[Side, Side]:
+def extent(channel: Channel, uses: int, step: float, spread: float) -> tuple[Side, Side]:
     """Below and above: half the shortest period of N uses, or all that a rate can be."""
+    least = 1.5 * spread  # an estimate may fall beyond the spread
     if isinstance(channel._curve, SignalCurve):
         frequency = np.ptp(np.linalg.eigvalsh(channel._curve.generator)) * abs(channel._curve.t)
     elif channel.first_order:
@@ -38,12 +39,13 @@ def extent(channel: Channel, uses: int, step: float) -> tuple[Side, Side]:
         sides = [_walk(channel, math.pi / uses, sign * step) for sign in (-1, 1)]
         # A side that turns back at once must still reach the mirror image of the other.
         reach = max((side.knots[-1] for side in sides if not side.closed), default=0.0)
+        reach = max(reach, least)
         below, above = (
             _stretched(channel, side, sign * reach)
             for side, sign in zip(sides, (-1, 1), strict=True)
         )
         return below, above
-    side = Side((math.pi / (uses * float(frequency or 1)),), False)
+    side = Side((max(least, math.pi / (uses * float(frequency or 1))),), False)
     return side, side
 
 

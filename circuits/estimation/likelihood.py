@@ -20,6 +20,8 @@ _SUSPECT = 1e-3  # p-value
 _RIVAL = 8.0  # log-likelihood; the true peak falls this far behind once in 30,000 runs
 _SHOULDER = 4.5  # log-likelihood, that of three standard errors
 _FAR_OFF = 5  # standard errors
+_BEYOND = 1.4  # spreads; an estimate of a value at the spread's end may fall this far out
+_DISTINCT = 0.3  # of the distance that the information promises, between any two values of a spread
 _MOST_PEAKS = 8  # half a period holds fewer
 
 
@@ -30,6 +32,7 @@ class Estimate:
     window: The range in which no two values of φ give the same distribution.
     p_value: The chance of counts that fit this badly if the model is right.
     rivals: Other values of φ that fit the counts about as well.
+    unit: "rad/s" for a qubit of a backend, where φ is its detuning. Otherwise it is the user's.
     """
 
     phi: float
@@ -39,6 +42,7 @@ class Estimate:
     p_value: float
     warnings: tuple[str, ...]
     rivals: tuple[float, ...] = ()
+    unit: str = ""
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -50,10 +54,16 @@ class Estimate:
             return [to_precision(value, self.standard_error) for value in values]
 
         lines = [
-            f"phi = {shown(self.phi)[0]} +- {self.standard_error:.2g} from {self.shots} shots",
+            f"phi = {' +- '.join(shown(self.phi, self.standard_error))} from {self.shots} shots",
             f"95% interval   {' to '.join(shown(*self.interval))}",
             f"unambiguous in {' to '.join(shown(*self.window))}",
         ]
+        if self.unit:
+            hertz, error = self.phi / math.tau, self.standard_error / math.tau
+            lines[0] = lines[0].replace(" from", f" {self.unit} from")
+            lines.insert(
+                1, f"frequency      {to_precision(hertz, error)} +- {to_precision(error, error)} Hz"
+            )
         if self.rivals:
             lines.append(f"as likely      {', '.join(shown(*self.rivals))}")
         return "\n".join(lines)
@@ -63,7 +73,12 @@ class Estimator:
     """Models the outcomes once. Inside, φ is counted from the working point."""
 
     def __init__(
-        self, outcomes: Outcomes, centre: float, sides: tuple[Side, Side], caveats: tuple[str, ...]
+        self,
+        outcomes: Outcomes,
+        centre: float,
+        sides: tuple[Side, Side],
+        caveats: tuple[str, ...],
+        spread: float,
     ) -> None:
         self._model = model = Interpolation(outcomes, centre, *sides)
         self._caveats, self._unit = caveats, min(-model.low, model.high)
@@ -76,10 +91,24 @@ class Estimator:
         # Any fringe repeats. Only a rival within a quarter period is cause for alarm.
         low, high = (side.knots[-1] / (1 if side.closed else 2) for side in sides)
         self._near = min(-low, self._ends[0]), max(high, self._ends[1])
+        self._spread = spread
+        if spread:  # the user has said where φ is
+            self._near = -_BEYOND * spread, _BEYOND * spread
 
     @property
     def window(self) -> tuple[float, float]:
         return self._model.centre + self._ends[0], self._model.centre + self._ends[1]
+
+    @property
+    def covers_spread(self) -> bool:
+        """Whether the window holds the spread, and no two of its values give similar counts."""
+        shifts = np.linspace(-1, 1, 41) * self._spread
+        roots = np.sqrt(self._model.probabilities(shifts).clip(0))
+        distances = np.linalg.norm(roots[:, None] - roots, axis=2)
+        step = np.diagonal(distances, 1).mean()
+        apart = np.abs(np.arange(len(shifts))[:, None] - np.arange(len(shifts)))
+        inside = self._ends[0] < -self._spread and self._spread < self._ends[1]
+        return inside and bool((distances >= _DISTINCT * step * apart).all())
 
     @cached_property
     def rarity(self) -> float:
@@ -173,6 +202,8 @@ class Estimator:
             warnings.append(
                 "the estimate is at the edge of its window or beyond, where phi is ambiguous"
             )
+        if self._spread and abs(x) > self._spread + 4 * error:
+            warnings.append("the estimate is outside the spread that the design was made for")
         others_at = tuple(model.centre + own for own in rivals)
         return Estimate(
             model.centre + x, error, self.window, shots, p_value, tuple(warnings), others_at

@@ -77,7 +77,9 @@ def _listed(items: Any) -> Pairs:
 
 def _rows(shots: Any) -> Pairs:
     """One row for each shot, with meas[0] first."""
-    rows, counts = np.unique(np.array(shots).astype(np.uint8), axis=0, return_counts=True)
+    rows, counts = np.unique(np.array(shots).astype(float), axis=0, return_counts=True)
+    if not np.isin(rows, (0, 1)).all():
+        raise InputError("each bit of a shot must be 0 or 1")
     return [(_reversed(row), int(count)) for row, count in zip(rows, counts, strict=True)]
 
 
@@ -138,7 +140,7 @@ def _encoded_array(text: str) -> Array:
 
 def _braket(named: dict[str, Any]) -> Pairs:
     if isinstance(named.get("measurements"), list) and named["measurements"]:
-        return _listed(named["measurements"])
+        return _rows(named["measurements"])
     if "measurementcounts" in named:
         return [(bits[::-1], count) for bits, count in named["measurementcounts"].items()]
     if "measurementprobabilities" in named:

@@ -29,8 +29,11 @@ class SignalCurve:
         return rotation @ kraus if self.noise_first else kraus @ rotation
 
     def tangent(self, phi: float) -> tuple[Array, Array]:
-        kraus, rate = self(phi), -1j * self.t * self.generator
-        return kraus, rate @ kraus if self.noise_first else kraus @ rate
+        return self(phi), self.slope(self(phi))
+
+    def slope(self, kraus: Array) -> Array:
+        rate = -1j * self.t * self.generator
+        return rate @ kraus if self.noise_first else kraus @ rate
 
 
 @dataclass(frozen=True, eq=False)

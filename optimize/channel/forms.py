@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,14 @@ from optimize.linalg import Array, nearest_isometry, norm
 _log = logging.getLogger("qfisynth")
 
 
+class Origin(NamedTuple):
+    """The qubit of a device that a channel describes, and how long it waits. φ is in rad/s."""
+
+    backend: str
+    qubit: int
+    seconds: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Channel:
     """The map ρ → Σ KρK† and its φ-derivative at a working point. Build one with a `from_` method.
@@ -48,6 +56,7 @@ class Channel:
     name: str = "channel"
     notes: tuple[str, ...] = ()
     _curve: Curve | None = field(default=None, kw_only=True)
+    _origin: Origin | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_kraus(
@@ -200,6 +209,19 @@ class Channel:
         if self._curve is None or shift == 0:
             return nearest_isometry(stacked(linear)).reshape(linear.shape)
         return exact_kraus("the channel", remixed_towards(self._curve(phi), linear))
+
+    def _at(self, phi: float) -> "Channel":
+        """The same channel at another working point."""
+        if phi == self.phi:
+            return self
+        kraus = self.kraus_at(phi)
+        if isinstance(self._curve, SignalCurve):
+            tangent = kraus, self._curve.slope(kraus)
+        elif isinstance(self._curve, LindbladCurve):
+            tangent = self._curve.tangent(phi)
+        else:
+            tangent = tangent_of_curve(self.kraus_at, phi, kraus)
+        return _built(tangent, phi, self.name, (), self._curve)
 
     def __repr__(self) -> str:
         shape = f"dimension {self.d_in} to {self.d_out}, rank {self.rank}"

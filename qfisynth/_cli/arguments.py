@@ -12,23 +12,49 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
-def _channel(parser: argparse.ArgumentParser) -> None:
+def _channel(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     add = parser.add_argument
-    add("channel", help="a file, or a built-in such as amplitude_damping:p=0.5")
+    purpose = "a file, or a built-in such as amplitude_damping:p=0.5"
+    if optional:
+        add("channel", nargs="?", help=f"{purpose}; without one, the backend's qubit as it waits")
+    else:
+        add("channel", help=purpose)
     add("--project", action="store_true", help="move a measured matrix to the nearest channel")
     add("--choi-order", metavar="ORDER", help="input-output (Qiskit) or output-input (Cirq)")
 
 
-def _problem(parser: argparse.ArgumentParser) -> None:
-    _channel(parser)
+def _problem(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
+    _channel(parser, optional=optional)
     parser.add_argument("-n", "--uses", type=int, required=True, help="uses of the channel")
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
-def _search(parser: argparse.ArgumentParser) -> None:
-    _problem(parser)
+def _device(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("device").add_argument
+    add("--backend", metavar="NAME", help="an offline IBM backend, such as FakeTorino")
+    add("--probe-qubit", type=int, metavar="Q", help="the backend's qubit for the probe (its best)")
+    add("--process", metavar="DELAY|FILE", help="one use: 50us, 1600dt, 0.3T2, or a QASM file")
+
+
+def _errors(parser: argparse.ArgumentParser) -> None:
+    _device(parser)
+    add = parser.add_argument_group("errors, in place of a backend").add_argument
+    add("--cnot-error", type=float, metavar="P", help="depolarising after each CNOT")
+    add("--gate-error", type=float, metavar="P", help="depolarising after each one-qubit gate")
+    add("--readout-error", metavar="P[,P]", help="of a flipped bit, or P(1|0),P(0|1)")
+    add("--memory", metavar="CHANNEL", help="the noise on waiting qubits, such as dephasing:p=0.01")
+
+
+def _aim(parser: argparse.ArgumentParser) -> None:
+    _errors(parser)
     add = parser.add_argument
     add("--family", default="seq", help="par, seq (default), swi or sup")
+    add("--spread", type=float, metavar="D", help="phi may lie this far from the working point")
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    _aim(parser)
+    add = parser.add_argument
     add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
     add("--max-cnots", type=int, metavar="K", help="most CNOTs in all teeth")
     add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth; allows long Seq")
@@ -45,6 +71,15 @@ def _saved(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", help="a folder written by `design --out`")
 
 
+def _simulation(parser: argparse.ArgumentParser) -> None:
+    _saved(parser)
+    _errors(parser)
+    add = parser.add_argument
+    add("--shots", type=int, help="to simulate (10000)")
+    add("--phi", type=float, help="the true value to simulate (the working point)")
+    add("--seed", type=int, help="of the simulation (0)")
+
+
 def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="qfisynth", description="Optimal quantum-metrology strategies, as gates.")
     root.add_argument("--version", action="version", version=f"qfisynth {__version__}")
@@ -55,7 +90,10 @@ def parser() -> argparse.ArgumentParser:
         own.add_argument("-q", "--quiet", action="store_true", help="print no progress")
         return own
 
-    _search(own := command("design", "compile the optimal strategy, and verify it in Aer"))
+    _problem(
+        own := command("design", "compile the best strategy, and verify it in Aer"), optional=True
+    )
+    _search(own)
     own.add_argument("--method", help="search (default) or exact")
     own.add_argument("--readout", help="search or exact (as the method)")
     own.add_argument("--out", metavar="FOLDER", help="save the design here")
@@ -67,29 +105,46 @@ def parser() -> argparse.ArgumentParser:
 
     _problem(command("bounds", "upper bounds for any number of uses"))
 
-    _search(own := command("frontier", "the best QFI for each number of CNOTs"))
+    _problem(own := command("frontier", "the best design for each number of CNOTs"), optional=True)
+    _search(own)
     own.add_argument("--plot", metavar="FILE", help="draw it")
     own.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
-    own.add_argument("--backend", metavar="NAME", help="rank the designs under this device's noise")
+
+    _channel(
+        own := command("recommend", "the uses, wait and design with the most information a second"),
+        optional=True,
+    )
+    _search(own)
+    own.add_argument("-n", "--uses", help="to choose from, such as 2 or 1..4 (1..3)")
+    own.add_argument(
+        "--durations", metavar="NAME=TIME,...", help="of cnot, gate, readout, reset and use"
+    )
+    own.add_argument("--out", metavar="FOLDER", help="save the best design here")
+    own.add_argument("--json", action="store_true", help="print JSON")
+
+    _channel(own := command("evaluate", "the QFI and the Fisher information of your own circuits"))
+    _aim(own)
+    own.add_argument("teeth", nargs="+", metavar="TOOTH", help="a QASM file for before each use")
+    own.add_argument("-n", "--uses", type=int, help="for Par, how many qubits are probes")
+    own.add_argument("--readout", metavar="FILE", help="the gates after the last use")
+    own.add_argument("--json", action="store_true", help="print JSON")
 
     _saved(own := command("verify", "run a saved design in Aer"))
     own.add_argument("--json", action="store_true", help="print JSON")
 
     _saved(own := command("export", "print a saved design as OpenQASM"))
-    own.add_argument("--qasm", type=int, choices=(2, 3), default=2, help="version (2)")
+    own.add_argument("--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits)")
     own.add_argument("--phi", type=float, help="the true value (the working point)")
     own.add_argument("--measure", action="store_true", help="add the readout and measurements")
-    own.add_argument("--backend", metavar="NAME", help="an offline IBM backend, such as FakeBoston")
+    _device(own)
     own.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
     own.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
 
-    _saved(own := command("estimate", "estimate phi from counts, real or simulated"))
+    _simulation(command("simulate", "print the counts of a simulated run, as JSON"))
+
+    _simulation(own := command("estimate", "estimate phi from counts, real or simulated"))
     own.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
     own.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
-    own.add_argument("--shots", type=int, help="to simulate (10000)")
-    own.add_argument("--phi", type=float, help="the true value to simulate (the working point)")
-    own.add_argument("--seed", type=int, help="of the simulation (0)")
-    own.add_argument("--backend", metavar="NAME", help="include this device's errors")
     own.add_argument("--json", action="store_true", help="print JSON")
 
     _channel(own := command("sweep", "the QFI over settings, uses and families, as CSV"))

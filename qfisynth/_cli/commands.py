@@ -14,12 +14,12 @@ import qfisynth as qs
 from optimize.channel import Channel
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
-from qfisynth._cli.values import coupling_pairs, varied_settings, whole_numbers
+from qfisynth._cli.inputs import aim_given, channel_given, sensor_given, source_given
+from qfisynth._cli.values import coupling_pairs, named_times, varied_settings, whole_numbers
 from qfisynth._files.atomic import require_writable
 from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import as_path
-from qfisynth._noises import RateCurve
-from qfisynth._spec import BUILT_INS, channel_of, source_named
+from qfisynth._spec import BUILT_INS
 from qfisynth._tables import text_table
 
 _log = logging.getLogger("qfisynth")
@@ -43,17 +43,6 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def _source(args: Namespace) -> Any:
-    return source_named(args.channel, project=args.project, order=args.choi_order)
-
-
-def _channel(args: Namespace) -> Channel:
-    channel = channel_of(_source(args))
-    for note in channel.notes if isinstance(channel._curve, RateCurve) else ():
-        _log.info("%s: %s", channel.name, note)
-    return channel
-
-
 def _search_options(args: Namespace) -> dict[str, Any]:
     pairs = {"coupling_map": coupling_pairs(args.coupling_map)} if args.coupling_map else {}
     return {**_given(args, *_SEARCH), **pairs}
@@ -67,13 +56,14 @@ def _require_free_picture(args: Namespace) -> None:
 def design(args: Namespace) -> int:
     from qfisynth._files.folder import require_free
 
-    channel, family = _channel(args), one_of("family", args.family, FAMILIES)
-    uses = whole_number("uses", args.uses, 1)
+    channel, family = channel_given(args), one_of("family", args.family, FAMILIES)
+    uses, aim = whole_number("uses", args.uses, 1), aim_given(args, channel)
     if args.out:
-        require_free(as_path(args.out), channel, uses, family, args.force)
-    made = qs.design(
-        channel, uses, family, **_search_options(args), **_given(args, "method", "readout")
-    )
+        require_free(
+            as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
+        )
+    options = {**_search_options(args), **_given(args, "method", "readout"), **aim}
+    made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
     if args.out:
@@ -82,13 +72,26 @@ def design(args: Namespace) -> int:
     from qfisynth._report import report_rows
 
     _show(args, report, text_table(report_rows(report)))
-    return int(not report["verified"] or (made.optimum is not None and not made.optimal))
+    return int(not report["verified"] or _missed(made))
+
+
+def _conditions(channel: Channel, aim: dict[str, Any]) -> Any:
+    """Those that a design will have, as far as they tell it from another."""
+    from circuits.setting import Setting
+
+    setting = Setting.checked(channel, **aim)
+    return setting.on(setting.best_qubits(1)).conditions
+
+
+def _missed(made: Any) -> bool:
+    """Under errors the optimum is a ceiling, and no target."""
+    return made.optimum is not None and not made.optimal and not made._record.conditions.fitted
 
 
 def qfi(args: Namespace) -> int:
     from qfisynth._ico import gap_sentence
 
-    channel, found, refusals = _channel(args), {}, []
+    channel, found, refusals = channel_given(args), {}, []
     for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
         if not args.family and FAMILIES[family].tied and channel.d_in != channel.d_out:
             _log.warning("SWI is left out, since the input and output dimensions differ")
@@ -115,7 +118,7 @@ def qfi(args: Namespace) -> int:
 
 
 def bounds(args: Namespace) -> int:
-    found = qs.bounds(_channel(args), args.uses)
+    found = qs.bounds(channel_given(args), args.uses)
     power = "N" if found.scaling == "standard" else "N^2"
     rows = [
         ("Par at most", f"{found.parallel:.8g}"),
@@ -127,13 +130,14 @@ def bounds(args: Namespace) -> int:
 
 
 def frontier(args: Namespace) -> int:
-    channel, options = _channel(args), _search_options(args)
+    channel = channel_given(args)
+    options = _search_options(args) | aim_given(args, channel)
     _require_free_picture(args)
     if args.out:
         require_writable(as_path(args.out))
     result: Any
-    if args.backend:
-        result = qs.recommend(channel, args.uses, args.family, backend=args.backend, **options)
+    if args.backend and args.channel:
+        result = qs.recommend(channel, args.uses, args.family, **options)
         front, named = result.frontier, {"best": result.best}
     else:
         result = front = qs.frontier(channel, args.uses, args.family, **options)
@@ -142,9 +146,40 @@ def frontier(args: Namespace) -> int:
     if args.plot:
         qs.plot.frontier(front, path=args.plot)
     if args.out:
-        for name, own in ({f"cnots-{own.cnots}": own for own in front} | named).items():
+        sized = {
+            f"cnots-{cnots}": own for own, (cnots, _) in zip(front, front._points(), strict=True)
+        }
+        for name, own in (sized | named).items():
             own.save(as_path(args.out) / name, overwrite=args.force)
-    return int(not front[-1].optimal)
+    return int(_missed(front[-1]))
+
+
+def recommend(args: Namespace) -> int:
+    from qfisynth._files.folder import MAIN
+
+    if args.out:
+        require_writable(as_path(args.out))
+        if (as_path(args.out) / MAIN).exists() and not args.force:
+            raise InputError(f"{args.out} holds a design; choose another folder, or pass --force")
+    uses = None if args.uses is None else whole_numbers("uses", args.uses)
+    channel, aim = sensor_given(args)
+    durations = None if args.durations is None else named_times(args.durations)
+    result = qs.recommend(
+        channel, uses, args.family, durations=durations, **aim, **_search_options(args)
+    )
+    _show(args, result.report(), result)
+    if args.out:
+        result.best.save(args.out, overwrite=args.force)
+        _log.info("saved in %s", args.out)
+    return 0
+
+
+def evaluate(args: Namespace) -> int:
+    channel = channel_given(args)
+    options = _given(args, "uses", "readout") | aim_given(args, channel)
+    result = qs.evaluate(channel, args.teeth, args.family, **options)
+    _show(args, result.report(), result)
+    return int(not result.verified)
 
 
 def verify(args: Namespace) -> int:
@@ -154,8 +189,14 @@ def verify(args: Namespace) -> int:
 
 
 def export(args: Namespace) -> int:
-    options = _given(args, "phi", "measure", "slots", "tooth", "backend")
-    sys.stdout.write(qs.load_design(args.design).qasm(args.qasm, **options))
+    saved, options = qs.load_design(args.design), _given(args, "phi", "measure", "slots", "tooth")
+    sys.stdout.write(saved.qasm(args.qasm, **options, **aim_given(args, saved.channel)))
+    return 0
+
+
+def simulate(args: Namespace) -> int:
+    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
+    print(json.dumps(saved.simulate(**simulation, **aim_given(args, saved.channel)), indent=2))
     return 0
 
 
@@ -165,12 +206,9 @@ def estimate(args: Namespace) -> int:
         raise InputError(
             f"--{next(iter(simulation))} is for a simulation, and does not go with --counts"
         )
-    counts = (
-        qs.load_counts(args.counts)
-        if args.counts
-        else saved.simulate(backend=args.backend, **simulation)
-    )
-    result = saved.estimate(counts, backend=args.backend, reverse_bits=args.reverse_bits)
+    aim = aim_given(args, saved.channel)
+    counts = qs.load_counts(args.counts) if args.counts else saved.simulate(**simulation, **aim)
+    result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)
     _show(args, {**asdict(result), "interval": result.interval}, result)
     return 0
 
@@ -191,7 +229,7 @@ def sweep(args: Namespace) -> int:
             "executor": executor,
         }
         table = qs.sweep(
-            _source(args), settings, uses=uses, families=args.family.split(","), **options
+            source_given(args), settings, uses=uses, families=args.family.split(","), **options
         )
     print(table if args.out else csv_bytes(list(table[0]), table).decode().rstrip())
     if args.plot:

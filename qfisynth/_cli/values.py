@@ -8,6 +8,7 @@ from qfisynth._files.numbers import parse_real
 from qfisynth._spec import setting_value
 
 _MOST = 1_000_000
+_PREFIXES = {"": 1.0, "m": 1e-3, **dict.fromkeys("uµμ", 1e-6), "n": 1e-9, "p": 1e-12}
 
 
 def whole_numbers(name: str, text: str) -> list[int]:
@@ -49,3 +50,24 @@ def coupling_pairs(text: str) -> list[tuple[int, int]]:
             raise InputError(f"--coupling-map takes pairs such as 0-1,1-2, not {item!r}")
         pairs += [(int(match[1]), int(match[2])), (int(match[2]), int(match[1]))]
     return pairs
+
+
+def time_of(text: str) -> tuple[float, str] | None:
+    """A length such as 50us, as a number and the unit "s", "dt", "t1" or "t2"; else None."""
+    match = re.fullmatch(r"\s*([\d.]+(?:e[-+]?\d+)?)\s*([mnpuµμ]?s|dt|t1|t2)\s*", text.lower())
+    if match is None:
+        return None
+    prefix = _PREFIXES.get(match[2].removesuffix("s"))
+    return parse_real("a time", match[1]) * (prefix or 1), "s" if prefix else match[2]
+
+
+def named_times(text: str) -> dict[str, float]:
+    """`readout=300ns,reset=2e-6`, in seconds."""
+    times = {}
+    for item in text.split(","):
+        name, equals, value = item.partition("=")
+        number, unit = time_of(value) or (parse_real(name, value) if equals else 0.0, "s")
+        if not equals or unit != "s":
+            raise InputError(f"--durations takes times such as readout=300ns, not {item!r}")
+        times[name] = number
+    return times

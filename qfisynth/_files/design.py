@@ -9,11 +9,14 @@ import numpy as np
 
 from optimize.channel import Channel
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.forms import Origin
 from optimize.channel.operators import as_array, as_operators, exact_kraus
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
 from optimize.optimum import Optimum
 from optimize.strategy import Strategy
+from qfisynth._comparison import TITLES
+from qfisynth._files.conditions import conditions_data, conditions_of
 from qfisynth._noises import RateCurve
 from qfisynth._record import Record
 from synth.budget import Budget
@@ -22,7 +25,7 @@ from synth.gates import Gate, Gates
 from synth.plan import Plan
 from synth.readout import Readout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
 _SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
 
@@ -46,7 +49,12 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
         "format": "qfisynth design",
         "format_version": FORMAT_VERSION,
         **{field.name: getattr(record, field.name) for field in fields(record)},
-        "channel": {**_public(channel), "curve": kind and {"kind": kind, **vars(curve)}},
+        "channel": {
+            **_public(channel),
+            "curve": kind and {"kind": kind, **vars(curve)},
+            "origin": channel._origin,
+        },
+        "conditions": conditions_data(record.conditions),
         "plan": vars(record.plan),
         "optimum": optimum and _public(optimum),
         "budget": asdict(record.budget),
@@ -71,6 +79,9 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
                 f"it has format version {content['format_version']}, and this qfisynth reads up to "
                 f"{FORMAT_VERSION}; upgrade qfisynth"
             )
+        if content["format_version"] == 1:
+            content |= {"conditions": None, "fisher": None, "baselines": None}
+            content["channel"]["origin"] = None
         return _record(content), dict(content["files"])
     except InputError:
         raise
@@ -83,7 +94,7 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
 def _record(content: dict[str, Any]) -> Record:
     channel = _channel(content["channel"])
     plan, before = _plan(content["plan"], channel), content["cnots_before_schmidt"]
-    bound = content["upper_bound"]
+    bound, conditions = content["upper_bound"], conditions_of(content["conditions"], plan)
     if (bound is None) and not content["optimum"]:
         raise InputError("it is damaged: it has neither an optimum nor a bound")
     return Record(
@@ -98,7 +109,18 @@ def _record(content: dict[str, Any]) -> Record:
         cnots_before_schmidt=tuple(whole_number("a count", n, 0) for n in before),
         notes=tuple(map(str, content["notes"])),
         readout=_readout(content["readout"], plan) if content["readout"] else None,
+        conditions=conditions,
+        fisher=real_number("fisher", content["fisher"], 0) if conditions.fitted else None,
+        baselines=_baselines(content["baselines"]) if conditions.fitted else None,
     )
+
+
+def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
+    real_number("a baseline", saved["ramsey"], 0)
+    return {
+        one_of("baseline", name, TITLES): None if value is None else real_number(name, value, 0)
+        for name, value in saved.items()
+    }
 
 
 def _readout(saved: dict[str, Any], plan: Plan) -> Readout:
@@ -119,8 +141,14 @@ def _channel(saved: dict[str, Any]) -> Channel:
         ):
             raise InputError("it is damaged: its curve does not match its operators")
         curve = own
+    origin = saved["origin"] and Origin(
+        str(saved["origin"][0]),
+        whole_number("a qubit", saved["origin"][1], 0),
+        real_number("a time", saved["origin"][2], 0),
+    )
+    notes = tuple(map(str, saved["notes"]))
     return Channel(
-        kraus, derivative, phi, str(saved["name"]), tuple(map(str, saved["notes"])), _curve=curve
+        kraus, derivative, phi, str(saved["name"]), notes, _curve=curve, _origin=origin or None
     )
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from pathlib import Path
 
+from circuits.conditions import Conditions
 from optimize.channel import Channel
 from optimize.errors import InputError
 from optimize.linalg import norm
@@ -19,6 +20,8 @@ COMPANIONS = (
     "circuit3.qasm",
     "circuit.qpy",
     "circuit.txt",
+    "measured.qasm",
+    "measured.qpy",
 )
 
 
@@ -35,7 +38,9 @@ def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
         raise InputError(f"{file}: {error}") from None
 
 
-def require_free(folder: Path, channel: Channel, uses: int, family: str, overwrite: bool) -> None:
+def require_free(
+    folder: Path, channel: Channel, uses: int, family: str, overwrite: bool, conditions: Conditions
+) -> None:
     """Only an untouched design for the same problem is replaced unasked."""
     require_writable(folder)
     present = [name for name in (MAIN, *COMPANIONS) if (folder / name).exists()]
@@ -52,6 +57,7 @@ def require_free(folder: Path, channel: Channel, uses: int, family: str, overwri
         ) from None
     pairs = [(old.channel.kraus, channel.kraus), (old.channel.derivative, channel.derivative)]
     same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)
+    same = same and old.conditions.aim == conditions.aim
     if not same or (old.plan.uses, old.plan.family) != (uses, family):
         raise InputError(f"{folder} holds a design for another problem; {remedy}")
     for name in present[1:]:
@@ -64,3 +70,5 @@ def write_folder(folder: Path, record: Record, companions: dict[str, bytes]) -> 
     main = to_json(record, {name: _digest(data) for name, data in companions.items()})
     files = {**companions, MAIN: main.encode()}
     write_atomically({folder / name: data for name, data in files.items()})
+    for name in set(COMPANIONS) - set(companions):  # of the design that was replaced
+        (folder / name).unlink(missing_ok=True)

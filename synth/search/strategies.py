@@ -1,7 +1,5 @@
 """Search for the teeth of a strategy."""
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -22,7 +20,7 @@ from synth.search.lengthen import lengthen
 from synth.search.moves import best_of
 from synth.search.structure import fill_frontier, shortest, thin
 from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
-from synth.search.walkers import WalkerPool, walker_pool
+from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 
 _WIDEST = 10  # qubits; past this, one fit takes seconds
 # A purification grows with each use. Past these sizes a density matrix is cheaper.
@@ -48,17 +46,11 @@ class Found:
 
     plans: tuple[Fitted, ...]
     interrupted: bool
-    out_of_time: bool
-
-    @property
-    def ending(self) -> str:
-        if self.interrupted:
-            return "the search was interrupted"
-        return "the search reached its time limit" if self.out_of_time else ""
+    ending: str
 
 
 @dataclass(frozen=True)
-class _Problem:
+class IdealProblem:
     channel: Channel
     uses: int
     family: str
@@ -123,18 +115,18 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
 
     With `frontier`, the best plan for each smaller number of CNOTs comes before it.
     """
-    problem = _Problem(channel, optimum.uses, optimum.family, budget)
+    problem = IdealProblem(channel, optimum.uses, optimum.family, budget)
     if optimum.upper == 0:
-        return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, False)
+        return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, "")
     goal = min(1 - _SPENT * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
     task = problem.task(optimum.upper, goal)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         plans = []
-        with _until_interrupt(pool):
+        with until_interrupt(pool):
             task = shortest(task, pool, budget.effort, settle=budget.limits_circuit or frontier)
             if frontier:
                 fill_frontier(task, pool, pool.best(task.goal), budget.effort)
-        out_of_time, top = pool.stopped() and not pool.interrupted, pool.best(task.goal)
+        ending, top = pool.ending, pool.best(task.goal)
         for cnots in range(top.cnots if frontier else 0):
             if same := [ansatz for ansatz in pool.found.values() if ansatz.cnots == cnots]:
                 # Of those that are equally good, the one on the fewest qubits.
@@ -142,7 +134,7 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
                 chosen = min(same, key=lambda ansatz: (ansatz.value < enough, ansatz.width))
                 plans.append(problem.finished(task, chosen, pool, _FRONTIER_STRIP_WORK))
         plans.append(problem.finished(task, top, pool, _STRIP_WORK))
-        return Found(tuple(plans), pool.interrupted, out_of_time)
+        return Found(tuple(plans), pool.interrupted, ending or pool.ending * pool.interrupted)
 
 
 def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> Found:
@@ -152,30 +144,19 @@ def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> 
     budget = replace(budget, max_qubits=min(budget.max_qubits or widest, widest))
 
     def tasks_for(length: int) -> list[Task]:
-        problem = _Problem(channel, length, "seq", budget)
+        problem = IdealProblem(channel, length, "seq", budget)
         task = problem.task(ceiling or 1, goal, resets=True)
         task = replace(task, objective=task.objective._replace(floor=_LONG_FLOOR))
         # With one qubit beside the probe, it may serve better as a memory than as a bin.
         keeping = replace(task, skeleton=strategy_skeleton(channel, length, "seq"))
         return [task, keeping] if task.max_qubits == keeping.skeleton.width + 1 else [task]
 
-    problem, task = _Problem(channel, uses, "seq", budget), tasks_for(uses)[0]
+    problem, task = IdealProblem(channel, uses, "seq", budget), tasks_for(uses)[0]
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         best = lengthen(tasks_for, uses, pool, budget.effort)
         task = replace(task, goal=goal * min(best.value, 1))
-        with _until_interrupt(pool):
+        with until_interrupt(pool):
             thin(task, pool, _THIN_WORK_A_USE * budget.effort * uses)
-        out_of_time = pool.stopped() and not pool.interrupted
+        ending = pool.ending
         plan = problem.finished(task, pool.best(task.goal), pool, _STRIP_WORK_A_USE * uses)
-        return Found((plan,), pool.interrupted, out_of_time)
-
-
-@contextlib.contextmanager
-def _until_interrupt(pool: WalkerPool) -> Iterator[None]:
-    """Ctrl-C between two rounds ends the search as it does within one."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        if not pool.found:
-            raise
-        pool.interrupt()
+        return Found((plan,), pool.interrupted, ending or pool.ending * pool.interrupted)

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from optimize.sdp.orbits import pair_orbits
 from synth.embedding import probe_qubits, qubit_tangent
 from synth.search import kernel
 from synth.search.ansatz import Ansatz, Op
-from synth.search.kernel import CX, GATE, RESET, USE, Objective
+from synth.search.kernel import CX, GATE, RESET, USE, Measured, Objective
 
 Pair = tuple[int, int]
 
@@ -29,7 +30,7 @@ class Task:
         maps: Superoperators of a use, if a density matrix is carried and not a purification.
     """
 
-    objective: Objective
+    objective: Any  # an Objective, or Measured
     skeleton: Ansatz
     open_teeth: tuple[int, ...]
     goal: float
@@ -60,6 +61,12 @@ class Task:
         """
         kinds, rows = ansatz.ops[:, 0], 2**ansatz.width
         gates, uses = kinds == GATE, kinds == USE
+        if isinstance(self.objective, Measured):
+            entries = 2 * len(self.objective.uses) * rows**2
+            passes = gates.sum() + (~gates).sum() * (
+                3 + ansatz.width * bool(len(self.objective.pause))
+            )
+            return 1e-9 * float(1500 + 1.5 * entries * passes + 250 * gates.sum())
         if self.maps is not None:
             amplitudes, size = gates.sum() * rows**2, rows
             algebra = uses.sum() * (rows**2 * 30 + rows**3 + 4000)

@@ -82,6 +82,23 @@ class WalkerPool:
     def stopped(self) -> bool:
         return self.interrupted or time.monotonic() > self._deadline
 
+    @property
+    def ending(self) -> str:
+        """Why the search ended early, if it did."""
+        if self.interrupted:
+            return "the search was interrupted"
+        return "the search reached its time limit" if self.stopped() else ""
+
+    @contextmanager
+    def share_of_time(self, share: float) -> Iterator[None]:
+        """Leave the rest of the time limit for what follows."""
+        deadline, now = self._deadline, time.monotonic()
+        self._deadline = now + share * (deadline - now)
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
     def run_round(self, job: Callable[[Walker], Ansatz], size: int = WALKERS) -> list[Ansatz]:
         self._rounds += 1
         streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
@@ -125,3 +142,14 @@ def walker_pool(
             yield pool
         finally:
             pool.interrupt()
+
+
+@contextmanager
+def until_interrupt(pool: WalkerPool) -> Iterator[None]:
+    """Ctrl-C between two rounds ends the search as it does within one."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not pool.found:
+            raise
+        pool.interrupt()

@@ -18,7 +18,9 @@ from platformdirs import user_cache_dir
 @cache
 def _folder() -> str | None:
     """None if it cannot be written. The kernel is then compiled anew in each process."""
-    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    here = Path(__file__).parent
+    files = [*sorted(here.glob("*.py")), here.parents[1] / "pauli.py"]
+    sources = b"".join(file.read_bytes() for file in files)
     root = config.CACHE_DIR or user_cache_dir("qfisynth", appauthor=False)
     folder = os.path.join(root, f"kernel-{hashlib.sha256(sources).hexdigest()[:16]}")
     if root.startswith("~"):  # there is no home
@@ -38,6 +40,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return njit(
             cache=folder is not None,
             nogil=True,
+            no_cfunc_wrapper=True,
             fastmath={"reassoc", "contract", "nsz"},
             error_model="numpy",
         )(function)

@@ -1,11 +1,14 @@
 """The Fisher informations of a circuit, each with its gradient."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
+from synth.search.kernel.measured import Measured, measured_information
 from synth.search.kernel.simulation import CX, USE, apply_use, backward, forward, transfer
 
 
@@ -115,7 +118,7 @@ def _classical_information(state: Array, pull: Array, floor: float) -> float:
 
 
 @compiled
-def _purified(x: Array, ops: Array, width: int, goal: Objective, gradient: Array) -> float:
+def _purified(x: Array, ops: Array, width: int, goal: Objective, _: None, gradient: Array) -> float:
     state = np.zeros((1 << width, goal.start.shape[1]), np.complex128)
     _add(state[: len(goal.start)], goal.start)
     earlier = []
@@ -140,7 +143,7 @@ def _purified(x: Array, ops: Array, width: int, goal: Objective, gradient: Array
 
 
 @compiled
-def _mixed(x: Array, ops: Array, width: int, use: Array, floor: float, gradient: Array) -> float:
+def _mixed(x: Array, ops: Array, width: int, goal: Objective, use: Array, gradient: Array) -> float:
     """J = max [2 Tr(ρ'L) - Tr(ρL²)], at a cost that is linear in the number of uses."""
     size = 1 << width
     reset = np.zeros((2, 2, 2, 2, 2), np.complex128)
@@ -162,7 +165,7 @@ def _mixed(x: Array, ops: Array, width: int, use: Array, floor: float, gradient:
         half, half_slope, inverse = tooth @ rho, tooth @ slope, _adjoint(tooth)
         earlier.append((tooth, half, half_slope))
         rho, slope = half @ inverse, half_slope @ inverse
-    by_slope = _lyapunov(rho, 4 * slope, floor)
+    by_slope = _lyapunov(rho, 4 * slope, goal.floor)
     value, by_rho = _overlap(by_slope, slope) / 2, -0.25 * (by_slope @ by_slope)
     while index > 0:
         if ops[index - 1, 0] > CX:
@@ -178,15 +181,29 @@ def _mixed(x: Array, ops: Array, width: int, use: Array, floor: float, gradient:
     return value
 
 
-@compiled
 def evaluate(
-    x: Array, ops: Array, width: int, goal: Objective, maps: Array | None, gradient: Array
+    x: Array,
+    ops: Array,
+    width: int,
+    goal: Objective | Measured,
+    maps: Array | None,
+    gradient: Array,
 ) -> float:
     """The objective. Its gradient is written into `gradient`.
 
-    Given the superoperators of a use and its derivative, it carries a density matrix in place of
-    a purification. Numba compiles only the branch that the type of `maps` selects.
+    Given the superoperators of a use and its derivative, an `Objective` carries a density matrix
+    in place of a purification.
     """
-    if maps is None:
-        return _purified(x, ops, width, goal, gradient)
-    return _mixed(x, ops, width, maps, goal.floor, gradient)
+    chosen = _objective(type(goal), maps is None)
+    return float(chosen(x, ops, width, goal, maps, gradient))
+
+
+def _objective(kind: type, pure: bool) -> Any:
+    return measured_information if kind is Measured else _purified if pure else _mixed
+
+
+@overload(evaluate, strict=False, inline="always")
+def _in_compiled_code(x: Any, ops: Any, width: Any, goal: Any, maps: Any, gradient: Any) -> Any:
+    """The choice is made by type, so Numba compiles only the objective that is asked for."""
+    chosen = _objective(goal.instance_class, isinstance(maps, types.NoneType))
+    return lambda x, ops, width, goal, maps, gradient: chosen(x, ops, width, goal, maps, gradient)

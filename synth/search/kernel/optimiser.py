@@ -4,6 +4,7 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
+from synth.search.kernel.measured import Measured
 from synth.search.kernel.objectives import Objective, evaluate
 
 # Optima lie in narrow valleys, where full BFGS needs far fewer steps. Its cost is quadratic, so
@@ -79,7 +80,7 @@ def climb(
     x: Array,
     ops: Array,
     width: int,
-    goal: Objective,
+    goal: Objective | Measured,
     maps: Array | None,
     enough: float,
     rival: float,

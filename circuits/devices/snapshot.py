@@ -1,0 +1,106 @@
+"""A device's calibration on some of its qubits, as plain data, and the device that it describes."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit import Gate, Instruction, Parameter
+from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.providers import QubitProperties
+from qiskit.transpiler import InstructionProperties, Target
+from qiskit_aer.noise import NoiseModel, kraus_error
+
+from circuits.devices.backends import Device
+from optimize.channel.foreign import as_noise
+from optimize.errors import InputError
+
+_TIMING = ("granularity", "min_length", "pulse_alignment", "acquire_alignment")
+
+
+def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
+    target, standard, instructions = device.target, get_standard_gate_name_mapping(), []
+    for name in sorted(target.operation_names):
+        operation = target.operation_from_name(name)
+        if not isinstance(operation, Instruction) or not 1 <= operation.num_qubits <= 2:
+            continue
+        if not isinstance(operation, Gate) and name not in ("measure", "reset", "delay"):
+            continue
+        angles = [own if isinstance(own, int | float) else None for own in operation.params]
+        for own in itertools.permutations(sorted(qubits), operation.num_qubits):
+            if target.instruction_supported(name, own):
+                stated = target[name].get(own)
+                error = device.gate_error(name, own) if device.model is not None else None
+                instructions.append(
+                    {
+                        "name": name,
+                        "gate": operation.name if operation.name in standard else None,
+                        "angles": angles,
+                        "qubits": list(own),
+                        "duration": getattr(stated, "duration", None),
+                        "error": getattr(stated, "error", None),
+                        "kraus": None if error is None else as_noise(name, error).kraus,
+                    }
+                )
+    return {
+        "name": device.name,
+        "size": target.num_qubits,
+        "dt": device.dt,
+        "timed": bool(target.dt),
+        "simulator": device.model is not None,
+        **{key: getattr(target, key) for key in _TIMING},
+        "qubits": [
+            {
+                "index": qubit,
+                "t1_t2": [t if t < math.inf else None for t in device.coherence.get(qubit, ())],
+                "readout": list(device.readout.get(qubit, (0.0, 0.0))),
+            }
+            for qubit in sorted(qubits)
+        ],
+        "instructions": instructions,
+    }
+
+
+def device_of(snapshot: dict[str, Any]) -> Device:
+    try:
+        return _device(snapshot)
+    except InputError:
+        raise
+    except Exception as error:  # Qiskit and Aer each have their own for a bad number
+        raise InputError(f"the saved calibration is damaged: {error!r:.100}") from None
+
+
+def _device(snapshot: dict[str, Any]) -> Device:
+    coherence = {
+        own["index"]: (own["t1_t2"][0] or math.inf, own["t1_t2"][1] or math.inf)
+        for own in snapshot["qubits"]
+        if own["t1_t2"]
+    }
+    size = min(snapshot["size"], 10**5)
+    target = Target(
+        num_qubits=size,
+        dt=snapshot["dt"] if snapshot["timed"] else None,
+        qubit_properties=[QubitProperties(*coherence.get(qubit, ())) for qubit in range(size)],
+        **{key: snapshot[key] for key in _TIMING},
+    )
+    model = NoiseModel() if snapshot["simulator"] else None
+    for name, group in itertools.groupby(snapshot["instructions"], lambda own: own["name"]):
+        entries = list(group)
+        stated = {
+            tuple(own["qubits"]): InstructionProperties(own["duration"], own["error"])
+            for own in entries
+        }
+        target.add_instruction(_operation(entries[0]), stated, name=name)
+        for own in entries:
+            if model is not None and own["kraus"] is not None:
+                model.add_quantum_error(kraus_error(list(own["kraus"])), name, own["qubits"])
+    readout = {own["index"]: tuple(own["readout"]) for own in snapshot["qubits"]}
+    return Device(snapshot["name"], target, snapshot["dt"], coherence, readout, model)
+
+
+def _operation(saved: dict[str, Any]) -> Instruction:
+    angles = [Parameter(f"x{k}") if own is None else own for k, own in enumerate(saved["angles"])]
+    if saved["gate"] is None:
+        return Gate(saved["name"], len(saved["qubits"]), angles)
+    standard = get_standard_gate_name_mapping()[saved["gate"]]
+    return standard.base_class(*angles) if angles else standard

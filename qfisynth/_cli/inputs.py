@@ -1,0 +1,120 @@
+"""The channel, errors and process that the flags describe."""
+
+import logging
+import os
+from argparse import Namespace
+from typing import Any
+
+import qfisynth as qs
+from optimize.channel import Channel
+from optimize.errors import InputError
+from qfisynth._cli.values import time_of
+from qfisynth._files.channel import ChannelFile
+from qfisynth._files.numbers import parse_real
+from qfisynth._noises import RateCurve
+from qfisynth._spec import channel_of, given_settings, source_named
+
+_log = logging.getLogger("qfisynth")
+_ERRORS = ("cnot_error", "gate_error", "readout_error", "memory")
+
+
+def source_given(args: Namespace) -> str | ChannelFile:
+    return source_named(args.channel, project=args.project, order=args.choi_order)
+
+
+def channel_given(args: Namespace) -> Channel:
+    if args.channel is None:
+        if args.backend is None or time_of(args.process or "") is None:
+            raise InputError("name a channel, or give --backend and a delay such as --process 50us")
+        return qs.channels.from_backend(args.backend, args.probe_qubit, t=_seconds(args, None))
+    channel = channel_of(source_given(args))
+    for note in channel.notes if isinstance(channel._curve, RateCurve) else ():
+        _log.info("%s: %s", channel.name, note)
+    return channel
+
+
+def aim_given(args: Namespace, channel: Channel | None) -> dict[str, Any]:
+    """Those of `errors`, `backend`, `process`, `probe_qubit` and `spread` that were given."""
+    aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
+    if any(getattr(args, name, None) is not None for name in _ERRORS):
+        aim["errors"] = _errors(args)
+    if args.process is not None and getattr(args, "channel", "saved") is not None:
+        aim["process"] = _process(args, channel)
+    return {name: value for name, value in aim.items() if value is not None}
+
+
+def sensor_given(args: Namespace) -> tuple[Any, dict[str, Any]]:
+    """For `recommend`: a channel whose time is not given becomes a function of it."""
+    if args.channel is None and args.process is None:
+        return None, aim_given(args, None)
+    source = None if args.channel is None else source_given(args)
+    if source is None or args.process is not None or not _time_is_open(source):
+        channel = channel_given(args)
+        return channel, aim_given(args, channel)
+    aim = aim_given(args, None)
+    if args.memory and _time_is_open(source_named(args.memory)):
+        aim["errors"] = lambda wait: _errors(args, t=wait)
+    return (lambda wait: channel_of(source, t=wait)), aim
+
+
+def _time_is_open(source: str | ChannelFile) -> bool:
+    """Only the noise of relaxation and of jump operators grows with the time."""
+    if isinstance(source, ChannelFile):
+        return "jumps" in source.fields and "t" not in source.fields
+    settings = given_settings(source, {})
+    return "t2" in settings and "t" not in settings
+
+
+def _errors(args: Namespace, **time: float) -> Any:
+    flips = [parse_real("--readout-error", own) for own in (args.readout_error or "0").split(",")]
+    memory = None
+    if args.memory is not None:
+        source = source_named(args.memory)
+        if isinstance(source, ChannelFile):  # a memory has no signal, so its file need give none
+            still = {} if "derivative" in source.fields else {"generator": [[0, 0], [0, 0]]}
+            memory = source(**still, **time).kraus
+        else:
+            memory = channel_of(source, **{"phi": 0.0, **given_settings(source, time)}).kraus
+    readout = flips[0] if len(flips) == 1 else flips
+    return qs.Errors(args.cnot_error or 0.0, args.gate_error or 0.0, readout, memory)
+
+
+def _seconds(args: Namespace, channel: Channel | None) -> float:
+    from circuits.devices.backends import as_device
+    from circuits.devices.quality import checked_qubit
+
+    number, unit = time_of(args.process) or (0.0, "s")
+    if unit == "s":
+        return number
+    qubit = args.probe_qubit
+    qubit = channel._origin.qubit if qubit is None and channel and channel._origin else qubit
+    if args.backend is None or (unit != "dt" and qubit is None):
+        raise InputError(f"--process {args.process} needs --backend and --probe-qubit")
+    device = as_device(args.backend)
+    if unit == "dt":
+        return number * (device.dt or 0.0)
+    if checked_qubit("--probe-qubit", qubit, device) not in device.coherence:
+        raise InputError(f"{device.name} gives neither T1 nor T2 for qubit {qubit}")
+    return number * device.coherence[qubit][unit == "t2"]
+
+
+def _process(args: Namespace, channel: Channel | None) -> Any:
+    from qiskit.circuit import QuantumCircuit
+
+    from qfisynth._files.circuits import as_circuit
+
+    if (length := time_of(args.process)) and not os.path.exists(args.process):
+        process, steps = QuantumCircuit(1), length[1] == "dt"
+        process.delay(*((round(length[0]), 0) if steps else (_seconds(args, channel), 0, "s")))
+        return process
+    if args.process.replace(".", "").replace("e-", "").isdigit():
+        raise InputError(f"--process {args.process} needs a unit, as in 50us or 1600dt")
+    written = as_circuit("process", args.process)
+    # A file for a device may name one qubit among many.
+    used = [q for q in written.qubits if any(q in item.qubits for item in written.data)]
+    process = QuantumCircuit(used if written.layout and used else written.qubits)
+    for item in written.data:
+        if item.clbits:
+            raise InputError(f"{args.process} must not measure")
+        process.append(item)
+    return process

@@ -1,0 +1,102 @@
+"""The plain experiments that a design must beat, each tuned to the channel and the errors."""
+
+from collections.abc import Callable
+from functools import reduce
+
+import numpy as np
+from scipy.optimize import minimize
+
+from optimize.channel import Channel
+from optimize.linalg import Array, norm
+from synth.embedding import probe_qubits
+from synth.gates import Gate, Gates, u3_matrix
+from synth.imperfections import ErrorTable
+from synth.pauli import CNOT_IMAGES, CNOT_SIGNS, PAULIS, reading, transfer_jet
+from synth.plan import Plan
+
+_STARTS = 5  # the fringe has few kinds of local maximum
+_FLOOR = 1e-11  # added to probabilities, so that rounding cannot pass for information
+
+
+def _best_angles(fisher: Callable[[Array], float], count: int) -> tuple[float, Array]:
+    """On a logarithmic scale, where a fringe that has all but faded still has a slope."""
+    rng = np.random.default_rng(0)
+    starts = np.pi / 2 + rng.normal(size=(_STARTS, count)) * np.geomspace(0.3, 2, _STARTS)[:, None]
+    runs = [
+        minimize(lambda x: -np.log(fisher(x) + 1e-300), start, options={"maxiter": 20 * count})
+        for start in starts
+    ]
+    angles = min(runs, key=lambda run: run.fun).x
+    return fisher(angles), angles
+
+
+def _direction(theta: float, phi: float, length: float) -> Array:
+    sine = length * np.sin(theta)
+    return np.array([1, sine * np.cos(phi), sine * np.sin(phi), length * np.cos(theta)])
+
+
+def _effects(theta: float, phi: float, table: ErrorTable, qubit: int) -> Array:
+    """The chances of reading 0 and 1 along a direction, from a qubit's Pauli expectations."""
+    axis = _direction(theta, phi, 1 - table.gate[qubit]) * [0, 1, 1, 1]
+    return reading(table.readout[[qubit]])[0] @ [[1, 0, 0, 0], axis]
+
+
+def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
+    return Gate("u3", (qubit,), (-float(theta), 0.0, -float(phi)))
+
+
+def _unit_jet(channel: Channel) -> tuple[Array, float]:
+    jet = transfer_jet(channel)
+    scale = norm(jet[1]) or 1.0
+    return np.array([jet[0], jet[1] / scale]), scale
+
+
+def ramsey(channel: Channel, table: ErrorTable) -> tuple[Plan, Gates]:
+    """One use, with no CNOT: each probe qubit is prepared and measured along its best axis."""
+    size, (jet, _) = probe_qubits(channel), _unit_jet(channel)
+
+    def fisher(x: Array) -> float:
+        angles = list(enumerate(x.reshape(size, 4)))[::-1]
+        state = reduce(np.kron, [_direction(a, b, 1 - table.gate[q]) for q, (a, b, _, _) in angles])
+        effects = reduce(np.kron, [_effects(c, d, table, q) for q, (_, _, c, d) in angles])
+        chances, slopes = jet @ state @ effects.T
+        return float((slopes**2 / (np.abs(chances) + _FLOOR)).sum())
+
+    angles = list(enumerate(_best_angles(fisher, 4 * size)[1].reshape(size, 4).tolist()))
+    tooth = tuple(Gate("u3", (q,), (a, b, 0.0)) for q, (a, b, _, _) in angles)
+    return Plan("seq", 1, size, size, (tooth,)), tuple(
+        _turned_to_z(c, d, q) for q, (*_, c, d) in angles
+    )
+
+
+def ghz(channel: Channel, uses: int, table: ErrorTable) -> tuple[Plan, Gates, float]:
+    """A chain of CNOTs, the same gates on each qubit probe, and the information in the parity.
+
+    Every qubit has the errors of the table's first, and every CNOT those of its best pair.
+    """
+    jet, scale = _unit_jet(channel)
+    pairs = table.cnot[~np.eye(table.width, dtype=bool)]
+    survives, share = 1 - (pairs.min() if pairs.size else table.cnot[0, 0]), 1 - table.gate[0]
+    # link[a, c, t]: the observables c on a control and t on its target, seen before the CNOT.
+    action = np.zeros((16, 16))
+    action[CNOT_IMAGES, np.arange(16)] = CNOT_SIGNS * np.where(np.arange(16), survives, 1)
+    link = np.einsum("batc,b->act", action.reshape(4, 4, 4, 4), [1, 0, 0, 1])
+
+    def fisher(x: Array) -> float:
+        gate = u3_matrix(*x[:3])
+        turn = np.einsum("aij,jk,bkl,il->ab", PAULIS, gate, PAULIS, gate.conj()).real / 2
+        parity = [1, -1] @ _effects(x[3], x[4], table, 0) @ jet @ turn * [1, share, share, share]
+        value, slope = np.einsum("act,xc->xat", link, parity)
+        step = np.vstack([np.hstack([value, 0 * value]), np.hstack([slope, value])])
+        chain = np.linalg.matrix_power(step, uses - 1) @ parity.ravel()
+        mean, rate = chain.reshape(2, 4) @ [1, share, 0, 0]
+        return float(rate**2 / (abs(1 - mean**2) + _FLOOR * uses))
+
+    value, x = _best_angles(fisher, 5)
+    tooth = (
+        Gate("u3", (0,), (np.pi / 2, 0.0, np.pi)),
+        *(Gate("cx", (qubit, qubit + 1)) for qubit in range(uses - 1)),
+        *(Gate("u3", (qubit,), tuple(x[:3].tolist())) for qubit in range(uses)),
+    )
+    readout = tuple(_turned_to_z(x[3], x[4], qubit) for qubit in range(uses))
+    return Plan("par", uses, 1, uses, (tooth,)), readout, value * scale**2

@@ -1,0 +1,133 @@
+"""The errors of gates, readout and memory, as users state them and as the models read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.channel.foreign import as_noise
+from optimize.errors import InputError, real_number
+from optimize.linalg import Array
+
+UNTOUCHED = np.eye(2, dtype=complex)[None]
+
+
+def infidelity(kraus: Array) -> float:
+    """One minus the process fidelity with the identity."""
+    return float(1 - (np.abs(np.trace(kraus, axis1=1, axis2=2) / kraus.shape[1]) ** 2).sum())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Errors:
+    """The errors of a platform, alike on every qubit.
+
+    Attributes:
+        cnot: After each CNOT, its qubits are replaced by the maximally mixed state with this
+            probability, as by Aer's `depolarizing_error`.
+        gate: The same after each one-qubit gate.
+        readout: The chance of a flipped bit, or the pair (P(1|0), P(0|1)).
+        memory: One-qubit noise, in any form that `Channel.from_noise` takes. During each use it
+            acts on every qubit that is not in the slot. The uses of Par share one slot.
+    """
+
+    cnot: float = 0.0
+    gate: float = 0.0
+    readout: Any = 0.0
+    memory: Any = None
+
+    def __post_init__(self) -> None:
+        pair = np.ndim(self.readout) > 0
+        if pair and np.shape(self.readout) != (2,):
+            raise InputError("readout must be one probability, or the pair (P(1|0), P(0|1))")
+        flips = tuple(
+            real_number("readout", p, 0, 1) for p in (self.readout if pair else [self.readout])
+        )
+        given = self.memory.kraus if isinstance(self.memory, Channel) else self.memory
+        memory = None if given is None else as_noise("memory", given).kraus
+        if memory is not None and memory.shape[1:] != (2, 2):
+            raise InputError(f"memory must act on one qubit, and its shape is {memory.shape}")
+        object.__setattr__(self, "cnot", real_number("cnot", self.cnot, 0, 1))
+        object.__setattr__(self, "gate", real_number("gate", self.gate, 0, 1))
+        object.__setattr__(self, "readout", flips if pair else flips[0])
+        object.__setattr__(self, "memory", memory)
+
+    @property
+    def _flips(self) -> tuple[float, float]:
+        return self.readout if isinstance(self.readout, tuple) else (self.readout, self.readout)
+
+    @property
+    def _memory_infidelity(self) -> float:
+        return 0.0 if self.memory is None else infidelity(self.memory)
+
+    def _numbers(self) -> tuple[float, ...]:
+        kraus = UNTOUCHED if self.memory is None else self.memory
+        action = np.einsum("kab,kcd->abcd", kraus, kraus.conj()).ravel().round(12)
+        return self.cnot, self.gate, *self._flips, *action.real, *action.imag
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Errors) and self._numbers() == other._numbers()
+
+    def __hash__(self) -> int:
+        return hash(self._numbers())
+
+    def __repr__(self) -> str:
+        memory = None if self.memory is None else f"<infidelity {self._memory_infidelity:.3g}>"
+        return (
+            f"Errors(cnot={self.cnot}, gate={self.gate}, readout={self.readout}, memory={memory})"
+        )
+
+
+def require_errors(errors: object) -> Errors:
+    if not isinstance(errors, Errors):
+        raise InputError(f"errors must be a qfisynth.Errors, not a {type(errors).__name__}")
+    return errors
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorTable:
+    """The same for each qubit and pair.
+
+    Attributes:
+        cnot: A symmetric matrix.
+        memory: Kraus operators for the time of a use.
+        pause: Kraus operators for the time of a CNOT between other qubits, if that counts.
+    """
+
+    gate: Array
+    cnot: Array
+    readout: Array
+    memory: tuple[Array, ...]
+    pause: tuple[Array, ...] = ()
+
+    @classmethod
+    def of(cls, errors: Errors, width: int) -> "ErrorTable":
+        return cls(
+            np.full(width, errors.gate),
+            np.full((width, width), errors.cnot),
+            np.tile(errors._flips, (width, 1)),
+            (UNTOUCHED if errors.memory is None else errors.memory,) * width,
+        )
+
+    @property
+    def width(self) -> int:
+        return len(self.gate)
+
+    def among(self, qubits: Sequence[int]) -> "ErrorTable":
+        own = list(qubits)
+        memory, pause = (
+            tuple(noise[q] for q in own if noise) for noise in (self.memory, self.pause)
+        )
+        return ErrorTable(
+            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], memory, pause
+        )
+
+
+class Durations(NamedTuple):
+    """Seconds for a CNOT, a one-qubit gate, the readout, and the reset before the next run."""
+
+    cnot: float = 0.0
+    gate: float = 0.0
+    readout: float = 0.0
+    reset: float = 0.0
