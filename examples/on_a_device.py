@@ -1,21 +1,18 @@
-"""Design, export, run and estimate, on an offline model of an IBM device (the extra 'ibm')."""
+"""Sense a qubit's detuning on an offline model of an IBM device (the extra 'ibm')."""
 
 import sys
-from pathlib import Path
 
-from qiskit_ibm_runtime import SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeTorino
 
 import qfisynth as qs
 
-backend = FakeManilaV2() if "--small" in sys.argv else FakeBoston()
-design = qs.design(qs.channels.amplitude_damping(p=0.5), uses=2)
+small = "--small" in sys.argv
+backend, qubit = (FakeManilaV2(), 1) if small else (FakeTorino(), 24)
+channel = qs.channels.from_backend(backend, qubit, t=0.3 * backend.qubit_properties(qubit).t2)
 
-Path("figures").mkdir(exist_ok=True)
-Path("figures/device.qasm").write_text(design.qasm(3, measure=True, backend=backend))
+front = qs.frontier(channel, uses=2, backend=backend, effort=0.02 if small else 1)
+qs.plot.frontier(front, path="figures/device.png")
+print(front, front[-1], sep="\n\n")
 
-circuit = design.circuit(phi=1.1, measure=True, backend=backend)
-counts = SamplerV2(backend).run([circuit], shots=20_000).result()[0].data.meas.get_counts()
-
-print("Fisher information on the device:", design.fisher_information(backend=backend))
-print(design.estimate(counts, backend=backend))
+result = backend.run(front[-1].circuit(phi=2000, measure=True), shots=20_000).result()
+print(front[-1].estimate(result))

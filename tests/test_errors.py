@@ -112,8 +112,8 @@ def test_a_winning_baseline_comes_first(damping, cli):
 
 def test_baselines_without_errors(seq):
     assert seq.report()["baselines"] == approx({"ramsey": 1, "ghz": 1, "shorter": 1.372583})
-    many = ideal_baselines(qs.channels.dephasing(0.01), 40, "seq")
-    assert many["ghz"] == approx(1600 * 0.98**80, rel=1e-5)
+    many = ideal_baselines(qs.channels.dephasing(0.002), 40, "seq")
+    assert many["ghz"] == approx(1600 * 0.996**80, rel=1e-5)
     lost = qs.design(qs.channels.erasure(0.3), 1, method="exact").report()["baselines"]
     assert lost == {"ramsey": approx(0.7, rel=1e-5), "ghz": None, "shorter": None}
 

@@ -231,6 +231,10 @@ def mutated(data, rng):
         pytest.param(
             qs.load_design, (SAMPLES / "design-v1" / "design.json").read_bytes(), id="design"
         ),
+        *[
+            pytest.param(qs.load_design, file.read_bytes(), id=f"design with {file.parent.name}")
+            for file in sorted(SAMPLES.glob("design-v2/*/design.json"))
+        ],
         pytest.param(qs.load_sweep, (SAMPLES / "sweep-v1.csv").read_bytes(), id="sweep"),
     ],
 )

@@ -54,6 +54,16 @@ def test_version_1_still_opens():
     assert table.settings == ["p"] and "between 0 and 1" in table[-1]["error"]
 
 
+def test_version_2_still_opens():
+    errors, device = (qs.load_design(SAMPLES / "design-v2" / name) for name in ("errors", "device"))
+    assert (
+        errors.fisher_information() == approx(1.771362, rel=1e-6)
+        and errors.report()["spread"] == 0.1
+    )
+    assert device.fisher_information() == approx(7.3054e-10, rel=1e-3, abs=0)
+    assert "delay" in device.qasm() and device.report()["device_qubits"][0] == 1
+
+
 def test_a_newer_version_is_refused(tmp_path):
     text = (SAMPLES / "design-v1/design.json").read_text()
     (tmp_path / "design.json").write_text(
