@@ -27,6 +27,8 @@ SUITES = {
     "damping": [
         *[("damping", family, uses, 1e-6) for uses in (2, 3) for family in ("seq", "sup")],
         ("damping", "seq", 4, 1e-2),
+        *[("damping", family, 4, 1e-6) for family in ("seq", "sup")],
+        ("damping", "seq", 7, 3e-2),
     ],
     "others": [
         (name, "seq", uses, tolerance)
@@ -43,19 +45,27 @@ SUITES = {
 
 
 def searched(channel, family, uses, tolerance, limit=None):
-    qs.design(qs.channels.dephasing(0), 1)  # loads the compiled kernel
+    for warm in 1, 3, 7:  # these load the compiled kernels
+        qs.design(qs.channels.dephasing(0), warm)
     # With max_cnots set, a search that runs out of time reports its best, and not the exact route.
     limits = {"time_limit": limit, "max_cnots": 200} if limit else {}
     made, seconds = timed(qs.design, channel, uses, family, tolerance=tolerance, **limits)
     check = made.verify()
     lost = max(0.0, 1 - check.qfi / made.optimum.qfi)
     count = made.cnots if made.method == "search" and check.passed else "none"
-    return {"cnots": count, "qubits": made.qubits, "lost": lost, "s": seconds}
+    readout = ""
+    if uses <= 3 and not limit:
+        readout = f"{made.readout_cnots}, {max(0, 1 - made.fisher_information() / made.qfi):.0e}"
+    return {"cnots": count, "qubits": made.qubits, "lost": lost, "s": seconds, "readout": readout}
 
 
-def exact(channel, family, uses):
-    made = qs.design(channel, uses, family, method="exact")
+def exact(channel, family, uses, method="exact"):
+    made = qs.design(channel, uses, family, method=method)
     return {"cnots": made.cnots if made.verify().passed else "wrong"}
+
+
+def narrow(channel, family, uses):
+    return exact(channel, family, uses, "narrow")
 
 
 def by_qiskit(channel, family, uses):
@@ -79,6 +89,8 @@ def suite(part):
         "Qubits",
         "Given up",
         "Seconds",
+        "Readout",
+        "Narrow",
         "Exact",
         "Qiskit",
         "Paper",
@@ -86,11 +98,20 @@ def suite(part):
     for name, family, uses, tolerance in SUITES[part]:
         problem = CHANNELS[name](), family, uses
         found = isolated(searched, *problem, tolerance, None if part == "damping" else 10)
-        others = [isolated(route, *problem, limit=20) for route in (exact, by_qiskit)]
+        others = [
+            isolated(route, *problem, limit=20) if uses < 5 else {"cnots": ""}
+            for route in (narrow, exact, by_qiskit)
+        ]
         own = (
-            [found["failed"], "", "", ""]
+            [found["failed"], "", "", "", ""]
             if "failed" in found
-            else [found["cnots"], found["qubits"], f"{found['lost']:.0e}", found["s"]]
+            else [
+                found["cnots"],
+                found["qubits"],
+                f"{found['lost']:.0e}",
+                found["s"],
+                found["readout"],
+            ]
         )
         counts = (other.get("cnots", other.get("failed")) for other in others)
         row(

@@ -1,51 +1,118 @@
-"""Long Seq strategies for damping at p = 0.5 on three qubits, beside QMetro++ (GPL)."""
+"""Many uses, beside QMetro++ (GPL). Usage: long_strategies.py [gates] [peer] [par] [bounds]
+
+`peer` and `bounds` need `pip install qmetro`.
+"""
+
+import logging
+import sys
 
 from harness import header, isolated, row, timed
 
 import qfisynth as qs
 
-DAMPING = qs.channels.amplitude_damping(0.5)
+CASES = [
+    ("amplitude_damping", 20, 4),
+    ("amplitude_damping", 50, 4),
+    ("amplitude_damping", 1000, 4),
+    ("transverse_dephasing", 100, 4),
+    ("dephasing", 100, 5),
+]
+DAMPING, PEER_LIMIT = qs.channels.amplitude_damping(0.25), 100
 
 
-def ours(uses):
-    qs.design(DAMPING, 5, max_qubits=1, effort=0.1)  # loads the compiled kernel
-    made, seconds = timed(qs.design, DAMPING, uses, max_qubits=3)
-    check = made.verify()
-    return {"qfi": check.qfi if check.passed else 0.0, "cnots": made.cnots, "s": seconds}
+def as_gates(name, uses, qubits):
+    logging.disable(logging.WARNING)
+    qs.design(
+        qs.channels.dephasing(0.1), 6, max_qubits=4, effort=0.01
+    )  # loads the compiled kernels
+    made, seconds = timed(qs.design, getattr(qs.channels, name)(0.25), uses, max_qubits=qubits)
+    check, rivals = made.verify(), made._baselines
+    values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
+    most = max(sum(gate.name == "cx" for gate in tooth) for tooth in made._record.plan.teeth)
+    return {"cells": [made.qubits, *(f"{value / uses:.7g}" for value in values), most, seconds]}
 
 
-def theirs(uses):
+def as_isometries(uses, qubits):
+    qs.bounded_strategy(DAMPING, 1, qubits=qubits)
+    found, seconds = timed(qs.bounded_strategy, DAMPING, uses, qubits=qubits, workers=1)
+    return {"cells": [f"{found.qfi / uses:.4g}", seconds]}
+
+
+def their_channel():
     import numpy as np
     import qmetro
 
     np.random.seed(0)
-    channel = qmetro.par_amp_damping(0.5, noise_first=False)
-    result, seconds = timed(qmetro.iss_tnet_adaptive_qfi, channel, uses, 2)
-    return {"qfi": float(result[0]), "s": seconds}
+    return qmetro, qmetro.ParamChannel(
+        krauses=list(DAMPING.kraus), dkrauses=list(DAMPING.derivative)
+    )
 
 
-def evaluation(uses):
-    """One value and gradient, with twelve CNOTs in each tooth."""
-    import numpy as np
+def their_strategy(uses, qubits):
+    qmetro, channel = their_channel()
+    result, seconds = timed(qmetro.iss_tnet_adaptive_qfi, channel, uses, 2 ** (qubits - 2))
+    return {"cells": [f"{float(result[0]) / uses:.4g}", seconds]}
 
-    from synth.search.ansatz import random_columns
-    from synth.search.kernel import USE
-    from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
 
-    objective, rng = strategy_objective(DAMPING, uses, "seq", 1), np.random.default_rng(0)
-    ansatz = strategy_skeleton(DAMPING, uses, "seq", spare=2)
-    task = Task(objective, ansatz, (), 1, 3, 0, maps=superoperators(objective))
-    for end in np.flatnonzero(ansatz.ops[:, 0] == USE)[::-1]:
-        for pair in task.pairs(3) * 4:
-            ansatz = ansatz.inserted(end, pair, random_columns(rng, 2))
-    return {"s": min(timed(task.evaluate, ansatz)[1] for _ in range(300))}
+def our_bound(uses):
+    value, seconds = timed(lambda: qs.bounds(DAMPING, uses).chained)
+    return {"cells": [f"{qs.bounds(DAMPING, uses).iterative:.5g}", f"{value:.5g}", seconds]}
+
+
+def their_bound(uses):
+    qmetro, channel = their_channel()
+    values, seconds = timed(qmetro.ad_bounds, channel, uses)
+    return {"cells": [f"{float(values[-1]):.5g}", seconds]}
+
+
+def symmetric(uses):
+    made, seconds = timed(qs.design, qs.channels.amplitude_damping(0.5), uses, "par")
+    check, checking = timed(made.verify)
+    verdict = "passed" if check.passed else "FAILED"
+    return {
+        "cells": [
+            f"{made.qfi:.8g}",
+            f"{made.optimum.qfi:.8g}",
+            made.cnots,
+            seconds,
+            verdict,
+            checking,
+        ]
+    }
+
+
+def cells(function, *args, width=2, limit=900):
+    result = isolated(function, *args, limit=limit)
+    return result.get("cells") or [result["failed"], *[""] * (width - 1)]
+
+
+def gates():
+    header(
+        "Channel", "Uses", "Qubits", "QFI", "Bound", "Ramsey", "Shorter", "CNOTs a tooth", "Seconds"
+    )
+    for case in CASES:
+        row(*case[:2], *cells(as_gates, *case))
+
+
+def peer():
+    header("Uses", "Memory qubits", "Ours", "Seconds", "QMetro++", "Seconds")
+    for uses, qubits in (10, 3), (10, 4), (20, 4):
+        theirs = cells(their_strategy, uses, qubits, limit=PEER_LIMIT)
+        row(uses, qubits - 2, *cells(as_isometries, uses, qubits), *theirs)
+
+
+def par():
+    header("Uses", "QFI", "Optimum", "CNOTs", "Seconds", "State in Aer", "Seconds")
+    for uses in 8, 20, 50:
+        row(uses, *cells(symmetric, uses))
+
+
+def bounds():
+    header("Uses", "Iterative", "Chained", "Seconds", "QMetro++", "Seconds")
+    for uses in 10, 50:
+        row(uses, *cells(our_bound, uses, width=3), *cells(their_bound, uses, limit=PEER_LIMIT))
 
 
 if __name__ == "__main__":
-    header("Uses", "Tool", "QFI", "Iterative bound", "CNOTs", "Seconds")
-    for uses, tool, run in (10, "qfisynth", ours), (10, "QMetro++", theirs), (50, "qfisynth", ours):
-        r, bound = isolated(run, uses), qs.bounds(DAMPING, uses).iterative
-        qfi = r.get("failed") or f"{r['qfi']:.5g}"
-        row(uses, tool, qfi, f"{bound:.5g}", r.get("cnots", "no gates"), r.get("s", ""))
-    short, long = (isolated(evaluation, uses)["s"] for uses in (10, 100))
-    print(f"\nAn evaluation at 100 uses takes {long / short:.1f} times as long as one at 10.")
+    for part in sys.argv[1:] or ["gates", "peer", "par", "bounds"]:
+        {"gates": gates, "peer": peer, "par": par, "bounds": bounds}[part]()

@@ -8,11 +8,15 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.aer import density_matrices, state_vectors
 from circuits.building.assembly import Experiment
+from circuits.symmetric import symmetric_infidelity
 from optimize.channel import Channel
 from optimize.errors import InputError
 from optimize.linalg import Array
+from optimize.optimum import Populations
+from synth.plan import Plan
 
 _AGREEMENT = 1e-6
+_SAME_STATE = 1e-9  # infidelity; at an optimum, the QFI changes in proportion to it
 OFFSETS = (-2, -1, 1, 2)
 
 
@@ -23,12 +27,14 @@ class Verification:
     sld_qfi: The value of the SLD formula. It is lower only where the state's rank changes.
     expected: What the design claims.
     passed: Whether `qfi` is within 1e-6 relative of that.
+    scope: What was checked instead, if the whole experiment is too large for Aer.
     """
 
     qfi: float
     sld_qfi: float
     expected: float
     passed: bool
+    scope: str = ""
 
     @property
     def rank_changes(self) -> bool:
@@ -36,6 +42,8 @@ class Verification:
 
     def __str__(self) -> str:
         verdict = "passed" if self.passed else "FAILED"
+        if self.scope:
+            return f"{verdict}: {self.scope}"
         text = f"{verdict}: Aer finds a QFI of {self.qfi:.8g}, expected {self.expected:.8g}"
         if self.rank_changes:
             text += f" (the state's rank changes here, so the SLD formula gives {self.sld_qfi:.8g})"
@@ -80,6 +88,17 @@ def verify(experiment: Experiment, expected: float) -> Verification:
     return Verification(
         qfi, sld_qfi, expected, abs(qfi - expected) <= _AGREEMENT * expected + rounding
     )
+
+
+def verify_symmetric(plan: Plan, populations: Populations, expected: float) -> Verification:
+    infidelity = symmetric_infidelity(plan, populations)
+    scope = (
+        "the whole experiment is too large for Aer, so its matrix-product simulator checked the "
+        f"prepared state against the certified optimum's, with an infidelity of {infidelity:.0e}"
+    )
+    passed = infidelity < _SAME_STATE
+    found = expected if passed else 0.0
+    return Verification(found, found, expected, passed, scope)
 
 
 def circuit_qfi(

@@ -58,7 +58,7 @@ def optimal_qfi(
         raise TooLargeError(f"{what} is past the limit of {_MOST_USES} uses. {_REMEDY}")
     with blas_threads(None if needed > 1e8 else 1):
         formulation = FAMILIES[family].formulate(frame, uses)
-        bracket, solver = _solved(formulation.program, solver, frame.scale > 0, what)
+        bracket, solver = solved(formulation.program, solver, frame.scale > 0, what)
         if strategy_sdp and frame.scale:
             _second_step(formulation.program, bracket, solver)
         residual = bracket.saddle_residual()
@@ -73,6 +73,7 @@ def optimal_qfi(
         abs(bracket.width) + 2 * margin <= promised_width(uses),
         residual,
         solver,
+        _populations=formulation.populations(bracket.strategy) if formulation.populations else None,
         _recover=partial(_strategy, frame, uses, family, formulation.expand, bracket.strategy),
     )
     if not optimum.certified:
@@ -103,7 +104,7 @@ def _memory(frame: Frame, uses: int, family: str) -> float:
             return math.inf
 
 
-def _solved(program: Program, requested: str, signal: bool, what: str) -> tuple[Bracket, str]:
+def solved(program: Program, requested: str, signal: bool, what: str) -> tuple[Bracket, str]:
     bracket = Bracket(program)
     if not signal:
         bracket.upper = 0.0

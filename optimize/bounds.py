@@ -5,12 +5,15 @@ bound, so the norms are recomputed from the h that the solver returns.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass
+from functools import cached_property, partial
 
 import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from optimize.chained import chain
 from optimize.channel import Channel, require_channel
 from optimize.channel.symmetry import Frame, find_frame
 from optimize.errors import InputError, whole_number
@@ -39,6 +42,15 @@ class Bounds:
     iterative: float
     scaling: str
     coefficient: float
+    _chain: InitVar[Callable[[], float] | None] = None
+
+    def __post_init__(self, _chain: Callable[[], float] | None) -> None:
+        object.__setattr__(self, "_tighter", _chain)
+
+    @cached_property
+    def chained(self) -> float:
+        """For Seq, and never above `iterative`. It takes seconds, so it is found on first use."""
+        return min(self.iterative, (vars(self)["_tighter"] or (lambda: math.inf))())
 
 
 class _TradeOff:
@@ -125,8 +137,42 @@ def bounds(channel: Channel, uses: int) -> Bounds:
     parallel, sequential = (_closed_form(curve, n, cross) for cross in (0, 2))
     scaling = "heisenberg" if standard is None else "standard"
     return Bounds(
-        n, scale * parallel, scale * sequential, scale * iterative, scaling, scale * coefficient
+        n,
+        scale * parallel,
+        scale * sequential,
+        scale * iterative,
+        scaling,
+        scale * coefficient,
+        partial(_chained, channel, n),
     )
+
+
+def _chained(channel: Channel, uses: int) -> float:
+    done, qfi = chain(channel, uses)
+    if done == uses:
+        return qfi
+    frame = find_frame(channel, reduce=False)
+    curve, scale = _TradeOff(frame), 4 * frame.scale**2
+    curve.alpha_without_beta()
+    return scale * _iterative(curve, uses, done, qfi / scale)
+
+
+def ceilings(channel: Channel) -> Callable[[int], float]:
+    """A quick bound on Seq for any number of uses. It is tight where the noise can be corrected."""
+    frame = find_frame(channel, reduce=False)
+    if frame.scale == 0:
+        return lambda uses: 1.0
+    curve = _TradeOff(frame)
+    curve.alpha_without_beta()
+    points = {curve.best(price) for price in 10.0 ** np.arange(-2, 4, 0.5)} | {curve.best(0.0)}
+    totals = [0.0]
+
+    def ceiling(uses: int) -> float:
+        while len(totals) <= uses:
+            totals.append(totals[-1] + min(a + 2 * b * totals[-1] ** 0.5 for a, b in points))
+        return 4 * frame.scale**2 * totals[uses]
+
+    return ceiling
 
 
 def _closed_form(curve: _TradeOff, n: int, cross: int) -> float:
@@ -143,8 +189,8 @@ def _closed_form(curve: _TradeOff, n: int, cross: int) -> float:
     return min(map(value, curve.points))
 
 
-def _iterative(curve: _TradeOff, uses: int) -> float:
-    total, done, priced = 0.0, 0, -1.0
+def _iterative(curve: _TradeOff, uses: int, done: int = 0, total: float = 0.0) -> float:
+    priced = -1.0
     while done < uses:
         if done < 100 or total > 1.05 * priced:
             (alpha, beta), priced = curve.best(2 * math.sqrt(total)), total

@@ -3,8 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
+from optimize.linalg import Array
 from optimize.strategy import Strategy
+
+
+class Populations(NamedTuple):
+    """A symmetric input of qubits: the chance that k of them are in the second state of a basis."""
+
+    shares: tuple[float, ...]
+    basis: Array
 
 
 def promised_width(uses: int) -> float:
@@ -29,6 +38,7 @@ class Optimum:
     saddle_residual: float
     solver: str
     _recover: Callable[[], Strategy] = field(kw_only=True)
+    _populations: Populations | None = field(default=None, kw_only=True)
 
     @property
     def qfi(self) -> float:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from optimize.channel import Channel
     from optimize.errors import InputError
     from qfisynth import channels, plot
+    from qfisynth._bounded import bounded_strategy
     from qfisynth._compile import design, frontier
     from qfisynth._design import Design, load_design
     from qfisynth._evaluate import evaluate
@@ -33,6 +34,7 @@ _HOMES = {
     "Design": "qfisynth._design",
     "Errors": "synth.imperfections",
     "InputError": "optimize.errors",
+    "bounded_strategy": "qfisynth._bounded",
     "bounds": "optimize.bounds",
     "compile_isometry": "qfisynth._stages",
     "design": "qfisynth._compile",
@@ -52,6 +54,7 @@ __all__ = [
     "Design",
     "Errors",
     "InputError",
+    "bounded_strategy",
     "bounds",
     "channels",
     "compile_isometry",

@@ -27,8 +27,8 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
     strategy = append_gates(experiment.slotted().copy_empty_like(), sum(plan.teeth, ()))
     report = {
         **summary(record),
-        "aer_qfi": verification.qfi,
-        "aer_sld_qfi": verification.sld_qfi,
+        "aer_qfi": None if verification.scope else verification.qfi,
+        "aer_sld_qfi": None if verification.scope else verification.sld_qfi,
         "verified": verification.passed,
         "qfi_verified": verification.passed,
         "aer_fisher": None,
@@ -54,6 +54,8 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
     if bench and record.qfi:
         with contextlib.suppress(InputError):  # errors may leave no signal, and so no window
             _add_window(report, bench)
+    if verification.scope:
+        report["notes"].append(str(verification))
     if verification.rank_changes:
         report["notes"].append(
             f"the state's rank changes at this phi: the SLD formula gives "

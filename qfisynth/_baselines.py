@@ -16,7 +16,7 @@ from synth.gates import Gates
 from synth.plan import Plan
 
 _GHZ_QUBITS = 5  # a wider state is scored by its parity alone, and is not simulated
-_QUICK = 3e7  # bytes of an SDP that takes well under a second
+_QUICK = 1.5e7  # bytes of an SDP that takes well under a second
 
 
 class Rival(NamedTuple):
@@ -76,7 +76,8 @@ def baselines(
     return {"ramsey": values.pop("ramsey"), "ghz": None, **values, "shorter": best}
 
 
-def ideal_baselines(channel: Channel, uses: int, family: str) -> dict[str, Any]:
-    return baselines(
-        plain_rivals(Setting(channel), uses), shorter_optima(channel, uses, family), uses
-    )
+def ideal_baselines(
+    channel: Channel, uses: int, family: str, at_hand: Mapping[int, float] | None = None
+) -> dict[str, Any]:
+    shorter = {**(at_hand or {}), **shorter_optima(channel, uses, family)}
+    return baselines(plain_rivals(Setting(channel), uses), shorter, uses)

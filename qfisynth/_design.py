@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
+from circuits.building.drawing import with_named_gates
 from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
 from optimize.channel import Channel
@@ -64,7 +65,7 @@ class Design:
 
     @property
     def method(self) -> str:
-        """The route that made the gates: "exact" also when the search fell back on it."""
+        """The route that made the gates: "search", "narrow", "symmetric" or "exact"."""
         return self._record.method
 
     @property
@@ -96,6 +97,11 @@ class Design:
         """The width of the teeth."""
         return self._record.plan.width
 
+    @cached_property
+    def shorter(self) -> "Design | None":
+        """If the search fell short and another route was taken, the circuit that it had found."""
+        return Design(self._record.shorter) if self._record.shorter else None
+
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(summary(self._record)["notes"])
@@ -112,6 +118,8 @@ class Design:
     @cached_property
     def _readout(self) -> Readout:
         record = self._record
+        if record.populations:
+            raise TooLargeError(f"no readout is known for a state of {self.qubits} qubits")
         if record.readout or record.readout_method == "exact":
             return record.readout or exact_readout(record.plan, record.channel)
         from synth.search.readouts import short_readout
@@ -235,8 +243,10 @@ class Design:
 
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
-        from circuits.verification import verify
+        from circuits.verification import verify, verify_symmetric
 
+        if self._record.populations:
+            return verify_symmetric(self._record.plan, self._record.populations, self.qfi)
         return verify(self._experiment(measure=False), self.qfi)
 
     def fisher_information(
@@ -321,7 +331,11 @@ class Design:
             self._experiment(False).circuit(self.channel.phi),
             self.circuit(slots=True),
         )
-        drawing = strategy.draw("text", fold=120) if len(strategy) <= 3000 else "too long to draw"
+        drawing = (
+            with_named_gates(strategy).draw("text", fold=120)
+            if len(strategy) <= 1000
+            else "too long to draw"
+        )
         texts = {
             "report.json": self._report,
             "report.txt": text_table(report_rows(self.report())) + "\n",
@@ -336,6 +350,8 @@ class Design:
             files["measured.qpy"] = to_qpy(self.circuit(measure=True))
             with contextlib.suppress(InputError):  # a process may hold what QASM cannot
                 files["measured.qasm"] = self.qasm(measure=True).encode()
+        if self.shorter:
+            self.shorter.save(folder / "shorter", overwrite=overwrite)
         write_folder(folder, record, files)
 
     def __repr__(self) -> str:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from circuits.conditions import Conditions
 from optimize.channel import Channel
 from optimize.machine import blas_threads, memory_limit
-from optimize.optimum import Optimum
+from optimize.optimum import Optimum, Populations
 from synth.budget import Budget
 from synth.gates import Gates
 from synth.output import output_state, state_qfi
 from synth.plan import Plan
 from synth.readout import Readout, readout_of
 
+METHODS = ("search", "narrow", "exact")
 _CHEAP = 1e9  # bytes of an SDP that takes about half a minute
 
 
@@ -19,9 +20,11 @@ _CHEAP = 1e9  # bytes of an SDP that takes about half a minute
 class Record:
     """Attributes:
     optimum: None for a long strategy past the reach of the SDP.
-    upper_bound: The iterative bound, for a long strategy.
+    upper_bound: The chained bound, for a long strategy.
     readout: None until one has been found.
     fisher, baselines: Under the conditions, for a design that was fitted to them.
+    populations: The state of a Par design that is too wide to simulate whole.
+    shorter: What a search found before it fell back on a longer route.
     """
 
     channel: Channel
@@ -38,6 +41,8 @@ class Record:
     conditions: Conditions = field(default_factory=Conditions)
     fisher: float | None = None
     baselines: dict[str, float | None] | None = None
+    populations: Populations | None = None
+    shorter: "Record | None" = None
 
     @property
     def shortfall(self) -> float | None:
@@ -80,4 +85,4 @@ def ceiling(
     from optimize.bounds import bounds  # CVXPY is slow to import
 
     found = bounds(channel, uses)
-    return None, found.parallel if family == "par" else found.iterative
+    return None, found.parallel if family == "par" else found.chained

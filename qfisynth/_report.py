@@ -131,12 +131,12 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["optimal_qfi"] is not None:
         bracket = f"{report['optimal_qfi_lower']:.10g} to {report['optimal_qfi_upper']:.10g}"
         yield "optimal QFI", f"{report['optimal_qfi']:.8g} (bracket {bracket})"
-    if report["upper_bound"] is not None:
+    if report["upper_bound"] is not None and report["optimal_qfi"] is None:
         yield "upper bound", f"{report['upper_bound']:.8g} (it may be unreachable)"
     missed = report["shortfall"] and not report["optimal"]
     below = f" ({100 * report['shortfall']:.3g}% below the optimum)" if missed else ""
     yield "circuit QFI", f"{report['circuit_qfi']:.8g}{below}"
-    if "aer_qfi" in report:
+    if report.get("aer_qfi") is not None:
         yield (
             "Aer QFI",
             f"{report['aer_qfi']:.8g} ({'passed' if report['qfi_verified'] else 'FAILED'})",

@@ -107,7 +107,7 @@ def growth(
             **_STYLES[family],
         )
     axes.plot(counts, [own.parallel for own in limits], color="0.55", label="bound on Par")
-    axes.plot(counts, [own.iterative for own in limits], "--", color="0.55", label="bound on Seq")
+    axes.plot(counts, [own.chained for own in limits], "--", color="0.55", label="bound on Seq")
     rivals = [plain_rivals(Setting(channel), count) for count in counts]
     for name in ("ramsey", "ghz"):
         runs = [(n, own[name]) for n, own in zip(counts, rivals, strict=True) if name in own]
@@ -140,9 +140,12 @@ def circuit(
     """The strategy's gates, with a box for each use."""
     if not hasattr(design, "teeth"):
         raise InputError("design must be a Design")
+    from circuits.building.drawing import with_named_gates
+
     drawn = design.circuit(measure=measure, slots=True)
     if len(drawn) > 1000:
         raise InputError(f"the circuit has {len(drawn)} gates, too many to draw; export it instead")
+    drawn = with_named_gates(drawn)
     columns = min(drawn.depth() + 3, 28)
     rows = (drawn.num_qubits + 1 + measure) * (1 + drawn.depth() // 16)
     axes = _axes(ax, path, size=(0.8 * columns, 0.7 * rows))

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,10 +11,11 @@ from optimize.channel import Channel
 from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
 from synth.embedding import qubit_tangent
-from synth.gates import apply_gates
+from synth.gates import Gate, Gates, apply_gates
 from synth.plan import Plan, switch_pairs
 
 RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+_FUSED_QUBITS = 6  # on more, a tooth's matrix costs more than its gates
 _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the state's support
 
 
@@ -27,17 +30,41 @@ def output_state(plan: Plan, channel: Channel) -> Array:
         require_memory(float(min(size, 10**40)), f"a SWITCH of {plan.uses} uses")
     state = np.zeros((2**plan.width, 2, 1), complex)
     state[0, 0] = 1
+    narrow = plan.width <= _FUSED_QUBITS and plan.uses > 4
     for gates, qubits in plan.schedule():
-        for gate in gates:
-            if gate.name == "reset":
-                state = after_use(state, RESET, 0 * RESET, gate.qubits[0])
+        for step in _fused(gates, plan.width) if narrow else gates:
+            if isinstance(step, np.ndarray):
+                state = np.tensordot(step, state, 1)
+            elif step.name == "reset":
+                state = after_use(state, RESET, 0 * RESET, step.qubits[0])
             else:
-                state = apply_gates([gate], state)
+                state = apply_gates([step], state)
         state = after_use(state, kraus, slopes, qubits[0])
         if not plan.switched:
             state = _compressed(state)
     jet = state.swapaxes(0, 1)
     return with_switch(jet, len(kraus), plan.uses) if plan.switched else jet
+
+
+@lru_cache(maxsize=256)
+def _fused(gates: Gates, width: int) -> list[Gate | Array]:
+    """Each run between resets as one matrix. A long plan repeats teeth, and is run at many φ."""
+    steps: list[Gate | Array] = []
+    for reset, run in itertools.groupby(gates, lambda gate: gate.name == "reset"):
+        own = list(run)
+        steps += own if reset else [apply_gates(own, np.eye(2**width))]
+    return steps
+
+
+def shedding_qfi(isometries: Sequence[Array], channel: Channel) -> float:
+    """For teeth whose outputs beyond the next one's input are discarded."""
+    state = np.zeros((isometries[0].shape[1], 2, 1), complex)
+    state[0, 0] = 1
+    for isometry in isometries:
+        kept = state.reshape(-1, isometry.shape[1], *state.shape[1:]).transpose(1, 2, 0, 3)
+        state = np.tensordot(isometry, _compressed(kept.reshape(len(kept), 2, -1)), 1)
+        state = after_use(state, *qubit_tangent(channel))
+    return state_qfi(state.swapaxes(0, 1))
 
 
 def after_use(state: Array, kraus: Array, slopes: Array, first_qubit: int = 0) -> Array:

@@ -61,7 +61,7 @@ def test_a_missed_target_exits_with_1(cli):
         (f"qfi {DAMPING} -n 0", "at least 1"),
         (f"qfi {DAMPING} -n two", "invalid int"),
         (f"qfi {DAMPING} -n 40 --family seq", "GB"),
-        (f"design {DAMPING} -n 40", "max_qubits"),
+        ("design random -n 15 --family par", "GB"),
         (f"design {DAMPING} -n 12 --family swi", "GB"),
         (f"design {DAMPING} -n 2 --family ico", "use Sup"),
         (f"design {DAMPING} -n 2 --coupling-map 0,1", "pairs such as"),

@@ -49,7 +49,7 @@ def test_the_kernel_against_density_matrices(family, dimension):
     direction, gradient = rng.normal(size=len(x)), np.zeros(len(x))
     values = [
         kernel.evaluate(
-            1.3 * x + shift * direction, ansatz.ops, ansatz.width, task.objective, None, gradient
+            1.3 * x + shift * direction, ansatz.ops, ansatz.width, task.objective, gradient
         )
         for shift in (1e-5, -1e-5, 0)
     ]

@@ -1,15 +1,17 @@
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from oracles import teeth_qfi
 from pytest import approx
+from qiskit.quantum_info import Operator
 
 import qfisynth as qs
+from circuits.building.drawing import with_named_gates
+from synth.frames import simplest_use
 from synth.search import kernel, structure, walkers
 from synth.search.moves import add
-from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
+from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
 
 
 def pairs(design):
@@ -17,24 +19,31 @@ def pairs(design):
     return {tuple(tooth.find_bit(q).index for q in item.qubits) for tooth, item in items}
 
 
-@pytest.mark.parametrize("kind", ["par", "seq", "sup", "mixed", "classical"])
+@pytest.mark.parametrize(
+    "kind", ["par", "seq", "sup", "chain", "classical", "real sup", "real chain"]
+)
 def test_gradients(kind):
-    channel, family = qs.channels.random(1), kind if len(kind) == 3 else "seq"
-    objective = strategy_objective(channel, 2, family, 1)._replace(classical=kind == "classical")
-    ansatz = strategy_skeleton(channel, 2, family, 2 if kind == "mixed" else None)
+    turned = qs.channels.amplitude_damping(0.3, phi=0.4)
+    use = simplest_use(turned if "real" in kind else qs.channels.random(1))
+    family = kind[-3:] if kind[-3:] in ("par", "sup") else "seq"
+    objective = strategy_objective(use, 2, family, 1)._replace(classical=kind == "classical")
+    ansatz = strategy_skeleton(use, 2, family)
+    if "chain" in kind:
+        objective, ansatz = (
+            chain_objective(use, [3, 1], 1, True, 1e-14),
+            strategy_skeleton(use, 2, family, 2),
+        )
     task = Task(objective, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
-    task = replace(task, maps=superoperators(objective)) if kind == "mixed" else task
     walker = walkers.Walker(0, np.random.default_rng(0), lambda: False)
     for _ in range(9):
         ansatz = add(task, ansatz, walker)
-    x = walker.rng.normal(size=4 * (ansatz.ops[:, 0] == kernel.GATE).sum())
+    x = walker.rng.normal(size=len(ansatz.parameters))
     direction, gradient = walker.rng.normal(size=len(x)), np.zeros(len(x))
     values = [
-        kernel.evaluate(
-            x + shift * direction, ansatz.ops, ansatz.width, objective, task.maps, gradient
-        )
+        kernel.evaluate(x + shift * direction, ansatz.ops, ansatz.width, objective, gradient)
         for shift in (1e-5, -1e-5, 0)
     ]
+    assert ansatz.real == ("real" in kind)
     assert gradient @ direction == approx((values[0] - values[1]) / 2e-5, rel=1e-5)
 
 
@@ -116,9 +125,11 @@ def test_coupling_map(damping):
     assert scattered.report()["layout"] == [0, 7]
 
 
-def test_falls_back_on_the_exact_route_and_says_so(damping):
+def test_falls_back_on_the_exact_route_and_says_so(damping, tmp_path):
     made = qs.design(damping, 2, time_limit=0)
     assert made.method == "exact" and made.optimal and "exact route" in made.notes[0]
+    made.save(tmp_path)
+    assert qs.load_design(tmp_path / "shorter").qfi == made.shorter.qfi < made.qfi
 
 
 def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
@@ -135,16 +146,12 @@ def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
     assert made.verify().passed
 
 
-def test_long_strategy_beats_every_parallel_one(damping):
-    made = qs.design(damping, 10, max_qubits=3)
-    assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
-    assert made.verify().passed and teeth_qfi(made) == approx(made.qfi, rel=1e-6)
-    assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
-
-
-def test_long_strategy_is_lengthened_within_its_budget(damping):
-    made = qs.design(damping, 13, max_qubits=2, max_cnots=26, effort=0.1)
-    assert len(made.teeth) == 13 and made.cnots <= 26 and made.qubits <= 2 and made.verify().passed
+def test_few_angles_are_odd(seq):
+    angles = np.array([item.params for tooth in seq.teeth for item in tooth.data if item.params])
+    assert (np.abs((angles / (np.pi / 4) + 0.5) % 1 - 0.5) > 1e-12).sum() <= 6
+    plain = seq.circuit(measure=True, slots=False).remove_final_measurements(False)
+    drawn = with_named_gates(plain)
+    assert Operator(drawn).equiv(Operator(plain)) and {"h", "ry", "rz"} & set(drawn.count_ops())
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import numpy as np
 
 from optimize.channel.symmetry import Frame
 from optimize.linalg import Array, dagger
+from optimize.optimum import Populations
 from optimize.sdp.program import Program
 
 
@@ -17,6 +18,7 @@ class Formulation:
 
     program: Program
     expand: Callable[[Sequence[Array]], Array]
+    populations: Callable[[Sequence[Array]], Populations] | None = None
 
 
 @dataclass(frozen=True)

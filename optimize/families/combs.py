@@ -4,7 +4,9 @@ Sup differs only in that h commutes with permutations of the uses. One order the
 """
 
 import itertools
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
@@ -37,12 +39,29 @@ def memory(frame: Frame, uses: int, *, superposed: bool) -> float:
 
 
 def formulate(frame: Frame, uses: int, *, superposed: bool) -> Formulation:
-    slot = slot_basis(frame)
-    space = _dual_combs(slot, uses - 1, frame.real)
+    program, rows = _program([frame] * uses, superposed)
+    return Formulation(program, partial(_expand, frame, uses, rows))
+
+
+def sequence_program(frames: Sequence[Frame]) -> tuple[Program, float]:
+    """Seq with another frame in each slot, all of one field, and the scale of its tangent."""
+    scale = max(frame.scale for frame in frames)
+    weights = [np.array([1, frame.scale / scale]).reshape(2, 1, 1, 1) for frame in frames]
+    scaled = [
+        replace(frame, jet=frame.jet * own) for frame, own in zip(frames, weights, strict=True)
+    ]
+    return _program(scaled, False)[0], scale
+
+
+def _program(frames: Sequence[Frame], superposed: bool) -> tuple[Program, list[Array]]:
+    """With the rows that each block has in the dense comb."""
+    *earlier, frame = frames
+    slots = list(map(slot_basis, earlier))
+    space = _dual_combs(slots, frame.real)
     variables = Variables(space.shape[1], frame.field)
-    gauges = _gauges(frame, uses, superposed, variables)
+    gauges = _gauges(frames, superposed, variables)
     blocks, rows = [], []
-    for string, (jet, entries, pairs) in _prefixes(frame, slot, uses - 1).items():
+    for string, (jet, entries, pairs) in _prefixes(earlier, slots).items():
         used, basis = _packed_basis(space, entries, frame.real)
         for levels in frame.inputs:
             terms = []
@@ -59,12 +78,12 @@ def formulate(frame: Frame, uses: int, *, superposed: bool) -> Formulation:
                     variables=used,
                     basis=basis,
                     terms=terms,
-                    weight=float(frame.d_in) ** -uses,
+                    weight=1 / math.prod(float(own.d_in) for own in frames),
                     real=frame.real,
                 )
             )
             rows.append(np.add.outer(pairs * frame.d_in, levels).ravel())
-    return Formulation(Program(tuple(blocks), variables.count), partial(_expand, frame, uses, rows))
+    return Program(tuple(blocks), variables.count), rows
 
 
 def _interleaved(outer: Array) -> Array:
@@ -78,12 +97,14 @@ def _kron(first: Array, second: Array) -> Array:
     return _interleaved(np.multiply.outer(first, second))
 
 
-def _prefixes(frame: Frame, slot: Slot, length: int) -> dict[_String, tuple[Array, Array, Array]]:
+def _prefixes(
+    frames: Sequence[Frame], slots: Sequence[Slot]
+) -> dict[_String, tuple[Array, Array, Array]]:
     """For each string: its jet, the coordinates of its entries, and its rows in the full space."""
     empty = np.array([[[1.0]], [[0.0]]]), np.zeros((1, 1), int), np.zeros(1, int)
-    local = [frame.local(sector) for sector in frame.sectors]
     level: dict[_String, tuple[Array, Array, Array]] = {(): empty}
-    for _ in range(length):
+    for frame, slot in zip(frames, slots, strict=True):
+        local = [frame.local(sector) for sector in frame.sectors]
         level = {
             (*string, charge): (
                 jet_product(jet, local[charge], _kron),
@@ -96,13 +117,13 @@ def _prefixes(frame: Frame, slot: Slot, length: int) -> dict[_String, tuple[Arra
     return level
 
 
-def _dual_combs(slot: Slot, length: int, real: bool) -> Matrix:
+def _dual_combs(slots: Sequence[Slot], real: bool) -> Matrix:
     """A basis of the Q with Tr_out Q(k) = Q(k-1) ⊗ 1, so that no equality is left to enforce."""
-    transposed = np.concatenate([entries.T.ravel() for entries in slot.entries])
-    centre, free = sparse.coo_array(slot.centre[:, None]), sparse.coo_array(slot.free)
     basis = sparse.coo_array(np.ones((1, 1)))
     adjoint = mirror = np.zeros(1, int)
-    for _ in range(length):
+    for slot in slots:
+        transposed = np.concatenate([entries.T.ravel() for entries in slot.entries])
+        centre, free = sparse.coo_array(slot.centre[:, None]), sparse.coo_array(slot.free)
         fresh = sparse.kron(sparse.eye_array(len(mirror)), free, format="coo")
         partners = np.add.outer(mirror * len(slot.adjoint), slot.adjoint).ravel()
         adjoint = np.concatenate([adjoint, len(adjoint) + partners])
@@ -126,13 +147,16 @@ def _packed_basis(space: Matrix, entries: Array, real: bool) -> tuple[Array, Mat
 
 
 def _gauges(
-    frame: Frame, uses: int, superposed: bool, variables: Variables
+    frames: Sequence[Frame], superposed: bool, variables: Variables
 ) -> dict[_String, Gauge]:
-    rank = frame.jet.shape[3]
-    strings = list(itertools.product(range(len(frame.sectors)), repeat=uses))
+    rank, uses = max(frame.jet.shape[3] for frame in frames), len(frames)
+    strings = list(itertools.product(*(range(len(frame.sectors)) for frame in frames)))
     words = [
-        reduce(lambda a, b: np.add.outer(a * rank, b).ravel(), [frame.sectors[q].kraus for q in s])
-        for s in strings
+        reduce(
+            lambda a, b: np.add.outer(a * rank, b).ravel(),
+            [frame.sectors[q].kraus for frame, q in zip(frames, string, strict=True)],
+        )
+        for string in strings
     ]
     rows = np.concatenate([np.repeat(word, len(word)) for word in words])
     columns = np.concatenate([np.tile(word, len(word)) for word in words])

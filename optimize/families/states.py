@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 from optimize.channel.symmetry import Frame
 from optimize.families.base import Formulation, jet_product
 from optimize.linalg import Array, triangular_factor
+from optimize.optimum import Populations
 from optimize.sdp.packing import pack
 from optimize.sdp.program import Block, Gauge, Program, Term, Variables
 from optimize.sdp.schur import Label, Tower, charges_of, invariant_count
@@ -50,7 +51,9 @@ def parallel(frame: Frame, uses: int) -> Formulation:
         for label, size in sizes.items()
     }
     program = _program(list(level.values()), gauges, variables.count, frame.real)
-    return Formulation(program, partial(_expand_inputs, frame, uses, list(level)))
+    diagonal = inputs.dimensions == (1, 1)
+    populations = partial(_populations, frame, list(level)) if diagonal else None
+    return Formulation(program, partial(_expand_inputs, frame, uses, list(level)), populations)
 
 
 def switch_memory(frame: Frame, uses: int) -> float:
@@ -134,6 +137,15 @@ def _program(groups: list[_Jets], gauges: dict[Label, Gauge], count: int, real: 
 def _expand_inputs(frame: Frame, uses: int, labels: list[Label], blocks: Sequence[Array]) -> Array:
     tower = Tower([len(levels) for levels in frame.inputs])
     return tower.expand(dict(zip(labels, blocks, strict=True)), frame.inputs, frame.d_in, uses)
+
+
+def _populations(frame: Frame, labels: list[Label], blocks: Sequence[Array]) -> Populations:
+    shares = {
+        sum(label[1]): float(block.real.item()) for label, block in zip(labels, blocks, strict=True)
+    }
+    total = sum(shares.values())
+    basis = frame.basis_in[:, np.concatenate(frame.inputs)].astype(complex)
+    return Populations(tuple(shares[k] / total for k in sorted(shares)), basis)
 
 
 def _expand_probe(frame: Frame, blocks: Sequence[Array]) -> Array:

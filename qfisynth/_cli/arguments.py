@@ -57,7 +57,7 @@ def _search(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
     add("--max-cnots", type=int, metavar="K", help="most CNOTs in all teeth")
-    add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth; allows long Seq")
+    add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth")
     add("--time-limit", type=float, metavar="SECONDS", help="for the search")
     add("--coupling-map", metavar="0-1,1-2", help="pairs that a CNOT may join; the probe is 0")
     add("--seed", type=int, help="of the search (0)")
@@ -94,7 +94,7 @@ def parser() -> argparse.ArgumentParser:
         own := command("design", "compile the best strategy, and verify it in Aer"), optional=True
     )
     _search(own)
-    own.add_argument("--method", help="search (default) or exact")
+    own.add_argument("--method", help="search (default), narrow or exact")
     own.add_argument("--readout", help="search or exact (as the method)")
     own.add_argument("--out", metavar="FOLDER", help="save the design here")
 
@@ -103,7 +103,11 @@ def parser() -> argparse.ArgumentParser:
     own.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
     own.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
 
-    _problem(command("bounds", "upper bounds for any number of uses"))
+    _problem(own := command("bounds", "upper bounds for any number of uses"))
+    own.add_argument(
+        "--qubits", type=int, metavar="Q", help="also a lower bound, on so many qubits"
+    )
+    own.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the lower bound")
 
     _problem(own := command("frontier", "the best design for each number of CNOTs"), optional=True)
     _search(own)

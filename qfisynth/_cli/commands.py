@@ -118,14 +118,24 @@ def qfi(args: Namespace) -> int:
 
 
 def bounds(args: Namespace) -> int:
-    found = qs.bounds(channel_given(args), args.uses)
-    power = "N" if found.scaling == "standard" else "N^2"
+    channel = channel_given(args)
+    found = qs.bounds(channel, args.uses)
+    power, data = (
+        "N" if found.scaling == "standard" else "N^2",
+        {**asdict(found), "chained": found.chained},
+    )
+    others = f"{found.iterative:.8g} (iterative), {found.sequential:.8g} (closed form)"
     rows = [
         ("Par at most", f"{found.parallel:.8g}"),
-        ("Seq at most", f"{found.iterative:.8g} (iterative), {found.sequential:.8g} (closed form)"),
-        ("for large N", f"{found.coefficient:.8g} {power} ({found.scaling} scaling)"),
+        ("Seq at most", f"{found.chained:.8g} (chained), {others}"),
     ]
-    _show(args, asdict(found), text_table(rows))
+    if args.qubits is not None:
+        data["reached"] = qs.bounded_strategy(
+            channel, args.uses, **_given(args, "qubits", "time_limit")
+        ).qfi
+        rows.append(("Seq at least", f"{data['reached']:.8g} (on {args.qubits} qubits)"))
+    rows.append(("for large N", f"{found.coefficient:.8g} {power} ({found.scaling} scaling)"))
+    _show(args, data, text_table(rows))
     return 0
 
 

@@ -13,12 +13,12 @@ from optimize.channel.forms import Origin
 from optimize.channel.operators import as_array, as_operators, exact_kraus
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
-from optimize.optimum import Optimum
+from optimize.optimum import Optimum, Populations
 from optimize.strategy import Strategy
 from qfisynth._comparison import TITLES
 from qfisynth._files.conditions import conditions_data, conditions_of
 from qfisynth._noises import RateCurve
-from qfisynth._record import Record
+from qfisynth._record import METHODS, Record
 from synth.budget import Budget
 from synth.embedding import probe_qubits
 from synth.gates import Gate, Gates
@@ -48,7 +48,11 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
     content = {
         "format": "qfisynth design",
         "format_version": FORMAT_VERSION,
-        **{field.name: getattr(record, field.name) for field in fields(record)},
+        **{
+            field.name: getattr(record, field.name)
+            for field in fields(record)
+            if field.name != "shorter"
+        },
         "channel": {
             **_public(channel),
             "curve": kind and {"kind": kind, **vars(curve)},
@@ -80,7 +84,7 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
                 f"{FORMAT_VERSION}; upgrade qfisynth"
             )
         if content["format_version"] == 1:
-            content |= {"conditions": None, "fisher": None, "baselines": None}
+            content |= {"conditions": None, "fisher": None, "baselines": None, "populations": None}
             content["channel"]["origin"] = None
         return _record(content), dict(content["files"])
     except InputError:
@@ -101,7 +105,7 @@ def _record(content: dict[str, Any]) -> Record:
         channel=channel,
         plan=plan,
         qfi=real_number("qfi", content["qfi"], 0),
-        method=one_of("method", content["method"], ("search", "exact")),
+        method=one_of("method", content["method"], (*METHODS, "symmetric")),
         budget=Budget(**content["budget"]),
         readout_method=one_of("readout", content["readout_method"], ("search", "exact")),
         optimum=_optimum(content["optimum"], channel, plan) if content["optimum"] else None,
@@ -111,7 +115,10 @@ def _record(content: dict[str, Any]) -> Record:
         readout=_readout(content["readout"], plan) if content["readout"] else None,
         conditions=conditions,
         fisher=real_number("fisher", content["fisher"], 0) if conditions.fitted else None,
-        baselines=_baselines(content["baselines"]) if conditions.fitted else None,
+        baselines=_baselines(content["baselines"])
+        if conditions.fitted or content["baselines"]
+        else None,
+        populations=_populations(content["populations"], plan) if content["populations"] else None,
     )
 
 
@@ -121,6 +128,16 @@ def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
         one_of("baseline", name, TITLES): None if value is None else real_number(name, value, 0)
         for name, value in saved.items()
     }
+
+
+def _populations(saved: list[Any], plan: Plan) -> Populations:
+    shares, basis = (
+        tuple(real_number("a share", own, 0, 1) for own in saved[0]),
+        as_array("basis", saved[1]),
+    )
+    if (len(shares), plan.width, basis.shape) != (plan.uses + 1, 2 * plan.uses, (2, 2)):
+        raise InputError("it is damaged: its populations do not match its teeth")
+    return Populations(shares, basis)
 
 
 def _readout(saved: dict[str, Any], plan: Plan) -> Readout:
@@ -158,7 +175,9 @@ def _plan(saved: dict[str, Any], channel: Channel) -> Plan:
     teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
     layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
     plan = Plan(family, uses, probe_qubits(channel), width, teeth, layout)
-    if len(teeth) != (1 if family == "par" else uses) or not plan.probes <= width <= 64:
+    if len(teeth) != (1 if family == "par" else uses) or not plan.probes <= width <= max(
+        64, 2 * uses
+    ):
         raise InputError("it is damaged: its teeth do not match its uses and qubits")
     return plan
 

@@ -76,7 +76,7 @@ def _options(cnots: bool | Mapping[str, Any]) -> dict[str, Any] | None:
         return {} if cnots else None
     names = [field.name for field in fields(Budget)]
     options = {one_of("option", key, [*names, "method"]): value for key, value in cnots.items()}
-    one_of("method", options.get("method", "search"), ("search", "exact"))
+    one_of("method", options.get("method", "search"), ("search", "narrow", "exact"))
     Budget(**{key: value for key, value in options.items() if key in names})
     return options
 

@@ -8,16 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from optimize.linalg import Array, dagger
+from synth.frames import Use
 from synth.gates import Gate, Gates, GateWriter
 from synth.search.kernel import CX, GATE, RESET, USE
 
 Op = tuple[int, int, int]
-_IDENTITY = np.array([1, 0], complex)
+_IDENTITY = np.array([1.0, 0.0])
 _ONE, _Z, _X = np.eye(2), np.diag([-1j, 1j]), np.array([[0, -1j], [-1j, 0]])
 # Depending on the state that it meets, a CNOT is nearest to one of these on (control, target).
 _STAND_INS = np.array(
     [[_ONE, _Z, _ONE, (_ONE + _Z) / 2**0.5], [_ONE, _ONE, _X, (_ONE + _X) / 2**0.5]]
 )
+_PAULI_STAND_INS = (0, 0), (1, 0), (0, 1)
 
 
 def matrix_of(column: Array) -> Array:
@@ -25,8 +27,8 @@ def matrix_of(column: Array) -> Array:
     return np.array([[a, -b.conjugate()], [b, a.conjugate()]]) / math.hypot(abs(a), abs(b))
 
 
-def random_columns(rng: np.random.Generator, count: int) -> Array:
-    columns = rng.normal(size=(count, 4)).view(complex)
+def random_columns(rng: np.random.Generator, count: int, real: bool = False) -> Array:
+    columns = rng.normal(size=(count, 2)) if real else rng.normal(size=(count, 4)).view(complex)
     return columns / np.linalg.norm(columns, axis=1, keepdims=True)
 
 
@@ -43,8 +45,28 @@ class Ansatz:
     value: float = 0.0
 
     @classmethod
-    def of(cls, ops: Sequence[Op], width: int) -> "Ansatz":
-        return cls(np.array(ops, np.int64), np.tile(_IDENTITY, (len(ops), 1)), width)
+    def of(cls, ops: Sequence[Op], width: int, real: bool = False) -> "Ansatz":
+        columns = np.tile(_IDENTITY, (len(ops), 1)).astype(float if real else complex)
+        return cls(np.array(ops, np.int64), columns, width)
+
+    @property
+    def real(self) -> bool:
+        """Whether every one-qubit gate is a rotation about y."""
+        return self.columns.dtype == float
+
+    @property
+    def parameters(self) -> Array:
+        """What the kernel varies."""
+        columns = self.columns[self.ops[:, 0] == GATE]
+        return (
+            np.arctan2(columns[:, 1], columns[:, 0]) if self.real else columns.view(float).ravel()
+        )
+
+    def with_parameters(self, x: Array, value: float) -> "Ansatz":
+        found = np.array([np.cos(x), np.sin(x)]).T if self.real else x.view(complex).reshape(-1, 2)
+        columns = self.columns.copy()
+        columns[self.ops[:, 0] == GATE] = found / np.linalg.norm(found, axis=1, keepdims=True)
+        return Ansatz(self.ops, columns, self.width, value)
 
     @cached_property
     def entanglers(self) -> Array:
@@ -56,7 +78,7 @@ class Ansatz:
 
     def redrawn(self, rng: np.random.Generator, part: slice = slice(None)) -> "Ansatz":
         columns = self.columns.copy()
-        columns[part] = random_columns(rng, len(columns[part]))
+        columns[part] = random_columns(rng, len(columns[part]), self.real)
         return Ansatz(self.ops, columns, self.width)
 
     @cached_property
@@ -88,12 +110,44 @@ class Ansatz:
             np.concatenate([own[:position], own[position + 3 :]])
             for own in (self.ops, self.columns)
         )
+        if self.real:
+            return [
+                Ansatz(ops, self._without_real(position, *own), self.width)
+                for own in _PAULI_STAND_INS
+            ]
         variants = np.repeat(columns[None], len(_STAND_INS[0]), axis=0)
         for offset, stand_ins in enumerate(_STAND_INS, start=1):
             previous = self.last_gate(self._rows[position][offset], position)
             after = matrix_of(self.columns[position + offset])
             variants[:, previous] = stand_ins @ columns[previous] @ after.T
         return [Ansatz(ops, variant, self.width) for variant in variants]
+
+    def _without_real(self, position: int, flip: int, phase: int) -> Array:
+        """With X on the target or Z on the control in the CNOT's place, as `flip` or `phase` say.
+
+        Neither is a rotation. X is one times Z, and Z is pushed to the end, where it does no harm.
+        """
+        _, control, target = self._rows[position]
+        turns = self.columns @ [1, 1j]  # half of each angle, as a phase
+        signs = [0] * self.width
+        signs[control], signs[target] = phase, flip
+        turns[position + 2] *= 1j**flip
+        for qubit, after in (control, position + 1), (target, position + 2):
+            turns[self.last_gate(qubit, position)] *= (
+                turns[after].conj() if signs[qubit] else turns[after]
+            )
+        flipped = []
+        for index, (kind, first, second) in enumerate(
+            self._rows[position + 3 :] * (flip or phase), position + 3
+        ):
+            if kind == CX:
+                signs[first] ^= signs[second]
+            elif kind == RESET:
+                signs[first] = 0
+            elif kind == GATE and signs[first]:
+                flipped.append(index)
+        turns[flipped] = turns[flipped].conj()
+        return np.delete(turns, slice(position, position + 3)).view(float).reshape(-1, 2)
 
     def without_gate(self, position: int) -> "Ansatz":
         """Delete a one-qubit gate. No CNOT can be added or removed after this."""
@@ -103,7 +157,7 @@ class Ansatz:
     def widened(self, width: int) -> "Ansatz":
         if width <= self.width:
             return self
-        new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width)
+        new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width, self.real)
         return Ansatz(np.vstack([new.ops, self.ops]), np.vstack([new.columns, self.columns]), width)
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
@@ -118,6 +172,34 @@ class Ansatz:
         ops = self.ops[kept]
         ops[:, 1:] = (np.cumsum(used) - 1)[ops[:, 1:]]
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
+
+    def unframed(self, use: Use) -> "Ansatz":
+        """A real circuit as a complex one, with the change of frame around each use."""
+        if not self.real:
+            return self
+        entering, leaving = (
+            own / np.sqrt(np.linalg.det(own) + 0j) for own in (use.entering, use.leaving)
+        )
+        ops, columns = [], []
+        for op, column in zip(self._rows, self.columns, strict=True):
+            turn = [GATE, op[1], 0]
+            ops += [turn, op, turn] if op[0] == USE else [op]
+            columns += [entering[:, 0], column, leaving[:, 0]] if op[0] == USE else [column]
+        return Ansatz(np.array(ops), np.array(columns, complex), self.width, self.value)
+
+    def merged(self) -> "Ansatz":
+        """With gates that follow each other on a wire as one."""
+        columns, kept = self.columns.copy(), []
+        latest: dict[int, int] = {}
+        for index, (kind, first, second) in enumerate(self._rows):
+            if kind == GATE and first in latest:
+                columns[latest[first]] = matrix_of(columns[index]) @ columns[latest[first]]
+                continue
+            kept.append(index)
+            for qubit in (first, second) if kind == CX else (first,):
+                latest.pop(qubit, None)
+            latest |= {first: index} if kind == GATE else {}
+        return Ansatz(self.ops[kept], columns[kept], self.width, self.value)
 
     def teeth(self) -> list[Gates]:
         """The gates before each use, and after the last."""

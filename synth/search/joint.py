@@ -9,10 +9,12 @@ from functools import partial
 
 import numpy as np
 
+from synth.gates import Gates
 from synth.search.ansatz import Ansatz
 from synth.search.finish import polish, strip
-from synth.search.kernel import GATE, USE
+from synth.search.kernel import GATE, USE, Chain
 from synth.search.moves import add
+from synth.search.readable import MOST_GATES, readable_teeth
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -28,21 +30,23 @@ def blurred(task: Task, width: int) -> Task:
     return replace(task, objective=task.objective._replace(floor=_BACKGROUND / 2**width))
 
 
-def finish_sturdily(task: Task, best: Ansatz, pool: WalkerPool) -> Ansatz:
+def finish_sturdily(task: Task, best: Ansatz, pool: WalkerPool) -> tuple[Ansatz, list[Gates]]:
     noisy = blurred(task, best.width)
     least = (1 - _TIDYING_LOSS) * noisy.evaluate(best)
 
     def sturdy(trial: Ansatz) -> bool:
         return noisy.evaluate(trial) >= least
 
-    return pool.run_one(
+    bare = pool.run_one(
         lambda walker: strip(task, polish(task, best, walker, sturdy), walker, sturdy, 1, noisy)
     )
+    short = (bare.ops[:, 0] == GATE).sum() <= MOST_GATES and not pool.stopped()
+    return bare, readable_teeth(task, bare, sturdy) if short else bare.teeth()
 
 
-def with_readout(task: Task, teeth: Ansatz, pool: WalkerPool) -> Ansatz | None:
+def with_readout(task: Task, teeth: Ansatz, pool: WalkerPool) -> tuple[Ansatz, list[Gates]] | None:
     """The same layout and QFI, followed by a sturdy readout, if a very short one exists."""
-    if task.maps is not None or len(task.objective.orbits) or teeth.width > _WIDEST:
+    if isinstance(task.objective, Chain) or len(task.objective.orbits) or teeth.width > _WIDEST:
         return None
     measured = replace(
         task,

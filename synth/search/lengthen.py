@@ -1,24 +1,45 @@
-"""Long sequential strategies: fit a few uses from scratch, then repeat teeth and refit."""
+"""Long sequential strategies: fit a few uses from scratch, then repeat teeth and refit.
+
+Up to some fifty uses each has a tooth of its own. Beyond that, one tooth in the middle serves all
+the further uses, so there is no more to fit however many they are.
+"""
 
 import logging
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from synth.search.ansatz import Ansatz, random_columns
+from synth.search.ansatz import Ansatz
 from synth.search.kernel import USE
 from synth.search.moves import best_of
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
-_SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
-_PATIENCE = 3000  # long circuits climb slowly, and short patience would end each fit at once
-_TOOTH_CNOTS = {1: 0, 2: 3, 3: 12}  # by qubits: about what a generic tooth needs
-_FRESH_ROUNDS, _SEED_ROUNDS = 3, 7  # random starts find the basin, then redrawn teeth improve it
-_SEED_WORK, _REDRAW_WORK = 60, 500  # past these, the rest is better spent on lengthening
-_GROWTH = 5  # repeating more than one tooth in five starts the fit too far from its optimum
+SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
+_DISTINCT = 50  # more teeth than this gain under 1%
+_GROWTH = 5  # adding more than one use in five starts the fit too far from its optimum
+_PATIENCE = 1e5  # long circuits climb slowly, and short patience would end each fit at once
+# Evaluations to tell starts apart, and to finish the best of them.
+_GLANCE, _SEED_FIT, _STAGE_FIT = 150, 800, 1500
+_SEED_ROUNDS, _SEED_WORK = 12, 6  # short teeth are cheap, and have many poor local optima
+_PLACES, _FINALISTS = 4, 2  # places at which teeth are repeated, and those that are fitted on
+
+
+class Train(NamedTuple):
+    """Teeth, and how many uses in a row each serves."""
+
+    ansatz: Ansatz
+    repeats: tuple[int, ...]
+
+    @property
+    def uses(self) -> int:
+        return sum(self.repeats)
+
+
+Tasks = Callable[[Sequence[int]], Task]
 
 
 def _ends(ansatz: Ansatz) -> list[int]:
@@ -26,61 +47,92 @@ def _ends(ansatz: Ansatz) -> list[int]:
     return [0, *(np.flatnonzero(ansatz.ops[:, 0] == USE) + 1).tolist()]
 
 
-def _from_scratch(tasks: list[Task], cnots: int, walker: Walker) -> Ansatz:
-    task = tasks[walker.index // 2 % len(tasks)]
-    pairs, ansatz = task.pairs(task.max_qubits), task.skeleton
-    order = walker.rng.integers(len(pairs) or 1, size=cnots) if walker.index % 2 else range(cnots)
-    for use in range(len(task.open_teeth) if pairs else 0):
-        for index in order:
-            end = _ends(ansatz)[use + 1] - 1
-            ansatz = ansatz.inserted(end, pairs[index % len(pairs)], random_columns(walker.rng, 2))
-    return walker.fit(task, ansatz.redrawn(walker.rng), patience=_PATIENCE, limit=500)
+def _fit(task: Task, ansatz: Ansatz, walker: Walker, limit: float) -> Ansatz:
+    return walker.fit(task, ansatz, patience=_PATIENCE, limit=max(20, round(limit)))
 
 
-def _one_tooth_redrawn(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
-    ends = _ends(ansatz)
-    tooth = walker.rng.integers(len(ends) - 1)
-    trial = ansatz.redrawn(walker.rng, slice(ends[tooth], ends[tooth + 1]))
-    return best_of([ansatz, walker.fit(task, trial, patience=_PATIENCE, limit=500)])
+def seeded(
+    task: Task, draw: Callable[[np.random.Generator], Ansatz], pool: WalkerPool, effort: float
+) -> Train:
+    """The best of some random starts, at a length where they still find the best."""
 
+    def fresh(walker: Walker) -> Ansatz:
+        return _fit(task, draw(walker.rng), walker, _SEED_FIT)
 
-def _repeated(task: Task, ansatz: Ansatz, count: int, walker: Walker) -> Ansatz:
-    ends = _ends(ansatz)
-    first = walker.rng.integers(1, len(ends) - count)
-    rows = np.r_[: ends[first + count], ends[first] : ends[-1]]
-    longer = Ansatz(ansatz.ops[rows], ansatz.columns[rows], ansatz.width)
-    return walker.fit(task, longer, patience=_PATIENCE, limit=1 if walker.stopped() else 3000)
+    def one_tooth_anew(walker: Walker) -> Ansatz:
+        ends = _ends(best)
+        tooth = walker.rng.integers(len(ends) - 1)
+        trial = best.redrawn(walker.rng, slice(ends[tooth], ends[tooth + 1]))
+        return _fit(task, trial, walker, _SEED_FIT)
 
-
-def lengthen(
-    tasks_for: Callable[[int], list[Task]], uses: int, pool: WalkerPool, effort: float
-) -> Ansatz:
-    """The best circuit found. `tasks_for` gives the variants to try for a number of uses."""
-    length = min(uses, _SEED_USES)
-    tasks = tasks_for(length)
-    task = tasks[0]
-    cnots = min(
-        _TOOTH_CNOTS.get(task.max_qubits, 10 * task.max_qubits - 10), task.max_cnots // uses
-    )
-    best = best_of(pool.run_round(partial(_from_scratch, tasks, cnots)))
-    for stage in range(1, round(_SEED_ROUNDS * effort)):
-        if pool.stopped() or pool.work > _SEED_WORK * effort:
+    end, starts = pool.work + _SEED_WORK * effort, pool.run_round(fresh)
+    for number in range(round(_SEED_ROUNDS * effort)):
+        best = best_of(starts)
+        if best.value >= task.goal or pool.stopped() or pool.work > end:
             break
-        fresh = stage < _FRESH_ROUNDS * effort
-        job = (
-            partial(_from_scratch, tasks, cnots)
-            if fresh
-            else partial(_one_tooth_redrawn, task, best)
+        starts += pool.run_round(one_tooth_anew if number % 2 and best.cnots else fresh)
+    best = _finalists(task, starts, pool, 2 * _STAGE_FIT * effort)
+    return Train(best, (1,) * int((best.ops[:, 0] == USE).sum()))
+
+
+def _finalists(task: Task, trials: list[Ansatz], pool: WalkerPool, limit: float) -> Ansatz:
+    ranked = sorted(trials, key=lambda own: -own.value)
+    if ranked[0].value >= task.goal or pool.stopped():
+        return ranked[0]
+    return best_of(
+        pool.run_round(
+            lambda w: _fit(task, ranked[w.index], w, limit), min(_FINALISTS, len(ranked))
         )
-        best = best_of([best, *pool.run_round(job)])
-    best = pool.run_one(lambda walker: walker.fit(task, best, patience=_PATIENCE))
-    while length < uses:
-        count = min(length // _GROWTH, uses - length)
-        length += count
-        _log.info("  fitting %d of %d uses", length, uses)
-        pool.found.clear()
-        task = tasks_for(length)[0]
-        best = best_of(pool.run_round(partial(_repeated, task, best, count)))
-        if not pool.stopped() and pool.work < _REDRAW_WORK * effort:
-            best = best_of(pool.run_round(partial(_one_tooth_redrawn, task, best)))
-    return best
+    )
+
+
+def _with_more_teeth(
+    train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
+) -> Train:
+    ansatz, repeats = train.ansatz, (1,) * (train.uses + more)
+    ends, task = _ends(ansatz), tasks(repeats)
+
+    def job(walker: Walker) -> Ansatz:
+        first = walker.rng.integers(1, max(2, train.uses - more))
+        rows = np.r_[: ends[first + more], ends[first] : ends[-1]]
+        longer = replace(ansatz, ops=ansatz.ops[rows], columns=ansatz.columns[rows])
+        return _fit(task, longer, walker, _GLANCE)
+
+    return Train(_finalists(task, pool.run_round(job, _PLACES), pool, _STAGE_FIT * effort), repeats)
+
+
+def _with_more_repeats(
+    train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
+) -> Train:
+    def raised(tooth: int) -> tuple[int, ...]:
+        return tuple(count + more * (own == tooth) for own, count in enumerate(train.repeats))
+
+    choices = [raised(int(np.argmax(train.repeats)))]
+    if max(train.repeats) == 1:  # those teeth that best hand on what they were handed
+        middle = map(raised, range(len(train.repeats) // 5, 4 * len(train.repeats) // 5))
+        choices = sorted(middle, key=lambda own: -tasks(own).evaluate(train.ansatz))[:_PLACES]
+
+    def job(walker: Walker) -> Ansatz:
+        return _fit(tasks(choices[walker.index]), train.ansatz, walker, _STAGE_FIT * effort)
+
+    return max(
+        map(Train, pool.run_round(job, len(choices)), choices), key=lambda own: own.ansatz.value
+    )
+
+
+def lengthened(
+    train: Train, uses: int, tasks: Tasks, pool: WalkerPool, effort: float
+) -> Iterator[Train]:
+    """Each stage on the way to `uses`, for as long as there is time."""
+    while train.uses < uses and not pool.stopped():
+        more = min(max(1, train.uses // _GROWTH), uses - train.uses)
+        if train.uses < _DISTINCT or uses <= 1.2 * _DISTINCT:
+            train = _with_more_teeth(train, more, tasks, pool, effort)
+        else:
+            # A tooth that has not yet learnt to hand on its own output is repeated only a little.
+            train = _with_more_repeats(
+                train, min(more, 2 * max(train.repeats)), tasks, pool, effort
+            )
+        if train.ansatz.cnots or train.ansatz.width > 1:
+            _log.info("  fitted %d of %d uses", train.uses, uses)
+        yield train

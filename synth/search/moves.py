@@ -35,7 +35,9 @@ def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> 
         tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
         weights = np.minimum(_TOOTH_WEIGHT**tooth, _HEAVIEST_TOOTH) / np.bincount(tooth)[tooth]
         index = rng.choice(len(places), p=weights / weights.sum())
-    return ansatz.inserted(places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2))
+    return ansatz.inserted(
+        places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2, ansatz.real)
+    )
 
 
 def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
@@ -49,21 +51,23 @@ def drop_least_missed(
     return best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
 
 
-def _some(ansatz: Ansatz, walker: Walker) -> list[int]:
-    return walker.rng.permutation(ansatz.entanglers)[:_TRIED_REMOVALS].tolist()
+def _some(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:
+    return walker.rng.permutation(task.movable(ansatz))[:_TRIED_REMOVALS].tolist()
 
 
 def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     """A neighbour with as many CNOTs."""
-    if not ansatz.cnots:
+    if not len(task.movable(ansatz)):
         return ansatz.redrawn(walker.rng)
-    kind, position = walker.rng.random(), int(walker.rng.choice(ansatz.entanglers))
+    kind, position = walker.rng.random(), int(walker.rng.choice(task.movable(ansatz)))
     if kind < _REDRAW:
         return ansatz.redrawn(walker.rng, slice(max(0, position - 6), position + 9))
     if kind < _SHIFT:
         return add(task, drop(task, ansatz, position), walker, near=position)
     if kind < _EXCHANGE:
-        return add(task, drop_least_missed(task, ansatz, walker, _some(ansatz, walker)), walker)
+        return add(
+            task, drop_least_missed(task, ansatz, walker, _some(task, ansatz, walker)), walker
+        )
     grown = (
         walker.fit(task, add(task, ansatz, walker), limit=100)
         if ansatz.cnots < task.max_cnots
@@ -71,7 +75,7 @@ def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     )
     if grown is None:
         return add(task, drop(task, ansatz, position), walker)
-    return drop_least_missed(task, grown, walker, _some(grown, walker))
+    return drop_least_missed(task, grown, walker, _some(task, grown, walker))
 
 
 def wander(task: Task, ansatz: Ansatz, walker: Walker, work: float) -> Ansatz:

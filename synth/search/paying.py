@@ -52,7 +52,7 @@ def with_any_readout(task: Task, teeth: Ansatz, walker: Walker) -> Ansatz:
     bare = Ansatz(
         np.vstack([teeth.ops, last.ops]), np.vstack([teeth.columns, last.columns]), teeth.width
     )
-    bare = _turned_after_slots(bare, range(probes, bare.width))
+    bare = _turned_after_slots(bare.merged(), range(probes, bare.width))
     start, pairs, trials = len(bare.ops) - bare.width, task.pairs(bare.width), []
     for _ in range(_READOUT_TRIES):
         trial = bare

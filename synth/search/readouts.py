@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.channel import Channel
+from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
-from synth.gates import cnot_count
+from synth.gates import Gates, cnot_count
 from synth.output import output_state, state_qfi
 from synth.plan import Plan
 from synth.readout import Readout, exact_readout, optimal_basis, readout_of
@@ -23,14 +24,21 @@ _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
 # Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
+_SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
+_NEARLY, _FAIR = 1e-3, 0.03  # what a longer one aims to give up, and the most that it may
 _STURDY_ROUNDS = 8  # equally short readouts differ widely under errors, so several are compared
 
 
 def short_readout(plan: Plan, channel: Channel, budget: Budget) -> Readout:
-    """A searched readout or, if the search finds nothing shorter, the exact one."""
-    exact = exact_readout(plan, channel)
+    """A searched readout or, if that is longer or gives up too much, the exact one."""
     if budget.time_limit is not None:
         budget = replace(budget, time_limit=budget.time_limit / 4)
+    try:
+        exact = exact_readout(plan, channel)
+    except TooLargeError:
+        if (found := _search(plan, channel, budget, 10**6)) is None:
+            raise
+        return found
     return _search(plan, channel, budget, cnot_count(exact.gates)) or exact
 
 
@@ -51,16 +59,28 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
     if plan.layout and not plan.switched:
         task = replace(task, edges=budget.edges_among(plan.layout))
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
-        best = grow(task, pool, _GROW_WORK * budget.effort)
-        anneal(task, pool, [best], budget.effort / 4, pool.work + _ANNEAL_WORK * budget.effort)
-        if pool.best(task.goal).value < task.goal:
-            return None
+        # All of the information, if a short readout has it. Otherwise nearly all.
+        best = grow(
+            replace(task, max_cnots=min(most_cnots, _SHORT)), pool, _GROW_WORK * budget.effort
+        )
+        if best.cnots <= _SHORT and pool.best(task.goal).value < task.goal:
+            anneal(task, pool, [best], budget.effort / 4, pool.work + _ANNEAL_WORK * budget.effort)
+        if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
+            task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
+        if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
+            grow(task, pool, _GROW_WORK * budget.effort)
+        if (best := pool.best(task.goal)).value < task.goal:
+            # The exact readout ignores a coupling map, and its length would cost more than this.
+            fair = best.value > 1 - _FAIR and most_cnots > _SHORT
+            if not (fair or task.edges is not None or (pool.stopped() and most_cnots > _SHORT)):
+                return None
+            task = replace(task, goal=best.value * (1 - _NEARLY), ceiling=best.value)
         prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)
-        best = _sturdiest(task, pool, pool.best(task.goal))
-    return readout_of(best.teeth()[0], "search", jet)
+        gates = _sturdiest(task, pool, pool.best(task.goal))
+    return readout_of(gates, "search", jet)
 
 
-def _sturdiest(task: Task, pool: WalkerPool, best: Ansatz) -> Ansatz:
+def _sturdiest(task: Task, pool: WalkerPool, best: Ansatz) -> Gates:
     """Of the readouts as short as `best`, one that loses little to a background of errors."""
     noisy = blurred(task, best.width)
 
@@ -72,7 +92,7 @@ def _sturdiest(task: Task, pool: WalkerPool, best: Ansatz) -> Ansatz:
     while rounds < _STURDY_ROUNDS and pool.work < end and not pool.stopped():
         passing = [trial for trial in pool.run_round(job) if trial.value >= task.goal]
         best, rounds = max([best, *passing], key=noisy.evaluate), rounds + 1
-    return finish_sturdily(task, best, pool)
+    return finish_sturdily(task, best, pool)[1][0]
 
 
 def _floor(jet: Array, qfi: float) -> float:

@@ -1,6 +1,7 @@
 """Search for the teeth of a strategy."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,27 +11,30 @@ from optimize.machine import require_memory
 from optimize.optimum import Optimum
 from synth.budget import Budget
 from synth.embedding import probe_qubits
+from synth.frames import Use, plain_use, simplest_use
 from synth.gates import Gates
 from synth.output import output_state, resolved_share
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz
 from synth.search.finish import polish, strip
 from synth.search.joint import with_readout
-from synth.search.lengthen import lengthen
+from synth.search.kernel import GATE
 from synth.search.moves import best_of
-from synth.search.structure import fill_frontier, shortest, thin
-from synth.search.task import Task, strategy_objective, strategy_skeleton, superoperators
+from synth.search.narrow import narrow_start
+from synth.search.readable import MOST_GATES, readable_teeth
+from synth.search.structure import fill_frontier, shortest
+from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
 from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 
 _WIDEST = 10  # qubits; past this, one fit takes seconds
 # A purification grows with each use. Past these sizes a density matrix is cheaper.
 _PURE_USES, _PURE_RANK = 4, 32
+_REAL_USES, _NARROW_USES = 3, {"seq": 3, "sup": 4}
+_LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
+_NARROW_TOLERANCE = 1e-7  # the narrow route is not pruned, so it may as well be fine
 _SPENT = 0.97  # of the tolerance; the rest is kept for the rounding of whoever checks the result
-_SPARE_QUBITS = 3  # in a long strategy; each more makes a fit eight times as slow
-_LONG_FLOOR = 1e-10  # keeps a long strategy's information out of levels too rare to simulate
 # Work for deleting one-qubit gates. The lower points of a frontier are many, and get less.
 _STRIP_WORK, _FRONTIER_STRIP_WORK = 5, 0.3
-_THIN_WORK_A_USE, _STRIP_WORK_A_USE = 0.2, 0.1  # so a long strategy's cost stays linear
 
 
 class Fitted(NamedTuple):
@@ -55,6 +59,7 @@ class IdealProblem:
     uses: int
     family: str
     budget: Budget
+    cramped: bool = False  # whether it seeks the best of a given size, and not the optimum
 
     @cached_property
     def layout(self) -> list[int]:
@@ -67,31 +72,38 @@ class IdealProblem:
         width = min(dilated, budget.max_qubits or max(_WIDEST, probes + 1))
         return list(range(width)) if budget.coupling_map is None else budget.layout(probes, width)
 
-    def task(self, ceiling: float, goal: float, *, resets: bool = False) -> Task:
-        channel, uses, budget, layout = self.channel, self.uses, self.budget, self.layout
-        skeleton, width = strategy_skeleton(channel, uses, self.family), len(layout)
-        if resets and width > skeleton.width:
-            skeleton = strategy_skeleton(channel, uses, self.family, spare=width - 1)
-        rank = channel.rank + 1 if channel.d_in & (channel.d_in - 1) else channel.rank
-        mixed = self.family == "seq" and (resets or uses > _PURE_USES or rank**uses > _PURE_RANK)
+    @cached_property
+    def use(self) -> Use:
+        """Real gates reach the optimum, but may do less than complex ones in a cramped circuit.
+
+        Two uses are quick in any frame, and SWI has no gates with which to change it.
+        """
+        simple = self.uses >= _REAL_USES and self.family != "swi" and not self.cramped
+        return simplest_use(self.channel) if simple else plain_use(self.channel)
+
+    def task(self, ceiling: float, goal: float) -> Task:
+        use, uses, budget, width = self.use, self.uses, self.budget, len(self.layout)
+        rank = len(use.kraus)
+        mixed = self.family == "seq" and (uses > _PURE_USES or rank**uses > _PURE_RANK)
         size = 4**width * uses * 100 if mixed else rank**uses * (2**width + rank**uses) * 1000
         require_memory(float(min(size, 10**40)), f"a search over {uses} uses", "Try fewer.")
-        objective = strategy_objective(channel, uses, self.family, ceiling)
         return Task(
-            objective,
-            skeleton,
+            chain_objective(use, [1] * uses, ceiling, False, 1e-14)
+            if mixed
+            else strategy_objective(use, uses, self.family, ceiling),
+            strategy_skeleton(use, uses, self.family),
             open_teeth=tuple(range(uses if self.family in ("seq", "sup") else 1)),
             goal=goal,
             max_qubits=width,
             max_cnots=10**6 if budget.max_cnots is None else budget.max_cnots,
-            edges=budget.edges_among(layout),
-            maps=superoperators(objective) if mixed else None,
+            edges=budget.edges_among(self.layout),
         )
 
-    def plan(self, ansatz: Ansatz) -> Plan:
-        teeth = tuple(ansatz.teeth()[: 1 if self.family == "par" else -1])
+    def plan(self, ansatz: Ansatz, teeth: list[Gates] | None = None) -> Plan:
+        teeth = teeth or ansatz.unframed(self.use).teeth()
+        own = tuple(teeth[: 1 if self.family == "par" else self.uses])
         layout = () if self.budget.coupling_map is None else tuple(self.layout[: ansatz.width])
-        return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, teeth, layout)
+        return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, own, layout)
 
     def finished(self, task: Task, ansatz: Ansatz, pool: WalkerPool, work: float) -> Fitted:
         share = min(1 - 1e-9, resolved_share(output_state(self.plan(ansatz), self.channel)))
@@ -103,11 +115,18 @@ class IdealProblem:
             return Fitted(self.plan(ansatz))
         with pool.unrecorded():
             polished = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
-            if measured := with_readout(task, polished, pool):
-                return Fitted(self.plan(measured), measured.teeth()[-1])
-            return Fitted(
-                self.plan(pool.run_one(lambda walker: strip(task, polished, walker, sound, work)))
-            )
+            if not ansatz.real and (joint := with_readout(task, polished, pool)):
+                measured, teeth = joint
+                return Fitted(self.plan(measured, teeth), teeth[-1])
+            bare = pool.run_one(lambda walker: strip(task, polished, walker, sound, work))
+        short = not bare.real and (bare.ops[:, 0] == GATE).sum() <= MOST_GATES
+        return Fitted(self.plan(bare, readable_teeth(task, bare, sound) if short else None))
+
+    @property
+    def starts_narrow(self) -> bool:
+        """From here on, growth from no CNOTs ends in poor basins."""
+        many = self.uses >= _NARROW_USES.get(self.family, math.inf)
+        return many and self.budget.tolerance < _LOOSE and not self.cramped
 
 
 def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool = False) -> Found:
@@ -115,14 +134,18 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
 
     With `frontier`, the best plan for each smaller number of CNOTs comes before it.
     """
-    problem = IdealProblem(channel, optimum.uses, optimum.family, budget)
+    problem = IdealProblem(
+        channel, optimum.uses, optimum.family, budget, frontier or budget.limits_circuit
+    )
     if optimum.upper == 0:
         return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, "")
-    goal = min(1 - _SPENT * budget.tolerance, optimum.lower / optimum.upper * (1 - 1e-9))
+    goal = min(1 - _SPENT * budget.tolerance, _reachable(optimum))
     task = problem.task(optimum.upper, goal)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         plans = []
         with until_interrupt(pool):
+            if problem.starts_narrow:
+                narrow_start(task, pool, optimum.uses)
             task = shortest(task, pool, budget.effort, settle=budget.limits_circuit or frontier)
             if frontier:
                 fill_frontier(task, pool, pool.best(task.goal), budget.effort)
@@ -137,26 +160,18 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
         return Found(tuple(plans), pool.interrupted, ending or pool.ending * pool.interrupted)
 
 
-def search_long(channel: Channel, uses: int, ceiling: float, budget: Budget) -> Found:
-    """A good Seq plan on few qubits, at a cost linear in the uses. `ceiling` bounds its QFI."""
-    goal = 1 - 0.9 * budget.tolerance
-    widest = probe_qubits(channel) + _SPARE_QUBITS
-    budget = replace(budget, max_qubits=min(budget.max_qubits or widest, widest))
+def narrow_route(optimum: Optimum, channel: Channel, budget: Budget) -> Plan | None:
+    """The optimum in teeth that are fitted but not pruned, or None if no narrow ones reach it."""
+    problem = IdealProblem(channel, optimum.uses, optimum.family, budget)
+    goal = min(1 - _SPENT * min(budget.tolerance, _NARROW_TOLERANCE), _reachable(optimum))
+    task = problem.task(optimum.upper or 1, goal)
+    if optimum.upper == 0:
+        return problem.plan(task.skeleton)
+    with walker_pool(budget.seed, workers=budget.workers) as pool:
+        narrow_start(task, pool, optimum.uses)
+        reached = [own for own in pool.found.values() if own.value >= goal]
+    return problem.plan(reached[0]) if reached else None
 
-    def tasks_for(length: int) -> list[Task]:
-        problem = IdealProblem(channel, length, "seq", budget)
-        task = problem.task(ceiling or 1, goal, resets=True)
-        task = replace(task, objective=task.objective._replace(floor=_LONG_FLOOR))
-        # With one qubit beside the probe, it may serve better as a memory than as a bin.
-        keeping = replace(task, skeleton=strategy_skeleton(channel, length, "seq"))
-        return [task, keeping] if task.max_qubits == keeping.skeleton.width + 1 else [task]
 
-    problem, task = IdealProblem(channel, uses, "seq", budget), tasks_for(uses)[0]
-    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
-        best = lengthen(tasks_for, uses, pool, budget.effort)
-        task = replace(task, goal=goal * min(best.value, 1))
-        with until_interrupt(pool):
-            thin(task, pool, _THIN_WORK_A_USE * budget.effort * uses)
-        ending = pool.ending
-        plan = problem.finished(task, pool.best(task.goal), pool, _STRIP_WORK_A_USE * uses)
-        return Found((plan,), pool.interrupted, ending or pool.ending * pool.interrupted)
+def _reachable(optimum: Optimum) -> float:
+    return optimum.lower / (optimum.upper or 1) * (1 - 1e-9)

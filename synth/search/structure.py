@@ -19,6 +19,9 @@ _LOOK_EFFORT, _LOOK_WORK = 0.1, 6
 _STINT_FITS, _LEAST_STINT = 600, 0.02  # evaluations and work between exchanges among the walkers
 _NEAR_MISS = 1.5  # times the usual moves, for a circuit that all but meets a fine tolerance
 _STRIDE = 8  # a circuit with much to spare loses up to one CNOT in so many at a time
+_LONGEST_STRIDE = 24  # each costs a few short fits
+# Each tooth takes this many times the work of the one before, and the whole some minutes.
+_TOOTH_WORK, _WHOLE_WORK = 8, 300
 _NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
 _THIN_MISSES = 4  # rounds in a row; by then most CNOTs of a tooth have been tried
 
@@ -94,7 +97,8 @@ def anneal(task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, en
 
 def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
     def job(walker: Walker) -> Ansatz:
-        share = parent.entanglers[walker.index % parent.cnots :: WALKERS]
+        movable = task.movable(parent)
+        share = movable[walker.index % len(movable) :: WALKERS]
         positions = walker.rng.permutation(share)[:8].tolist()
         return walker.fit(task, drop_least_missed(task, parent, walker, positions), patience=10)
 
@@ -104,19 +108,25 @@ def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
 def _cut_down(task: Task, pool: WalkerPool, end: float) -> Ansatz:
     """While a circuit has much to spare, take several CNOTs at a time."""
     best = pool.best(task.goal)
-    stride = best.cnots // _STRIDE
+    stride = min(len(task.movable(best)) // _STRIDE, _LONGEST_STRIDE)
 
     def job(walker: Walker) -> Ansatz:
         ansatz = best
         for _ in range(stride):
-            positions = walker.rng.permutation(ansatz.entanglers)[:3].tolist()
+            positions = walker.rng.permutation(task.movable(ansatz))[:3].tolist()
             ansatz = drop_least_missed(task, ansatz, walker, positions)
+            if walker.stopped():
+                break
         return walker.fit(task, ansatz, rival=task.goal, patience=30)
 
     while stride > 1 and pool.work < end and not pool.stopped():
         pool.run_round(job, WALKERS // 2)
         best, previous = pool.best(task.goal), best
-        stride = stride // 2 if best.cnots == previous.cnots else min(stride, best.cnots // _STRIDE)
+        stride = (
+            stride // 2
+            if best.cnots == previous.cnots
+            else min(stride, len(task.movable(best)) // _STRIDE)
+        )
         _report(best, pool)
     return best
 
@@ -126,11 +136,13 @@ def _report(best: Ansatz, pool: WalkerPool) -> None:
         _log.info("  %d CNOTs on %d qubits reach the goal", best.cnots, best.width)
 
 
-def prune(task: Task, pool: WalkerPool, effort: float, most: float = math.inf) -> None:
+def prune(
+    task: Task, pool: WalkerPool, effort: float, most: float = math.inf, *, narrow: bool = True
+) -> None:
     """Take CNOTs away, then qubits, for as long as annealing wins the goal back."""
     start = pool.work
     best = _cut_down(task, pool, start + min(most, effort * _allowance(pool.best(task.goal).cnots)))
-    while best.cnots and not pool.stopped():
+    while len(task.movable(best)) and not pool.stopped():
         end = start + min(most, effort * _allowance(best.cnots))
         if pool.work > end:
             break
@@ -139,13 +151,21 @@ def prune(task: Task, pool: WalkerPool, effort: float, most: float = math.inf) -
         if best.cnots == previous.cnots:
             break
         _report(best, pool)
-    while best.width > task.skeleton.width + 1 and not pool.stopped():
-        narrow = replace(task, max_qubits=best.width - 1)
+    while narrow and best.width > task.skeleton.width + 1 and not pool.stopped():
+        narrower = replace(task, max_qubits=best.width - 1)
         end = pool.work + _NARROW_SHARE * effort * _allowance(best.cnots)
-        anneal(narrow, pool, _one_qubit_fewer(narrow, pool, best), effort / 3, end)
+        anneal(narrower, pool, _one_qubit_fewer(narrower, pool, best), effort / 3, end)
         best, previous = pool.best(task.goal), best
         if best.width >= previous.width:
             break
+
+
+def prune_by_tooth(task: Task, pool: WalkerPool, effort: float) -> None:
+    """The earliest first, while those after it have the slack to follow whatever it becomes."""
+    for tooth in task.open_teeth[1:-1]:
+        own = replace(task, open_teeth=(tooth,), max_qubits=pool.best(task.goal).width)
+        prune(own, pool, effort, most=effort * min(_TOOTH_WORK**tooth, 100), narrow=False)
+    prune(task, pool, effort, most=effort * _WHOLE_WORK, narrow=False)
 
 
 def thin(task: Task, pool: WalkerPool, work: float) -> None:
@@ -156,6 +176,7 @@ def thin(task: Task, pool: WalkerPool, work: float) -> None:
         removed = drop(task, best, walker.rng.choice(best.entanglers))
         return walker.fit(task, removed, rival=task.goal, patience=10, limit=600)
 
+    best = _cut_down(task, pool, end)
     while best.cnots and misses < _THIN_MISSES and pool.work < end and not pool.stopped():
         pool.run_round(job)
         best, previous = pool.best(task.goal), best
@@ -183,7 +204,8 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
 
     With `settle`, a goal that is out of reach gives way to the best value that is not.
     """
-    best = grow(task, pool, _GROW_WORK * effort)
+    started = pool.found and pool.best(task.goal).value >= task.goal
+    best = pool.best(task.goal) if started else grow(task, pool, _GROW_WORK * effort)
     if best.value < task.goal and settle:
         anneal(task, pool, [best], effort, pool.work + effort * min(100, _allowance(best.cnots)))
         best = pool.best(task.goal)
@@ -191,7 +213,9 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
             top = pool.run_one(lambda walker: walker.fit(task, best, patience=1e9)).value
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
-    if pool.best(task.goal).value >= task.goal:
+    if started:
+        prune_by_tooth(task, pool, effort)
+    elif pool.best(task.goal).value >= task.goal:
         prune(task, pool, effort)
     return task
 

@@ -1,18 +1,18 @@
 """What a search is asked to do: the frame of the circuit, its limits, and its objective."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from optimize.channel import Channel
 from optimize.linalg import Array
 from optimize.sdp.orbits import pair_orbits
-from synth.embedding import probe_qubits, qubit_tangent
+from synth.frames import Use
 from synth.search import kernel
 from synth.search.ansatz import Ansatz, Op
-from synth.search.kernel import CX, GATE, RESET, USE, Measured, Objective
+from synth.search.kernel import CX, GATE, RESET, USE, Chain, Measured, Objective
 
 Pair = tuple[int, int]
 
@@ -27,10 +27,9 @@ class Task:
         goal: The value that ends the growth of a circuit.
         ceiling: The most that a circuit is expected to reach.
         edges: The pairs that a CNOT may join, or None for all.
-        maps: Superoperators of a use, if a density matrix is carried and not a purification.
     """
 
-    objective: Any  # an Objective, or Measured
+    objective: Any  # one of the kernel's goals
     skeleton: Ansatz
     open_teeth: tuple[int, ...]
     goal: float
@@ -38,7 +37,6 @@ class Task:
     max_cnots: int
     ceiling: float = 1.0
     edges: tuple[Pair, ...] | None = None
-    maps: Array | None = None
 
     def pairs(self, width: int) -> list[Pair]:
         width = min(width, self.max_qubits)
@@ -50,6 +48,13 @@ class Task:
         kinds = np.append(ansatz.ops[:, 0], USE)
         tooth = np.cumsum(kinds == USE) - (kinds == USE)
         return np.flatnonzero(((kinds == CX) | (kinds == USE)) & np.isin(tooth, self.open_teeth))
+
+    def movable(self, ansatz: Ansatz) -> Array:
+        """The positions of the CNOTs in the open teeth."""
+        if len(self.open_teeth) > 1:
+            return ansatz.entanglers
+        tooth = np.cumsum(ansatz.ops[:, 0] == USE)[ansatz.entanglers]
+        return ansatz.entanglers[tooth == self.open_teeth[0]]
 
     def tidy(self, ansatz: Ansatz) -> Ansatz:
         return ansatz.narrowed(self.skeleton.width, renumber=self.edges is None)
@@ -67,65 +72,64 @@ class Task:
                 3 + ansatz.width * bool(len(self.objective.pause))
             )
             return 1e-9 * float(1500 + 1.5 * entries * passes + 250 * gates.sum())
-        if self.maps is not None:
-            amplitudes, size = gates.sum() * rows**2, rows
-            algebra = uses.sum() * (rows**2 * 30 + rows**3 + 4000)
+        if isinstance(chain := getattr(self.objective, "chain", self.objective), Chain):
+            kept = rows >> chain.sheds
+            amplitudes, size = gates.sum() * rows * kept, rows
+            algebra = chain.repeats.sum() * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
         else:
             columns = self.objective.start.shape[1] * float(len(self.objective.kraus)) ** np.cumsum(
                 uses
             )
             amplitudes, size = rows * columns[gates].sum(), columns[-1] / 2
             algebra = rows * size * (30 + size)
-        if not self.objective.classical:
+        if not getattr(self.objective, "classical", False):
             algebra += 3000 + 120 * size**2 + 2 * size**3
-        return 1e-9 * float(2500 + 5 * amplitudes + 280 * gates.sum() + 1.8 * algebra)
+        complex_cost = 2500 + 5 * amplitudes + 280 * gates.sum() + 1.8 * algebra
+        return 1e-9 * float(complex_cost) * (0.35 if ansatz.real else 1)
 
     def evaluate(self, ansatz: Ansatz) -> float:
-        x = ansatz.columns[ansatz.ops[:, 0] == GATE].view(float).ravel()
-        return kernel.evaluate(
-            x, ansatz.ops, ansatz.width, self.objective, self.maps, np.empty_like(x)
-        )
+        x = ansatz.parameters
+        return kernel.evaluate(x, ansatz.ops, ansatz.width, self.objective, np.empty_like(x))
 
     def climb(
         self, ansatz: Ansatz, rival: float, patience: float, limit: int
     ) -> tuple[Ansatz, int]:
         """The local optimum near an ansatz, and the evaluations that it took."""
-        gates, columns = ansatz.ops[:, 0] == GATE, ansatz.columns.copy()
-        x = columns[gates].view(float).ravel()
-        circuit = ansatz.ops, ansatz.width, self.objective, self.maps
-        value, calls = kernel.climb(
-            x, *circuit, float(self.goal), float(rival), float(patience), limit
-        )
-        found = x.view(complex).reshape(-1, 2)
-        columns[gates] = found / np.linalg.norm(found, axis=1, keepdims=True)
-        return Ansatz(ansatz.ops, columns, ansatz.width, value), calls
+        x, aims = ansatz.parameters, (float(self.goal), float(rival), float(patience))
+        value, calls = kernel.climb(x, ansatz.ops, ansatz.width, self.objective, *aims, limit)
+        return ansatz.with_parameters(x, value), calls
 
 
-def strategy_objective(channel: Channel, uses: int, family: str, ceiling: float) -> Objective:
-    kraus, slopes = qubit_tangent(channel)
-    orbits = np.zeros(0, np.int64)
+def strategy_objective(use: Use, uses: int, family: str, ceiling: float) -> Objective:
+    orbits, rank = np.zeros(0, np.int64), len(use.kraus)
     if family in ("swi", "sup"):
-        strings = np.indices((len(kraus) ** uses,) * 2).reshape(2, -1)
-        orbits = pair_orbits(strings[0], strings[1], len(kraus), uses).astype(np.int64)
-    start = np.array([[1, 0]], complex)
-    return Objective(False, start, kraus, slopes / np.sqrt(ceiling), orbits, 1e-14)
+        strings = np.indices((rank**uses,) * 2).reshape(2, -1)
+        orbits = pair_orbits(strings[0], strings[1], rank, uses).astype(np.int64)
+    start = np.array([[1, 0]], use.kraus.dtype)
+    return Objective(
+        False, start, use.kraus, use.slopes / np.sqrt(ceiling), orbits, 1e-14, use.sign
+    )
 
 
-def superoperators(objective: Objective) -> Array:
-    half = np.einsum("koi,kpj->opij", objective.slopes, objective.kraus.conj())
-    value = np.einsum("koi,kpj->opij", objective.kraus, objective.kraus.conj())
-    return np.ascontiguousarray([value, half + half.transpose(1, 0, 3, 2).conj()])
+def chain_objective(
+    use: Use, repeats: Sequence[int], ceiling: float, sheds: bool, floor: float
+) -> Chain:
+    half = np.einsum("koi,kpj->opij", use.slopes / np.sqrt(ceiling), use.kraus.conj())
+    value = np.einsum("koi,kpj->opij", use.kraus, use.kraus.conj())
+    maps = np.ascontiguousarray([value, half + use.sign * half.transpose(1, 0, 3, 2).conj()])
+    maps[np.abs(maps) < 1e-15 * np.abs(maps).max(axis=(1, 2, 3, 4), keepdims=True)] = 0
+    return Chain(maps, use.sign, np.array(repeats, np.int64), sheds, floor)
 
 
-def strategy_skeleton(channel: Channel, uses: int, family: str, spare: int | None = None) -> Ansatz:
+def strategy_skeleton(use: Use, uses: int, family: str, spare: int | None = None) -> Ansatz:
     """One-qubit gates around the uses. A spare qubit is reset at the start of each later tooth."""
-    probe = probe_qubits(channel)
+    probe = use.qubits
     width = probe * uses if family == "par" else probe if spare is None else spare + 1
     ops: list[Op] = [(GATE, qubit, 0) for qubit in range(width)]
-    for use in range(uses):
-        if use and spare is not None:
+    for number in range(uses):
+        if number and spare is not None:
             ops += [(RESET, spare, 0), (GATE, spare, 0)]
-        if use and family in ("seq", "sup"):
+        if number and family in ("seq", "sup"):
             ops += [(GATE, qubit, 0) for qubit in range(probe)]
-        ops.append((USE, use * probe if family == "par" else 0, 0))
-    return Ansatz.of(ops, width)
+        ops.append((USE, number * probe if family == "par" else 0, 0))
+    return Ansatz.of(ops, width, use.real)

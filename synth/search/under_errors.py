@@ -20,7 +20,7 @@ from synth.imperfections import ErrorTable
 from synth.pauli import reading, transfer_jet, transfer_matrix
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz, Op
-from synth.search.kernel import GATE, USE, Measured
+from synth.search.kernel import GATE, USE, Chain, Measured
 from synth.search.paying import explore, finished, fit, with_any_readout, worth
 from synth.search.strategies import IdealProblem
 from synth.search.structure import grow
@@ -178,14 +178,15 @@ def _ideal_seeds(problem: Problem, uses: int, pool: WalkerPool) -> list[Ansatz]:
     if not problem.optimum or uses == 1:
         return []
     budget = replace(problem.budget, max_qubits=task.max_qubits, coupling_map=None)
-    ideal = IdealProblem(channel, uses, problem.family, budget).task(problem.optimum, _IDEAL_GOAL)
-    if ideal.maps is not None:  # so many uses that lengthening gives better seeds
+    source = IdealProblem(channel, uses, problem.family, budget)
+    ideal = source.task(problem.optimum, _IDEAL_GOAL)
+    if isinstance(ideal.objective, Chain):  # so many uses that lengthening gives better seeds
         return []
     pool.found.clear()
     with until_interrupt(pool):
         work = _SHORTER_SHARE * budget.effort * _WORK.get(uses, _MOST_WORK)
         grow(replace(ideal, edges=task.edges), pool, work)
-    teeth = _rising(list(pool.found.values()))[1:]
+    teeth = [own.unframed(source.use) for own in _rising(list(pool.found.values()))[1:]]
 
     def job(walker: Walker) -> Ansatz:
         return with_any_readout(task, teeth[-1 - walker.index % len(teeth)], walker)

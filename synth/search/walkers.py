@@ -5,11 +5,12 @@ every allowance of it. Each walker draws from its own seeded stream. So the resu
 seed alone, unless a time limit or Ctrl-C ends the search.
 """
 
+import logging
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
 import numpy as np
@@ -18,9 +19,11 @@ from optimize.machine import blas_threads, core_count
 from synth.search.ansatz import Ansatz
 from synth.search.task import Task
 
+_log = logging.getLogger("qfisynth")
 WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
+_QUIET = 10  # seconds without a word after which a user starts to wonder
 _SLICE = 0.5  # seconds in the kernel between looks at the clock
-_LEAST_CALLS = 50  # each return from the kernel forgets the curvature that BFGS has learnt
+_LEAST_CALLS = 200  # each return from the kernel forgets the curvature that BFGS has learnt
 _OVERHEAD = 4e-4  # seconds of bookkeeping around one fit
 
 
@@ -42,7 +45,7 @@ class Walker:
         limit: int = 4000,
     ) -> Ansatz:
         cost = task.cost(ansatz)
-        portion = max(_LEAST_CALLS, int(_SLICE / cost))
+        portion = max(int(min(_LEAST_CALLS, 5 * _SLICE / cost)), int(_SLICE / cost), 20)
         self.work += _OVERHEAD
         while True:
             ansatz, calls = task.climb(ansatz, rival, patience, min(limit, portion))
@@ -69,6 +72,7 @@ class WalkerPool:
         self._threads, self._seed, self._deadline = threads, seed, deadline
         self._interrupt = threading.Event()
         self._rounds = 0
+        self._started = self._spoken = time.monotonic()
         self.work, self.moves = 0.0, 0
         self.found: dict[tuple[int, int], Ansatz] = {}
 
@@ -105,6 +109,7 @@ class WalkerPool:
         walkers = [Walker(index, rng, self.stopped) for index, rng in enumerate(streams)]
         futures = [self._threads.submit(job, walker) for walker in walkers]
         try:
+            self._await(futures)
             results = [future.result() for future in futures]
         except KeyboardInterrupt:
             self.interrupt()
@@ -114,6 +119,20 @@ class WalkerPool:
             for ansatz in walker.found.values():
                 _keep_better(self.found, ansatz)
         return results
+
+    def _await(self, futures: list[Future[Ansatz]]) -> None:
+        while True:
+            running = wait(futures, timeout=_QUIET / 5).not_done
+            if time.monotonic() > self._spoken + (
+                _QUIET if self._spoken > self._started else _QUIET / 2
+            ):
+                self._spoken, seconds = time.monotonic(), time.monotonic() - self._started
+                first = " (the first search of a kind also compiles its kernel)" * (
+                    self._rounds == 1
+                )
+                _log.info("  searching for %.0f s%s", seconds, first)
+            if not running:
+                return
 
     def run_one(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
         return self.run_round(job, 1)[0]
@@ -145,11 +164,14 @@ def walker_pool(
 
 
 @contextmanager
-def until_interrupt(pool: WalkerPool) -> Iterator[None]:
-    """Ctrl-C between two rounds ends the search as it does within one."""
+def until_interrupt(pool: WalkerPool, *, keeps: bool = False) -> Iterator[None]:
+    """Ctrl-C between two rounds ends the search as it does within one.
+
+    That needs a result to keep: with the pool, or with the caller if it `keeps` one.
+    """
     try:
         yield
     except KeyboardInterrupt:
-        if not pool.found:
+        if not (pool.found or keeps):
             raise
         pool.interrupt()

@@ -1,8 +1,21 @@
 """The compiled inner loop of the search: simulation, objectives and the optimiser."""
 
+from synth.search.kernel.chain import Chain, Free
 from synth.search.kernel.measured import Measured
-from synth.search.kernel.objectives import Objective, evaluate
+from synth.search.kernel.objectives import evaluate
 from synth.search.kernel.optimiser import climb
+from synth.search.kernel.purified import Objective
 from synth.search.kernel.simulation import CX, GATE, RESET, USE
 
-__all__ = ["CX", "GATE", "RESET", "USE", "Measured", "Objective", "climb", "evaluate"]
+__all__ = [
+    "CX",
+    "GATE",
+    "RESET",
+    "USE",
+    "Chain",
+    "Free",
+    "Measured",
+    "Objective",
+    "climb",
+    "evaluate",
+]

@@ -202,7 +202,7 @@ def _information(state: Array, pull: Array, width: int, goal: Measured) -> float
 
 @compiled
 def measured_information(
-    x: Array, ops: Array, width: int, goal: Measured, _: None, gradient: Array
+    x: Array, ops: Array, width: int, goal: Measured, gradient: Array
 ) -> float:
     columns = 2 * len(goal.uses)
     size, matrix, at = columns << 2 * width, np.empty(9), np.int64(0)

@@ -4,12 +4,11 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.measured import Measured
-from synth.search.kernel.objectives import Objective, evaluate
+from synth.search.kernel.objectives import Goal, evaluate
 
 # Optima lie in narrow valleys, where full BFGS needs far fewer steps. Its cost is quadratic, so
 # above this many parameters only the last steps are remembered.
-_DENSE, _HISTORY = 320, 40
+_DENSE, _HISTORY = 520, 40
 _FIRST_STEP = 0.1  # values and parameters are of order 1, so this step seldom overshoots
 _ARMIJO = 1e-4  # the usual share of the promised gain that a step must deliver
 _BACKTRACKS = 20  # each at least halves the step, which is then lost in rounding
@@ -80,8 +79,7 @@ def climb(
     x: Array,
     ops: Array,
     width: int,
-    goal: Objective | Measured,
-    maps: Array | None,
+    goal: Goal,
     enough: float,
     rival: float,
     patience: float,
@@ -100,7 +98,7 @@ def climb(
     for i in range(len(inverse)):
         inverse[i, i] = 1.0
     gradient, trial, trial_gradient = np.zeros(size), np.zeros(size), np.zeros(size)
-    value = evaluate(x, ops, width, goal, maps, gradient)
+    value = evaluate(x, ops, width, goal, gradient)
     calls, count, iteration, checkpoint = 1, np.int64(0), 0, value
     while value < enough and calls < limit:
         if dense:
@@ -112,7 +110,7 @@ def climb(
             break
         for _ in range(_BACKTRACKS):
             _combine(trial, x, length, direction)
-            found = evaluate(trial, ops, width, goal, maps, trial_gradient)
+            found = evaluate(trial, ops, width, goal, trial_gradient)
             calls += 1
             if found >= value + _ARMIJO * length * slope:
                 break

@@ -1,10 +1,15 @@
 """Carry a state and its derivative through a circuit, and a gradient back.
 
 A circuit is a list of operations (kind, qubit, qubit). Each one-qubit gate takes four numbers, an
-unnormalised quaternion, so that there is no trigonometry and no singular point.
+unnormalised quaternion, so that there is no trigonometry and no singular point. On a real state
+it is a rotation about y, and takes one: half of its angle.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
@@ -20,15 +25,17 @@ def _unit(x: Array, at: int) -> tuple[complex, complex, float]:
 
 @compiled
 def _cx(state: Array, control: int, target: int) -> None:
-    for row in range(state.shape[0]):
-        if row >> control & 1 and row >> target & 1:
-            other = row ^ (1 << target)
-            for column in range(state.shape[1]):
-                state[row, column], state[other, column] = state[other, column], state[row, column]
+    flat, run = state.ravel(), 1 << min(control, target)
+    length, stride = np.uint64(run * state.shape[1]), np.uint64(state.shape[1] << target)
+    for row in range(0, state.shape[0], run):
+        if row >> control & 1 and not row >> target & 1:
+            start = np.uint64(row * state.shape[1])
+            for low in range(start, start + length):
+                flat[low], flat[low + stride] = flat[low + stride], flat[low]
 
 
 @compiled
-def forward(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[int, int]:
+def _forward_complex(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[int, int]:
     """Apply gates up to the next channel. Return the positions reached in x and in ops."""
     flat = state.ravel()
     while index < len(ops) and ops[index, 0] <= CX:
@@ -49,7 +56,7 @@ def forward(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[in
 
 
 @compiled
-def backward(
+def _backward_complex(
     x: Array, at: int, ops: Array, index: int, state: Array, pull: Array, gradient: Array
 ) -> tuple[int, int]:
     """Undo gates back to the last channel. `pull` is the gradient by the conjugate state."""
@@ -82,6 +89,74 @@ def backward(
 
 
 @compiled
+def _forward_real(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[int, int]:
+    flat = state.ravel()
+    while index < len(ops) and ops[index, 0] <= CX:
+        if ops[index, 0] == CX:
+            _cx(state, ops[index, 1], ops[index, 2])
+        else:
+            cos, sin, stride = np.cos(x[at]), np.sin(x[at]), state.shape[1] << ops[index, 1]
+            at += 1
+            for base in range(0, len(flat), 2 * stride):
+                for low in range(np.uint64(base), np.uint64(base + stride)):
+                    high = low + np.uint64(stride)
+                    u, v = flat[low], flat[high]
+                    flat[low], flat[high] = cos * u - sin * v, sin * u + cos * v
+        index += 1
+    return at, index
+
+
+@compiled
+def _backward_real(
+    x: Array, at: int, ops: Array, index: int, state: Array, pull: Array, gradient: Array
+) -> tuple[int, int]:
+    flat, back = state.ravel(), pull.ravel()
+    while index > 0 and ops[index - 1, 0] <= CX:
+        index -= 1
+        if ops[index, 0] == CX:
+            _cx(state, ops[index, 1], ops[index, 2])
+            _cx(pull, ops[index, 1], ops[index, 2])
+            continue
+        at -= 1
+        cos, sin, stride, torque = (
+            np.cos(x[at]),
+            np.sin(x[at]),
+            state.shape[1] << ops[index, 1],
+            0.0,
+        )
+        for base in range(0, len(flat), 2 * stride):
+            for low in range(np.uint64(base), np.uint64(base + stride)):
+                high = low + np.uint64(stride)
+                u, v, p, q = flat[low], flat[high], back[low], back[high]
+                torque += q * u - p * v
+                flat[low], flat[high] = cos * u + sin * v, cos * v - sin * u
+                back[low], back[high] = cos * p + sin * q, cos * q - sin * p
+        gradient[at] = 2 * torque
+    return at, index
+
+
+def forward(*arguments: Any) -> tuple[int, int]:
+    """`_forward_real` or `_forward_complex`, by the type of the state."""
+    return (_forward_complex if np.iscomplexobj(arguments[4]) else _forward_real)(*arguments)
+
+
+def backward(*arguments: Any) -> tuple[int, int]:
+    return (_backward_complex if np.iscomplexobj(arguments[4]) else _backward_real)(*arguments)
+
+
+@overload(forward, strict=False, inline="always")
+def _forward_by_type(x: Any, at: Any, ops: Any, index: Any, state: Any) -> Any:
+    chosen = _forward_complex if isinstance(state.dtype, types.Complex) else _forward_real
+    return lambda x, at, ops, index, state: chosen(x, at, ops, index, state)
+
+
+@overload(backward, strict=False, inline="always")
+def _backward_by_type(x: Any, at: Any, ops: Any, index: Any, state: Any, pull: Any, by: Any) -> Any:
+    chosen = _backward_complex if isinstance(state.dtype, types.Complex) else _backward_real
+    return lambda x, at, ops, index, state, pull, by: chosen(x, at, ops, index, state, pull, by)
+
+
+@compiled
 def apply_use(
     state: Array, wide: Array, kraus: Array, slopes: Array, qubit: int, back: bool
 ) -> None:
@@ -105,37 +180,3 @@ def apply_use(
                         p, q = state[row, column], state[row, column + 1]
                         wide[target, own] += value * p
                         wide[target, own + 1] += value * q + slope * p
-
-
-@compiled
-def transfer(
-    first: Array, second: Array, maps: Array, qubit: int, back: bool
-) -> tuple[Array, Array]:
-    """Carry (ρ, ρ') through a channel, or their gradients back. maps[0] is its superoperator."""
-    size, levels = len(first), maps.shape[1]
-    new_first = np.zeros((size, size), np.complex128)
-    new_second = np.zeros((size, size), np.complex128)
-    mask = (levels - 1) << qubit
-    for entry in range(levels**4):
-        o, p = entry // levels**3, entry // levels**2 % levels
-        i, j = entry // levels % levels, entry % levels
-        value, slope = maps[0, o, p, i, j], maps[1, o, p, i, j]
-        if value == 0 and slope == 0:
-            continue
-        for row in range(size):
-            if row & mask:
-                continue
-            for column in range(size):
-                if column & mask:
-                    continue
-                old = (row | i << qubit, column | j << qubit)
-                new = (row | o << qubit, column | p << qubit)
-                if back:
-                    new_first[old] += (
-                        value.conjugate() * first[new] + slope.conjugate() * second[new]
-                    )
-                    new_second[old] += value.conjugate() * second[new]
-                else:
-                    new_first[new] += value * first[old]
-                    new_second[new] += value * second[old] + slope * first[old]
-    return new_first, new_second

@@ -1,0 +1,196 @@
+"""The routes to gates when nothing has errors, and which one a request takes."""
+
+import contextlib
+import logging
+from dataclasses import replace
+
+from circuits.building.assembly import Experiment
+from optimize.algorithm import memory_needed, optimal_qfi
+from optimize.channel import Channel
+from optimize.channel.symmetry import find_frame
+from optimize.errors import InputError, TooLargeError
+from optimize.families import FAMILIES
+from optimize.machine import blas_threads, memory_limit, require_memory
+from optimize.optimum import Optimum
+from qfisynth._record import Record, ceiling, record_of
+from synth.budget import Budget
+from synth.dicke import dicke_plan
+from synth.embedding import probe_qubits
+from synth.exact import compilable_dilation, exact_route
+from synth.plan import Plan
+
+_log = logging.getLogger("qfisynth")
+_LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
+_SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take about a second
+_WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
+_EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
+
+
+def ideal_record(
+    channel: Channel, uses: int, family: str, budget: Budget, method: str, solver: str
+) -> Record:
+    if method == "search" and family == "seq" and _is_long(channel, uses, budget):
+        return _long(channel, uses, budget, solver)
+    symmetric = family == "par" and method == "search" and channel.d_in == channel.d_out == 2
+    if not (symmetric and len(find_frame(channel, reduce=True).inputs) == 2):
+        require_verifiable(channel, uses, family)
+    if method == "exact":
+        _require_exact_route(channel, uses, family)
+    optimum = optimal_qfi(channel, uses, family, solver=solver)
+    _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
+    return {"search": _searched, "narrow": _narrow, "exact": _exact}[method](
+        optimum, channel, budget
+    )
+
+
+def _simulated_qubits(channel: Channel, uses: int, family: str, width: int) -> int:
+    bare = Experiment(Plan(family, uses, probe_qubits(channel), width, ()), channel)
+    return bare.system + uses * bare.environment
+
+
+def require_verifiable(channel: Channel, uses: int, family: str) -> None:
+    """A circuit that Aer cannot verify is refused before any work goes into it."""
+    if family != "seq":
+        probes = probe_qubits(channel) * (uses if family == "par" else 1)
+        qubits = _simulated_qubits(channel, uses, family, probes + 1)
+        what = f"verifying {FAMILIES[family].title} at {uses} uses, on {qubits} qubits,"
+        require_memory(160.0 * 2 ** min(qubits, 200), what, "`qfisynth qfi` gives its QFI alone.")
+
+
+def _require_exact_route(channel: Channel, uses: int, family: str) -> None:
+    """Teeth only grow with the uses, so a few cheap uses can refuse many dear ones."""
+    dimension, legs = max(channel.d_in, channel.d_out), FAMILIES[family].legs
+    if dimension ** len(legs(uses)) <= _SMALL_STRATEGY:
+        return
+    small = (n for n in range(uses, 0, -1) if dimension ** len(legs(n)) <= _SMALL_STRATEGY)
+    fewer = next((n for n in small if memory_needed(channel, n, family) < _CHEAP), None)
+    try:
+        if fewer:
+            compilable_dilation(optimal_qfi(channel, fewer, family))
+    except TooLargeError as error:
+        raise TooLargeError(f"already at {fewer} uses, {error}; use the method search") from None
+
+
+def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+    with blas_threads(1):
+        route = exact_route(optimum, channel)
+    if not budget.admits(route.plan):
+        raise InputError(
+            f"the exact route takes {route.plan.cnots} CNOTs between any of {route.plan.width} "
+            "qubits, which the budget does not allow; use the method search"
+        )
+    record = record_of(route.plan, None, channel, "exact", budget, optimum)
+    return replace(record, cnots_before_schmidt=route.cnots_before_schmidt)
+
+
+def _narrow(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+    from synth.search.strategies import narrow_route  # Numba is slow to import
+
+    if optimum.family not in ("seq", "sup"):
+        raise InputError("the narrow route is for Seq and Sup; the others need only one state")
+    if (plan := narrow_route(optimum, channel, budget)) is None:
+        raise TooLargeError(
+            "no narrow teeth within the limits reach the optimum; use the method search"
+        )
+    return replace(record_of(plan, None, channel, "search", budget, optimum), method="narrow")
+
+
+def _symmetric(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+    """Par from its symmetric optimum."""
+    if optimum._populations is None or not budget.admits(plan := dicke_plan(optimum._populations)):
+        raise InputError("there is no symmetric state within the budget")
+    if _simulated_qubits(channel, optimum.uses, "par", plan.width) <= _WHOLE_QUBITS:
+        return replace(
+            record_of(plan, None, channel, "search", budget, optimum), method="symmetric"
+        )
+    record = Record(channel, plan, optimum.lower, "symmetric", budget, "exact", optimum)
+    return replace(record, populations=optimum._populations)
+
+
+def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+    from synth.search.strategies import search  # Numba is slow to import
+
+    if optimum.family == "par" and optimum.uses >= _LONG:
+        with contextlib.suppress(InputError):
+            return _symmetric(optimum, channel, budget)
+        require_verifiable(channel, optimum.uses, "par")
+    found = search(optimum, channel, budget)
+    record = record_of(*found.plans[-1], channel, "search", budget, optimum)
+    if record.optimal or found.interrupted:
+        return _ended(record, found.ending, found.interrupted)
+    short = with_shortfall(record, found.ending)
+    if (whole := _fallback(optimum, channel, budget)) is None:
+        return short
+    note = (
+        f"{found.ending or 'the search ran out of effort'} at {record.plan.cnots} CNOTs, "
+        f"{record.shortfall:.1e} short of the optimum, so this is the {whole.method} route; "
+        "the shorter circuit is design.shorter, and is saved in the folder shorter"
+    )
+    return replace(
+        whole,
+        notes=(note,),
+        shorter=short,
+        readout_method="search" if whole.plan.cnots > _EXACT_READOUT else whole.readout_method,
+    )
+
+
+def _fallback(optimum: Optimum, channel: Channel, budget: Budget) -> Record | None:
+    """The first route that reaches the optimum within the budget."""
+    with contextlib.suppress(InputError):
+        if optimum.uses >= 4:
+            return (_symmetric if optimum.family == "par" else _narrow)(optimum, channel, budget)
+    with contextlib.suppress(InputError):
+        _require_exact_route(channel, optimum.uses, optimum.family)
+        return _exact(optimum, channel, budget)
+    return None
+
+
+def _ended(record: Record, ending: str, interrupted: bool) -> Record:
+    """After Ctrl-C nobody wants to wait for a second search, so the readout is exact."""
+    record = replace(record, readout_method="exact") if interrupted else record
+    if record.optimum and not record.optimal:
+        return with_shortfall(record, ending)
+    return (
+        replace(record, notes=(f"{ending}; this is the best circuit so far",)) if ending else record
+    )
+
+
+def with_shortfall(record: Record, ending: str) -> Record:
+    limited = record.budget.limits_circuit
+    cause = ending or ("the budget binds" if limited else "the search ran out of effort")
+    return replace(
+        record,
+        notes=(f"{cause}: the QFI is {100 * (record.shortfall or 0):.3g}% below the optimum",),
+    )
+
+
+def _is_long(channel: Channel, uses: int, budget: Budget) -> bool:
+    """Five uses still have a narrow optimum, which a fine tolerance asks for."""
+    if memory_needed(channel, uses, "seq") > memory_limit():
+        return True
+    return uses > _LONG or (
+        uses == _LONG and (budget.max_qubits is not None or budget.tolerance >= 1e-3)
+    )
+
+
+def _long(channel: Channel, uses: int, budget: Budget, solver: str) -> Record:
+    from optimize.bounds import ceilings  # CVXPY, Numba and Aer are slow to import
+    from qfisynth._baselines import ideal_baselines
+    from synth.search.long import search_long
+
+    (optimum, bound), rough = ceiling(channel, uses, "seq", solver), ceilings(channel)
+    top = optimum.upper if optimum else bound or 0.0
+    _log.info("the QFI is at most %.8g; searching", top)
+    found, shorter = search_long(
+        channel,
+        uses,
+        lambda n: (top or 1.0) if n == uses else rough(n),
+        budget,
+        known=bool(optimum),
+    )
+    record = replace(
+        record_of(*found.plans[-1], channel, "search", budget, optimum),
+        upper_bound=top,
+        baselines=ideal_baselines(channel, uses, "seq", shorter),
+    )
+    return _ended(record, found.ending, found.interrupted)

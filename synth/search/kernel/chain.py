@@ -1,0 +1,206 @@
+"""The QFI of a long sequence of teeth, carried as a density matrix, with its gradient.
+
+A tooth is an isometry from probe and memory to those and, if the strategy sheds entropy, one more
+qubit that is then discarded. It is made by gates, or is the orthonormalised form of a free matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimize.linalg import Array
+from synth.search.kernel.cache import compiled
+from synth.search.kernel.matrices import adjoint, lyapunov, overlap
+from synth.search.kernel.simulation import RESET, USE, backward, forward
+
+
+class Chain(NamedTuple):
+    """Attributes:
+    maps: The superoperators of a use and of its derivative. If they are real, all else is.
+    sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
+    repeats: How many uses in a row each tooth serves. The last serves one.
+    sheds: Whether the last qubit is reset at the start of each tooth.
+    floor: Added to eigenvalues before dividing by them.
+    """
+
+    maps: Array
+    sign: float
+    repeats: Array
+    sheds: bool
+    floor: float
+
+
+class Free(NamedTuple):
+    """The same chain, with any isometries for teeth."""
+
+    chain: Chain
+
+
+@compiled
+def _use(old: Array, new: Array, maps: Array, back: bool) -> None:
+    """Carry (ρ, ρ') through a use of the first qubits, or their gradients back."""
+    size, levels = old.shape[1], maps.shape[1]
+    before, after, half = old.ravel(), new.ravel(), np.uint64(size * size)
+    for entry in range(len(after)):
+        after[entry] = 0
+    for o in range(levels):
+        for p in range(levels):
+            for i in range(levels):
+                for j in range(levels):
+                    value, slope = maps[0, o, p, i, j], maps[1, o, p, i, j]
+                    if value == 0 and slope == 0:
+                        continue
+                    for row in range(0, size, levels):
+                        for column in range(row * size, row * size + size, levels):
+                            a, b = (
+                                np.uint64(column + i * size + j),
+                                np.uint64(column + o * size + p),
+                            )
+                            if back:
+                                after[a] += (
+                                    np.conj(value) * before[b] + np.conj(slope) * before[b + half]
+                                )
+                                after[a + half] += np.conj(value) * before[b + half]
+                            else:
+                                after[b] += value * before[a]
+                                after[b + half] += value * before[a + half] + slope * before[a]
+
+
+@compiled
+def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
+    """Its Kraus operators side by side, indexed (out, (in, k)) and (out, (k, in))."""
+    count, size = len(tooth) // kept, tooth.shape[1]
+    first, second = (
+        np.empty((kept, size * count), tooth.dtype),
+        np.empty((kept, size * count), tooth.dtype),
+    )
+    for k in range(count):
+        for out in range(kept):
+            for level in range(size):
+                first[out, level * count + k] = second[out, k * size + level] = tooth[
+                    k * kept + out, level
+                ]
+    return first, second
+
+
+@compiled
+def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
+    """J = max [2 Tr(ρ'L) - Tr(ρL²)]. The last tooth's extra qubit is kept, to be measured."""
+    full, size = teeth.shape[1], teeth.shape[2]
+    halves = np.empty((goal.repeats.sum(), 2 * size, full), teeth.dtype)
+    state, step = np.zeros((2, size, size), teeth.dtype), 0
+    state[0, 0, 0] = 1
+    for index in range(len(teeth)):
+        kept = full if index == len(teeth) - 1 else size
+        inverse, left = adjoint(teeth[index]), _arranged(teeth[index], kept)[0]
+        turned, flat = np.empty((2, kept, kept), teeth.dtype), state.reshape(2 * size, size)
+        state = state if kept == size else np.empty((2, kept, kept), teeth.dtype)
+        for _ in range(goal.repeats[index]):
+            np.dot(flat, inverse, halves[step])
+            parts = halves[step].reshape(2, -1, kept)
+            np.dot(left, parts[0], turned[0])
+            np.dot(left, parts[1], turned[1])
+            _use(turned, state, goal.maps, np.bool_(False))
+            step += 1
+    sld = lyapunov(state[0], state[1], goal.floor)
+    value, square, pull = (
+        2 * overlap(sld, state[1]),
+        sld @ adjoint(sld),
+        np.empty(state.shape, teeth.dtype),
+    )
+    for i in range(full):
+        for j in range(full):
+            pull[0, i, j], pull[1, i, j] = -4 * square[i, j], 4 * sld[i, j]
+    for index in range(len(teeth) - 1, -1, -1):
+        kept = pull.shape[1]
+        right = _arranged(teeth[index], kept)[1]
+        left, turned = adjoint(right.reshape(-1, size)), np.empty(pull.shape, teeth.dtype)
+        carried, part = (
+            np.empty((2 * kept, right.shape[1]), teeth.dtype),
+            np.empty((2, size * full // kept, kept), teeth.dtype),
+        )
+        total, earlier = (
+            np.zeros((size, full), teeth.dtype),
+            pull if kept == size else np.empty((2, size, size), teeth.dtype),
+        )
+        for _ in range(goal.repeats[index]):
+            step -= 1
+            _use(pull, turned, goal.maps, np.bool_(True))
+            parts, sums, both = halves[step].reshape(2, -1, kept), total.ravel(), part.ravel()
+            np.dot(turned.reshape(2 * kept, kept), right, carried)
+            for which in range(2):
+                np.dot(parts[which], turned[which], part[which])
+                np.dot(left, carried.reshape(2, -1, size)[which], earlier[which])
+            for entry in range(len(sums)):
+                sums[entry] += both[entry] + goal.sign * both[entry + len(sums)]
+        pull = earlier
+        for i in range(full):
+            for j in range(size):
+                pulls[index, i, j] = np.conj(total[j, i])
+    return value
+
+
+@compiled
+def chain_information(x: Array, ops: Array, width: int, goal: Chain, gradient: Array) -> float:
+    shape = (len(goal.repeats), 1 << width, 1 << width - goal.sheds)
+    teeth, pulls = np.zeros(shape, goal.maps.dtype), np.empty(shape, goal.maps.dtype)
+    at = index = len(teeth) * 0  # a literal would have each callee compiled twice
+    for tooth in range(len(teeth)):
+        for level in range(shape[2]):
+            teeth[tooth, level, level] = 1
+        at, index = forward(x, at, ops, index + (ops[index, 0] == RESET), teeth[tooth])
+        index += 1
+    value = _information(teeth, goal, pulls)
+    for tooth in range(len(teeth) - 1, -1, -1):
+        while ops[index - 1, 0] != USE:
+            index -= 1
+        at, index = backward(x, at, ops, index - 1, teeth[tooth], pulls[tooth], gradient)
+    return value
+
+
+@compiled
+def free_information(x: Array, ops: Array, width: int, goal: Free, gradient: Array) -> float:
+    """Each tooth is the Q of its matrix's QR decomposition."""
+    chain = goal.chain
+    shape = (len(chain.repeats), 1 << width, 1 << width - chain.sheds)
+    free, slopes = (
+        x.view(chain.maps.dtype).reshape(shape),
+        gradient.view(chain.maps.dtype).reshape(shape),
+    )
+    teeth, pulls = np.empty(shape, free.dtype), np.empty(shape, free.dtype)
+    inverses = []
+    for tooth in range(len(teeth)):
+        inverses.append(_inverse_factor(adjoint(free[tooth]) @ free[tooth]))
+        np.dot(free[tooth], adjoint(inverses[tooth]), teeth[tooth])
+    value = _information(teeth, chain, pulls)
+    for tooth in range(len(teeth)):
+        inner = adjoint(teeth[tooth]) @ pulls[tooth]
+        for i in range(shape[2]):
+            inner[i, i] = inner[i, i].real
+            for j in range(i):
+                inner[i, j] = np.conj(inner[j, i])
+        along = teeth[tooth] @ inner
+        for i in range(shape[1]):
+            for j in range(shape[2]):
+                along[i, j] = 2 * (pulls[tooth, i, j] - along[i, j])
+        np.dot(along, inverses[tooth], slopes[tooth])
+    return value
+
+
+@compiled
+def _inverse_factor(gram: Array) -> Array:
+    """The inverse of the Cholesky factor, by Gram-Schmidt in the metric `gram`."""
+    size = len(gram)
+    rows, images = np.zeros((size, size), gram.dtype), gram.copy()
+    for i in range(size):
+        rows[i, i] = 1
+    for i in range(size):
+        scale = 1 / np.sqrt(images[i, i].real)
+        for k in range(size):
+            rows[i, k], images[i, k] = scale * rows[i, k], scale * images[i, k]
+        for j in range(i + 1, size):
+            share = images[j, i] * scale
+            for k in range(size):
+                rows[j, k] -= share * rows[i, k]
+                images[j, k] -= share * images[i, k]
+    return rows

@@ -1,0 +1,112 @@
+"""The Fisher informations of a few uses, carried as a purification, each with its gradient."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimize.linalg import Array
+from synth.search.kernel.cache import compiled
+from synth.search.kernel.matrices import add_into, adjoint, lyapunov, overlap
+from synth.search.kernel.simulation import apply_use, backward, forward
+
+
+class Objective(NamedTuple):
+    """What to maximise.
+
+    Attributes:
+        classical: Whether to take the Fisher information of the computational basis, not the QFI.
+        start: The first state. Columns alternate between Ψ and its derivative.
+        orbits: For a SWITCH, the orbit of each entry of h. Otherwise empty.
+        floor: Added to probabilities before dividing by them.
+        sign: -1 if the arrays are real, and the derivative is i times what stands for it.
+    """
+
+    classical: bool
+    start: Array
+    kraus: Array
+    slopes: Array
+    orbits: Array
+    floor: float
+    sign: float = 1.0
+
+
+@compiled
+def _average(matrix: Array, orbits: Array) -> None:
+    flat = matrix.ravel()
+    sums, counts = np.zeros(len(orbits), matrix.dtype), np.zeros(len(orbits))
+    for entry in range(len(orbits)):
+        sums[orbits[entry]] += flat[entry]
+        counts[orbits[entry]] += 1
+    for entry in range(len(orbits)):
+        flat[entry] = sums[orbits[entry]] * (1 / counts[orbits[entry]])
+
+
+@compiled
+def _quantum_information(
+    state: Array, pull: Array, orbits: Array, floor: float, sign: float
+) -> float:
+    """J = 4 min ‖Ψ' + Ψg‖² over anti-Hermitian g. At the minimum, g may be held fixed."""
+    rows, size = state.shape[0], state.shape[1] // 2
+    psi, slope = np.empty((rows, size), state.dtype), np.empty((rows, size), state.dtype)
+    for i in range(rows):
+        for j in range(size):
+            psi[i, j], slope[i, j] = state[i, 2 * j], state[i, 2 * j + 1]
+    bra = adjoint(psi)
+    gram, cross = bra @ psi, bra @ slope
+    right = adjoint(cross)
+    for i in range(size):
+        for j in range(size):
+            right[i, j] = sign * right[i, j] - cross[i, j]
+    _average(gram, orbits)
+    _average(right, orbits)
+    gauge = lyapunov(gram, right, floor)
+    add_into(slope, psi @ gauge)
+    turned = slope @ gauge
+    for i in range(rows):
+        for j in range(size):
+            pull[i, 2 * j], pull[i, 2 * j + 1] = -4 * sign * turned[i, j], 4 * slope[i, j]
+    return 4 * overlap(slope, slope)
+
+
+@compiled
+def _classical_information(state: Array, pull: Array, floor: float) -> float:
+    total = 0.0
+    for row in range(state.shape[0]):
+        probability, slope = floor, 0.0
+        for column in range(0, state.shape[1], 2):
+            conjugate = state[row, column].conjugate()
+            probability += (conjugate * state[row, column]).real
+            slope += 2 * (conjugate * state[row, column + 1]).real
+        score = slope / probability
+        total += score * slope
+        for column in range(0, state.shape[1], 2):
+            pull[row, column] = score * (2 * state[row, column + 1] - score * state[row, column])
+            pull[row, column + 1] = 2 * score * state[row, column]
+    return total
+
+
+@compiled
+def purified_information(
+    x: Array, ops: Array, width: int, goal: Objective, gradient: Array
+) -> float:
+    state = np.zeros((1 << width, goal.start.shape[1]), goal.start.dtype)
+    add_into(state[: len(goal.start)], goal.start)
+    earlier = []
+    at, index = forward(x, np.int64(0), ops, np.int64(0), state)
+    while index < len(ops):
+        earlier.append(state)
+        state = np.zeros((len(state), state.shape[1] * len(goal.kraus)), state.dtype)
+        apply_use(earlier[-1], state, goal.kraus, goal.slopes, ops[index, 1], np.bool_(False))
+        at, index = forward(x, at, ops, index + 1, state)
+    pull = np.empty(state.shape, state.dtype)
+    if goal.classical:
+        value = _classical_information(state, pull, goal.floor)
+    else:
+        value = _quantum_information(state, pull, goal.orbits, goal.floor, goal.sign)
+    at, index = backward(x, at, ops, index, state, pull, gradient)
+    while index > 0:
+        state, wide = earlier.pop(), pull
+        pull = np.zeros(state.shape, state.dtype)
+        apply_use(pull, wide, goal.kraus, goal.slopes, ops[index - 1, 1], np.bool_(True))
+        at, index = backward(x, at, ops, index - 1, state, pull, gradient)
+    return value

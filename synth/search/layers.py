@@ -1,0 +1,29 @@
+"""Teeth with CNOTs to spare. With enough of them, a fit behaves as if any isometry were allowed,
+and finds the best from a random start.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from synth.search.ansatz import Ansatz, Op
+from synth.search.kernel import CX, GATE, RESET, USE
+from synth.search.task import Task
+
+
+def layered(
+    task: Task, teeth: Sequence[tuple[int, int]], rng: np.random.Generator, sheds: bool = False
+) -> Ansatz:
+    """Random angles on teeth of the given CNOTs and qubits. Each layer joins every pair once."""
+    width = max(qubits for _, qubits in teeth)
+    ops: list[Op] = []
+    for number, (cnots, qubits) in enumerate(teeth):
+        ops += [(RESET, width - 1, 0)] * (sheds and number > 0)
+        ops += [(GATE, qubit, 0) for qubit in range(qubits if number else width)]
+        pairs = task.pairs(qubits)
+        layers = range(cnots // len(pairs) + 1 if pairs else 0)
+        for index in [own for _ in layers for own in rng.permutation(len(pairs))][:cnots]:
+            a, b = pairs[index][:: 1 if task.edges or rng.random() < 0.5 else -1]
+            ops += [(CX, a, b), (GATE, a, 0), (GATE, b, 0)]
+        ops.append((USE, 0, 0))
+    return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)

@@ -1,0 +1,182 @@
+"""Seq on a few qubits for any number of uses, as gates."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from optimize.channel import Channel
+from optimize.machine import require_memory
+from synth.budget import Budget
+from synth.embedding import probe_qubits
+from synth.frames import Use, use_for_memory
+from synth.gates import Gate
+from synth.plan import Plan
+from synth.search.layers import layered
+from synth.search.lengthen import SEED_USES, Train, lengthened, seeded
+from synth.search.strategies import Fitted, Found, IdealProblem
+from synth.search.structure import prune, thin
+from synth.search.task import Task, chain_objective, strategy_skeleton
+from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
+
+_log = logging.getLogger("qfisynth")
+FLOOR = 1e-10  # keeps the information out of levels too rare to simulate or to see
+_SPARE, _MOST_SPARE = 3, 5  # qubits beside the probe; each more makes a fit eight times as slow
+# CNOTs in a tooth, by its qubits. From four on, a generic tooth has more, and gains under 1%.
+_TOOTH_CNOTS = {1: 0, 2: 3, 3: 12, 4: 30, 5: 110}
+_EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
+_ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
+_THIN_WORK = 0.5  # for each tooth
+_PRUNE_WORK = 100  # about a minute on two cores
+_ANNEALED = 8  # teeth; a longer circuit has too many layouts to anneal
+
+
+class _Shape(NamedTuple):
+    qubits: int
+    cnots: int
+    sheds: bool
+
+
+@dataclass(frozen=True)
+class _Long:
+    """Attributes:
+    ceiling: A QFI that no strategy exceeds, for each number of uses.
+    """
+
+    problem: IdealProblem
+    ceiling: Callable[[int], float]
+
+    def use(self, qubits: int) -> Use:
+        return use_for_memory(self.problem.channel, qubits)
+
+    @property
+    def probe(self) -> int:
+        return probe_qubits(self.problem.channel)
+
+    def shapes(self) -> Iterator[_Shape]:
+        """From the cheapest, which may be all that a correctable channel needs."""
+        probe, widest, budget = self.probe, len(self.problem.layout), self.problem.budget
+        most = 10**6 if budget.max_cnots is None else budget.max_cnots // self.problem.uses
+        for qubits in range(probe + 1, widest + 1) if most else ():
+            cnots = min(most, _TOOTH_CNOTS.get(qubits, 7 * 4 ** (qubits - 3)))
+            if qubits == probe + 1:  # one qubit may serve better as a memory than as a bin
+                yield _Shape(qubits, cnots, False)
+            elif qubits == probe + 2 and cnots > 5:
+                yield _Shape(qubits, 5, True)
+            yield _Shape(qubits, cnots, True)
+
+    def task(self, shape: _Shape, repeats: Sequence[int]) -> Task:
+        uses, budget, use = sum(repeats), self.problem.budget, self.use(shape.qubits)
+        size = 100.0 * WALKERS * 4**shape.qubits * self.problem.uses
+        require_memory(size, f"a search over {self.problem.uses} uses", "Try fewer qubits.")
+        skeleton = strategy_skeleton(use, 1, "seq", shape.qubits - 1)
+        # Errors add up over the uses, so on the way to the full length the aim is finer.
+        slack = (
+            0.9 * budget.tolerance
+            if uses == self.problem.uses
+            else min(budget.tolerance, 1e-6) / 10
+        )
+        return Task(
+            chain_objective(use, repeats, self.ceiling(uses), shape.sheds, FLOOR),
+            skeleton,
+            tuple(range(len(repeats))),
+            1 - slack,
+            shape.qubits,
+            10**6 if budget.max_cnots is None else budget.max_cnots,
+            edges=budget.edges_among(self.problem.layout),
+        )
+
+    def seed(self, shape: _Shape, pool: WalkerPool) -> Train:
+        uses = min(self.problem.uses, SEED_USES)
+        task = self.task(shape, [1] * uses)
+        teeth = [(min(shape.cnots, 2 * shape.qubits), shape.qubits)] + [
+            (shape.cnots, shape.qubits)
+        ] * (uses - 1)
+        return seeded(
+            task, partial(layered, task, teeth, sheds=shape.sheds), pool, self.problem.budget.effort
+        )
+
+    def qfi(self, train: Train) -> float:
+        return train.ansatz.value * self.ceiling(train.uses)
+
+    def plan(self, train: Train) -> Plan:
+        """If time ran out on the way, the first uses go to waste."""
+        ansatz, problem = train.ansatz, self.problem
+        first, *rest = ansatz.unframed(self.use(ansatz.width)).teeth()[:-1]
+        if idle := problem.uses - train.uses:
+            first = (*(Gate("reset", (qubit,)) for qubit in range(self.probe)), *first)
+        teeth = [
+            own
+            for own, count in zip((first, *rest), train.repeats, strict=True)
+            for _ in range(count)
+        ]
+        layout = (
+            () if problem.budget.coupling_map is None else tuple(problem.layout[: ansatz.width])
+        )
+        return Plan("seq", problem.uses, self.probe, ansatz.width, (*[()] * idle, *teeth), layout)
+
+
+def search_long(
+    channel: Channel, uses: int, ceiling: Callable[[int], float], budget: Budget, *, known: bool
+) -> tuple[Found, dict[int, float]]:
+    """A good plan, and the QFI that was reached at each smaller number of uses.
+
+    If the optimum is `known`, one more qubit is tried before the tolerance is given up.
+    """
+    probe = probe_qubits(channel)
+    usual = probe + _SPARE + known
+    qubits = min(budget.max_qubits or usual, probe + _MOST_SPARE)
+    long = _Long(IdealProblem(channel, uses, "seq", replace(budget, max_qubits=qubits)), ceiling)
+    bare = _Shape(probe, 0, False)
+    # However short the time, the answer is no worse than with no CNOT at all.
+    with walker_pool(budget.seed, workers=budget.workers) as pool:
+        first = long.seed(bare, pool)
+        plain = lengthened(first, min(uses, 50), partial(long.task, bare), pool, 0.2)
+        stages = [(bare, own) for own in (first, *plain)]
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        with until_interrupt(pool, keeps=True):
+            _fit_stages(long, pool, stages)
+        shape, train = max(stages, key=lambda own: long.qfi(own[1]) * (1 + 1e-9 * own[1].uses))
+        with until_interrupt(pool, keeps=True):
+            train = _pruned(long, shape, train, pool)
+        shorter = {
+            own.uses: long.qfi(own) for _, own in sorted(stages, key=lambda s: long.qfi(s[1]))
+        }
+        found = Found((Fitted(long.plan(train)),), pool.interrupted, pool.ending)
+    return found, {length: value for length, value in shorter.items() if length < uses}
+
+
+def _fit_stages(long: _Long, pool: WalkerPool, stages: list[tuple[_Shape, Train]]) -> None:
+    problem, seeds = long.problem, []
+    enough = 1 - (0.9 * problem.budget.tolerance if problem.uses <= SEED_USES else _EXACT)
+    for shape in long.shapes():
+        if pool.stopped() or max(own.ansatz.value for _, own in stages) >= enough:
+            break
+        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
+        seeds.append((shape, long.seed(shape, pool)))
+        stages.append(seeds[-1])
+    # A larger shape gains more as the uses grow, so it wins a tie.
+    ranked = [stages[0], *seeds][::-1]
+    shape, train = max(ranked, key=lambda own: round(own[1].ansatz.value, 5))
+    if train.ansatz.value >= enough and train.uses < problem.uses:
+        train = _pruned(long, shape, train, pool)  # while it is short, and before it is repeated
+    for longer in lengthened(
+        train, problem.uses, partial(long.task, shape), pool, problem.budget.effort
+    ):
+        stages.append((shape, longer))
+
+
+def _pruned(long: _Long, shape: _Shape, train: Train, pool: WalkerPool) -> Train:
+    """Within the tolerance of the ceiling or, if that is out of reach, of what was reached."""
+    task, budget = long.task(shape, train.repeats), long.problem.budget
+    if train.ansatz.value < task.goal:
+        task = replace(task, goal=task.goal * train.ansatz.value, ceiling=train.ansatz.value)
+    if len(train.repeats) > SEED_USES and task.goal > train.ansatz.value * (1 - _ROOM):
+        return train
+    pool.found = {(train.ansatz.cnots, train.ansatz.width): train.ansatz}
+    if len(train.repeats) <= _ANNEALED:
+        prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)
+    else:
+        thin(task, pool, _THIN_WORK * budget.effort * len(train.repeats))
+    return train._replace(ansatz=pool.best(task.goal))

@@ -1,0 +1,44 @@
+"""The narrow route: the optimum on about N + 1 qubits, where the SDP's comb needs 2N."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+
+from synth.search.ansatz import Ansatz
+from synth.search.layers import layered
+from synth.search.moves import best_of
+from synth.search.task import Task
+from synth.search.walkers import Walker, WalkerPool
+
+_log = logging.getLogger("qfisynth")
+# A tooth has about as many free numbers as entries. The optimum is far from unique, so these
+# shares of the entries do as CNOTs. A small tooth gets more, since it brings in new qubits.
+_SHARES = (0.15, 0.25)
+_MOST_CNOTS = 3000  # past this, one fit takes minutes
+_STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
+
+
+def _shapes(task: Task, uses: int) -> Iterator[list[tuple[int, int]]]:
+    """The CNOTs and qubits of each tooth, from the cheapest that may do."""
+    probe = task.skeleton.width
+    for width in range(min(task.max_qubits, probe * (uses + 1)), task.max_qubits + 1):
+        widths = [min(2 * probe * k, width) for k in range(1, uses + 1)]
+        entries = [2 ** (a + b) for a, b in zip([0, *widths], widths, strict=False)]
+        for share in _SHARES:
+            counts = [round(share * max(size, (256 * size) ** 0.5)) for size in entries]
+            yield list(zip([1 if probe == 1 else counts[0], *counts[1:]], widths, strict=True))
+
+
+def _attempt(task: Task, shape: list[tuple[int, int]], walker: Walker) -> Ansatz:
+    return walker.fit(task, layered(task, shape, walker.rng), patience=300, limit=8000)
+
+
+def narrow_start(task: Task, pool: WalkerPool, uses: int) -> None:
+    """Leave a circuit that reaches the goal with the pool, if a few widths give one."""
+    for shape in _shapes(task, uses):
+        if (cnots := sum(count for count, _ in shape)) > min(_MOST_CNOTS, task.max_cnots):
+            return
+        best = best_of(pool.run_round(partial(_attempt, task, shape), _STARTS))
+        _log.info("  %d CNOTs on %d qubits give up %.1e", cnots, best.width, 1 - best.value)
+        if best.value >= task.goal or pool.stopped():
+            return

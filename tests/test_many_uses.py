@@ -1,0 +1,114 @@
+"""Narrow and long strategies, symmetric Par, and the chained bound."""
+
+import numpy as np
+import pytest
+from oracles import sld_qfi, teeth_qfi
+from pytest import approx
+
+import qfisynth as qs
+from circuits.verification import verify_symmetric
+from optimize import chained
+from synth.dicke import dicke_plan
+
+
+def tilted(channel):
+    basis = np.array([[0.6, 0.8j], [0.8, -0.6j]])
+    noise = basis @ channel.kraus @ basis.conj().T
+    return qs.Channel.from_noise(
+        noise, basis @ np.diag([0.5, -0.5]) @ basis.conj().T, t=1e-6, phi=4e5
+    )
+
+
+TILTED = tilted(qs.channels.amplitude_damping(0.3))
+
+
+@pytest.mark.parametrize(
+    ("channel", "uses", "family"),
+    [(TILTED, 4, "seq"), (TILTED, 4, "sup"), (qs.channels.random(0), 2, "seq")],
+)
+def test_the_narrow_route(channel, uses, family):
+    made = qs.design(channel, uses, family, method="narrow")
+    assert made.qubits <= uses + 2 and made.cnots <= 700 and made.optimal
+    assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6, abs=0)
+
+
+def test_a_long_strategy_beats_every_parallel_one(damping):
+    made = qs.design(damping, 10, max_qubits=3)
+    assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
+    assert made.verify().passed and teeth_qfi(made) == approx(made.qfi, rel=1e-6)
+    assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
+
+
+def test_a_tooth_is_repeated_within_the_budget():
+    made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.05)
+    assert len(made.teeth) == 70 > len(set(made._record.plan.teeth)) and made.cnots <= 140
+    assert made.qubits <= 2 and made.verify().passed
+
+
+def test_error_correction_is_found():
+    made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3)
+    assert made.verify().qfi == approx(144, rel=1e-6)
+
+
+def test_any_time_limit_is_sound(damping):
+    bare, hurried = (qs.design(damping, 12, **own) for own in ({"max_cnots": 0}, {"time_limit": 0}))
+    assert hurried.qfi >= bare.qfi * (1 - 1e-9) > 4 and hurried.verify().passed
+
+
+def test_a_bounded_memory_as_isometries():
+    found = qs.bounded_strategy(TILTED, 4, qubits=3, effort=0.3)
+
+    def output(phi):
+        state = np.diag([1.0, 0, 0, 0, 0, 0, 0, 0])
+        for tooth in found.isometries:
+            state = tooth @ (state[:4, :4] + state[4:, 4:]) @ tooth.conj().T
+            state = sum(k @ state @ k.conj().T for k in np.kron(np.eye(4), TILTED.kraus_at(phi)))
+        return state
+
+    wanted = sld_qfi(output(4e5), (output(4e5 + 10) - output(4e5 - 10)) / 20)
+    best = qs.optimal_qfi(TILTED, 4).qfi
+    assert (
+        found.qfi == approx(wanted, rel=1e-6, abs=0) and 0.9 * best < found.qfi < found.upper_bound
+    )
+
+
+@pytest.mark.parametrize("uses", [5, 12])
+def test_par_from_its_symmetric_state(uses, tmp_path):
+    made = qs.design(TILTED, uses, "par")
+    check = made.verify()
+    assert made.optimal and made.cnots <= 3 * uses**2 and check.passed
+    assert ("matrix-product" in str(check)) == (uses == 12)
+    if uses == 12:
+        made.save(tmp_path)
+        assert qs.load_design(tmp_path).verify().passed and made.report()["aer_qfi"] is None
+
+
+def test_the_check_of_a_symmetric_state_can_fail():
+    own = qs.optimal_qfi(TILTED, 6, "par")._populations
+    plan = dicke_plan(own)
+    assert verify_symmetric(plan, own, 1).passed
+    for other in own._replace(shares=own.shares[::-1]), own._replace(basis=np.eye(2)):
+        assert not verify_symmetric(plan, other, 1).passed
+
+
+@pytest.mark.parametrize(
+    ("channel", "uses"),
+    [
+        (TILTED, 5),
+        (qs.channels.dephasing(0.1, estimate="p"), 4),
+        (qs.channels.transverse_dephasing(0.2), 3),
+    ]
+    + [(qs.channels.random(seed), 3) for seed in range(3)],
+)
+def test_every_chain_is_above_the_optimum(channel, uses):
+    exact = [qs.optimal_qfi(channel, n).lower for n in range(1, uses + 1)]
+    for start in range(1, uses):
+        bound = chained._extended(channel, exact[start - 1], uses - start)
+        assert exact[-1] * (1 - 1e-7) <= bound < 1.3 * exact[-1]
+
+
+def test_the_chained_bound(damping):
+    one = qs.optimal_qfi(damping, 1).upper
+    assert chained._extended(damping, one, 1) == approx(2.3535, abs=1e-4)  # as QMetro++ gives
+    found = qs.bounds(qs.channels.amplitude_damping(0.25), 10)
+    assert 44.4 < found.chained < min(49.01, found.iterative)
