@@ -18,7 +18,7 @@ import qfisynth as qs
 QUBITS = {
     "FakeTorino": (24, 5, 60, 100),
     "FakeSherbrooke": (3, 40, 104),
-    "FakeBoston": (0, 43, 120),
+    "FakeBoston": (0, 43, 120, 2, 64),
 }
 STEP = 1e-3  # radians in one wait
 

@@ -9,6 +9,8 @@ import qfisynth as qs
 from circuits.verification import verify_symmetric
 from optimize import chained
 from synth.dicke import dicke_plan
+from synth.output import output_state, state_qfi
+from synth.search.controlled import controlled_plan
 
 
 def tilted(channel):
@@ -112,3 +114,9 @@ def test_the_chained_bound(damping):
     assert chained._extended(damping, one, 1) == approx(2.3535, abs=1e-4)  # as QMetro++ gives
     found = qs.bounds(qs.channels.amplitude_damping(0.25), 10)
     assert 44.4 < found.chained < min(49.01, found.iterative)
+
+
+def test_a_memory_that_only_controls():
+    channel = tilted(qs.channels.dephasing(0.25))
+    plan, promised = controlled_plan(channel, 100, 5, 33e-12, 0, lambda: False)
+    assert state_qfi(output_state(plan, channel)) >= promised > 0.27 * 100e-12

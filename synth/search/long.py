@@ -13,6 +13,7 @@ from synth.embedding import probe_qubits
 from synth.frames import Use, use_for_memory
 from synth.gates import Gate
 from synth.plan import Plan
+from synth.search.controlled import controlled_plan
 from synth.search.layers import layered
 from synth.search.lengthen import SEED_USES, Train, lengthened, seeded
 from synth.search.strategies import Fitted, Found, IdealProblem
@@ -25,6 +26,7 @@ FLOOR = 1e-10  # keeps the information out of levels too rare to simulate or to 
 _SPARE, _MOST_SPARE = 3, 5  # qubits beside the probe; each more makes a fit eight times as slow
 # CNOTs in a tooth, by its qubits. From four on, a generic tooth has more, and gains under 1%.
 _TOOTH_CNOTS = {1: 0, 2: 3, 3: 12, 4: 30, 5: 110}
+_CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, and its teeth too long
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
 _THIN_WORK = 0.5  # for each tooth
@@ -134,8 +136,17 @@ def search_long(
         first = long.seed(bare, pool)
         plain = lengthened(first, min(uses, 50), partial(long.task, bare), pool, 0.2)
         stages = [(bare, own) for own in (first, *plain)]
+        interrupted = pool.interrupted
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        if interrupted:
+            pool.interrupt()
+        controlled = None
         with until_interrupt(pool, keeps=True):
+            free = budget.max_cnots is None and budget.coupling_map is None
+            if free and qubits >= _CONTROLLED_QUBITS and channel.d_in == channel.d_out == 2:
+                controlled = controlled_plan(
+                    channel, uses, qubits, ceiling(uses), budget.seed, pool.stopped
+                )
             _fit_stages(long, pool, stages)
         shape, train = max(stages, key=lambda own: long.qfi(own[1]) * (1 + 1e-9 * own[1].uses))
         with until_interrupt(pool, keeps=True):
@@ -143,7 +154,12 @@ def search_long(
         shorter = {
             own.uses: long.qfi(own) for _, own in sorted(stages, key=lambda s: long.qfi(s[1]))
         }
-        found = Found((Fitted(long.plan(train)),), pool.interrupted, pool.ending)
+        plan = (
+            controlled[0]
+            if controlled and controlled[1] > long.qfi(train) * (1 + budget.tolerance)
+            else long.plan(train)
+        )
+        found = Found((Fitted(plan),), pool.interrupted, pool.ending)
     return found, {length: value for length, value in shorter.items() if length < uses}
 
 
