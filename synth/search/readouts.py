@@ -24,7 +24,6 @@ _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
 # Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
-_LONGER_WORK = 40  # for a second growth, when the first has found nothing short
 _SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
 _NEARLY, _FAIR = 1e-3, 0.03  # what a longer one aims to give up, and the most that it may
 _STURDY_ROUNDS = 8  # equally short readouts differ widely under errors, so several are compared
@@ -69,7 +68,7 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
         if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
             task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
         if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
-            grow(task, pool, _LONGER_WORK * budget.effort)
+            grow(task, pool, _GROW_WORK * budget.effort)
         if (best := pool.best(task.goal)).value < task.goal:
             # The exact readout ignores a coupling map, and its length would cost more than this.
             fair = best.value > 1 - _FAIR and most_cnots > _SHORT

@@ -20,8 +20,8 @@ _STINT_FITS, _LEAST_STINT = 600, 0.02  # evaluations and work between exchanges 
 _NEAR_MISS = 1.5  # times the usual moves, for a circuit that all but meets a fine tolerance
 _STRIDE = 8  # a circuit with much to spare loses up to one CNOT in so many at a time
 _LONGEST_STRIDE = 24  # each costs a few short fits
-_TOOTH_WORK = (3, 60, 100)  # for the second tooth and those after it, which are ever larger
-_WHOLE_WORK, _GROWN_WORK = 300, 85  # for a narrow start, some minutes; for a grown one, one
+# Each tooth takes this many times the work of the one before, and the whole some minutes.
+_TOOTH_WORK, _WHOLE_WORK = 8, 300
 _NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
 _THIN_MISSES = 4  # rounds in a row; by then most CNOTs of a tooth have been tried
 
@@ -164,7 +164,7 @@ def prune_by_tooth(task: Task, pool: WalkerPool, effort: float) -> None:
     """The earliest first, while those after it have the slack to follow whatever it becomes."""
     for tooth in task.open_teeth[1:-1]:
         own = replace(task, open_teeth=(tooth,), max_qubits=pool.best(task.goal).width)
-        prune(own, pool, effort, most=effort * _TOOTH_WORK[min(tooth, 3) - 1], narrow=False)
+        prune(own, pool, effort, most=effort * min(_TOOTH_WORK**tooth, 100), narrow=False)
     prune(task, pool, effort, most=effort * _WHOLE_WORK, narrow=False)
 
 
@@ -216,7 +216,7 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
     if started:
         prune_by_tooth(task, pool, effort)
     elif pool.best(task.goal).value >= task.goal:
-        prune(task, pool, effort, most=effort * _GROWN_WORK)
+        prune(task, pool, effort)
     return task
 
 
