@@ -44,10 +44,10 @@ def symmetric_infidelity(plan: Plan, populations: Populations) -> float:
 
 def _simulated(circuit: QuantumCircuit) -> tuple[list[tuple[Array, Array]], list[Array]]:
     circuit.save_matrix_product_state(label="saved")
+    # Its option mps_lapack crashes the process at 50 uses.
     simulator = AerSimulator(
         method="matrix_product_state",
         enable_truncation=False,
-        mps_lapack=True,
         max_parallel_threads=1,
     )
     result = simulator.run(circuit, shots=1).result()
