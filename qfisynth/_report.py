@@ -60,6 +60,8 @@ def summary(record: Record) -> dict[str, Any]:
         "notes": [*record.channel.notes, *record.notes, *([_SWITCH_NOTE] if plan.switched else [])],
         **_conditions(record),
     }
+    if record.conditions.fitted and record.readout:
+        report["readout_cnots"] = cnot_count(record.readout.gates)
     if record.conditions.backend:
         report["notes"].append(_DEVICE_NOTES[record.conditions.process is None])
     if record.baselines:
@@ -166,6 +168,8 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["layout"]:
         yield "on the map", ", ".join(map(str, report["layout"]))
     if "aer_qfi" not in report:
+        if "readout_cnots" in report:
+            yield "readout CNOTs", str(report["readout_cnots"])
         return
     readout, cost = report["readout"], report["emulation"]
     yield "depth", str(report["depth"])
