@@ -120,3 +120,8 @@ def test_a_memory_that_only_controls():
     channel = tilted(qs.channels.dephasing(0.25))
     plan, promised = controlled_plan(channel, 100, 5, 33e-12, 0, lambda: False)
     assert state_qfi(output_state(plan, channel)) >= promised > 0.27 * 100e-12
+
+
+def test_real_gates_return_to_the_frame_of_every_probe():
+    made = qs.design(TILTED, 3, "par", tolerance=0.03, effort=0.05)
+    assert made.method == "search" and made.optimal and made.verify().passed

@@ -1,5 +1,6 @@
 """A circuit under search: CNOTs, with a free one-qubit gate after each on both of its qubits."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -180,11 +181,14 @@ class Ansatz:
         entering, leaving = (
             own / np.sqrt(np.linalg.det(own) + 0j) for own in (use.entering, use.leaving)
         )
-        ops, columns = [], []
-        for op, column in zip(self._rows, self.columns, strict=True):
-            turn = [GATE, op[1], 0]
-            ops += [turn, op, turn] if op[0] == USE else [op]
-            columns += [entering[:, 0], column, leaving[:, 0]] if op[0] == USE else [column]
+        rows: list[tuple[list[int], Array]] = []
+        pairs = zip(self._rows, self.columns, strict=True)
+        for slot, run in itertools.groupby(pairs, lambda pair: pair[0][0] == USE):
+            own = list(run)  # the uses of Par share one slot, with no gate between them
+            turns = [[GATE, op[1], 0] for op, _ in own if slot]
+            rows += [(turn, entering[:, 0]) for turn in turns] + own
+            rows += [(turn, leaving[:, 0]) for turn in turns]
+        ops, columns = zip(*rows, strict=True)
         return Ansatz(np.array(ops), np.array(columns, complex), self.width, self.value)
 
     def merged(self) -> "Ansatz":
