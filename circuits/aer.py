@@ -1,6 +1,7 @@
 """Exact simulation in Aer."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,10 +13,12 @@ from qiskit.quantum_info import Kraus, Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
 
+from optimize.channel import Dynamics
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.machine import require_memory
+from synth.embedding import qubit_kraus
 
 
 def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None) -> list[Array]:
@@ -72,6 +75,11 @@ def without_opaque_gates(circuit: QuantumCircuit) -> QuantumCircuit:
 
 def kraus_instruction(noise: Any) -> Instruction:
     return Kraus(list(as_noise("noise", noise).kraus)).to_instruction()
+
+
+def use_instructions(channel: Dynamics, phi: float) -> Iterator[Instruction]:
+    """One for each use in turn, on the probe and the environment's lasting qubits."""
+    return itertools.cycle([Kraus(list(own)).to_instruction() for own in qubit_kraus(channel, phi)])
 
 
 def _followed_by(circuit: QuantumCircuit, save: Any, qubits: Sequence[Any]) -> QuantumCircuit:

@@ -20,7 +20,7 @@ class Conditions:
     spread: float = 0.0
     backend: dict[str, Any] | None = None
     qubits: tuple[int, ...] = ()
-    process: QuantumCircuit | None = None
+    process: tuple[QuantumCircuit, ...] | None = None
 
     @property
     def noisy(self) -> bool:

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
-
-from circuits.building.assembly import Experiment, require_process
+from circuits.building.assembly import Experiment, Processes, require_process
 from circuits.conditions import Conditions
 from circuits.devices.backends import Device, as_device
 from circuits.devices.placement import Placement, place
@@ -15,7 +13,7 @@ from circuits.devices.sensing import mismatch, waiting
 from circuits.devices.snapshot import device_of, snapshot_of
 from circuits.devices.timing import on_time_grid, process_seconds
 from circuits.estimation.bench import Bench
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, real_number
 from synth.embedding import probe_qubits
 from synth.imperfections import Errors, ErrorTable, require_errors
@@ -30,11 +28,11 @@ class Setting:
     seconds: The length of a use, where a rate is wanted.
     """
 
-    channel: Channel
+    channel: Dynamics
     errors: Errors | None = None
     spread: float = 0.0
     device: Device | None = None
-    process: QuantumCircuit | None = None
+    process: Processes | None = None
     probe: int | None = None
     qubits: tuple[int, ...] = ()
     notes: tuple[str, ...] = ()
@@ -43,7 +41,7 @@ class Setting:
     @classmethod
     def checked(
         cls,
-        channel: Channel,
+        channel: Dynamics,
         *,
         errors: Any = None,
         spread: Any = None,
@@ -54,27 +52,31 @@ class Setting:
         errors = None if errors is None else require_errors(errors)
         spread = 0.0 if spread is None else real_number("spread", spread, 0)
         if process is not None:
-            process = require_process(process, probe_qubits(channel)).copy()
+            process = tuple(own.copy() for own in require_process(process, probe_qubits(channel)))
         if backend is None:
             if probe_qubit is not None:
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
             return cls(channel, errors, spread, process=process)
         if errors is not None:
             raise InputError("a backend brings its own errors, so give one or the other")
-        device, origin = as_device(backend), channel._origin
+        device, origins = as_device(backend), channel._origins
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
-        if origin is not None:
-            process = waiting(channel, origin.seconds) if process is None else process
+        if origins:
+            origin, process = (
+                origins[0],
+                process or tuple(waiting(channel, o.seconds) for o in origins),
+            )
             probe = origin.qubit if probe is None and origin.backend == device.name else probe
         if process is None:
             return cls(channel, None, spread, device, None, probe)
-        process = on_time_grid(process, device)
-        probe = best_probe(device, process_seconds(process, device, 0)) if probe is None else probe
+        process = tuple(on_time_grid(own, device) for own in process)
+        if probe is None:
+            probe = best_probe(device, max(process_seconds(own, device, 0) for own in process))
         doubt = mismatch(process, channel, device, probe)
         return cls(channel, None, spread, device, process, probe, notes=(doubt,) if doubt else ())
 
     @classmethod
-    def remembered(cls, channel: Channel, own: Conditions, **given: Any) -> "Setting":
+    def remembered(cls, channel: Dynamics, own: Conditions, **given: Any) -> "Setting":
         """What a design was made for, with whatever is given in its place."""
         given = {name: value for name, value in given.items() if value is not None}
         if "errors" in given or not (own.backend or "backend" in given):
@@ -105,11 +107,15 @@ class Setting:
         return setting.on(own.qubits) if same and setting.probe == own.qubits[0] else setting
 
     @property
-    def wait(self) -> float:
-        """Seconds that the other qubits wait during a use."""
+    def waits(self) -> list[float]:
+        """Seconds that the other qubits wait during each use in turn."""
         if self.device is None or self.process is None:
-            return 0.0
-        return process_seconds(self.process, self.device, self.probe or 0)
+            return [0.0]
+        return [process_seconds(own, self.device, self.probe or 0) for own in self.process]
+
+    @property
+    def wait(self) -> float:
+        return sum(self.waits) / len(self.waits)
 
     def best_qubits(self, count: int, start: Sequence[int] = ()) -> list[int]:
         """The probe's, and then its best neighbours. There may be fewer than `count`."""
@@ -118,10 +124,12 @@ class Setting:
         probe = best_probe(self.device, self.wait) if self.probe is None else self.probe
         return qubits_around(self.device, start or [probe], count, self.wait)
 
-    def table(self, qubits: Sequence[int]) -> ErrorTable:
+    def table(self, qubits: Sequence[int], together: int = 1) -> ErrorTable:
+        """Where several uses run together, as in Par, all wait for the longest."""
         if self.device is None:
             return ErrorTable.of(self.errors or Errors(), len(qubits))
-        return error_table(self.device, qubits, self.wait)
+        waits = self.waits if together == 1 else [max(self.waits[:together])]
+        return error_table(self.device, qubits, waits)
 
     def on(self, qubits: Sequence[int]) -> "Setting":
         """With the layout fixed, and no other qubit of the device left to route through."""

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit_aer.noise import depolarizing_error
 
-from circuits.aer import kraus_instruction, outcome_probabilities
+from circuits.aer import kraus_instruction, outcome_probabilities, use_instructions
 from circuits.building.assembly import Experiment, append_gates
 from optimize.linalg import Array
-from synth.embedding import on_qubits
 from synth.gates import Gates, relabelled
 from synth.imperfections import Errors
 
@@ -22,7 +21,8 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
     plan, system = experiment.plan, experiment.system
     size = experiment.environment if plan.switched else 0
     before, after = experiment.switch_gates(size)
-    circuit = append_gates(QuantumCircuit(system + plan.uses * size), before)
+    circuit = append_gates(QuantumCircuit(experiment.memory.stop + plan.uses * size), before)
+    experiment.with_memory_prepared(circuit, experiment.memory)
     chances = {"u3": (errors.gate, 1), "cx": (errors.cnot, 2)}
     noise = {
         name: kraus_instruction(depolarizing_error(*own)) for name, own in chances.items() if own[0]
@@ -39,13 +39,13 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
         for qubit in qubits:
             circuit.append(instruction, [qubit], copy=False)
 
-    use = kraus_instruction(on_qubits(experiment.channel.kraus_at(phi)))
+    uses = use_instructions(experiment.channel, phi)
     for (tooth, probe), own in zip(plan.schedule(), experiment.environments(size), strict=True):
         run(tooth)
         if plan.switched:
-            append_gates(circuit, relabelled(experiment.use_gates(phi), [*probe, *own]))
+            append_gates(circuit, relabelled(experiment.use_gates(phi)[0], [*probe, *own]))
         else:
-            circuit.append(use, probe, copy=False)
+            circuit.append(next(uses), [*probe, *experiment.memory], copy=False)
         if errors.memory is not None and probe[0] == 0:
             on_each(errors.memory, range(plan.probes, system))
     append_gates(circuit, after)

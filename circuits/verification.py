@@ -9,7 +9,8 @@ from qiskit.circuit import QuantumCircuit
 from circuits.aer import density_matrices, state_vectors
 from circuits.building.assembly import Experiment
 from circuits.symmetric import symmetric_infidelity
-from optimize.channel import Channel
+from optimize.channel import Channel, Dynamics
+from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.optimum import Populations
@@ -55,20 +56,24 @@ def five_point(values: Sequence[Array] | Array, step: float) -> Array:
     return (values[0] - 8 * values[1] + 8 * values[2] - values[3]) / (12 * step)
 
 
-def speed(channel: Channel) -> float:
+def speed(channel: Dynamics) -> float:
     """How fast one use moves a state, at most."""
-    return float(np.linalg.norm(channel.derivative.reshape(-1, channel.d_in), 2)) or 1.0
+    return max(float(np.linalg.norm(stacked(own.derivative), 2)) for own in channel.entries) or 1.0
 
 
-def difference_step(channel: Channel, uses: int) -> float:
+def _slope_error(entry: Channel, step: float) -> float:
+    slope = five_point([entry.kraus_at(entry.phi + k * step) for k in OFFSETS], step)
+    return float(np.abs(slope - entry.derivative).max())
+
+
+def difference_step(channel: Dynamics, uses: int) -> float:
     """A step in φ that is small for the signal, and for the distance to the edge of its range."""
 
     step = 2.0 ** np.floor(np.log2(2e-3 / (uses * speed(channel))))
     step, errors = max(step, 2 * np.spacing(abs(channel.phi))), {}
     for _ in range(20):
         try:
-            slope = five_point([channel.kraus_at(channel.phi + k * step) for k in OFFSETS], step)
-            errors[step] = np.abs(slope - channel.derivative).max() / speed(channel)
+            errors[step] = max(_slope_error(own, step) for own in channel.entries) / speed(channel)
             if errors[step] < 1e-9:
                 break
         except ValueError:
@@ -108,7 +113,7 @@ def circuit_qfi(
     circuits = [build(phi + k * step) for k in (0, *OFFSETS)]
     hidden = sum(register.size for register in circuits[0].qregs if register.name == "env")
     system = circuits[0].num_qubits - hidden
-    if "reset" in circuits[0].count_ops():
+    if {"reset", "kraus"} & set(circuits[0].count_ops()):
         state, *nearby = density_matrices(circuits, system)
         values, vectors = np.linalg.eigh(state)
         slope, sums = (

@@ -3,26 +3,29 @@
 import logging
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from optimize.channel import Channel, require_channel
-from optimize.channel.symmetry import Frame, find_frame
-from optimize.errors import InputError, TooLargeError, one_of, whole_number
-from optimize.families import FAMILIES
+from optimize.channel import Dynamics, require_channel
+from optimize.channel.process import Process
+from optimize.errors import InputError, TooLargeError, one_of, real_number, whole_number
+from optimize.families import FAMILIES, family_for
 from optimize.families.base import to_user_basis
 from optimize.linalg import Array
 from optimize.machine import blas_threads, require_memory
 from optimize.optimum import Optimum, promised_width
 from optimize.sdp.certificate import Bracket
-from optimize.sdp.program import Program
-from optimize.sdp.solvers import candidates, solver_named
+from optimize.sdp.program import Point, Program
+from optimize.sdp.solvers import candidates, interior, solver_named
 from optimize.sdp.solvers.conic import conic_memory
+from optimize.sdp.watch import Watch
 from optimize.strategy import Strategy
 
 _log = logging.getLogger("qfisynth")
 _AIM = 1e-8  # the relative width that solvers work towards
-_MOST_USES = 200  # even the smallest programs take a time that grows as the cube of the uses
+_FEW_BLOCKS = 130  # with more, a second solver takes many seconds for its last two digits
+MOST_USES = 200  # even the smallest programs take a time that grows as the cube of the uses
 _REMEDY = (
     "Try fewer uses. Upper bounds for any number come from `qfisynth bounds` or qfisynth.bounds, "
     "and long Seq circuits from a design with max_qubits."
@@ -30,81 +33,140 @@ _REMEDY = (
 
 
 def optimal_qfi(
-    channel: Channel,
+    channel: Dynamics,
     uses: int,
     family: str = "seq",
     *,
     solver: str = "auto",
     symmetry: bool = True,
     strategy_sdp: bool = False,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
 ) -> Optimum:
     """The greatest QFI that a family of strategies draws from `uses` uses (Theorem 1).
+
+    If the time limit or Ctrl-C ends the solve, the bracket so far is returned, with a warning.
 
     Args:
         family: "par", "seq", "swi", "sup" or "ico", in any letter case.
         solver: "auto", "interior", "clarabel", or any semidefinite solver that CVXPY knows.
         symmetry: Whether to look for phase covariance and reality, and reduce by them.
         strategy_sdp: Find the strategy by step (ii)'s own program, not from step (i)'s multipliers.
+        tolerance: A relative width of the bracket that will do. A wider one comes sooner.
+        time_limit: Seconds, after which the solver ends with the step that it is taking.
     """
+    aim = None if tolerance is None else real_number("tolerance", tolerance, 1e-9, 1)
+    watch = Watch(None if time_limit is None else real_number("time_limit", time_limit, 0))
+    require_channel(channel, whole_number("uses", uses, 1))
+    with watch.listening():
+        return optimum_of(
+            channel,
+            uses,
+            family,
+            solver=solver,
+            symmetry=symmetry,
+            strategy_sdp=strategy_sdp,
+            aim=aim,
+            watch=watch,
+        )
+
+
+def optimum_of(
+    channel: Dynamics,
+    uses: int,
+    family: str = "seq",
+    *,
+    solver: str = "auto",
+    symmetry: bool = True,
+    strategy_sdp: bool = False,
+    aim: float | None = None,
+    watch: Watch | None = None,
+) -> Optimum:
+    """The same as a step of something longer, which Ctrl-C should end as a whole."""
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
-    solver = str(solver).lower()
-    if solver != "auto":
+    if (solver := str(solver).lower()) != "auto":
         solver_named(solver)
-    frame = _frame(channel, family, symmetry)
-    needed = _memory(frame, uses, family)
+    process = _process(channel, uses, family, symmetry)
     what = f"{FAMILIES[family].title} at {uses} uses"
-    require_memory(needed, what, _REMEDY)
-    if uses > _MOST_USES:
-        raise TooLargeError(f"{what} is past the limit of {_MOST_USES} uses. {_REMEDY}")
-    with blas_threads(None if needed > 1e8 else 1):
-        formulation = FAMILIES[family].formulate(frame, uses)
-        bracket, solver = solved(formulation.program, solver, frame.scale > 0, what)
-        if strategy_sdp and frame.scale:
+    if uses > MOST_USES:
+        raise TooLargeError(f"{what} is past the limit of {MOST_USES} uses. {_REMEDY}")
+    require_memory(_memory(process, family), what, _REMEDY)
+    margin, scale = process.margin, 4 * process.scale**2
+    with blas_threads(1):
+        formulation = family_for(process, family).formulate(process)
+    few = len(formulation.program.blocks) <= _FEW_BLOCKS
+    widths = (0.99 * aim,) * 2 if aim else (_AIM, 5 * _AIM if few else promised_width(uses) / 10)
+    bracket, solver = solved(formulation.program, solver, process.scale > 0, what, *widths, watch)
+    with blas_threads(1):
+        if strategy_sdp and process.scale and not (watch and watch.stopped):
             _second_step(formulation.program, bracket, solver)
         residual = bracket.saddle_residual()
-    # Rounding, and the part of the channel that its symmetry left out.
-    margin, scale = 1e-12 + 10 * uses * frame.leak, 4 * frame.scale**2
     lower, upper = sorted([bracket.lower, bracket.upper])
     optimum = Optimum(
         family,
         uses,
         scale * lower * (1 - margin),
         scale * upper * (1 + margin),
-        abs(bracket.width) + 2 * margin <= promised_width(uses),
+        abs(bracket.width) + 2 * margin <= max(aim or 0, promised_width(uses)),
         residual,
         solver,
         _populations=formulation.populations(bracket.strategy) if formulation.populations else None,
-        _recover=partial(_strategy, frame, uses, family, formulation.expand, bracket.strategy),
+        _recover=partial(_strategy, process, family, formulation.expand, bracket.strategy),
+        _interrupted=bool(watch and watch.interrupted),
     )
-    if not optimum.certified:
-        warnings.warn(f"no solver closed the bracket: {optimum}", RuntimeWarning, stacklevel=2)
+    if optimum._interrupted or not optimum.certified:
+        cause = "no solver closed the bracket"
+        if watch and watch.stopped:
+            cause = f"the solve {'was interrupted' if watch.interrupted else 'ran out of time'}"
+        warnings.warn(f"{cause}: {optimum}", RuntimeWarning, stacklevel=3)
     return optimum
 
 
-def memory_needed(channel: Channel, uses: int, family: str) -> float:
-    """The bytes that `optimal_qfi` would take, estimated without building anything."""
-    return _memory(_frame(channel, family, True), uses, family)
+def memory_needed(channel: Dynamics, uses: int, family: str) -> float:
+    """The bytes that `optimal_qfi` would take, estimated without building its program."""
+    return math.inf if uses > MOST_USES else _memory(_process(channel, uses, family, True), family)
 
 
-def _frame(channel: Channel, family: str, symmetry: bool) -> Frame:
-    tied = FAMILIES[family].tied
-    if require_channel(channel).d_in != channel.d_out and tied:
-        raise InputError(
+def undefined(channel: Dynamics, family: str) -> str | None:
+    """Why a family has no optimum for this channel, if it has none."""
+    if channel.environment is not None and family not in ("par", "seq"):
+        return (
+            f"{FAMILIES[family].title} is not defined for noise with memory: the environment "
+            "passes from each use to the next, which fixes their order; use Par or Seq"
+        )
+    if channel.d_in != channel.d_out and FAMILIES[family].tied:
+        return (
             f"SWI feeds each output into the next input, so it needs equal dimensions, "
             f"not {channel.d_in} and {channel.d_out}"
         )
-    return find_frame(channel, reduce=symmetry, tied=tied)
+    return None
 
 
-def _memory(frame: Frame, uses: int, family: str) -> float:
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+def _process(channel: Dynamics, uses: int, family: str, symmetry: bool) -> Process:
+    if reason := undefined(require_channel(channel), family):
+        raise InputError(reason)
+    tied = FAMILIES[family].tied  # unequal uses that are wired together must share their basis
+    return Process.of(channel, uses, reduce=symmetry and (channel._plain or not tied), tied=tied)
+
+
+def _memory(process: Process, family: str) -> float:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning), blas_threads(1):
         try:
-            return FAMILIES[family].memory(frame, uses)
+            return family_for(process, family).memory(process)
         except OverflowError:
             return math.inf
 
 
-def solved(program: Program, requested: str, signal: bool, what: str) -> tuple[Bracket, str]:
+def solved(
+    program: Program,
+    requested: str,
+    signal: bool,
+    what: str,
+    aim: float,
+    enough: float,
+    watch: Watch | None = None,
+) -> tuple[Bracket, str]:
+    """Each solver works towards the width `aim`. The next is tried unless it gets to `enough`."""
     bracket = Bracket(program)
     if not signal:
         bracket.upper = 0.0
@@ -113,19 +175,34 @@ def solved(program: Program, requested: str, signal: bool, what: str) -> tuple[B
         if program.variables > 1000:
             _log.info("%s: solving for %d unknowns (%s)", what, program.variables, name)
         try:
-            for point in solver_named(name)(program, _AIM):
-                bracket.offer(point)
-                if bracket.width < _AIM:
-                    break
+            _offer(solver_named(name)(program, aim, watch=watch), bracket, aim)
         except InputError as error:
             if requested != "auto":
                 raise
             _log.info("%s is skipped: %s", name, error)
-        if bracket.width < (1e-6 if name == "interior" else 5 * _AIM):
+        if bracket.width < max(enough, 1e-6 * (name == "interior")) or (watch and watch.stopped):
             break
+    if bracket.upper == math.inf and watch and watch.stopped:
+        _offer(interior.solve(program, aim, 1), bracket, aim)
     if bracket.upper == math.inf:
         raise InputError(f"the solver {name} returned no solution; try another")
     return bracket, name
+
+
+def _offer(points: Iterator[Point], bracket: Bracket, aim: float) -> None:
+    """Check each point that may be good enough. If none is, the last few that were passed over."""
+    passed: deque[Point] = deque(maxlen=3)
+    for point in points:
+        if point.gap > aim:
+            passed.append(point)
+            continue
+        with blas_threads(1):
+            bracket.offer(point)
+        if bracket.width < aim:
+            return
+    with blas_threads(1):
+        for point in passed:
+            bracket.offer(point)
 
 
 def _second_step(program: Program, bracket: Bracket, solver: str) -> None:
@@ -139,14 +216,14 @@ def _second_step(program: Program, bracket: Bracket, solver: str) -> None:
 
 
 def _strategy(
-    frame: Frame,
-    uses: int,
+    process: Process,
     family: str,
     expand: Callable[[Sequence[Array]], Array],
     blocks: Sequence[Array],
 ) -> Strategy:
-    legs = FAMILIES[family].legs(uses)
+    frame, uses = process.frames[0], process.uses
+    legs = family_for(process, family).legs(uses)
     size = frame.d_in ** legs.count("i") * frame.d_out ** legs.count("o")
     require_memory(float(min(100 * size**2, 10**40)), f"the dense strategy for {uses} uses")
-    operator = to_user_basis(expand(blocks), frame, legs).astype(complex)
+    operator = to_user_basis(expand(blocks), process, legs).astype(complex)
     return Strategy(family, uses, frame.d_in, frame.d_out, operator)

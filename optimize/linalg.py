@@ -26,6 +26,13 @@ def orthogonal_complement(isometry: Array) -> Array:
     return np.linalg.qr(isometry, mode="complete")[0][:, isometry.shape[1] :]
 
 
+def column_space(matrix: Array, rounding: float) -> Array:
+    """An orthonormal basis, of one vector at least. Where the rank is full it is the identity."""
+    left, sizes, _ = np.linalg.svd(matrix, full_matrices=False)
+    rank = max(1, int((sizes > rounding * sizes[0]).sum()))
+    return np.eye(rank) if rank == len(matrix) else left[:, :rank]
+
+
 def triangular_factor(matrix: Array) -> Array:
     """A matrix with the same Gram matrix, and no more rows than columns."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

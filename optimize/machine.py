@@ -2,8 +2,9 @@
 
 import math
 import os
+import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from optimize.errors import InputError, NoRoomError
 
 MEMORY_SETTING = "QFISYNTH_MEMORY_GB"
+_GLANCE = 0.1  # seconds; the system counts idle time in ticks of about a tenth of this
 _USABLE = 0.8  # the rest is left to the interpreter, and to the errors of our estimates
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -61,7 +63,7 @@ def memory_limit() -> float:
 def require_memory(needed: float, what: str, remedy: str = "") -> None:
     limit = memory_limit()
     if needed > limit:
-        size = f"about {needed / 1e9:.3g}" if needed < 1e30 else "more than 1e+21"
+        size = f"about {needed / 1e9:.3g}" if needed < 1e30 else "thousands of"
         raise NoRoomError(
             f"{what} needs {size} GB of memory, and the limit is {limit / 1e9:.3g} GB. "
             f"{remedy}".strip()
@@ -82,13 +84,34 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def blas_threads(count: int | None) -> AbstractContextManager[object]:
-    """Limit BLAS within a block. On small matrices its threads cost more than they give.
-
-    None allows a thread for each core that we may use, and never more than BLAS has now.
-    """
-    if count is None:
-        count = core_count()
-        if all(library["num_threads"] <= count for library in _controller().info()):
-            return nullcontext()
+def blas_threads(count: int) -> AbstractContextManager[object]:
+    """Limit BLAS within a block. On small matrices its threads cost more than they give."""
     return _controller().limit(limits=count)
+
+
+class IdleCores:
+    """Gives BLAS a thread for each core that other programs have lately left alone.
+
+    Its threads wait for each other by spinning, so one too many makes a solve many times slower.
+    It never gives more than BLAS had when this was made.
+    """
+
+    def __init__(self, wanted: bool) -> None:
+        had = (library["num_threads"] for library in _controller().info()) if wanted else ()
+        self._most, self._count = min([core_count(), *had]) if wanted else 1, 1
+        self._last = self._sample() if self._most > 1 else (0.0, 0.0)
+
+    @staticmethod
+    def _sample() -> tuple[float, float]:
+        """The clock, and the seconds that our cores have spent idle or on us."""
+        times = psutil.cpu_times(percpu=True)
+        ours = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(times))
+        idle = sum(own.idle for index, own in enumerate(times) if index in ours)
+        return time.monotonic(), idle + time.process_time()
+
+    def threads(self) -> AbstractContextManager[object]:
+        if self._most > 1 and time.monotonic() > self._last[0] + _GLANCE:
+            (start, before), self._last = self._last, self._sample()
+            free = (self._last[1] - before) / (self._last[0] - start)
+            self._count = max(1, min(self._most, int(free + 0.25)))
+        return blas_threads(self._count)

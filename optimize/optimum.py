@@ -25,7 +25,8 @@ class Optimum:
     """The greatest QFI of a family, with lower ≤ true value ≤ upper.
 
     Attributes:
-        certified: Whether the bracket is within 1e-6 relative (1e-5 beyond four uses).
+        certified: Whether the bracket is within 1e-6 relative (1e-5 beyond four uses), or within
+            the tolerance that was asked for.
         saddle_residual: How far the strategy misses the saddle condition, relative to the QFI.
         solver: The last solver that was run.
     """
@@ -39,6 +40,7 @@ class Optimum:
     solver: str
     _recover: Callable[[], Strategy] = field(kw_only=True)
     _populations: Populations | None = field(default=None, kw_only=True)
+    _interrupted: bool = field(default=False, kw_only=True)
 
     @property
     def qfi(self) -> float:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -18,7 +19,7 @@ class Strategy:
     Attributes:
         operator: Its smallest description. For seq, and for one branch of sup, the comb P^(N) on
             (in_1, out_1, ..., in_N). For par, the state of all inputs. For swi, the state of the
-            first input. For ico, the process matrix.
+            first input. For ico, and for swi and sup of unequal uses, the process matrix.
     """
 
     family: str
@@ -32,24 +33,37 @@ class Strategy:
         """The Choi operator P̃ on (in_1, out_1, ..., in_N, out_N), with the future traced out."""
         size, uses = (self.d_in * self.d_out) ** self.uses, self.uses
         require_memory(64.0 * size**2, f"the Choi operator of {uses} uses")
-        if self.family == "ico":
+        if len(self.operator) == size:
             return self.operator
         if self.family == "par":
             full = np.kron(self.operator, np.eye(self.d_out**uses))
             order = [leg for use in range(uses) for leg in (use, uses + use)]
             return _permuted(full, [self.d_in] * uses + [self.d_out] * uses, order)
-        wire = np.outer(np.eye(self.d_in), np.eye(self.d_in))
-        wires = [wire] * (uses - 1) if self.family == "swi" else []
-        branch = reduce(np.kron, [self.operator, *wires, np.eye(self.d_out)])
+        if self.family == "swi":
+            branch = switch_branch(self.operator, uses)
+        else:
+            branch = np.kron(self.operator, np.eye(self.d_out))
         if self.family == "seq":
             return branch
-        slots, total = [self.d_in * self.d_out] * uses, np.zeros_like(branch)
+        total = np.zeros_like(branch)
         for shuffled in itertools.permutations(range(uses)):
-            total += _permuted(branch, slots, list(shuffled))
+            total += in_order(branch, shuffled)
         return total / math.factorial(uses)
 
     def __repr__(self) -> str:
         return f"<Strategy {self.family}, {self.uses} uses: operator of size {len(self.operator)}>"
+
+
+def switch_branch(state: Array, uses: int) -> Array:
+    """The state, with each output wired to the next input."""
+    identity = np.eye(len(state))
+    return reduce(np.kron, [state, *[np.outer(identity, identity)] * (uses - 1), identity])
+
+
+def in_order(branch: Array, order: Sequence[int]) -> Array:
+    """An operator whose slot k holds use `order[k]`, with its slots sorted by use."""
+    size = round(len(branch) ** (1 / len(order)))
+    return _permuted(branch, [size] * len(order), np.argsort(order).tolist())
 
 
 def _permuted(operator: Array, dimensions: list[int], order: list[int]) -> Array:

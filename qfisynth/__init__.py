@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from optimize.algorithm import optimal_qfi
     from optimize.bounds import bounds
     from optimize.channel import Channel
+    from optimize.channel.sequence import sequence
     from optimize.errors import InputError
     from qfisynth import channels, plot
     from qfisynth._bounded import bounded_strategy
@@ -47,6 +48,7 @@ _HOMES = {
     "load_sweep": "qfisynth._sweep.table",
     "optimal_qfi": "optimize.algorithm",
     "recommend": "qfisynth._recommend",
+    "sequence": "optimize.channel.sequence",
     "sweep": "qfisynth._sweep.run",
 }
 __all__ = [
@@ -69,6 +71,7 @@ __all__ = [
     "optimal_qfi",
     "plot",
     "recommend",
+    "sequence",
     "sweep",
 ]
 

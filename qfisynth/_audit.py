@@ -78,7 +78,8 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
     report["aer_fisher"] = found = bench.fisher_information(channel.phi)
     if not record.readout or (own.backend and (own.process is None or record.method == "exact")):
         return  # emulated uses and swaps are in Aer's model only
-    table = Setting.remembered(channel, own).table(own.qubits or range(record.plan.width))
+    together = record.plan.probes // record.plan.probe
+    table = Setting.remembered(channel, own).table(own.qubits or range(record.plan.width), together)
     report["predicted_fisher"] = ours = predicted_fisher(
         record.plan, record.readout.gates, channel, table
     )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from optimize.bounds import bounds, ceilings
-from optimize.channel import Channel, require_channel
+from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
 from optimize.linalg import Array
 from optimize.machine import blas_threads
@@ -40,7 +40,7 @@ class BoundedStrategy(Tabular):
 
 
 def bounded_strategy(
-    channel: Channel,
+    channel: Dynamics,
     uses: int,
     *,
     qubits: int = 4,

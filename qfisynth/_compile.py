@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from circuits.conditions import Conditions
-from optimize.algorithm import optimal_qfi
-from optimize.channel import Channel, require_channel
+from optimize.algorithm import optimum_of, undefined
+from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._design import Design
@@ -25,7 +25,7 @@ _MOST_USES = 10_000
 
 
 def design(
-    channel: Channel,
+    channel: Dynamics,
     uses: int,
     family: str = "seq",
     *,
@@ -63,7 +63,7 @@ def design(
         readout: "search" or "exact"; by default, as the gates were made.
         errors: Fit teeth and readout together, to the Fisher information that survives these.
         backend: The same for a device's errors, waits and coupling map.
-        process: Your own circuit for one use, such as a delay.
+        process: Your own circuit for one use, such as a delay, or a list of them that take turns.
         probe_qubit: The backend's qubit for the probe; by default, its best.
         spread: Be good and unambiguous for every φ within this of the working point.
     """
@@ -86,7 +86,12 @@ def design(
         if fitting:
             record = fitting.adopted(record, Design(record)._readout.gates)
         elif process is not None:
-            record = replace(record, conditions=Conditions(process=process.copy()))
+            from circuits.setting import Setting
+
+            record = replace(
+                record,
+                conditions=Conditions(process=Setting.checked(channel, process=process).process),
+            )
     made = Design(record)
     for note in (*made._verdict, *record.notes):
         _log.warning("%s", note)
@@ -94,7 +99,7 @@ def design(
 
 
 def _fitting(
-    channel: Channel, uses: int, family: str, budget: Budget, solver: str, given: dict[str, Any]
+    channel: Dynamics, uses: int, family: str, budget: Budget, solver: str, given: dict[str, Any]
 ) -> "Fitting | None":
     """None if the aim is the QFI at the working point."""
     if all(value is None for value in given.values()):
@@ -109,7 +114,7 @@ def _fitting(
 
 
 def frontier(
-    channel: Channel,
+    channel: Dynamics,
     uses: int,
     family: str = "seq",
     *,
@@ -145,7 +150,7 @@ def frontier(
     )
     if fitting := _fitting(channel, uses, family, budget, solver, given):
         return Frontier([Design(record) for record in fitting.frontier(fitting.fits)])
-    optimum = optimal_qfi(channel, uses, family, solver=solver)
+    optimum = optimum_of(channel, uses, family, solver=solver)
     found = search(optimum, channel, budget, frontier=True)
     records: list[Record] = []
     for fitted in found.plans:
@@ -158,9 +163,15 @@ def frontier(
     return Frontier([Design(record) for record in records])
 
 
-def _buildable(channel: Channel, uses: int, family: str) -> tuple[int, str]:
+def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
-    require_channel(channel)
+    if reason := undefined(require_channel(channel), family):
+        raise InputError(reason)
+    if family not in ("par", "seq") and not channel._plain:
+        raise InputError(
+            "for unequal uses, circuits are made for Par and Seq only; `qfisynth qfi` gives the "
+            f"optimum of {FAMILIES[family].title}"
+        )
     if family == "ico":
         raise InputError(
             f"no circuit is known for ICO strategies; use Sup. {ico_gap(channel, uses)}"

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import QuantumCircuit
 
-from circuits.building.assembly import Experiment, tooth_circuits
+from circuits.building.assembly import Experiment, require_process, tooth_circuits
 from circuits.building.drawing import with_named_gates
 from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
@@ -43,6 +43,7 @@ class Design:
 
     Methods that take `backend` accept a `BackendV2`, or the name of an offline IBM fake backend.
     Those that take `process` put that circuit in each slot, in place of the channel's dilation.
+    A list of circuits take turns.
     Where `errors`, `backend`, `process` or `probe_qubit` is left out, it is what the design was
     made for.
     """
@@ -52,7 +53,7 @@ class Design:
         self._last_bench: tuple[Any, Bench, Any] | None = None
 
     @property
-    def channel(self) -> Channel:
+    def channel(self) -> Dynamics:
         return self._record.channel
 
     @property
@@ -134,6 +135,7 @@ class Design:
 
     def _experiment(self, measure: bool, process: Any = None) -> Experiment:
         readout = self._readout.gates if measure else None
+        process = None if process is None else require_process(process, self._record.plan.probe)
         return Experiment(self._record.plan, self.channel, readout, process)
 
     def _setting(self, **given: Any) -> "Setting":
@@ -180,7 +182,7 @@ class Design:
         measure: bool = False,
         *,
         slots: bool = False,
-        process: QuantumCircuit | None = None,
+        process: Any = None,
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> QuantumCircuit:
@@ -211,7 +213,7 @@ class Design:
         measure: bool = False,
         slots: bool = False,
         tooth: int | None = None,
-        process: QuantumCircuit | None = None,
+        process: Any = None,
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> str:
@@ -232,7 +234,7 @@ class Design:
             raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
         else:
             circuit = self.teeth[tooth - 1]
-        sensing = process or self._record.conditions.process or (backend and self.channel._origin)
+        sensing = process or self._record.conditions.process or (backend and self.channel._origins)
         waits = bool(sensing) and waits_in_slot(circuit)
         if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
@@ -309,7 +311,7 @@ class Design:
         estimate = bench.estimator.estimate(vector)
         for warning in estimate.warnings:
             _log.warning("%s", warning)
-        return replace(estimate, unit="rad/s") if self.channel._origin else estimate
+        return replace(estimate, unit="rad/s") if self.channel._origins else estimate
 
     def report(self) -> dict[str, Any]:
         """Costs, Fisher informations and baselines as plain data. It runs Aer."""

@@ -10,7 +10,8 @@ from circuits.building.assembly import Experiment
 from circuits.building.importing import gates_of
 from circuits.setting import Setting
 from circuits.verification import verify
-from optimize.channel import Channel, require_channel
+from optimize.algorithm import undefined
+from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
 from qfisynth._baselines import baselines, plain_rivals, shorter_optima
@@ -78,7 +79,7 @@ class Evaluation(Tabular):
 
 
 def evaluate(
-    channel: Channel,
+    channel: Dynamics,
     teeth: Any,
     family: str = "seq",
     *,
@@ -99,6 +100,10 @@ def evaluate(
         readout: The gates after the last use. If it measures no qubit, all are measured.
     """
     family = one_of("family", family, ("par", "seq", "swi", "sup"))
+    if family in ("swi", "sup") and not require_channel(channel)._plain:
+        raise InputError(
+            undefined(channel, family) or "for unequal uses, circuits are run for Par and Seq only"
+        )
     listed = teeth if isinstance(teeth, Sequence) and not isinstance(teeth, str) else [teeth]
     circuits = [as_circuit(f"tooth {k}", own) for k, own in enumerate(listed, start=1)]
     ending = None if readout is None else as_circuit("readout", readout)
@@ -126,13 +131,13 @@ def evaluate(
         top,
         qfi / top if top else 0.0,
         fisher,
-        baselines(plain_rivals(setting, plan.uses), shorter, plan.uses),
-        (*channel.notes, *setting.notes),
+        baselines(plain_rivals(setting, plan.uses), shorter, plan.uses, channel._period),
+        (*channel.notes, *channel._caveats(plan.uses), *setting.notes),
     )
 
 
 def _plan(
-    channel: Channel,
+    channel: Dynamics,
     teeth: list[QuantumCircuit],
     family: str,
     uses: int | None,
@@ -168,7 +173,10 @@ def _plan(
     purified = (
         2 ** min(plan.width + 1, 60)
         if plan.resets
-        else min(2 ** (plan.width + 1), (channel.rank + 1) ** uses)
+        else min(
+            2 ** (plan.width + 1),
+            (max(own.rank for own in channel.entries) + 1) ** uses * channel._levels**2,
+        )
     )
     require_memory(
         100.0 * min(2**plan.width * purified, 10**40), f"a circuit on {plan.width} qubits"

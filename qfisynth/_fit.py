@@ -58,7 +58,8 @@ class Fitting:
 
     @cached_property
     def problem(self) -> Problem:
-        setting, table = self.setting, self.setting.table(self.qubits)
+        setting = self.setting
+        table = setting.table(self.qubits, self.uses if self.family == "par" else 1)
         edges = self.budget.edges_among(self.qubits)
         if setting.device is not None:
             edges = usable_pairs(setting.device, self.qubits)
@@ -110,7 +111,7 @@ class Fitting:
         if fits.candidates and not fits.candidates[0].cnots and self.uses > 1:
             others["no_cnots"] = self.scored(fits.candidates[0])
         shorter = {uses: own.fisher for uses, own in self.shorter(fits).items()}
-        compared = baselines(others, shorter, self.uses)
+        compared = baselines(others, shorter, self.uses, self.setting.channel._period)
         return [replace(self._record(own, fits.ending), baselines=compared) for own in rivals]
 
     def _record(self, rival: Rival, ending: str) -> Record:

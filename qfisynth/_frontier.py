@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, overload
 
-from optimize.algorithm import optimal_qfi
-from optimize.errors import TooLargeError
+from optimize.algorithm import optimum_of
+from optimize.errors import InputError
 from qfisynth._comparison import TITLES, comparison
 from qfisynth._design import Design
 from qfisynth._tables import Rows, Tabular
@@ -34,8 +34,8 @@ class Frontier(Tabular, Sequence[Design]):
         for family in ("par", "seq", "sup"):
             try:
                 own = top.optimum if family == top.family else None
-                optima[family] = (own or optimal_qfi(top.channel, top.uses, family)).qfi
-            except TooLargeError:
+                optima[family] = (own or optimum_of(top.channel, top.uses, family)).qfi
+            except InputError:  # too large, or not defined
                 continue
         return optima
 

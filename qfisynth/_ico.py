@@ -1,14 +1,14 @@
 """What to tell a user who wants a circuit for ICO."""
 
-from optimize.algorithm import memory_needed, optimal_qfi
-from optimize.channel import Channel
+from optimize.algorithm import memory_needed, optimum_of
+from optimize.channel import Dynamics
 
 
-def ico_gap(channel: Channel, uses: int) -> str:
+def ico_gap(channel: Dynamics, uses: int) -> str:
     """How much Sup gives up, if that takes only seconds to find."""
     if max(memory_needed(channel, uses, family) for family in ("sup", "ico")) > 1e8:
         return "`qfisynth qfi` gives the gap between the two."
-    return gap_sentence(*(optimal_qfi(channel, uses, family).qfi for family in ("sup", "ico")))
+    return gap_sentence(*(optimum_of(channel, uses, family).qfi for family in ("sup", "ico")))
 
 
 def gap_sentence(sup: float, ico: float) -> str:

@@ -55,6 +55,40 @@ def _swap(g: float, t: float) -> Array:
     )
 
 
+def _swap_unitary(g: float, t: float) -> Array:
+    angle = real_number("g", g, -1e50, 1e50) * t
+    return (np.cos(angle) * np.eye(4) - 1j * np.sin(angle) * np.eye(4)[[0, 2, 1, 3]])[None]
+
+
+def _offsets(angles: Array) -> Array:
+    """The diagonal of rz by the angle that the environment's level selects."""
+    return np.exp(-0.5j * np.outer(angles, [1, -1])).ravel()
+
+
+def _telegraph(p: float, c: float) -> Array:
+    angle, c = 2 * math.asin(math.sqrt(real_number("p", p, 0, 1))), real_number("c", c, -1, 1)
+    steps = np.diag(np.sqrt([1 + c, 1 - c, 1 - c, 1 + c]) / math.sqrt(2)).reshape(4, 2, 2)
+    return np.kron(steps, np.eye(2)) * _offsets(np.array([angle, -angle]))
+
+
+def _quadrature(levels: int) -> tuple[Array, Array]:
+    if whole_number("levels", levels, 2) > MAX_DIMENSION // 2:
+        raise InputError(f"levels must be at most {MAX_DIMENSION // 2}, not {levels}")
+    nodes, weights = np.polynomial.hermite_e.hermegauss(levels)
+    return nodes, weights / weights.sum()
+
+
+def _gaussian(sigma: float, levels: int) -> Array:
+    return np.diag(_offsets(real_number("sigma", sigma, 0, 1e50) * _quadrature(levels)[0]))[None]
+
+
+def _wear(settings: dict[str, Any]) -> float:
+    """Gauss-Hermite quadrature misses the mean of exp(ixδ/σ) by at most x^2n n!/(2n)!."""
+    if (n := settings.get("levels")) is None:
+        return 0.0
+    return settings["sigma"] / (1e-7 * math.factorial(2 * n) / math.factorial(n)) ** (0.5 / n)
+
+
 def _random(seed: int, rank: int, dimension: int) -> Array:
     size, rank = whole_number("dimension", dimension, 2), whole_number("rank", rank, 1)
     if size > MAX_DIMENSION or rank > size**2:
@@ -74,6 +108,14 @@ _NOISES: dict[str, Callable[..., Array]] = {
     "erasure": lambda p, t: _erasure(p),
     "swap_noise": _swap,
     "random": lambda seed, rank, dimension, t: _random(seed, rank, dimension),
+    "telegraph": lambda p, c, t: _telegraph(p, c),
+    "swap_memory": _swap_unitary,
+    "gaussian_offset": lambda sigma, levels, t: _gaussian(sigma, levels),
+}
+_ENVIRONMENTS: dict[str, Callable[[dict[str, Any]], Array]] = {
+    "telegraph": lambda settings: np.eye(2) / 2,
+    "swap_memory": lambda settings: np.diag([1.0, 0.0]),
+    "gaussian_offset": lambda settings: np.diag(_quadrature(settings["levels"])[1]),
 }
 _DEFAULTS = {"phi": 1, "t": 1, "excited": 0, "noise_first": False, "estimate": "phi"}
 
@@ -82,11 +124,12 @@ def _signal(name: str, settings: dict[str, Any]) -> SignalCurve:
     own = {k: v for k, v in settings.items() if k not in ("phi", "noise_first", "estimate")}
     own["t"] = real_number("t", own["t"], -1e50, 1e50)
     noise, first = _NOISES[name](**own), settings["noise_first"]
-    levels = noise.shape[2]
+    hidden = len(_ENVIRONMENTS[name](own)) if name in _ENVIRONMENTS else 1
+    levels = noise.shape[2] // hidden
     spin = np.pad(
-        (levels - 1) / 2 - np.arange(levels), (0, noise.shape[1] - levels if first else 0)
+        (levels - 1) / 2 - np.arange(levels), (0, noise.shape[1] // hidden - levels if first else 0)
     )
-    return SignalCurve(noise, np.diag(spin), own["t"], first)
+    return SignalCurve(noise, np.diag(np.tile(spin, hidden)), own["t"], first)
 
 
 @dataclass(frozen=True)
@@ -103,17 +146,22 @@ class RateCurve:
 
 def built_in(name: str, **given: Any) -> Channel:
     settings = {k: v.item() if isinstance(v, np.generic) else v for k, v in given.items()}
-    fixed = ("noise_first", "estimate", "seed", "rank", "dimension")
+    fixed = ("noise_first", "estimate", "seed", "rank", "dimension", "levels")
     signal, unknowns = _signal(name, settings), [k for k in settings if k not in fixed]
     unknown = one_of("parameter to estimate", settings["estimate"], unknowns)
     angle = real_number("phi", settings["phi"]) * settings["t"]
     rotated = unknown not in ("phi", "t") and angle != 0
     usual = {k: v for k, v in _DEFAULTS.items() if k != "phi" or not rotated}
     label = f"{name}:" + ",".join(f"{k}={v}" for k, v in settings.items() if usual.get(k, ...) != v)
+    state = _ENVIRONMENTS[name](settings) if name in _ENVIRONMENTS else None
     if unknown == "phi":
         options = {key: settings[key] for key in ("phi", "t", "noise_first")}
-        return Channel.from_noise(signal.noise, signal.generator, name=label, **options)
+        channel = Channel.from_noise(
+            signal.noise, signal.generator, name=label, environment=state, **options
+        )
+        return replace(channel, _wear=_wear(settings))
     curve = RateCurve(name, {**settings, "estimate": unknown})
     note = f"each use also rotates the probe by phi t = {angle:.6g} rad; phi=0 removes that"
-    channel = Channel.from_function(curve, phi=real_number(unknown, settings[unknown]), name=label)
-    return replace(channel, notes=(note,) * rotated, _curve=curve)
+    point = real_number(unknown, settings[unknown])
+    channel = Channel.from_function(curve, phi=point, name=label, environment=state)
+    return replace(channel, notes=(note,) * rotated, _curve=curve, _wear=_wear(settings))

@@ -13,7 +13,7 @@ from circuits.devices.backends import Device, as_device
 from circuits.devices.quality import checked_qubit, durations_of
 from circuits.devices.sensing import waiting
 from circuits.setting import Setting
-from optimize.channel import Channel, require_channel
+from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, one_of, real_number
 from optimize.linalg import norm
 from qfisynth import channels
@@ -23,7 +23,7 @@ from synth.baselines import ramsey
 from synth.embedding import probe_qubits
 from synth.gates import Gates
 from synth.imperfections import Durations
-from synth.pauli import transfer_jet
+from synth.pauli import transfer_jets
 from synth.plan import Plan
 from synth.prediction import predicted_fisher
 from synth.search.under_errors import Fits, refitted
@@ -37,7 +37,7 @@ _PRECISION = 0.02  # of a wait; the rate is flat at its peak, and changes by 1e-
 class Sensor:
     """A channel and its errors, at any waiting time if that is open, and the dead times."""
 
-    channel: Channel | Callable[[float], Channel] | None
+    channel: Dynamics | Callable[[float], Dynamics] | None
     device: Device | None
     errors: Any
     process: Any
@@ -83,8 +83,8 @@ class Sensor:
             (f"no time is counted for {', '.join(missing)}",) if missing and not self.device else ()
         )
 
-    def _channel(self, wait: float | None) -> Channel:
-        if isinstance(self.channel, Channel) or wait is None:
+    def _channel(self, wait: float | None) -> Dynamics:
+        if isinstance(self.channel, Dynamics) or wait is None:
             return require_channel(self.channel)
         if self.channel is None:
             return channels.from_backend(self.device, self.probe, t=wait)
@@ -92,7 +92,7 @@ class Sensor:
 
     def at(self, wait: float | None) -> Setting:
         channel, process = self._channel(wait), self.process
-        if wait and self.device and channel._origin is None:
+        if wait and self.device and not channel._origins:
             process = waiting(channel, wait)
         seconds = wait or self._use_seconds(channel)
         if callable(self.errors) and seconds is None:
@@ -102,8 +102,9 @@ class Sensor:
         setting = Setting.checked(channel, errors=errors, spread=self.spread, **given)
         return replace(setting, seconds=setting.wait or seconds)
 
-    def _use_seconds(self, channel: Channel) -> float | None:
-        return self.durations.get("use") or (channel._origin and channel._origin.seconds) or None
+    def _use_seconds(self, channel: Dynamics) -> float | None:
+        waits = [own.seconds for own in channel._origins] or [0.0]
+        return self.durations.get("use") or sum(waits) / len(waits) or None
 
     def with_probe(self, wait: float | None) -> "Sensor":
         """The best qubit depends on the wait, and must not change as that is tuned."""
@@ -119,7 +120,7 @@ class Sensor:
 
     def best_ramsey_wait(self) -> float | None:
         """None if the channel is fixed."""
-        if isinstance(self.channel, Channel):
+        if isinstance(self.channel, Dynamics):
             if not self.at(None).seconds:
                 raise InputError(
                     "information a second needs the length of a use: give durations={'use': ...}, "
@@ -129,7 +130,7 @@ class Sensor:
         rough, failure = {}, None
         for wait in _WAITS:  # the channel's own speed finds the scale, and Ramsey then the peak
             try:
-                rough[wait] = norm(transfer_jet(self._channel(float(wait)))[1]) ** 2 / wait
+                rough[wait] = norm(transfer_jets(self._channel(float(wait)))[:, 1]) ** 2 / wait
             except (ValueError, ArithmeticError) as error:
                 failure = error
         if not rough:
@@ -145,7 +146,7 @@ class Sensor:
     def _ramsey_rate(self, wait: float) -> float:
         setting = self.at(wait)
         table = setting.table(setting.best_qubits(probe_qubits(setting.channel)))
-        plan, readout = ramsey(setting.channel, table)
+        plan, readout, _ = ramsey(setting.channel, table)
         spread = spread_channels(setting.channel, 1, setting.spread)
         fisher = harmonic_mean(predicted_fisher(plan, readout, own, table) for own in spread)
         return fisher / _seconds(self, setting, plan, readout)
@@ -167,7 +168,9 @@ class Sensor:
             tried.extend((value, own, fits, index) for index, value in enumerate(rates))
             return max(rates)
 
-        rate(None) if isinstance(self.channel, Channel) else _peak(rate, first.setting.seconds or 1)
+        rate(None) if isinstance(self.channel, Dynamics) else _peak(
+            rate, first.setting.seconds or 1
+        )
         for _, own, fits, index in sorted(tried, key=lambda entry: -entry[0]):
             if own.is_clear(rival := own.scored(fits.candidates[index])):
                 break
@@ -187,7 +190,8 @@ def _peak(rate: Callable[[float], float], start: float) -> float:
 def _seconds(sensor: Sensor, setting: Setting, plan: Plan, readout: Gates) -> float:
     """Gates on different qubits run at the same time, and all wait for each slot."""
     dead = sensor.dead_times(setting, plan.width)
-    total = dead.readout + dead.reset + len(plan.teeth) * (setting.seconds or 0.0)
+    waits = np.resize(setting.waits if setting.wait else setting.seconds or 0.0, plan.uses)
+    total = dead.readout + dead.reset + float(waits.max() if plan.family == "par" else waits.sum())
     for gates in (*plan.teeth, readout):
         clocks = np.zeros(plan.width + plan.controls)
         for gate in gates:

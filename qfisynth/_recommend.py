@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from circuits.building.assembly import Experiment
 from circuits.setting import Setting
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._baselines import Rival, plain_rivals
@@ -129,7 +129,7 @@ class Recommendation(Tabular):
         if (sensitivity := self.sensitivity) is not None:
             hertz = (
                 f" rad/s, or {sensitivity / 6.283185307179586:.4g} Hz,"
-                if self.best.channel._origin
+                if self.best.channel._origins
                 else ""
             )
             lines.append(f"sensitivity: {sensitivity:.4g}{hertz} per sqrt(Hz)")
@@ -139,7 +139,7 @@ class Recommendation(Tabular):
 
 
 def recommend(
-    channel: Channel | Callable[[float], Channel] | None = None,
+    channel: Dynamics | Callable[[float], Dynamics] | None = None,
     uses: int | Iterable[int] | None = None,
     family: str = "seq",
     *,
@@ -173,7 +173,7 @@ def recommend(
     budget = Budget(
         **{one_of("option", name, vars(Budget())): own for name, own in options.items()}
     )
-    if by_rate := not isinstance(channel, Channel) or uses is None or isinstance(uses, Iterable):
+    if by_rate := not isinstance(channel, Dynamics) or uses is None or isinstance(uses, Iterable):
         counts = _USES if uses is None else uses if isinstance(uses, Iterable) else [uses]
         counts = sorted({whole_number("uses", count, 1) for count in counts})
         front, entries = _by_rate(sensor, counts, family, budget, solver)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from circuits.conditions import Conditions
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.machine import blas_threads, memory_limit
 from optimize.optimum import Optimum, Populations
 from synth.budget import Budget
@@ -13,7 +13,7 @@ from synth.plan import Plan
 from synth.readout import Readout, readout_of
 
 METHODS = ("search", "narrow", "exact")
-_CHEAP = 1e9  # bytes of an SDP that takes about half a minute
+_CHEAP = {"par": 1e9, "seq": 2e8}  # bytes of an SDP that takes half a minute at most
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Record:
     shorter: What a search found before it fell back on a longer route.
     """
 
-    channel: Channel
+    channel: Dynamics
     plan: Plan
     qfi: float
     method: str
@@ -60,7 +60,7 @@ class Record:
 def record_of(
     plan: Plan,
     gates: Gates | None,
-    channel: Channel,
+    channel: Dynamics,
     method: str,
     budget: Budget,
     optimum: Optimum | None,
@@ -74,15 +74,17 @@ def record_of(
 
 
 def ceiling(
-    channel: Channel, uses: int, family: str, solver: str
+    channel: Dynamics, uses: int, family: str, solver: str
 ) -> tuple[Optimum | None, float | None]:
     """The certified optimum or, where that is dear, an upper bound."""
-    from optimize.algorithm import memory_needed, optimal_qfi  # a saved design needs no solver
+    from optimize.algorithm import memory_needed, optimum_of  # a saved design needs no solver
+    from optimize.bounds import bounds
 
-    cheap = uses <= 200 and memory_needed(channel, uses, family) < min(_CHEAP, memory_limit())
-    if cheap or family not in ("par", "seq"):
-        return optimal_qfi(channel, uses, family, solver=solver), None
-    from optimize.bounds import bounds  # CVXPY is slow to import
-
+    most = min(_CHEAP.get(family, 0), memory_limit())
+    if family not in _CHEAP or memory_needed(channel, uses, family) < most:
+        return optimum_of(channel, uses, family, solver=solver), None
     found = bounds(channel, uses)
-    return None, found.parallel if family == "par" else found.chained
+    return (
+        None,
+        found.parallel if family == "par" and channel.environment is None else found.chained,
+    )

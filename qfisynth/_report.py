@@ -18,6 +18,10 @@ _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
 )
+_MEMORY_NOTE = (
+    "each run starts with a fresh environment, and so does each run of a repeated baseline; "
+    "correlations from run to run are left out"
+)
 _DEVICE_NOTES = (
     "the model leaves out crosstalk, leakage, drift since the calibration, and the ancillas' own "
     "detuning",
@@ -57,7 +61,13 @@ def summary(record: Record) -> dict[str, Any]:
         "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
         "qubits": plan.width,
         "layout": list(plan.layout) or None,
-        "notes": [*record.channel.notes, *record.notes, *([_SWITCH_NOTE] if plan.switched else [])],
+        "notes": [
+            *record.channel.notes,
+            *record.channel._caveats(plan.uses),
+            *record.notes,
+            *[_SWITCH_NOTE] * plan.switched,
+            *[_MEMORY_NOTE] * (record.channel.environment is not None),
+        ],
         **_conditions(record),
     }
     if record.conditions.fitted and record.readout:

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+import math
 from dataclasses import replace
 
 from circuits.building.assembly import Experiment
-from optimize.algorithm import memory_needed, optimal_qfi
-from optimize.channel import Channel
-from optimize.channel.symmetry import find_frame
+from optimize.algorithm import memory_needed, optimum_of
+from optimize.bounds import ceilings
+from optimize.channel import Dynamics
+from optimize.channel.process import Process
 from optimize.errors import InputError, TooLargeError
 from optimize.families import FAMILIES
 from optimize.machine import blas_threads, memory_limit, require_memory
@@ -22,33 +24,35 @@ from synth.plan import Plan
 _log = logging.getLogger("qfisynth")
 _LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
 _SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take about a second
+_MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
 
 
 def ideal_record(
-    channel: Channel, uses: int, family: str, budget: Budget, method: str, solver: str
+    channel: Dynamics, uses: int, family: str, budget: Budget, method: str, solver: str
 ) -> Record:
     if method == "search" and family == "seq" and _is_long(channel, uses, budget):
         return _long(channel, uses, budget, solver)
     symmetric = family == "par" and method == "search" and channel.d_in == channel.d_out == 2
-    if not (symmetric and len(find_frame(channel, reduce=True).inputs) == 2):
+    process = Process.of(channel, uses)
+    if not (symmetric and process.plain and len(process.frames[0].inputs) == 2):
         require_verifiable(channel, uses, family)
     if method == "exact":
         _require_exact_route(channel, uses, family)
-    optimum = optimal_qfi(channel, uses, family, solver=solver)
+    optimum = optimum_of(channel, uses, family, solver=solver)
     _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
     return {"search": _searched, "narrow": _narrow, "exact": _exact}[method](
         optimum, channel, budget
     )
 
 
-def _simulated_qubits(channel: Channel, uses: int, family: str, width: int) -> int:
+def _simulated_qubits(channel: Dynamics, uses: int, family: str, width: int) -> int:
     bare = Experiment(Plan(family, uses, probe_qubits(channel), width, ()), channel)
-    return bare.system + uses * bare.environment
+    return bare.system + bare.kept + uses * bare.environment
 
 
-def require_verifiable(channel: Channel, uses: int, family: str) -> None:
+def require_verifiable(channel: Dynamics, uses: int, family: str) -> None:
     """A circuit that Aer cannot verify is refused before any work goes into it."""
     if family != "seq":
         probes = probe_qubits(channel) * (uses if family == "par" else 1)
@@ -57,7 +61,7 @@ def require_verifiable(channel: Channel, uses: int, family: str) -> None:
         require_memory(160.0 * 2 ** min(qubits, 200), what, "`qfisynth qfi` gives its QFI alone.")
 
 
-def _require_exact_route(channel: Channel, uses: int, family: str) -> None:
+def _require_exact_route(channel: Dynamics, uses: int, family: str) -> None:
     """Teeth only grow with the uses, so a few cheap uses can refuse many dear ones."""
     dimension, legs = max(channel.d_in, channel.d_out), FAMILIES[family].legs
     if dimension ** len(legs(uses)) <= _SMALL_STRATEGY:
@@ -66,12 +70,12 @@ def _require_exact_route(channel: Channel, uses: int, family: str) -> None:
     fewer = next((n for n in small if memory_needed(channel, n, family) < _CHEAP), None)
     try:
         if fewer:
-            compilable_dilation(optimal_qfi(channel, fewer, family))
+            compilable_dilation(optimum_of(channel, fewer, family))
     except TooLargeError as error:
         raise TooLargeError(f"already at {fewer} uses, {error}; use the method search") from None
 
 
-def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+def _exact(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     with blas_threads(1):
         route = exact_route(optimum, channel)
     if not budget.admits(route.plan):
@@ -83,7 +87,7 @@ def _exact(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     return replace(record, cnots_before_schmidt=route.cnots_before_schmidt)
 
 
-def _narrow(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+def _narrow(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     from synth.search.strategies import narrow_route  # Numba is slow to import
 
     if optimum.family not in ("seq", "sup"):
@@ -95,7 +99,7 @@ def _narrow(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     return replace(record_of(plan, None, channel, "search", budget, optimum), method="narrow")
 
 
-def _symmetric(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+def _symmetric(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     """Par from its symmetric optimum."""
     if optimum._populations is None or not budget.admits(plan := dicke_plan(optimum._populations)):
         raise InputError("there is no symmetric state within the budget")
@@ -107,7 +111,7 @@ def _symmetric(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     return replace(record, populations=optimum._populations)
 
 
-def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
+def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     from synth.search.strategies import search  # Numba is slow to import
 
     if optimum.family == "par" and optimum.uses >= _LONG:
@@ -134,7 +138,7 @@ def _searched(optimum: Optimum, channel: Channel, budget: Budget) -> Record:
     )
 
 
-def _fallback(optimum: Optimum, channel: Channel, budget: Budget) -> Record | None:
+def _fallback(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record | None:
     """The first route that reaches the optimum within the budget."""
     with contextlib.suppress(InputError):
         if optimum.uses >= 4:
@@ -164,33 +168,39 @@ def with_shortfall(record: Record, ending: str) -> Record:
     )
 
 
-def _is_long(channel: Channel, uses: int, budget: Budget) -> bool:
+def _within_reach(channel: Dynamics, uses: int) -> bool:
+    """Whether gates can be expected to reach the optimum. The SDP itself goes further."""
+    if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):
+        return False
+    slots = Process.of(channel, uses).slots[:-1]
+    return math.prod(max(len(own.pairs) for own in frame.sectors) for frame in slots) <= _COMB_ROWS
+
+
+def _is_long(channel: Dynamics, uses: int, budget: Budget) -> bool:
     """Five uses still have a narrow optimum, which a fine tolerance asks for."""
-    if memory_needed(channel, uses, "seq") > memory_limit():
+    if not _within_reach(channel, uses):
         return True
     return uses > _LONG or (
         uses == _LONG and (budget.max_qubits is not None or budget.tolerance >= 1e-3)
     )
 
 
-def _long(channel: Channel, uses: int, budget: Budget, solver: str) -> Record:
-    from optimize.bounds import ceilings  # CVXPY, Numba and Aer are slow to import
-    from qfisynth._baselines import ideal_baselines
+def _long(channel: Dynamics, uses: int, budget: Budget, solver: str) -> Record:
+    from qfisynth._baselines import ideal_baselines  # Numba and Aer are slow to import
     from synth.search.long import search_long
 
-    (optimum, bound), rough = ceiling(channel, uses, "seq", solver), ceilings(channel)
+    known, rough = _within_reach(channel, uses), ceilings(channel)
+    optimum, bound = ceiling(channel, uses, "seq", solver)
     top = optimum.upper if optimum else bound or 0.0
     _log.info("the QFI is at most %.8g; searching", top)
     found, shorter = search_long(
-        channel,
-        uses,
-        lambda n: (top or 1.0) if n == uses else rough(n),
-        budget,
-        known=bool(optimum),
+        channel, uses, lambda n: (top or 1.0) if n == uses else rough(n), budget, known=known
     )
     record = replace(
         record_of(*found.plans[-1], channel, "search", budget, optimum),
         upper_bound=top,
         baselines=ideal_baselines(channel, uses, "seq", shorter),
     )
+    if not (known or record.optimal):  # the optimum was a bound, and no target that was missed
+        record = replace(record, optimum=None)
     return _ended(record, found.ending, found.interrupted)

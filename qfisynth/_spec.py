@@ -4,18 +4,22 @@ import inspect
 import math
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
+from optimize.channel.sequence import sequence
 from optimize.errors import InputError, one_of
 from qfisynth import channels
 from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_flag, parse_real
 
-BUILT_INS: dict[str, Callable[..., Channel]] = {
+BUILT_INS: dict[str, Callable[..., Dynamics]] = {
     name: getattr(channels, name) for name in channels.__all__ if not name.startswith("from_")
 }
+
+
+Source = str | ChannelFile | tuple["Source", ...]  # several make a sequence
 
 
 def is_file(text: str) -> bool:
@@ -33,17 +37,23 @@ def setting_value(name: str, text: str) -> Any:
     if name in ("t1", "t2") and text.strip().lower() in ("inf", "infinity"):
         return math.inf
     number = parse_real(name, text)
-    return int(number) if name in ("seed", "rank", "dimension") and number % 1 == 0 else number
+    return (
+        int(number)
+        if name in ("seed", "rank", "dimension", "levels") and number % 1 == 0
+        else number
+    )
 
 
-def setting_names(source: str | ChannelFile) -> list[str]:
+def setting_names(source: Source) -> list[str]:
     """What can be set on the channel."""
+    if isinstance(source, tuple):
+        return list(dict.fromkeys(name for own in source for name in setting_names(own)))
     if isinstance(source, ChannelFile):
         return ["phi", "t"]
     return list(inspect.signature(_split(source)[0]).parameters)
 
 
-def _split(text: str) -> tuple[Callable[..., Channel], str]:
+def _split(text: str) -> tuple[Callable[..., Dynamics], str]:
     name, _, rest = text.partition(":")
     return BUILT_INS[one_of("channel", name.replace("-", "_"), BUILT_INS)], rest
 
@@ -76,7 +86,23 @@ def source_named(text: str, **options: Any) -> str | ChannelFile:
     return text
 
 
-def channel_of(source: str | ChannelFile, **varied: Any) -> Channel:
+def sources_named(texts: Sequence[str], **options: Any) -> Source:
+    """The options are for the files among them."""
+    if len(texts) == 1:
+        return source_named(texts[0], **options)
+    files = any(map(is_file, texts))
+    return tuple(
+        source_named(own, **(options if is_file(own) or not files else {})) for own in texts
+    )
+
+
+def channel_of(source: Source, **varied: Any) -> Dynamics:
+    """In a sequence, a setting is varied in each entry that has it."""
+    if isinstance(source, tuple):
+        return sequence(
+            channel_of(own, **{k: v for k, v in varied.items() if k in setting_names(own)})
+            for own in source
+        )
     if isinstance(source, ChannelFile):
         return source(**varied)
     return _split(source)[0](**given_settings(source, varied))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from optimize.channel import Channel
-from optimize.channel.forms import Origin
+from optimize.channel.dynamics import Origin
 from optimize.errors import InputError, real_number
 from qfisynth._noises import built_in
 
@@ -19,10 +19,13 @@ __all__ = [
     "erasure",
     "from_backend",
     "from_circuit",
+    "gaussian_offset",
     "pauli",
     "random",
     "relaxation",
+    "swap_memory",
     "swap_noise",
+    "telegraph",
     "transverse_dephasing",
 ]
 
@@ -123,6 +126,44 @@ def random(
 ) -> Channel:
     """Noise from a Haar-random isometry. Above dimension 2, the signal's generator is spin z."""
     return built_in("random", **locals())
+
+
+def telegraph(
+    p: float,
+    c: float,
+    *,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """A turn by ±ε, with sin²(ε/2) = p. The sign repeats the last with probability (1 + c)/2."""
+    return built_in("telegraph", **locals())
+
+
+def swap_memory(
+    g: float = 1.0,
+    *,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """As swap_noise, but the same environment qubit meets every use."""
+    return built_in("swap_memory", **locals())
+
+
+def gaussian_offset(
+    sigma: float,
+    *,
+    levels: int = 16,
+    phi: float = 1.0,
+    t: float = 1.0,
+    noise_first: bool = False,
+    estimate: str = "phi",
+) -> Channel:
+    """A Gaussian turn of sigma radians, the same in every use of a run, taking so many values."""
+    return built_in("gaussian_offset", **locals())
 
 
 def from_circuit(

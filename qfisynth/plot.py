@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
 from qfisynth._comparison import TITLES
@@ -76,7 +76,7 @@ def _short(value: Any) -> str:
 
 
 def growth(
-    channel: Channel,
+    channel: Dynamics,
     uses: Iterable[int],
     *,
     families: Iterable[str] = ("par", "seq"),
@@ -88,7 +88,7 @@ def growth(
     A family's curve ends where a point would take more than about half a minute.
     """
     from circuits.setting import Setting
-    from optimize.algorithm import memory_needed, optimal_qfi
+    from optimize.algorithm import memory_needed, optimum_of
     from optimize.bounds import bounds
     from qfisynth._baselines import plain_rivals
 
@@ -96,8 +96,8 @@ def growth(
     axes, limits = _axes(ax, path), [bounds(channel, count) for count in counts]
     for name in [families] if isinstance(families, str) else families:
         family = one_of("family", name, FAMILIES)
-        solved = [n for n in counts if memory_needed(channel, n, family) < 5e8]
-        values = [optimal_qfi(channel, n, family).qfi for n in solved]
+        solved = [n for n in counts if memory_needed(channel, n, family) < 3e8]
+        values = [optimum_of(channel, n, family).qfi for n in solved]
         axes.plot(
             solved,
             values,

@@ -1,17 +1,18 @@
 """The plain experiments that a design must beat, each tuned to the channel and the errors."""
 
+import itertools
 from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 from scipy.optimize import minimize
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array, norm
 from synth.embedding import probe_qubits
 from synth.gates import Gate, Gates, u3_matrix
 from synth.imperfections import ErrorTable
-from synth.pauli import CNOT_IMAGES, CNOT_SIGNS, PAULIS, reading, transfer_jet
+from synth.pauli import CNOT_IMAGES, CNOT_SIGNS, PAULIS, reading, transfer_jets, transfer_links
 from synth.plan import Plan
 
 _STARTS = 5  # the fringe has few kinds of local maximum
@@ -45,15 +46,25 @@ def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
     return Gate("u3", (qubit,), (-float(theta), 0.0, -float(phi)))
 
 
-def _unit_jet(channel: Channel) -> tuple[Array, float]:
-    jet = transfer_jet(channel)
+def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[Plan, Gates, float]:
+    """No CNOT: each use has a probe of its own, prepared and measured along its best axes.
+
+    The information is that of each use in a run of its own.
+    """
+    size, tooth, readout, total = probe_qubits(channel), [], [], 0.0
+    best = [_ramsey_angles(jet, size, table) for jet in transfer_jets(channel)[:uses]]
+    for use, (value, angles) in zip(range(uses), itertools.cycle(best), strict=False):
+        total += value
+        for qubit, (a, b, c, d) in enumerate(angles.reshape(size, 4).tolist(), use * size):
+            tooth.append(Gate("u3", (qubit,), (a, b, 0.0)))
+            readout.append(_turned_to_z(c, d, qubit))
+    plan = Plan("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
+    return plan, tuple(readout), total
+
+
+def _ramsey_angles(jet: Array, size: int, table: ErrorTable) -> tuple[float, Array]:
     scale = norm(jet[1]) or 1.0
-    return np.array([jet[0], jet[1] / scale]), scale
-
-
-def ramsey(channel: Channel, table: ErrorTable) -> tuple[Plan, Gates]:
-    """One use, with no CNOT: each probe qubit is prepared and measured along its best axis."""
-    size, (jet, _) = probe_qubits(channel), _unit_jet(channel)
+    jet = np.array([jet[0], jet[1] / scale])
 
     def fisher(x: Array) -> float:
         angles = list(enumerate(x.reshape(size, 4)))[::-1]
@@ -62,19 +73,18 @@ def ramsey(channel: Channel, table: ErrorTable) -> tuple[Plan, Gates]:
         chances, slopes = jet @ state @ effects.T
         return float((slopes**2 / (np.abs(chances) + _FLOOR)).sum())
 
-    angles = list(enumerate(_best_angles(fisher, 4 * size)[1].reshape(size, 4).tolist()))
-    tooth = tuple(Gate("u3", (q,), (a, b, 0.0)) for q, (a, b, _, _) in angles)
-    return Plan("seq", 1, size, size, (tooth,)), tuple(
-        _turned_to_z(c, d, q) for q, (*_, c, d) in angles
-    )
+    value, angles = _best_angles(fisher, 4 * size)
+    return value * scale**2, angles
 
 
-def ghz(channel: Channel, uses: int, table: ErrorTable) -> tuple[Plan, Gates, float]:
+def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[Plan, Gates, float]:
     """A chain of CNOTs, the same gates on each qubit probe, and the information in the parity.
 
     Every qubit has the errors of the table's first, and every CNOT those of its best pair.
     """
-    jet, scale = _unit_jet(channel)
+    jets, start, trace = transfer_links(channel)
+    scale, size = max(map(norm, jets[:, 1])) or 1.0, 4 * len(start)
+    jets[:, 1] /= scale
     pairs = table.cnot[~np.eye(table.width, dtype=bool)]
     survives, share = 1 - (pairs.min() if pairs.size else table.cnot[0, 0]), 1 - table.gate[0]
     # link[a, c, t]: the observables c on a control and t on its target, seen before the CNOT.
@@ -85,11 +95,19 @@ def ghz(channel: Channel, uses: int, table: ErrorTable) -> tuple[Plan, Gates, fl
     def fisher(x: Array) -> float:
         gate = u3_matrix(*x[:3])
         turn = np.einsum("aij,jk,bkl,il->ab", PAULIS, gate, PAULIS, gate.conj()).real / 2
-        parity = [1, -1] @ _effects(x[3], x[4], table, 0) @ jet @ turn * [1, share, share, share]
-        value, slope = np.einsum("act,xc->xat", link, parity)
-        step = np.vstack([np.hstack([value, 0 * value]), np.hstack([slope, value])])
-        chain = np.linalg.matrix_power(step, uses - 1) @ parity.ravel()
-        mean, rate = chain.reshape(2, 4) @ [1, share, 0, 0]
+        # Indexed (entry, 2, new component of the environment, old component, observable).
+        parity = [1, -1] @ _effects(x[3], x[4], table, 0) @ jets @ turn * [1, share, share, share]
+        parts = np.einsum("act,exnoc->exoant", link, parity).reshape(len(jets), 2, size, size)
+        steps = np.zeros((len(jets), 2 * size, 2 * size))
+        steps[:, :size, :size] = steps[:, size:, size:] = parts[:, 0]
+        steps[:, size:, :size] = parts[:, 1]
+        rounds, rest = divmod(uses - 1, len(steps))
+        chain = np.tensordot(parity[rest], trace, (1, 0)).ravel()
+        chain = reduce(
+            np.matmul,
+            [np.linalg.matrix_power(reduce(np.matmul, steps), rounds), *steps[:rest], chain],
+        )
+        mean, rate = start @ chain.reshape(2, -1, 4) @ [1, share, 0, 0]
         return float(rate**2 / (abs(1 - mean**2) + _FLOOR * uses))
 
     value, x = _best_angles(fisher, 5)

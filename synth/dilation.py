@@ -4,25 +4,36 @@ import math
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, real_number
 from optimize.linalg import Array, dagger, nearest_isometry
 from optimize.strategy import Strategy
-from synth.output import after_use, state_qfi, with_switch
+from synth.output import after_tooth, after_use, first_state, last_jet, state_qfi, with_switch
 
 
 def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
     """The isometries V^(k), from ancilla ⊗ output of use k-1 to ancilla ⊗ input of use k.
 
     Ancilla k has dimension rank P^(k), counting the eigenvalues above `cutoff`. Par and SWI need
-    only a state, so they have one isometry. For Sup these are the teeth of each branch.
+    only a state, so they have one isometry. For Par, the first use's input is the least
+    significant. For Sup these are the teeth of each branch.
     """
     if not isinstance(strategy, Strategy):
         raise InputError(f"strategy must be a Strategy, not a {type(strategy).__name__}")
     if strategy.family == "ico":
         raise InputError("no circuit is known for ICO strategies; use Sup")
+    if (
+        strategy.family != "par"
+        and strategy.d_out > 1
+        and len(strategy.operator) == (strategy.d_in * strategy.d_out) ** strategy.uses
+    ):
+        raise InputError("for unequal uses, circuits are made for Par and Seq only")
     cutoff, d_out = real_number("cutoff", cutoff, 0), strategy.d_out
     combs = [strategy.operator]
+    if strategy.family == "par":  # the first use is the most significant, and gets the first qubits
+        legs = list(reversed(range(strategy.uses)))
+        split = strategy.operator.reshape([strategy.d_in] * 2 * strategy.uses)
+        combs = [split.transpose(*legs, *(len(legs) + k for k in legs)).reshape(combs[0].shape)]
     if strategy.family in ("seq", "sup"):
         for _ in range(strategy.uses - 1):
             shape = (len(combs[0]) // (d_out * strategy.d_in), d_out * strategy.d_in)
@@ -42,16 +53,16 @@ def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
     return tuple(isometries)
 
 
-def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: Channel) -> float:
+def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: Dynamics) -> float:
     """The QFI that a dilation of the strategy reaches."""
-    state: Array = np.array([1.0, 0.0]).reshape(1, 2, 1)
+    state, steps = first_state(channel, 1), channel._steps
     for use in range(strategy.uses):
         if use < len(isometries):
-            state = np.tensordot(isometries[use], state, 1)
-        state = after_use(state, channel.kraus, channel.derivative)
+            state = after_tooth(state, isometries[use])
+        state = after_use(state, steps[use % len(steps)])
         if strategy.family == "par":  # bring the next input to the front
-            state = state.reshape(-1, channel.d_out, *state.shape[1:]).swapaxes(0, 1)
-            state = state.reshape(-1, *state.shape[2:])
-    jet = state.swapaxes(0, 1)
+            split = state.reshape(channel._levels, -1, channel.d_out, *state.shape[1:])
+            state = split.swapaxes(1, 2).reshape(state.shape)
+    jet = last_jet(state, channel)
     switched = strategy.family in ("swi", "sup")
-    return state_qfi(with_switch(jet, channel.rank, strategy.uses) if switched else jet)
+    return state_qfi(with_switch(jet, steps[0].shape[1], strategy.uses) if switched else jet)

@@ -2,36 +2,60 @@
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array
 from synth.gates import qubits_for
 
 
-def probe_qubits(channel: Channel) -> int:
+def probe_qubits(channel: Dynamics) -> int:
     return max(1, qubits_for(max(channel.d_in, channel.d_out)))
 
 
-def on_qubits(kraus: Array, *, derivative: bool = False) -> Array:
-    """Pad Kraus operators to a power of two.
+def memory_qubits(channel: Dynamics) -> int:
+    """Those that hold the environment from use to use."""
+    return qubits_for(channel._levels)
 
-    Unused input levels get operators of their own. The environment then records that a level was
-    unused, so a circuit can gain nothing by sending amplitude around the channel.
+
+def qubit_steps(channel: Dynamics) -> list[Array]:
+    """Each entry's K and K', indexed (2, operator, environment, probe, environment, probe).
+
+    The probe is padded to a power of two, and unused input levels get an operator of their own.
+    That records that a level was unused, so a circuit can gain nothing by sending amplitude around
+    the channel.
     """
-    rank, d_out, d_in = kraus.shape
-    size = max(2, 2 ** qubits_for(max(d_in, d_out)))
-    padded = np.zeros((rank + (d_in < size), size, size), complex)
-    padded[:rank, :d_out, :d_in] = kraus
-    if d_in < size and not derivative:
-        padded[rank, d_in:, d_in:] = np.eye(size - d_in)
-    return padded
+    size, levels, steps = 2 ** probe_qubits(channel), channel._levels, []
+    d_in, d_out = channel.d_in, channel.d_out
+    for step in channel._steps:
+        rank = step.shape[1]
+        padded = np.zeros((2, rank + (d_in < size), levels, size, levels, size), complex)
+        padded[:, :rank, :, :d_out, :, :d_in] = step
+        for unused in range(d_in, size):
+            padded[0, rank, :, unused, :, unused] = np.eye(levels)
+        steps.append(padded)
+    return steps
 
 
-def qubit_tangent(channel: Channel) -> tuple[Array, Array]:
-    return on_qubits(channel.kraus), on_qubits(channel.derivative, derivative=True)
+def qubit_kraus(channel: Dynamics, phi: float) -> list[Array]:
+    """Each entry's operators on the probe's qubits and then the environment's."""
+    size, levels, stacks = 2 ** probe_qubits(channel), channel._levels, []
+    whole = size << memory_qubits(channel)
+    for step in qubit_steps(channel._still(phi)):
+        kraus = np.zeros((step.shape[1], whole, whole), complex)
+        kraus[0] = np.eye(whole)  # on levels of the environment that are never reached
+        kraus[:, : levels * size, : levels * size] = step[0].reshape(-1, *[levels * size] * 2)
+        stacks.append(kraus)
+    return stacks
 
 
-def stinespring(channel: Channel, phi: float) -> Array:
-    """One use as an isometry from the probe to the probe and its environment."""
-    kraus = on_qubits(channel.kraus_at(phi))
-    spare = 2 ** qubits_for(len(kraus)) - len(kraus)
-    return np.pad(kraus, ((0, spare), (0, 0), (0, 0))).reshape(-1, kraus.shape[2])
+def stinespring(channel: Dynamics, phi: float) -> list[Array]:
+    """Each entry as an isometry onto those qubits and fresh ones, as many for every entry."""
+    stacks = qubit_kraus(channel, phi)
+    room = 2 ** qubits_for(max(map(len, stacks)))
+    padded = (np.pad(kraus, ((0, room - len(kraus)), (0, 0), (0, 0))) for kraus in stacks)
+    return [kraus.reshape(-1, kraus.shape[2]) for kraus in padded]
+
+
+def environment_state(channel: Dynamics) -> Array:
+    """The environment's first state, purified and on qubits, indexed (purifier, environment)."""
+    start = channel._start
+    return np.pad(start, [(0, 2 ** qubits_for(size) - size) for size in start.shape])

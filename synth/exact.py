@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
 from optimize.optimum import Optimum
 from synth.dilation import dilate, isometries_qfi
@@ -36,7 +36,7 @@ class ExactRoute:
     cnots_before_schmidt: tuple[int, ...]
 
 
-def exact_route(optimum: Optimum, channel: Channel) -> ExactRoute:
+def exact_route(optimum: Optimum, channel: Dynamics) -> ExactRoute:
     probe = probe_qubits(channel)
     sent = probe * (optimum.uses if optimum.family == "par" else 1)
     isometries = qubit_isometries(optimum, channel)
@@ -66,7 +66,7 @@ def compilable_dilation(optimum: Optimum, cutoff: float = _CUTOFFS[0]) -> tuple[
     return isometries
 
 
-def qubit_isometries(optimum: Optimum, channel: Channel) -> list[Array]:
+def qubit_isometries(optimum: Optimum, channel: Dynamics) -> list[Array]:
     """The smallest dilation that keeps the QFI, with every space padded to whole qubits."""
     for cutoff in _CUTOFFS:
         isometries = compilable_dilation(optimum, cutoff)

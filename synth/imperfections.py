@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, real_number
 from optimize.linalg import Array
@@ -44,7 +44,9 @@ class Errors:
         flips = tuple(
             real_number("readout", p, 0, 1) for p in (self.readout if pair else [self.readout])
         )
-        given = self.memory.kraus if isinstance(self.memory, Channel) else self.memory
+        if isinstance(self.memory, Dynamics) and not self.memory._plain:
+            raise InputError("memory must be one channel, with no environment that is kept")
+        given = self.memory.entries[0].kraus if isinstance(self.memory, Dynamics) else self.memory
         memory = None if given is None else as_noise("memory", given).kraus
         if memory is not None and memory.shape[1:] != (2, 2):
             raise InputError(f"memory must act on one qubit, and its shape is {memory.shape}")
@@ -91,14 +93,14 @@ class ErrorTable:
 
     Attributes:
         cnot: A symmetric matrix.
-        memory: Kraus operators for the time of a use.
+        memory: Kraus operators for the time of a use. Where uses differ in length, they take turns.
         pause: Kraus operators for the time of a CNOT between other qubits, if that counts.
     """
 
     gate: Array
     cnot: Array
     readout: Array
-    memory: tuple[Array, ...]
+    memory: tuple[tuple[Array, ...], ...]
     pause: tuple[Array, ...] = ()
 
     @classmethod
@@ -107,7 +109,7 @@ class ErrorTable:
             np.full(width, errors.gate),
             np.full((width, width), errors.cnot),
             np.tile(errors._flips, (width, 1)),
-            (UNTOUCHED if errors.memory is None else errors.memory,) * width,
+            ((UNTOUCHED if errors.memory is None else errors.memory,) * width,),
         )
 
     @property
@@ -116,11 +118,11 @@ class ErrorTable:
 
     def among(self, qubits: Sequence[int]) -> "ErrorTable":
         own = list(qubits)
-        memory, pause = (
-            tuple(noise[q] for q in own if noise) for noise in (self.memory, self.pause)
+        *memory, pause = (
+            tuple(noise[q] for q in own if noise) for noise in (*self.memory, self.pause)
         )
         return ErrorTable(
-            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], memory, pause
+            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], tuple(memory), pause
         )
 
 

@@ -7,43 +7,63 @@ from functools import lru_cache
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
-from synth.embedding import qubit_tangent
+from synth.embedding import qubit_steps
 from synth.gates import Gate, Gates, apply_gates
 from synth.plan import Plan, switch_pairs
 
 RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+_RESET_STEP = np.array([RESET, 0 * RESET])[:, :, None, :, None]
 _FUSED_QUBITS = 6  # on more, a tooth's matrix costs more than its gates
 _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the state's support
 
 
-def output_state(plan: Plan, channel: Channel) -> Array:
+def output_state(plan: Plan, channel: Dynamics) -> Array:
     """A purification Ψ and its derivative, indexed (2, system, environment).
 
     The system includes the SWITCH's controls, as its last qubits.
     """
-    kraus, slopes = qubit_tangent(channel)
+    steps = qubit_steps(channel)
+    rank = steps[0].shape[1]
     if plan.switched:
-        size = 100 * 2 ** (plan.width + plan.controls) * len(kraus) ** plan.uses
+        size = 100 * 2 ** (plan.width + plan.controls) * rank**plan.uses
         require_memory(float(min(size, 10**40)), f"a SWITCH of {plan.uses} uses")
-    state = np.zeros((2**plan.width, 2, 1), complex)
-    state[0, 0] = 1
+    state = first_state(channel, 2**plan.width)
     narrow = plan.width <= _FUSED_QUBITS and plan.uses > 4
-    for gates, qubits in plan.schedule():
+    for (gates, qubits), use in zip(plan.schedule(), itertools.cycle(steps), strict=False):
         for step in _fused(gates, plan.width) if narrow else gates:
             if isinstance(step, np.ndarray):
-                state = np.tensordot(step, state, 1)
+                state = after_tooth(state, step)
             elif step.name == "reset":
-                state = after_use(state, RESET, 0 * RESET, step.qubits[0])
+                state = after_use(state, _RESET_STEP, step.qubits[0])
             else:
                 state = apply_gates([step], state)
-        state = after_use(state, kraus, slopes, qubits[0])
+        state = after_use(state, use, qubits[0])
         if not plan.switched:
             state = _compressed(state)
-    jet = state.swapaxes(0, 1)
-    return with_switch(jet, len(kraus), plan.uses) if plan.switched else jet
+    jet = last_jet(state, channel)
+    return with_switch(jet, rank, plan.uses) if plan.switched else jet
+
+
+def first_state(channel: Dynamics, size: int) -> Array:
+    """A state is indexed (lasting environment ⊗ system, 2, all that has been lost)."""
+    state = np.zeros((channel._levels, size, 2, len(channel._start)), complex)
+    state[:, 0, 0] = channel._start.T
+    return state.reshape(-1, *state.shape[2:])
+
+
+def last_jet(state: Array, channel: Dynamics) -> Array:
+    if channel._levels > 1:
+        split = state.reshape(channel._levels, -1, *state.shape[1:])
+        state = _compressed(np.moveaxis(split, 0, 2).reshape(split.shape[1], 2, -1))
+    return state.swapaxes(0, 1)
+
+
+def after_tooth(state: Array, isometry: Array) -> Array:
+    moved = isometry @ state.reshape(-1, isometry.shape[1], 2 * state.shape[2])
+    return moved.reshape(-1, *state.shape[1:])
 
 
 @lru_cache(maxsize=256)
@@ -56,23 +76,23 @@ def _fused(gates: Gates, width: int) -> list[Gate | Array]:
     return steps
 
 
-def shedding_qfi(isometries: Sequence[Array], channel: Channel) -> float:
+def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:
     """For teeth whose outputs beyond the next one's input are discarded."""
-    state = np.zeros((isometries[0].shape[1], 2, 1), complex)
-    state[0, 0] = 1
-    for isometry in isometries:
-        kept = state.reshape(-1, isometry.shape[1], *state.shape[1:]).transpose(1, 2, 0, 3)
-        state = np.tensordot(isometry, _compressed(kept.reshape(len(kept), 2, -1)), 1)
-        state = after_use(state, *qubit_tangent(channel))
-    return state_qfi(state.swapaxes(0, 1))
+    state, levels = first_state(channel, isometries[0].shape[1]), channel._levels
+    for isometry, use in zip(isometries, itertools.cycle(qubit_steps(channel)), strict=False):
+        kept = np.moveaxis(state.reshape(levels, -1, isometry.shape[1], *state.shape[1:]), 1, 3)
+        state = after_tooth(_compressed(kept.reshape(levels * isometry.shape[1], 2, -1)), isometry)
+        state = after_use(state, use)
+    return state_qfi(last_jet(state, channel))
 
 
-def after_use(state: Array, kraus: Array, slopes: Array, first_qubit: int = 0) -> Array:
-    """Apply a channel to a state indexed (system, 2, environment)."""
-    split = state.reshape(-1, kraus.shape[2], 2**first_qubit, 2, state.shape[2])
-    moved = np.einsum("koi,ailxe->aolxek", kraus, split)
-    moved[:, :, :, 1] += np.einsum("koi,aile->aolek", slopes, split[:, :, :, 0])
-    return moved.reshape(-1, 2, state.shape[2] * len(kraus))
+def after_use(state: Array, step: Array, first_qubit: int = 0) -> Array:
+    """Apply a step of `qubit_steps` to the system's qubits from the given one on."""
+    _, rank, levels, _, _, size = step.shape
+    split = state.reshape(levels, -1, size, 2**first_qubit, 2, state.shape[2])
+    moved = np.tensordot(step[0], split, ((3, 4), (0, 2)))
+    moved[..., 1, :] += np.tensordot(step[1], split[..., 0, :], ((3, 4), (0, 2)))
+    return moved.transpose(1, 3, 2, 4, 5, 6, 0).reshape(-1, 2, state.shape[2] * rank)
 
 
 def _compressed(state: Array) -> Array:

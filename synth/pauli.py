@@ -7,10 +7,11 @@ from functools import cache, reduce
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array
-from synth.embedding import qubit_tangent
+from synth.embedding import qubit_steps
 from synth.gates import qubits_for
+from synth.links import Hidden, hidden_components
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
@@ -20,18 +21,28 @@ def _strings(qubits: int) -> Array:
     return reduce(np.kron, [PAULIS] * qubits)
 
 
-def transfer_matrix(kraus: Array, other: Array | None = None) -> Array:
-    """That of ρ → Σ KρK†, or the Hermitian part of ρ → Σ (other)ρK†."""
-    size, left = kraus.shape[1], kraus if other is None else other
-    strings = _strings(qubits_for(size))
-    images = np.einsum("koi,sij,kpj->sop", left, strings, kraus.conj(), optimize=size > 4)
-    return np.ascontiguousarray(np.tensordot(strings, images, ([1, 2], [2, 1])).real / size)
+def transfer_matrix(kraus: Array) -> Array:
+    """That of ρ → Σ KρK†."""
+    return in_pauli_basis(np.einsum("koi,kpj->opij", kraus, kraus.conj()))
 
 
-def transfer_jet(channel: Channel) -> Array:
-    """One use and its derivative."""
-    kraus, slopes = qubit_tangent(channel)
-    return np.array([transfer_matrix(kraus), 2 * transfer_matrix(kraus, slopes)])
+def in_pauli_basis(maps: Array) -> Array:
+    size = maps.shape[-1]
+    strings = _strings(qubits_for(size)).reshape(size * size, -1)
+    flat = maps.reshape(*maps.shape[:-4], *strings.shape)
+    return np.ascontiguousarray((strings.conj() @ flat @ strings.T).real / size)
+
+
+def transfer_links(channel: Dynamics) -> Hidden:
+    """The uses and their derivatives, as `Hidden` has them, but with transfer matrices."""
+    hidden = hidden_components(qubit_steps(channel), channel._start)
+    return hidden._replace(maps=in_pauli_basis(hidden.maps))
+
+
+def transfer_jets(channel: Dynamics) -> Array:
+    """Each entry and its derivative, in a run of its own with a fresh environment."""
+    maps, start, trace = transfer_links(channel)
+    return np.einsum("n,exnoab,o->exab", trace, maps, start)
 
 
 def reading(flips: Array) -> Array:

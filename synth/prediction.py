@@ -5,10 +5,10 @@ It shares no simulation code with the search, which works in the Pauli basis, or
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array
 from optimize.machine import require_memory
-from synth.embedding import qubit_tangent
+from synth.embedding import qubit_steps
 from synth.gates import Gates, apply_gates
 from synth.imperfections import ErrorTable
 from synth.output import RESET
@@ -18,22 +18,31 @@ from synth.readout import misread
 _NEVER = 1e-14  # an outcome this rare says nothing that rounding does not swamp
 
 
-def _sandwich(states: Array, left: Array, right: Array, qubit: int) -> Array:
-    """Σ L ρ R† on the qubits from `qubit` on, for states indexed (row, column, which)."""
-    size, below = left.shape[1], 2**qubit
-    split = states.reshape(
-        -1, size, below, len(states) // (size * below), size, below * states.shape[2]
-    )
-    action = np.einsum("koi,kpj->opij", left, right.conj())
-    return (
-        np.tensordot(action, split, ([2, 3], [1, 4]))
-        .transpose(2, 0, 3, 4, 1, 5)
-        .reshape(states.shape)
-    )
-
-
 def _noisy(states: Array, kraus: Array, qubit: int) -> Array:
-    return _sandwich(states, kraus, kraus, qubit)
+    """Σ KρK† on one qubit, for states indexed (row, column, which)."""
+    below = 2**qubit
+    split = states.reshape(-1, 2, below, len(states) // (2 * below), 2, below * states.shape[2])
+    action = np.einsum("koi,kpj->opij", kraus, kraus.conj())
+    moved = np.tensordot(action, split, ([2, 3], [1, 4]))
+    return moved.transpose(2, 0, 3, 4, 1, 5).reshape(states.shape)
+
+
+def _after_use(states: Array, step: Array, qubit: int) -> Array:
+    """The environment is the most significant part of a row."""
+
+    def applied(operator: Array, array: Array) -> Array:
+        """The adjoint of the product."""
+        split = array.reshape(len(operator), -1, operator.shape[1], 2**qubit * array[0].size)
+        moved = np.tensordot(operator, split, ([2, 3], [0, 2])).swapaxes(1, 2)
+        return moved.reshape(array.shape).conj().swapaxes(0, 1)
+
+    result = np.zeros_like(states)
+    for kraus, slope in zip(*step, strict=True):
+        turned = applied(kraus, states)
+        half = applied(slope, turned[..., 0])
+        result += applied(kraus, turned)
+        result[..., 1] += half + half.conj().T
+    return result
 
 
 def _depolarised(states: Array, chance: float, qubits: tuple[int, ...]) -> Array:
@@ -57,20 +66,20 @@ def _after_gates(states: Array, gates: Gates, table: ErrorTable) -> Array:
     return states
 
 
-def outcome_jet(plan: Plan, readout: Gates, channel: Channel, table: ErrorTable) -> Array:
+def outcome_jet(plan: Plan, readout: Gates, channel: Dynamics, table: ErrorTable) -> Array:
     """The probabilities that are read, and their derivatives."""
-    require_memory(200.0 * 4 ** min(plan.width, 60), f"errors on {plan.width} qubits")
-    (kraus, slopes), table = qubit_tangent(channel), table.among(range(plan.width))
-    states = np.zeros((2**plan.width, 2**plan.width, 2), complex)
-    states[0, 0, 0] = 1
-    for gates, probe in plan.schedule():
-        states = _after_gates(states, gates, table)
-        half = _sandwich(states[..., :1], slopes, kraus, probe[0])[..., 0]
-        states = _noisy(states, kraus, probe[0])
-        states[..., 1] += half + half.conj().T
+    require_memory(
+        200.0 * channel._levels**2 * 4 ** min(plan.width, 60), f"errors on {plan.width} qubits"
+    )
+    steps, table, size = qubit_steps(channel), table.among(range(plan.width)), 2**plan.width
+    states = np.zeros((channel._levels * size,) * 2 + (2,), complex)
+    states[::size, ::size, 0] = 1 if channel.environment is None else channel.environment
+    for use, (gates, probe) in enumerate(plan.schedule()):
+        states = _after_use(_after_gates(states, gates, table), steps[use % len(steps)], probe[0])
         for qubit in range(plan.probes, plan.width) if probe[0] == 0 else ():
-            states = _noisy(states, table.memory[qubit], qubit)
-    jet = np.einsum("iix->xi", _after_gates(states, readout, table)).real
+            states = _noisy(states, table.memory[use % len(table.memory)][qubit], qubit)
+    diagonal = np.einsum("iix->xi", _after_gates(states, readout, table)).real
+    jet = diagonal.reshape(2, -1, size).sum(axis=1)
     return misread(jet, table.readout.tolist())
 
 
@@ -79,5 +88,5 @@ def jet_fisher(jet: Array) -> float:
     return float((jet[1, occurs] ** 2 / jet[0, occurs]).sum())
 
 
-def predicted_fisher(plan: Plan, readout: Gates, channel: Channel, table: ErrorTable) -> float:
+def predicted_fisher(plan: Plan, readout: Gates, channel: Dynamics, table: ErrorTable) -> float:
     return jet_fisher(outcome_jet(plan, readout, channel, table))

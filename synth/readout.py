@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array, dagger, hermitian_part, norm
 from synth.gates import Gates, apply_gates, inverse
 from synth.isometries import compile_isometry, completed
@@ -63,7 +63,7 @@ def optimal_basis(jet: Array) -> Array:
     return basis @ np.linalg.eigh(sld)[1]
 
 
-def exact_readout(plan: Plan, channel: Channel) -> Readout:
+def exact_readout(plan: Plan, channel: Dynamics) -> Readout:
     """Undo an isometry that sends basis states to the SLD's eigenvectors."""
     jet = output_state(plan, channel)
     return readout_of(inverse(compile_isometry(completed(optimal_basis(jet)))), "exact", jet)

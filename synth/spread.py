@@ -5,10 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError
 from optimize.linalg import norm
-from synth.pauli import transfer_jet
+from synth.pauli import transfer_links
 
 # Where an outcome all but vanishes, the information that the search counts dips over about this
 # phase. So no dip hides between two values.
@@ -16,7 +16,7 @@ _PHASE_STEP = 0.07
 _FEWEST, _MOST = 2, 7  # on each side; a fit costs in proportion
 
 
-def spread_channels(channel: Channel, uses: int, spread: float) -> list[Channel]:
+def spread_channels(channel: Dynamics, uses: int, spread: float) -> list[Dynamics]:
     """The channel at evenly spaced values, with the working point in the middle."""
     if not spread:
         return [channel]
@@ -24,7 +24,8 @@ def spread_channels(channel: Channel, uses: int, spread: float) -> list[Channel]
         ends = [channel._at(channel.phi + sign * spread) for sign in (-1, 1)]
     except InputError as error:
         raise InputError(f"the spread leaves the channel's range: {error}") from None
-    rate = max(norm(transfer_jet(own)[1]) / norm(transfer_jet(own)[0]) for own in (channel, *ends))
+    jets = (jet for own in (channel, *ends) for jet in transfer_links(own).maps)
+    rate = max(norm(jet[1]) / norm(jet[0]) for jet in jets)
     side = min(_MOST, max(_FEWEST, math.ceil(2 * rate * uses * spread / _PHASE_STEP)))
     return [channel._at(channel.phi + spread * k / side) for k in range(-side, side + 1)]
 

@@ -7,6 +7,7 @@ from pytest import approx
 
 import qfisynth as qs
 from optimize import algorithm
+from optimize.channel.process import Process
 from optimize.channel.symmetry import find_frame
 from optimize.families import FAMILIES
 from optimize.sdp import solvers
@@ -154,9 +155,9 @@ def test_strategy_is_valid_and_optimal(family, name):
 @pytest.mark.parametrize("solve", [interior.solve, direct.solve])
 def test_bracket_holds_when_the_solver_stops_early(family, solve):
     channel = SYMMETRIC["tilted"]
-    frame = find_frame(channel, reduce=True, tied=family == "swi")
-    program = FAMILIES[family].formulate(frame, 2).program
-    true, widths = qfi(channel, 2, family, solver="scs") / (4 * frame.scale**2), []
+    process = Process.of(channel, 2, tied=family == "swi")
+    program = FAMILIES[family].formulate(process).program
+    true, widths = qfi(channel, 2, family, solver="scs") / (4 * process.scale**2), []
     for iterations in (1, 2, 4):
         bracket = Bracket(program)
         for point in solve(program, 1e-8, iterations):
@@ -169,18 +170,22 @@ def test_bracket_holds_when_the_solver_stops_early(family, solve):
 @pytest.mark.parametrize("family", ALL)
 def test_bracket_holds_for_nonsense(family):
     channel, rng = qs.channels.random(2), np.random.default_rng(0)
-    frame = find_frame(channel, reduce=False)
-    program = FAMILIES[family].formulate(frame, 2).program
+    process = Process.of(channel, 2, reduce=False)
+    program = FAMILIES[family].formulate(process).program
     bracket = Bracket(program)
     junk = tuple(5 * rng.normal(size=(block.rows,) * 2) for block in program.blocks)
     bracket.offer(Point(rng.normal(size=program.variables), junk))
     assert (
-        0 < bracket.lower < qfi(channel, 2, family) / (4 * frame.scale**2) < bracket.upper < np.inf
+        0
+        < bracket.lower
+        < qfi(channel, 2, family) / (4 * process.scale**2)
+        < bracket.upper
+        < np.inf
     )
 
 
 def test_another_solver_is_tried(damping, monkeypatch):
-    stopped = {"clarabel": lambda program, aim: direct.solve(program, aim, 2)}
+    stopped = {"clarabel": lambda program, aim, watch: direct.solve(program, aim, 2)}
     monkeypatch.setattr(
         algorithm, "solver_named", lambda n: stopped.get(n) or solvers.solver_named(n)
     )

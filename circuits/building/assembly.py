@@ -1,21 +1,27 @@
 """Put teeth, uses, SWITCH and readout together as a Qiskit circuit."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import U3Gate
+from qiskit.quantum_info import Kraus
 
 from circuits.building.switch import control_preparation, controlled_shuffle
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError
-from synth.embedding import stinespring
+from optimize.linalg import norm, orthogonal_complement
+from synth.embedding import environment_state, memory_qubits, stinespring
 from synth.gates import Gate as PlainGate
 from synth.gates import Gates, cnot_count, qubits_for, relabelled
 from synth.isometries import compile_isometry
 from synth.plan import Plan
 
 SLOT_START, SLOT_END = "slot", "end of slot"
+Processes = tuple[QuantumCircuit, ...]
 
 
 def append_gates(circuit: QuantumCircuit, gates: Iterable[PlainGate]) -> QuantumCircuit:
@@ -36,16 +42,18 @@ def tooth_circuits(plan: Plan) -> tuple[QuantumCircuit, ...]:
     )
 
 
-def require_process(process: object, probe: int) -> QuantumCircuit:
-    if not isinstance(process, QuantumCircuit):
-        raise InputError(f"process must be a QuantumCircuit, not a {type(process).__name__}")
-    if process.num_qubits != probe or process.num_clbits or process.num_parameters > 1:
-        raise InputError(
-            f"process must have {probe} qubit(s), no classical bits and at most one "
-            f"parameter, not {process.num_qubits}, {process.num_clbits} and "
-            f"{process.num_parameters}"
-        )
-    return process
+def require_process(process: object, probe: int) -> Processes:
+    """One circuit for every use, or a list of them that take turns."""
+    listed = tuple(process) if isinstance(process, list | tuple) and process else (process,)
+    for own in listed:
+        if not isinstance(own, QuantumCircuit):
+            raise InputError(f"process must be a QuantumCircuit, not a {type(own).__name__}")
+        if own.num_qubits != probe or own.num_clbits or own.num_parameters > 1:
+            raise InputError(
+                f"process must have {probe} qubit(s), no classical bits and at most one "
+                f"parameter, not {own.num_qubits}, {own.num_clbits} and {own.num_parameters}"
+            )
+    return listed
 
 
 def _registers(plan: Plan, controls: int = 0, environment: int = 0) -> list[QuantumRegister]:
@@ -59,15 +67,15 @@ class Experiment:
 
     Attributes:
         readout: If given, these gates come last, and all but the environment is measured.
-        process: The user's own circuit for one use, in place of the dilation.
+        process: The user's own circuits for the uses, in place of the dilation.
         barriers: Whether to fence each slot, so that no compiler moves a gate across it.
         recycle: Whether one environment register serves all uses, with resets between.
     """
 
     plan: Plan
-    channel: Channel
+    channel: Dynamics
     readout: Gates | None = None
-    process: QuantumCircuit | None = None
+    process: Processes | None = None
     barriers: bool = False
     recycle: bool = False
 
@@ -77,43 +85,79 @@ class Experiment:
         return self.plan.width + self.plan.controls
 
     @property
+    def memory(self) -> range:
+        """The qubits that hold an environment from use to use."""
+        return range(self.system, self.system + memory_qubits(self.channel))
+
+    @property
+    def kept(self) -> int:
+        """Those qubits, and the ones that purify their first state."""
+        return len(self.memory) + (0 if self.recycle else qubits_for(len(self.channel._start)))
+
+    @property
     def environment(self) -> int:
-        """Environment qubits for each use."""
-        dilation = stinespring(self.channel, self.channel.phi)
-        return qubits_for(len(dilation)) - self.plan.probe
+        """Fresh environment qubits for each use."""
+        dilation = stinespring(self.channel, self.channel.phi)[0]
+        return qubits_for(len(dilation) // dilation.shape[1])
 
     @property
     def large(self) -> bool:
         """Whether a density matrix is the better way to simulate it."""
-        total = self.system + self.plan.uses * self.environment
-        cheaper = total > max(20, 2 * (self.system + self.environment))
+        total = self.system + self.kept + self.plan.uses * self.environment
+        cheaper = total > max(20, 2 * (self.memory.stop + self.environment))
         return self.plan.resets or (cheaper and not self.plan.switched)
 
     def for_simulation(self) -> "Experiment":
         return replace(self, recycle=self.large)
 
-    def use_gates(self, phi: float) -> Gates:
-        return compile_isometry(stinespring(self.channel, phi))
+    def use_gates(self, phi: float) -> list[Gates]:
+        """For each entry, on the probe, the memory and the fresh qubits."""
+        return [compile_isometry(own) for own in stinespring(self.channel, phi)[: self.plan.uses]]
 
     def emulation_cnots(self) -> tuple[int, int]:
         """The CNOTs that stand in for the uses, and for the SWITCH."""
         switch = sum(map(cnot_count, self.switch_gates(self.environment)))
-        return self.plan.uses * cnot_count(self.use_gates(self.channel.phi)), switch
+        counts = list(map(cnot_count, self.use_gates(self.channel.phi)))
+        uses = sum(counts[use % len(counts)] for use in range(self.plan.uses))
+        return uses + cnot_count(self._preparation()), switch
+
+    def _preparation(self) -> Gates:
+        if not self.memory:
+            return ()
+        gates = compile_isometry(environment_state(self.channel).reshape(-1, 1))
+        return relabelled(gates, range(self.system, self.system + self.kept))
+
+    def with_memory_prepared(
+        self, circuit: QuantumCircuit, qubits: Sequence[Any]
+    ) -> QuantumCircuit:
+        """By a random unitary, which a simulator of density matrices can apply."""
+        columns = environment_state(self.channel)[: len(self.channel._start), :, None]
+        turns = [np.hstack([own, norm(own) * orthogonal_complement(own)]) for own in columns]
+        if qubits:
+            circuit.append(Kraus(turns).to_instruction(), qubits)
+        return circuit
 
     def circuit(self, phi: float) -> QuantumCircuit:
         """The whole experiment, self-contained."""
         if self.process is not None:
             return self._with_process(phi)
-        plan, dilation = self.plan, stinespring(self.channel, phi)
-        size, use = qubits_for(len(dilation)) - plan.probe, compile_isometry(dilation)
-        environments = self.environments(size)
+        plan, dilations = self.plan, stinespring(self.channel, phi)[: self.plan.uses]
+        size = qubits_for(len(dilations[0]) // dilations[0].shape[1])
+        uses, environments = (
+            itertools.cycle(map(compile_isometry, dilations)),
+            self.environments(size),
+        )
         registers = _registers(plan, plan.controls, environments[-1].stop - self.system)
         before, after = self.switch_gates(size)
         circuit = append_gates(QuantumCircuit(*registers, name="experiment"), before)
+        if self.recycle:
+            self.with_memory_prepared(circuit, self.memory)
+        else:
+            append_gates(circuit, self._preparation())
         for (tooth, probe), own in zip(plan.schedule(), environments, strict=True):
             append_gates(circuit, tooth)
             self._fence(circuit, SLOT_START)
-            append_gates(circuit, relabelled(use, [*probe, *own]))
+            append_gates(circuit, relabelled(next(uses), [*probe, *self.memory, *own]))
             if self.recycle and size:
                 circuit.reset(own)
             self._fence(circuit, SLOT_END)
@@ -133,7 +177,8 @@ class Experiment:
         return self._finished(circuit)
 
     def environments(self, size: int) -> list[range]:
-        starts = [self.system + (0 if self.recycle else k * size) for k in range(self.plan.uses)]
+        first = self.system + self.kept
+        starts = [first + (0 if self.recycle else k * size) for k in range(self.plan.uses)]
         return [range(start, start + size) for start in starts]
 
     def switch_gates(self, size: int) -> Sequence[Gates]:
@@ -151,14 +196,16 @@ class Experiment:
                 "a process fits Par and Seq only: a SWITCH of an unknown channel cannot be made "
                 "of gates, and needs a physical one"
             )
-        process = require_process(process, plan.probe)
-        bound = process.assign_parameters([phi] * process.num_parameters)
+        bound = [
+            own.assign_parameters([phi] * own.num_parameters)
+            for own in require_process(process, plan.probe)
+        ]
         circuit, schedule = QuantumCircuit(*_registers(plan), name="experiment"), plan.schedule()
         for use, (tooth, probe) in enumerate(schedule):
             # Parallel uses share one pair of fences, so that they run at the same time.
             if plan.family != "par" or use == 0:
                 append_gates(circuit, tooth).barrier(label=SLOT_START)
-            circuit.compose(bound, probe, inplace=True)
+            circuit.compose(bound[use % len(bound)], probe, inplace=True)
             if plan.family != "par" or use == len(schedule) - 1:
                 circuit.barrier(label=SLOT_END)
         return self._finished(circuit)

@@ -19,9 +19,9 @@ _QPY_VERSION = 13  # every Qiskit that we allow reads it
 _PREAMBLE = 'OPENQASM 2.0; include "qelib1.inc";'
 
 
-def to_qpy(circuit: QuantumCircuit) -> bytes:
+def to_qpy(*circuits: QuantumCircuit) -> bytes:
     binary = io.BytesIO()
-    qpy.dump(circuit, binary, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
+    qpy.dump(list(circuits), binary, version=max(_QPY_VERSION, qpy.QPY_COMPATIBILITY_VERSION))
     return binary.getvalue()
 
 

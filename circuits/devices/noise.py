@@ -4,22 +4,23 @@ The device circuit is compiled once, at the working point. Other values of φ en
 noiseless correction in each slot, so that the noise does not jump with the compiler's choices.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from qiskit.circuit import Instruction, QuantumCircuit
-from qiskit.quantum_info import Kraus, Operator
+from qiskit.circuit import Instruction, QuantumCircuit, QuantumRegister
+from qiskit.quantum_info import Operator
 from qiskit_aer.noise import NoiseModel
 
-from circuits.aer import kraus_instruction, measured_qubits, outcome_probabilities
+from circuits.aer import kraus_instruction, measured_qubits, outcome_probabilities, use_instructions
 from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
 from circuits.devices.backends import located
 from circuits.devices.placement import Placement, on_active_qubits
 from circuits.devices.timing import seconds_of
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
-from synth.embedding import on_qubits, stinespring
+from synth.embedding import stinespring
 from synth.readout import misread
 
 _MOST_QUBITS = 12
@@ -71,52 +72,55 @@ class NoisyExperiment:
         probes = [list(probe) for _, probe in experiment.plan.schedule()]
         if experiment.process is not None:
             return self._with_ideal_slots(phi, probes)
-        size, correction = experiment.environment, self._correction(phi)
+        size, corrections = experiment.environment, itertools.cycle(self._corrections(phi))
         slots = zip(probes, experiment.environments(size), strict=True)
         for item in self._small.data:
             circuit._append(item)
             if item.name == "barrier" and item.label == SLOT_START:
                 # A barrier lists the logical qubits in order, wherever routing has put them.
                 probe, own = next(slots)
-                circuit.unitary(correction, [item.qubits[k] for k in [*probe, *own]])
+                places = [*probe, *experiment.memory, *own]
+                circuit.unitary(next(corrections), [item.qubits[k] for k in places])
         return circuit
 
-    def _correction(self, phi: float) -> Array:
-        """The unitary nearest to 1 that turns the working point's dilation into that at φ."""
-        experiment = self._experiment
-        working, wanted = (
-            stinespring(experiment.channel, at) for at in (experiment.channel.phi, phi)
-        )
-        if wanted.shape != working.shape:
-            raise InputError(
-                f"the channel's rank at {phi:g} differs from that at its working point"
-            )
-        moved = dagger(self._compiled_use) @ wanted
-        moved = moved / (dagger(self._compiled_use) @ working)[0, 0]
-        rest = orthogonal_complement(moved)
-        if rest.size:
-            # With a signal that acts before the noise, every environment level turns alike.
-            turn = np.kron(np.eye(len(moved) // moved.shape[1]), moved[: moved.shape[1]])
-            rest = rest @ nearest_isometry(dagger(rest) @ turn[:, moved.shape[1] :])
-        return np.hstack([moved, rest])
+    def _corrections(self, phi: float) -> Iterator[Array]:
+        """The unitaries nearest to 1 that turn the working point's dilations into those at φ."""
+        channel = self._experiment.channel
+        dilations = stinespring(channel, channel.phi), stinespring(channel, phi)
+        for compiled, working, wanted in zip(self._compiled_uses, *dilations, strict=False):
+            if wanted.shape != working.shape:
+                raise InputError(
+                    f"the channel's rank at {phi:g} differs from that at its working point"
+                )
+            moved = dagger(compiled) @ wanted / (dagger(compiled) @ working)[0, 0]
+            rest = orthogonal_complement(moved)
+            if rest.size:
+                # With a signal that acts before the noise, every environment level turns alike.
+                turn = np.kron(np.eye(len(moved) // moved.shape[1]), moved[: moved.shape[1]])
+                rest = rest @ nearest_isometry(dagger(rest) @ turn[:, moved.shape[1] :])
+            yield np.hstack([moved, rest])
 
     @cached_property
-    def _compiled_use(self) -> Array:
+    def _compiled_uses(self) -> list[Array]:
         experiment = self._experiment
-        blank = QuantumCircuit(experiment.plan.probe + experiment.environment)
-        return Operator(append_gates(blank, experiment.use_gates(experiment.channel.phi))).data
+        size = experiment.plan.probe + len(experiment.memory) + experiment.environment
+        uses = experiment.use_gates(experiment.channel.phi)
+        return [Operator(append_gates(QuantumCircuit(size), gates)).data for gates in uses]
 
     def _with_ideal_slots(self, phi: float, probes: list[list[int]]) -> QuantumCircuit:
         """The user's process is the channel, noise and all, so the channel replaces it."""
-        use = Kraus(list(on_qubits(self._experiment.channel.kraus_at(phi)))).to_instruction()
+        uses = use_instructions(self._experiment.channel, phi)
         together = self._experiment.plan.family == "par"
         circuit, opened = self._small.copy_empty_like(), None
+        if memory := list(QuantumRegister(len(self._experiment.memory), "kept")):
+            circuit.add_bits(memory)
+            self._experiment.with_memory_prepared(circuit, memory)
         busy = [qubit for probe in (probes if together else probes[:1]) for qubit in probe]
         for item in self._small.data:
             if item.name == "barrier" and item.label == SLOT_START:
                 opened = item.qubits
                 for probe in probes if together else probes[:1]:
-                    circuit.append(use, [item.qubits[k] for k in probe])
+                    circuit.append(next(uses), [*(item.qubits[k] for k in probe), *memory])
             elif item.name == "barrier" and item.label == SLOT_END:
                 if item.qubits != opened:
                     raise InputError(

@@ -97,7 +97,9 @@ def place(
     wait = (
         0.0
         if experiment.process is None
-        else process_seconds(experiment.process, device, probe or 0)
+        else float(
+            np.mean([process_seconds(own, device, probe or 0) for own in experiment.process])
+        )
     )
     for seed in range(2 * _TRIALS):
         trial = Placement(experiment, device, None, seed)

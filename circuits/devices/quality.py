@@ -139,8 +139,8 @@ def durations_of(device: Device, qubits: Sequence[int]) -> Durations:
     return Durations(cnot, _native_cost(device, (qubits[0],))[1], *slowest)
 
 
-def error_table(device: Device, qubits: Sequence[int], wait: float) -> ErrorTable:
-    """For uses of `wait` seconds. Gates are taken to run one after another."""
+def error_table(device: Device, qubits: Sequence[int], waits: Sequence[float]) -> ErrorTable:
+    """For uses that take these seconds in turn. Gates are taken to run one after another."""
     cnot, lengths = np.ones((len(qubits),) * 2), durations_of(device, qubits)
     for a, b in usable_pairs(device, qubits):
         cnot[a, b] = cnot[b, a] = _native_cost(device, (qubits[a], qubits[b]))[0]
@@ -148,6 +148,6 @@ def error_table(device: Device, qubits: Sequence[int], wait: float) -> ErrorTabl
         np.array([_native_cost(device, (qubit,))[0] for qubit in qubits]),
         cnot,
         np.array([device.readout.get(qubit, (0.0, 0.0)) for qubit in qubits]),
-        tuple(_idle(device, qubit, wait) for qubit in qubits),
+        tuple(tuple(_idle(device, qubit, wait) for qubit in qubits) for wait in waits),
         tuple(_idle(device, qubit, lengths.cnot + lengths.gate) for qubit in qubits),
     )

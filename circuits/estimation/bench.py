@@ -13,7 +13,6 @@ from circuits.estimation.likelihood import Estimator
 from circuits.estimation.outcomes import Outcomes, aer_outcomes, exact_outcomes, fisher_information
 from circuits.uniform_noise import outcomes_under
 from circuits.verification import difference_step
-from optimize.channel import Channel
 from optimize.linalg import Array
 from optimize.machine import blas_threads
 from synth.imperfections import Errors, ErrorTable
@@ -48,7 +47,7 @@ class Bench:
 
     def _predicted(self, table: ErrorTable, phis: Sequence[float]) -> Array:
         plan, readout = self._experiment.plan, self._experiment.readout or ()
-        stills = (Channel(kraus, 0 * kraus) for kraus in map(self._channel.kraus_at, phis))
+        stills = map(self._channel._still, phis)
         return np.array([outcome_jet(plan, readout, own, table)[0] for own in stills])
 
     def fisher_information(self, phi: float) -> float:

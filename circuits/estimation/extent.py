@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.channel.choi import choi_matrix
 from optimize.channel.curves import SignalCurve
+from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
 
@@ -28,13 +29,16 @@ class Side(NamedTuple):
     closed: bool
 
 
-def extent(channel: Channel, uses: int, step: float, spread: float) -> tuple[Side, Side]:
+def extent(channel: Dynamics, uses: int, step: float, spread: float) -> tuple[Side, Side]:
     """Below and above: half the shortest period of N uses, or all that a rate can be."""
     least = 1.5 * spread  # an estimate may fall beyond the spread
-    if isinstance(channel._curve, SignalCurve):
-        frequency = np.ptp(np.linalg.eigvalsh(channel._curve.generator)) * abs(channel._curve.t)
+    signals = [own._curve for own in channel.entries if isinstance(own._curve, SignalCurve)]
+    if len(signals) == channel._period:
+        rates = [np.ptp(np.linalg.eigvalsh(own.generator)) * abs(own.t) for own in signals]
+        frequency = np.resize(rates, uses).mean()
     elif channel.first_order:
-        frequency = 2 * np.linalg.norm(channel.derivative.reshape(-1, channel.d_in), 2)
+        rates = [2 * np.linalg.norm(stacked(own.derivative), 2) for own in channel.entries]
+        frequency = np.resize(rates, uses).mean()
     else:
         sides = [_walk(channel, math.pi / uses, sign * step) for sign in (-1, 1)]
         # A side that turns back at once must still reach the mirror image of the other.
@@ -49,19 +53,23 @@ def extent(channel: Channel, uses: int, step: float, spread: float) -> tuple[Sid
     return side, side
 
 
-def _choi(channel: Channel, shift: float) -> Array | None:
+def _chois(channel: Dynamics) -> Array:
+    return np.concatenate([choi_matrix(own.kraus).ravel() for own in channel.entries])
+
+
+def _choi(channel: Dynamics, shift: float) -> Array | None:
     try:
-        return choi_matrix(channel.kraus_at(channel.phi + shift))
+        return _chois(channel._still(channel.phi + shift))
     except InputError:
         return None
 
 
-def _walk(channel: Channel, turn: float, step: float) -> Side:
+def _walk(channel: Dynamics, turn: float, step: float) -> Side:
     """Follow the Choi matrix until its path has turned by π, or ends.
 
     A signal turns it by its own angle. A rate moves it almost in a line, to the end of its range.
     """
-    here, heading, length = choi_matrix(channel.kraus), None, 0.0
+    here, heading, length = _chois(channel), None, 0.0
     knots, turns, least, bounded = [0.0], [0.0], abs(step) / 4, False
     for _ in range(_MOST_STEPS):
         if (there := _choi(channel, knots[-1] + step)) is None:
@@ -88,7 +96,7 @@ def _walk(channel: Channel, turn: float, step: float) -> Side:
     return Side(tuple(map(abs, knots[1:])) or (0.0,), True)
 
 
-def _stretched(channel: Channel, side: Side, shift: float) -> Side:
+def _stretched(channel: Dynamics, side: Side, shift: float) -> Side:
     if side.closed or abs(shift) <= side.knots[-1] or _choi(channel, shift) is None:
         return side
     return Side((*side.knots, abs(shift)), False)

@@ -7,7 +7,7 @@ import numpy as np
 from circuits.aer import outcome_probabilities
 from circuits.building.assembly import Experiment
 from circuits.verification import OFFSETS, difference_step, five_point
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.linalg import Array
 from synth.gates import apply_gates
 from synth.output import output_state
@@ -19,7 +19,7 @@ def aer_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     return outcome_probabilities([experiment.for_simulation().circuit(phi) for phi in phis])
 
 
-def fisher_information(outcomes: Outcomes, channel: Channel, uses: int) -> float:
+def fisher_information(outcomes: Outcomes, channel: Dynamics, uses: int) -> float:
     """Σ p'²/p at the working point. An outcome that never occurs counts with its limit, 2p''."""
     step = difference_step(channel, uses)
     centre, *nearby = outcomes([channel.phi + k * step for k in (0, *OFFSETS)])
@@ -36,7 +36,6 @@ def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     """The same from our own simulation, which need not compile each use."""
     rows = []
     for phi in phis:
-        kraus = experiment.channel.kraus_at(phi)
-        state = output_state(experiment.plan, Channel(kraus, 0 * kraus))[0]
+        state = output_state(experiment.plan, experiment.channel._still(phi))[0]
         rows.append((np.abs(apply_gates(experiment.readout or (), state)) ** 2).sum(axis=1))
     return np.array(rows)

@@ -1,5 +1,6 @@
 """Describing a channel: the forms that users give, their repair, derivatives and symmetries."""
 
-from optimize.channel.forms import Channel, require_channel
+from optimize.channel.dynamics import Dynamics, require_channel
+from optimize.channel.forms import Channel
 
-__all__ = ["Channel", "require_channel"]
+__all__ = ["Channel", "Dynamics", "require_channel"]

@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from optimize.channel.choi import Eigenbasis, choi_derivative, choi_matrix, input_dimension
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
 from optimize.channel.differentiate import tangent_of_curve
+from optimize.channel.dynamics import Dynamics, Origin
+from optimize.channel.environment import as_state, on_whole, require_factor
 from optimize.channel.foreign import as_choi, as_noise, in_our_order
 from optimize.channel.kraus import minimal_set
 from optimize.channel.operators import (
@@ -30,16 +32,8 @@ from optimize.linalg import Array, nearest_isometry, norm
 _log = logging.getLogger("qfisynth")
 
 
-class Origin(NamedTuple):
-    """The qubit of a device that a channel describes, and how long it waits. φ is in rad/s."""
-
-    backend: str
-    qubit: int
-    seconds: float
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Channel:
+class Channel(Dynamics):
     """The map ρ → Σ KρK† and its φ-derivative at a working point. Build one with a `from_` method.
 
     Attributes:
@@ -48,6 +42,8 @@ class Channel:
         phi: The working point.
         name: What reports call the channel.
         notes: What was repaired on the way in.
+        environment: None, or the state in which an environment starts that lives from use to use.
+            The operators then act on environment ⊗ probe, and `d_in` and `d_out` are the probe's.
     """
 
     kraus: Array
@@ -55,12 +51,21 @@ class Channel:
     phi: float = 1.0
     name: str = "channel"
     notes: tuple[str, ...] = ()
+    environment: Array | None = field(default=None, kw_only=True)
     _curve: Curve | None = field(default=None, kw_only=True)
+    # The share of a discretised environment's accuracy that each use spends.
+    _wear: float = field(default=0.0, kw_only=True)
     _origin: Origin | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_kraus(
-        cls, kraus: Any, derivative: Any, *, phi: float = 1.0, name: str = "channel"
+        cls,
+        kraus: Any,
+        derivative: Any,
+        *,
+        phi: float = 1.0,
+        name: str = "channel",
+        environment: Any = None,
     ) -> "Channel":
         """Kraus operators and their derivatives, both of shape (rank, d_out, d_in)."""
         given, slopes = as_operators("kraus", kraus), as_operators("derivative", derivative)
@@ -71,7 +76,7 @@ class Channel:
         require_no_drift(exact.kraus, slopes)
         tangent = exact.kraus, without_drift(exact.kraus, slopes)
         notes = *exact.notes, *_derivative_note(tangent, choi_derivative(given, slopes))
-        return _built(tangent, real_number("phi", phi), name, notes)
+        return _built(tangent, real_number("phi", phi), name, notes, None, environment)
 
     @classmethod
     def from_choi(
@@ -83,6 +88,7 @@ class Channel:
         name: str = "channel",
         order: str | None = None,
         project: bool = False,
+        environment: Any = None,
     ) -> "Channel":
         """A Choi matrix and its derivative.
 
@@ -109,7 +115,7 @@ class Channel:
             require_no_drift(kraus, slopes)
         tangent = kraus, without_drift(kraus, slopes)
         notes = *exact.notes, *_derivative_note(tangent, wanted), *doubts
-        return _built(tangent, real_number("phi", phi), name, notes)
+        return _built(tangent, real_number("phi", phi), name, notes, None, environment)
 
     @classmethod
     def from_noise(
@@ -122,19 +128,22 @@ class Channel:
         noise_first: bool = False,
         name: str = "channel",
         project: bool = False,
+        environment: Any = None,
     ) -> "Channel":
         """The signal exp(-iφtG), then the noise; `noise_first` swaps them.
 
         The noise is Kraus operators, a Qiskit channel, an Aer `QuantumError` or a QuTiP object.
-        `project` moves measured noise to the nearest channel, however far that is.
+        `project` moves measured noise to the nearest channel, however far that is. With an
+        `environment`, the generator may be given on the probe alone.
         """
         first = flag("noise_first", noise_first)
         exact = as_noise("noise", noise, flag("project", project))
-        matrix = as_hermitian("generator", generator, exact.kraus.shape[1 if first else 2])
+        size = exact.kraus.shape[1 if first else 2]
+        matrix = on_whole("generator", generator, size, as_state(environment)[0])
         least = exact_kraus("noise", minimal_set(exact.kraus, np.zeros_like(exact.kraus))[0])
         curve = SignalCurve(least, matrix, real_number("t", t, -1e50, 1e50), first)
         phi = real_number("phi", phi, -1e50, 1e50)
-        return _built(curve.tangent(phi), phi, name, exact.notes, curve)
+        return _built(curve.tangent(phi), phi, name, exact.notes, curve, environment)
 
     @classmethod
     def from_lindblad(
@@ -146,11 +155,20 @@ class Channel:
         phi: float = 1.0,
         t: float = 1.0,
         name: str = "channel",
+        environment: Any = None,
     ) -> "Channel":
-        """Evolution for time t under `hamiltonian` + φG, with rates folded into the jumps."""
-        signal = as_hermitian("generator", generator)
+        """Evolution for time t under `hamiltonian` + φG, with rates folded into the jumps.
+
+        With an `environment`, the generator may be given on the probe alone.
+        """
+        signal, none = (
+            as_hermitian("generator", generator),
+            isinstance(jumps, list | tuple) and not jumps,
+        )
+        if environment is not None and not (none and hamiltonian is None):
+            whole = as_operators(*(("hamiltonian", hamiltonian) if none else ("jumps", jumps)))
+            signal = on_whole("generator", signal, whole.shape[2], as_state(environment)[0])
         rest = 0 * signal if hamiltonian is None else hamiltonian
-        none = isinstance(jumps, list | tuple) and not jumps
         operators = as_operators("jumps", 0 * signal if none else jumps)
         if operators.shape[1:] != signal.shape:
             raise InputError(f"jumps has shape {operators.shape}, but generator {signal.shape}")
@@ -160,7 +178,7 @@ class Channel:
         if t * max(*rates, 1e-9 * np.abs(signal).max()) > 1e9:
             raise InputError("t times the largest rate is above 1e9, too much to integrate")
         curve = LindbladCurve(operators, signal, rest, t)
-        return _built(curve.tangent(phi), phi, name, (), curve)
+        return _built(curve.tangent(phi), phi, name, (), curve, environment)
 
     @classmethod
     def from_function(
@@ -170,6 +188,7 @@ class Channel:
         phi: float = 1.0,
         name: str = "channel",
         project: bool = False,
+        environment: Any = None,
     ) -> "Channel":
         """A function from φ to anything that `from_noise` takes as noise.
 
@@ -181,24 +200,16 @@ class Channel:
         phi, project = real_number("phi", phi), flag("project", project)
         exact = as_noise("the function's result", function(phi), project, typed=False)
         curve = partial(_checked_call, function, project, exact.kraus.shape[1:])
-        return _built(tangent_of_curve(curve, phi, exact.kraus), phi, name, exact.notes, curve)
+        tangent = tangent_of_curve(curve, phi, exact.kraus)
+        return _built(tangent, phi, name, exact.notes, curve, environment)
 
     @property
     def rank(self) -> int:
         return len(self.kraus)
 
     @property
-    def d_in(self) -> int:
-        return self.kraus.shape[2]
-
-    @property
-    def d_out(self) -> int:
-        return self.kraus.shape[1]
-
-    @property
-    def first_order(self) -> bool:
-        """Whether the channel is known only at its working point."""
-        return self._curve is None
+    def entries(self) -> tuple["Channel", ...]:
+        return (self,)
 
     def kraus_at(self, phi: float) -> Array:
         """Kraus operators at another φ, smooth in φ. Extrapolated if `first_order`."""
@@ -211,7 +222,6 @@ class Channel:
         return exact_kraus("the channel", remixed_towards(self._curve(phi), linear))
 
     def _at(self, phi: float) -> "Channel":
-        """The same channel at another working point."""
         if phi == self.phi:
             return self
         kraus = self.kraus_at(phi)
@@ -221,20 +231,18 @@ class Channel:
             tangent = self._curve.tangent(phi)
         else:
             tangent = tangent_of_curve(self.kraus_at, phi, kraus)
-        return _built(tangent, phi, self.name, (), self._curve)
+        return replace(
+            _built(tangent, phi, self.name, (), self._curve), environment=self.environment
+        )
+
+    def _still(self, phi: float) -> "Channel":
+        kraus = self.kraus_at(phi)
+        return Channel(kraus, 0 * kraus, phi, environment=self.environment)
 
     def __repr__(self) -> str:
         shape = f"dimension {self.d_in} to {self.d_out}, rank {self.rank}"
+        shape += f", an environment of {self._levels} levels" * (self._levels > 1)
         return f"<Channel {self.name}: {shape}, at phi={self.phi:.15g}>"
-
-
-def require_channel(channel: object) -> Channel:
-    if not isinstance(channel, Channel):
-        raise InputError(
-            f"channel must be a Channel, not a {type(channel).__name__}; build one with "
-            "qfisynth.channels, Channel.from_kraus or load_channel"
-        )
-    return channel
 
 
 def _checked_call(
@@ -267,11 +275,15 @@ def _built(
     name: str,
     notes: tuple[str, ...],
     curve: Curve | None = None,
+    environment: Any = None,
 ) -> Channel:
+    state, repairs = as_state(environment)
+    require_factor(tangent[0].shape[1:], 1 if state is None else len(state))
+    notes += repairs
     kraus, derivative = minimal_set(*tangent)
     kraus = np.array(exact_kraus("kraus", kraus))
     derivative = without_drift(kraus, derivative)
     kraus.flags.writeable = derivative.flags.writeable = False
     for note in notes:
         _log.warning("%s: %s", name, note)
-    return Channel(kraus, derivative, phi, str(name), notes, _curve=curve)
+    return Channel(kraus, derivative, phi, str(name), notes, environment=state, _curve=curve)

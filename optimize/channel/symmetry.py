@@ -38,7 +38,8 @@ class Frame:
 
     Attributes:
         jet: The operators E and a tangent T of norm 1, indexed (2, input, output, operator).
-            Up to a phase, the derivative in the gauge h is `scale` (T + Eh).
+            Up to a phase, the derivative in the gauge h is `scale` (T + Eh). An environment adds
+            two indices, for after the use and before it.
         field: What h is. Unless "complex", everything else is real.
         inputs: The input levels, grouped by charge.
         sectors: The charges that some operator has.
@@ -54,6 +55,13 @@ class Frame:
     sectors: tuple[Sector, ...]
     leak: float = 0.0
 
+    @classmethod
+    def of(cls, jet: Array, scale: float, field: Field = "complex") -> "Frame":
+        """With no symmetry."""
+        _, d_in, d_out, rank = jet.shape[:4]
+        whole = Sector(np.arange(d_in * d_out), np.arange(rank), 0.0)
+        return cls(jet, scale, field, np.eye(d_in), np.eye(d_out), (np.arange(d_in),), (whole,))
+
     @property
     def d_in(self) -> int:
         return self.jet.shape[1]
@@ -66,6 +74,16 @@ class Frame:
     def real(self) -> bool:
         return self.field != "complex"
 
+    @property
+    def linked(self) -> Array:
+        """The jet with the two indices of an environment, of one level if there is none."""
+        return self.jet if self.jet.ndim > 4 else self.jet[..., None, None]
+
+    def complex(self) -> "Frame":
+        """The same without its reality, to stand beside a frame that has none."""
+        phases = np.array([1, 1j if self.field == "antisymmetric" else 1])
+        return replace(self, jet=(self.jet.T * phases).T.astype(complex), field="complex")
+
     def local(self, sector: Sector) -> Array:
         """The jet within one sector, indexed (2, pair, operator)."""
         return self.jet.reshape(2, self.d_in * self.d_out, -1)[:, sector.pairs][:, :, sector.kraus]
@@ -77,12 +95,17 @@ def find_frame(channel: Channel, *, reduce: bool, tied: bool = False) -> Frame:
     scale = norm(slope) if norm(slope) > 1e-13 * norm(channel.derivative) else 0.0
     tangent = 1j * slope / scale if scale else 0 * slope
     d_in, d_out = channel.d_in, channel.d_out
-    jet = np.array([vectorised(channel.kraus), vectorised(tangent)]).reshape(2, d_in, d_out, -1)
-    whole = Sector(np.arange(d_in * d_out), np.arange(channel.rank), 0.0)
-    frame = Frame(jet, scale, "complex", np.eye(d_in), np.eye(d_out), (np.arange(d_in),), (whole,))
+    jet = np.array([vectorised(channel.kraus), vectorised(tangent)])
+    if (levels := channel._levels) > 1:
+        jet = jet.reshape(2, levels, d_in, levels, d_out, -1).transpose(0, 2, 4, 5, 3, 1)
+    else:
+        jet = jet.reshape(2, d_in, d_out, -1)
+    frame = Frame.of(jet, scale)
     if not reduce or d_in * d_out > _LARGEST:
         return frame
-    frame = _covariant(frame, tied) or frame
+    frame = covariant(frame, tied) or frame
+    if levels > 1:
+        return frame
     for candidate in [frame] if tied else _phase_choices(frame):
         if real := _real(candidate, "symmetric") or _real(candidate, "antisymmetric"):
             return real
@@ -90,17 +113,23 @@ def find_frame(channel: Channel, *, reduce: bool, tied: bool = False) -> Frame:
 
 
 def _rotated(frame: Frame, basis_in: Array, basis_out: Array) -> Frame:
-    jet = np.einsum("ia,ob,xiok->xabk", basis_in, basis_out.conj(), frame.jet)
+    jet = np.einsum("ia,ob,xiok...->xabk...", basis_in, basis_out.conj(), frame.jet)
     return replace(
         frame, jet=jet, basis_in=frame.basis_in @ basis_in, basis_out=frame.basis_out @ basis_out
     )
 
 
 def _generic_symmetry(frame: Frame, tied: bool) -> tuple[Array, Array]:
-    """A generic pair (H_in, H_out) that commutes with the Choi matrix and its derivative."""
-    d_in, d_out = frame.d_in, frame.d_out
-    kraus, tangent = frame.jet.reshape(2, d_in * d_out, -1)
-    fixed = np.array([kraus @ dagger(kraus), hermitian_part(-1j * tangent @ dagger(kraus))])
+    """A generic pair (H_in, H_out) that commutes with the Choi matrix and its derivative.
+
+    The indices of an environment are summed with a few generic weights, which stand for all.
+    """
+    d_in, d_out, jets = frame.d_in, frame.d_out, [frame.jet]
+    if (legs := frame.linked[0, 0, 0, 0].size) > 1:
+        weights = np.random.default_rng(0).normal(size=(3, legs, 4)).view(complex)
+        jets = [frame.jet.reshape(*frame.jet.shape[:4], legs) @ own for own in weights]
+    kraus, tangent = np.array(jets).reshape(len(jets), 2, d_in * d_out, -1).swapaxes(0, 1)
+    fixed = np.vstack([kraus @ dagger(kraus), hermitian_part(-1j * tangent @ dagger(kraus))])
     inputs, outputs = (unpack(np.eye(d * d), d, real=False) for d in (d_in, d_out))
     before, after = -np.kron(inputs.conj(), np.eye(d_out)), np.kron(np.eye(d_in), outputs)
     moves = (before + after if tied else np.concatenate([before, after]))[:, None]
@@ -119,18 +148,21 @@ def _levels(values: Array) -> list[Array]:
     return [np.sort(group) for group in groups]
 
 
-def _covariant(frame: Frame, tied: bool) -> Frame | None:
+def covariant(frame: Frame, tied: bool = False) -> Frame | None:
+    """The frame in which each operator has a charge. An environment must take up none."""
     h_in, h_out = _generic_symmetry(frame, tied)
     (charge_in, basis_in), (charge_out, basis_out) = np.linalg.eigh(h_in), np.linalg.eigh(h_out)
     charges = (charge_out - charge_in[:, None]).ravel()
     if len(_levels(charges)) == 1:
         return None
     frame = _rotated(frame, basis_in, basis_out)
-    jet = frame.jet.reshape(2, len(charges), -1)
-    columns = jet.reshape(-1, jet.shape[2])
-    action = np.linalg.lstsq(columns, np.tile(charges, 2)[:, None] * columns, rcond=None)[0]
+    jet = np.moveaxis(frame.jet, 3, -1)
+    columns = jet.reshape(2, len(charges), -1, jet.shape[-1])
+    plain, charged = (
+        own.reshape(-1, jet.shape[-1]) for own in (columns, charges[:, None, None] * columns)
+    )
+    action = np.linalg.lstsq(plain, charged, rcond=None)[0]
     own, mixing = np.linalg.eigh(hermitian_part(action))
-    jet = jet @ mixing
     nearest = charges[np.abs(charges[:, None] - own).argmin(axis=0)]
     sectors = [
         Sector(pairs, np.flatnonzero(np.isin(nearest, charges[pairs])), charges[pairs[0]])
@@ -139,7 +171,7 @@ def _covariant(frame: Frame, tied: bool) -> Frame | None:
     return _confined(
         replace(
             frame,
-            jet=jet.reshape(frame.jet.shape),
+            jet=np.moveaxis(jet @ mixing, -1, 3),
             inputs=tuple(_levels(charge_in)),
             sectors=tuple(sector for sector in sectors if len(sector.kraus)),
         )
@@ -151,7 +183,7 @@ def _confined(frame: Frame) -> Frame | None:
     inside = np.zeros((frame.d_in * frame.d_out, frame.jet.shape[3]), bool)
     for sector in frame.sectors:
         inside[np.ix_(sector.pairs, sector.kraus)] = True
-    jet = frame.jet * inside.reshape(frame.jet.shape[1:])
+    jet = (frame.jet.T * inside.reshape(frame.jet.shape[1:4]).T[..., None]).T
     leak = frame.leak + norm(jet - frame.jet)
     return replace(frame, jet=jet, leak=leak) if leak < _EXACT else None
 

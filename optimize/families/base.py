@@ -6,10 +6,11 @@ from functools import reduce
 
 import numpy as np
 
-from optimize.channel.symmetry import Frame
+from optimize.channel.process import Process
 from optimize.linalg import Array, dagger
 from optimize.optimum import Populations
-from optimize.sdp.program import Program
+from optimize.sdp.packing import pack
+from optimize.sdp.program import Block, Program, Term
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Family:
     """
 
     title: str
-    formulate: Callable[[Frame, int], Formulation]
-    memory: Callable[[Frame, int], float]
+    formulate: Callable[[Process], Formulation]
+    memory: Callable[[Process], float]
     legs: Callable[[int], str]
     tied: bool = False
 
@@ -45,8 +46,25 @@ def jet_product(first: Array, second: Array, product: Callable[[Array, Array], A
     return np.array([product(first[0], second[0]), slope])
 
 
-def to_user_basis(multiplier: Array, frame: Frame, legs: str) -> Array:
+def state_block(terms: Sequence[Term], weight: float, real: bool) -> Block:
+    """Where the strategy is one input state, Q is λ times the identity."""
+    return Block(
+        size=1,
+        copies=terms[0].jet.shape[1],
+        variables=np.zeros(1, int),
+        basis=pack(np.ones((1, 1, 1)), real),
+        terms=terms,
+        weight=weight,
+        real=real,
+    )
+
+
+def to_user_basis(multiplier: Array, process: Process, legs: str) -> Array:
     """The strategy's operator: it meets the transposed Choi matrix, in the channel's own basis."""
-    local = {"i": frame.basis_in, "o": frame.basis_out.conj()}
-    rotation = reduce(np.kron, [local[leg] for leg in legs])
+    frames = (process.slots[legs.count("i", 0, k + 1) - 1] for k in range(len(legs)))
+    local = (
+        frame.basis_in if leg == "i" else frame.basis_out.conj()
+        for leg, frame in zip(legs, frames, strict=True)
+    )
+    rotation = reduce(np.kron, local)
     return rotation @ multiplier.conj() @ dagger(rotation)

@@ -1,174 +1,290 @@
-"""Seq and Sup. Q is a comb on all uses but the last, with one block for each string of charges.
+"""Seq and Sup: a chain of inequalities Q_k ⊗ 1 ⪰ Tr_out Q_(k+1), split by strings of charges.
 
-Sup differs only in that h commutes with permutations of the uses. One order then stands for all.
+Whatever h is, A lies where the Kraus vectors of the first k uses and their derivatives do, so Q_k
+loses nothing by being cut down to that support. Its size is then at most twice their number, and
+not (d_in d_out)^k.
+
+For equal uses, Sup differs only in that h commutes with their permutations, and one order stands
+for all. For unequal ones, each order has a chain of its own.
 """
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial, reduce
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
-from optimize.channel.symmetry import Frame
-from optimize.families.base import Formulation, jet_product
-from optimize.families.slot import Slot, fill_unused_sectors, slot_basis, slot_sizes
-from optimize.linalg import Array
-from optimize.sdp.orbits import pair_orbits
-from optimize.sdp.packing import triangle
-from optimize.sdp.program import Block, Gauge, Matrix, Program, Term, Variables
+from optimize.channel.process import Process
+from optimize.channel.symmetry import Frame, Sector
+from optimize.families import branches
+from optimize.families.base import Formulation
+from optimize.families.branches import String
+from optimize.families.completion import with_tooth
+from optimize.linalg import Array, dagger
+from optimize.sdp.packing import congruence, pack, packed_size
+from optimize.sdp.program import Block, Gauge, Program, Term, Variables, newton_memory
 from optimize.sdp.schur import invariant_count
+from optimize.strategy import in_order
 
-_String = tuple[int, ...]
-
-
-def memory(frame: Frame, uses: int, *, superposed: bool) -> float:
-    halved = 2 if frame.real else 1
-    sizes = np.array([len(sector.pairs) for sector in frame.sectors], float)
-    ranks = np.array([len(sector.kraus) for sector in frame.sectors], float)
-    copies = max(map(len, frame.inputs))
-    gauge = ranks.max() ** (2 * uses)
-    shared = invariant_count(int(ranks @ ranks), uses) if superposed else gauge
-    front = (sizes.max() ** (2 * uses - 2) + float(shared)) / halved
-    factors = (sizes**4).sum() ** (uses - 1) / halved**2
-    jacobians = ((sizes * ranks) ** 2).sum() ** (uses - 1) * (ranks @ ranks) * copies**2
-    overhead = 2e4 * float(len(sizes)) ** uses + 500 * float(slot_sizes(frame)[0]) ** (uses - 1)
-    return 50 * front**2 + 16 * factors + 80 * jacobians / halved + overhead
+_JOINED_ROWS = 8
+_BLOCK_BYTES = 6e4  # of Python's and the solver's own, for a block however small
 
 
-def formulate(frame: Frame, uses: int, *, superposed: bool) -> Formulation:
-    program, rows = _program([frame] * uses, superposed)
-    return Formulation(program, partial(_expand, frame, uses, rows))
+@dataclass
+class _Node:
+    """A string of charges.
+
+    Attributes:
+        jet: On the support, and scaled so that the maximally mixed strategy is 1/d_in at any depth.
+        embedding: From the support to the parent's support ⊗ the sector's pairs.
+        first: The first variable of Q, which is a free matrix and λ times `centre`.
+        floor: The multiple of the identity in the centre.
+        blocks: Their places in the program, one for each group of input levels.
+    """
+
+    string: String
+    jet: Array
+    embedding: Array
+    first: int = 0
+    floor: float = 0.5
+    centre: Array = field(default_factory=lambda: np.ones((1, 1)))
+    children: list["_Node"] = field(default_factory=list)
+    blocks: list[int] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        return self.jet.shape[1]
 
 
-def sequence_program(frames: Sequence[Frame]) -> tuple[Program, float]:
-    """Seq with another frame in each slot, all of one field, and the scale of its tangent."""
-    scale = max(frame.scale for frame in frames)
-    weights = [np.array([1, frame.scale / scale]).reshape(2, 1, 1, 1) for frame in frames]
-    scaled = [
-        replace(frame, jet=frame.jet * own) for frame, own in zip(frames, weights, strict=True)
-    ]
-    return _program(scaled, False)[0], scale
+def memory(process: Process, *, superposed: bool) -> float:
+    frame, halved = process.frames[(process.uses - 1) % len(process.frames)], 1 + process.real
+    levels = [{(1.0, 1.0): 1}, *branches.sizes(process, narrow=True)]
+    if len(levels) <= process.uses:
+        return math.inf
+    gauge = max(rank for _, rank in levels[-1]) ** 2 * len(frame.sectors) / halved
+    shared = superposed and process.plain
+    if shared:
+        entries = sum(len(sector.kraus) ** 2 for sector in frame.sectors)
+        gauge = min(gauge, invariant_count(entries, process.uses) / halved)
+    size, copies = max(rows for rows, _ in levels[-2]), max(map(len, frame.inputs))
+    stored = sum(
+        count * (_BLOCK_BYTES * len(frame.inputs) + 30 * rows**4 / halved**2)
+        for level in levels[:-1]
+        for (rows, _), count in level.items()
+    )
+    ranks = sum(count * rank**2 for (_, rank), count in levels[-1].items()) / halved
+    orders = math.factorial(process.uses) if superposed and not shared else 1
+    return orders * stored + newton_memory(
+        1.2 * size**2 / halved, gauge, ranks, size * copies, free=not shared
+    )
 
 
-def _program(frames: Sequence[Frame], superposed: bool) -> tuple[Program, list[Array]]:
-    """With the rows that each block has in the dense comb."""
-    *earlier, frame = frames
-    slots = list(map(slot_basis, earlier))
-    space = _dual_combs(slots, frame.real)
-    variables = Variables(space.shape[1], frame.field)
-    gauges = _gauges(frames, superposed, variables)
-    blocks, rows = [], []
-    for string, (jet, entries, pairs) in _prefixes(earlier, slots).items():
-        used, basis = _packed_basis(space, entries, frame.real)
-        for levels in frame.inputs:
-            terms = []
+def formulate(process: Process, *, superposed: bool) -> Formulation:
+    slots, orders = process.slots, [tuple(range(process.uses))]
+    if superposed and not process.plain:
+        orders = list(itertools.permutations(range(process.uses)))
+    trees = [_tree(process, [slots[use] for use in order]) for order in orders]
+    count = 1
+    for node in (node for tree in trees for level in tree[1:] for node in level):
+        node.first, count = count, count + packed_size(node.size, process.real)
+    variables = Variables(count, process.field)
+    gauge_of = _gauges(process, variables, shared=superposed and process.plain)
+    blocks: list[Block] = []
+    for order, tree in zip(orders, trees, strict=True):
+        # Children come before their parent, so that the solver's front stays small.
+        for node in sorted(itertools.chain(*tree), key=lambda own: (*own.string, math.inf)):
+            frame = slots[order[len(node.string)]]
+            weight = 1 / (frame.d_in * len(orders))
+            made = (
+                _inner_blocks(node, frame, weight)
+                if node.children
+                else _last_blocks(node, frame, weight, _last_terms(node, process, order, gauge_of))
+            )
+            node.blocks = list(range(len(blocks), len(blocks) + len(_groups(node, frame))))
+            blocks += made
+    expand = partial(_expand_orders, slots, orders, trees)
+    if len(orders) == 1:
+        expand = partial(_expand, slots, trees[0])
+    return Formulation(Program(tuple(blocks), variables.count), expand)
+
+
+def _tree(process: Process, frames: Sequence[Frame]) -> list[list[_Node]]:
+    """The nodes at each depth, up to that before the last use."""
+    tree = [[_Node((), branches.first_jet(process), np.ones((1, 1)))]]
+    # A centre must be definite in every block. The identity is, but may have to halve with each
+    # use. So the Gram matrices of E and T are added, which fall only as in the N² bound.
+    uses = len(frames)
+    of_slope = (1 + 1 / uses) ** np.arange(uses - 1, -1, -1)
+    of_value = (1 + uses) * np.cumsum(of_slope[::-1])[::-1]
+    shares = np.column_stack([of_value, of_slope]) / (2 * of_value[0])
+    for frame, share in zip(frames[:-1], shares[1:], strict=True):
+        root = math.sqrt(frame.d_in)
+        for node in tree[-1]:
             for charge, sector in enumerate(frame.sectors):
-                last = frame.jet[:, levels][..., sector.kraus]
-                last = last[:, :, last.any(axis=(0, 1, 3))]
-                if last.size:
-                    full = jet_product(jet[:, :, None], last, _kron)
-                    terms.append(Term(full, gauges[*string, charge]))
-            blocks.append(
-                Block(
-                    size=len(entries),
-                    copies=len(levels),
-                    variables=used,
-                    basis=basis,
-                    terms=terms,
-                    weight=1 / math.prod(float(own.d_in) for own in frames),
-                    real=frame.real,
+                basis, jet = branches.on_support(branches.after_use(node.jet, frame, sector))
+                node.children.append(_Node((*node.string, charge), jet / root, basis * root))
+            traced = max(
+                np.linalg.norm(np.hstack([own.reshape(len(own), -1) for own in parts]), 2) ** 2
+                for parts in (list(_traces(node, frame, levels)) for levels in _groups(node, frame))
+            )
+            for child in node.children:
+                child.floor, flat = (
+                    node.floor / (traced * (1 + 2 / uses)),
+                    child.jet.reshape(2, child.size, -1),
                 )
-            )
-            rows.append(np.add.outer(pairs * frame.d_in, levels).ravel())
-    return Program(tuple(blocks), variables.count), rows
+                child.centre = child.floor * np.eye(child.size) + np.tensordot(
+                    share, flat @ dagger(flat), 1
+                )
+        tree.append([child for node in tree[-1] for child in node.children])
+    return tree
 
 
-def _interleaved(outer: Array) -> Array:
-    """Reshape an outer product of two arrays of equal rank into their Kronecker product."""
-    rank = outer.ndim // 2
-    order = [axis for k in range(rank) for axis in (k, k + rank)]
-    return outer.transpose(order).reshape(np.multiply(outer.shape[:rank], outer.shape[rank:]))
+def _groups(node: _Node, frame: Frame) -> Sequence[Array]:
+    """The input levels of each block. Tiny blocks cost less when they are solved as one."""
+    return [np.arange(frame.d_in)] if node.size * frame.d_in <= _JOINED_ROWS else frame.inputs
 
 
-def _kron(first: Array, second: Array) -> Array:
-    return _interleaved(np.multiply.outer(first, second))
+def _by_output(array: Array, frame: Frame, sector: Sector, levels: Array) -> Array:
+    """Rows (support, pair) as (support, input) and output, for these inputs and their outputs."""
+    split = np.zeros(
+        (len(array) // len(sector.pairs), frame.d_in * frame.d_out, array.shape[1]), array.dtype
+    )
+    split[:, sector.pairs] = array.reshape(len(split), -1, array.shape[1])
+    split = split.reshape(len(split), frame.d_in, frame.d_out, -1)[:, levels]
+    outputs = {
+        pair % frame.d_out for pair in sector.pairs.tolist() if pair // frame.d_out in levels
+    }
+    return split.reshape(-1, *split.shape[2:])[:, sorted(outputs)]
 
 
-def _prefixes(
-    frames: Sequence[Frame], slots: Sequence[Slot]
-) -> dict[_String, tuple[Array, Array, Array]]:
-    """For each string: its jet, the coordinates of its entries, and its rows in the full space."""
-    empty = np.array([[[1.0]], [[0.0]]]), np.zeros((1, 1), int), np.zeros(1, int)
-    level: dict[_String, tuple[Array, Array, Array]] = {(): empty}
-    for frame, slot in zip(frames, slots, strict=True):
-        local = [frame.local(sector) for sector in frame.sectors]
-        level = {
-            (*string, charge): (
-                jet_product(jet, local[charge], _kron),
-                _interleaved(np.add.outer(entries * len(slot.centre), slot.entries[charge])),
-                np.add.outer(pairs * frame.d_in * frame.d_out, sector.pairs).ravel(),
-            )
-            for string, (jet, entries, pairs) in level.items()
-            for charge, sector in enumerate(frame.sectors)
-        }
-    return level
+def _traces(node: _Node, frame: Frame, levels: Array) -> Iterator[Array]:
+    """For each child, the Kraus operators of Tr_out, indexed (row, output, child's row)."""
+    for child, sector in zip(node.children, frame.sectors, strict=True):
+        yield _by_output(child.embedding, frame, sector, levels)
 
 
-def _dual_combs(slots: Sequence[Slot], real: bool) -> Matrix:
-    """A basis of the Q with Tr_out Q(k) = Q(k-1) ⊗ 1, so that no equality is left to enforce."""
-    basis = sparse.coo_array(np.ones((1, 1)))
-    adjoint = mirror = np.zeros(1, int)
-    for slot in slots:
-        transposed = np.concatenate([entries.T.ravel() for entries in slot.entries])
-        centre, free = sparse.coo_array(slot.centre[:, None]), sparse.coo_array(slot.free)
-        fresh = sparse.kron(sparse.eye_array(len(mirror)), free, format="coo")
-        partners = np.add.outer(mirror * len(slot.adjoint), slot.adjoint).ravel()
-        adjoint = np.concatenate([adjoint, len(adjoint) + partners])
-        basis = sparse.hstack([sparse.kron(basis, centre, format="coo"), fresh], format="coo")
-        mirror = np.add.outer(mirror * len(transposed), transposed).ravel()
-    columns, own = basis.tocsc(), np.arange(len(adjoint))
-    first, distinct = own[own <= adjoint], own[own < adjoint]
-    symmetric = (columns[:, first] + columns[:, adjoint[first]]) / 2
-    if real:
-        return symmetric.tocsr()
-    antisymmetric = (columns[:, distinct] - columns[:, adjoint[distinct]]) / 2
-    return sparse.hstack([symmetric, antisymmetric], format="csr")  # packed as Re + Im
+def _own_variables(node: _Node, real: bool) -> Array:
+    return node.first + np.arange(packed_size(node.size, real) if node.string else 0)
 
 
-def _packed_basis(space: Matrix, entries: Array, real: bool) -> tuple[Array, Matrix]:
-    rows, columns, weights = triangle(len(entries))
-    part = space[entries[rows, columns] if real else entries.ravel()]
-    values = part.data * np.repeat(weights, np.diff(part.indptr)) if real else part.data
-    used, places = np.unique(part.indices, return_inverse=True)
-    return used, sparse.csr_array((values, places, part.indptr), shape=(part.shape[0], len(used)))
-
-
-def _gauges(
-    frames: Sequence[Frame], superposed: bool, variables: Variables
-) -> dict[_String, Gauge]:
-    rank, uses = max(frame.jet.shape[3] for frame in frames), len(frames)
-    strings = list(itertools.product(*(range(len(frame.sectors)) for frame in frames)))
-    words = [
-        reduce(
-            lambda a, b: np.add.outer(a * rank, b).ravel(),
-            [frame.sectors[q].kraus for frame, q in zip(frames, string, strict=True)],
+def _inner_blocks(node: _Node, frame: Frame, weight: float) -> Iterator[Block]:
+    for levels in _groups(node, frame):
+        rows = node.size * len(levels)
+        beside = np.eye(rows).reshape(rows, node.size, -1).swapaxes(1, 2)
+        maps = [(node, congruence(beside.swapaxes(0, 1), frame.real))]
+        maps += [
+            (child, -congruence(parts.swapaxes(0, 1), frame.real))
+            for child, parts in zip(node.children, _traces(node, frame, levels), strict=True)
+            if parts.size
+        ]
+        centre = sum(part @ pack(own.centre, frame.real) for own, part in maps)
+        yield Block(
+            size=rows,
+            copies=1,
+            variables=np.concatenate([[0], *(_own_variables(own, frame.real) for own, _ in maps)]),
+            basis=np.column_stack([centre, *(part for own, part in maps if own.string)]),
+            terms=[],
+            weight=weight,
+            real=frame.real,
         )
-        for string in strings
-    ]
-    rows = np.concatenate([np.repeat(word, len(word)) for word in words])
-    columns = np.concatenate([np.tile(word, len(word)) for word in words])
-    labels = pair_orbits(rows, columns, rank, uses) if superposed else np.arange(len(rows))
-    runs = np.split(labels, np.cumsum([len(word) ** 2 for word in words])[:-1])
-    blocks = [run.reshape(len(word), -1) for run, word in zip(runs, words, strict=True)]
-    return dict(zip(strings, variables.gauges(blocks), strict=True))
 
 
-def _expand(frame: Frame, uses: int, rows: list[Array], multipliers: Sequence[Array]) -> Array:
-    size = (frame.d_in * frame.d_out) ** (uses - 1) * frame.d_in
-    comb = np.zeros((size, size), multipliers[0].dtype)
-    for own, multiplier in zip(rows, multipliers, strict=True):
-        comb[np.ix_(own, own)] = multiplier
-    return fill_unused_sectors(comb, frame, uses - 1)
+def _last_terms(
+    node: _Node, process: Process, order: Sequence[int], gauge_of: Callable[[String, int], Gauge]
+) -> list[Term]:
+    """One for each sector of the last use, with rows (support, pair) and no spectator yet."""
+    frames, terms = [process.frames[use % len(process.frames)] for use in order], []
+    for charge, sector in enumerate(frames[-1].sectors):
+        jet = branches.closed(branches.after_use(node.jet, frames[-1], sector), process.remembers)
+        string = (*node.string, charge)
+        if list(order) != sorted(order):  # h is indexed in the order of the entries, not of time
+            places = [len(order) - 1 - use for use in order]
+            jet = jet[:, :, np.argsort(branches.words(frames, string, places))]
+            string = tuple(string[step] for step in np.argsort(order))
+        terms.append(Term(jet, gauge_of(string, jet.shape[2])))
+    return terms
+
+
+def _last_blocks(node: _Node, frame: Frame, weight: float, terms: list[Term]) -> Iterator[Block]:
+    own = _own_variables(node, frame.real)
+    centre = pack(node.centre, frame.real)[:, None]
+    if len(own) > 100:
+        basis = sparse.hstack([centre, sparse.eye_array(len(own))], format="csr")
+    else:
+        basis = np.hstack([centre, np.eye(len(centre), len(own))])
+    for levels in _groups(node, frame):
+        split = [
+            Term(
+                np.array([_by_output(part, frame, sector, levels) for part in term.jet]), term.gauge
+            )
+            for term, sector in zip(terms, frame.sectors, strict=True)
+        ]
+        yield Block(
+            size=node.size,
+            copies=len(levels),
+            variables=np.concatenate([[0], own]),
+            basis=basis,
+            terms=[term for term in split if term.jet.size],
+            weight=weight,
+            real=frame.real,
+        )
+
+
+def _gauges(process: Process, variables: Variables, shared: bool) -> Callable[[String, int], Gauge]:
+    if shared:
+        strings = itertools.product(range(len(process.frames[0].sectors)), repeat=process.uses)
+        of_string = branches.shared_gauges(process.slots, list(strings), variables)
+        return lambda string, size: of_string(string)
+    made: dict[String, Gauge] = {}
+
+    def gauge_of(string: String, size: int) -> Gauge:
+        if string not in made:
+            made[string] = variables.free_gauge(size)
+        return made[string]
+
+    return gauge_of
+
+
+def _expand(frames: Sequence[Frame], tree: list[list[_Node]], blocks: Sequence[Array]) -> Array:
+    total = sum(blocks[index].trace().real for index in tree[0][0].blocks)
+    root, supports = np.full((1, 1), total**0.5), [np.ones((1, 1))]
+    for frame, level in zip(frames, tree, strict=True):
+        wanted = block_diag(*(_root(node, frame, blocks) for node in level))
+        root = with_tooth(root, np.hstack(supports), wanted.reshape(len(wanted), -1, frame.d_in))
+        if level is not tree[-1]:
+            root, pairs = np.kron(root, np.eye(frame.d_out)), np.eye(frame.d_in * frame.d_out)
+            supports = [
+                np.kron(support, pairs[:, sector.pairs]) @ child.embedding
+                for support, node in zip(supports, level, strict=True)
+                for child, sector in zip(node.children, frame.sectors, strict=True)
+            ]
+    return root @ dagger(root)
+
+
+def _root(node: _Node, frame: Frame, blocks: Sequence[Array]) -> Array:
+    """Of the node's multipliers, indexed (support, (column, input))."""
+    parts = []
+    for index, levels in zip(node.blocks, _groups(node, frame), strict=True):
+        values, vectors = np.linalg.eigh(blocks[index])
+        part = np.zeros((node.size, frame.d_in, len(values)), vectors.dtype)
+        part[:, levels] = (vectors * np.sqrt(values.clip(0))).reshape(node.size, len(levels), -1)
+        parts.append(part)
+    return np.concatenate(parts, axis=2).swapaxes(1, 2).reshape(node.size, -1)
+
+
+def _expand_orders(
+    slots: Sequence[Frame],
+    orders: Sequence[Sequence[int]],
+    trees: Sequence[list[list[_Node]]],
+    blocks: Sequence[Array],
+) -> Array:
+    combs = (
+        _expand([slots[use] for use in order], tree, blocks)
+        for order, tree in zip(orders, trees, strict=True)
+    )
+    ends = (np.kron(comb, np.eye(slots[0].d_out)) for comb in combs)
+    return np.sum(list(map(in_order, ends, orders)), axis=0)

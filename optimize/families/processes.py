@@ -36,8 +36,7 @@ def formulate(frame: Frame, uses: int) -> Formulation:
         used = np.flatnonzero(basis.any(axis=0))
         terms = []
         if label in jets:
-            size = jets[label].shape[2]
-            gauge = variables.gauges([np.arange(size * size).reshape(size, size)])[0]
+            gauge = variables.free_gauge(jets[label].shape[2])
             terms.append(Term(jets[label][:, :, None], gauge))
         blocks.append(
             Block(
@@ -59,10 +58,7 @@ def _polynomials(slot: Slot, tower: Tower, uses: int) -> tuple[Array, Array, dic
 
     An antisymmetric real matrix stands for i times itself, as it does when packed.
     """
-    own = np.arange(len(slot.adjoint))
-    symmetric = (slot.free + slot.free[:, slot.adjoint])[:, own <= slot.adjoint] / 2
-    antisymmetric = (slot.free - slot.free[:, slot.adjoint])[:, own < slot.adjoint] / 2
-    letters = np.hstack([slot.centre[:, None], symmetric, antisymmetric]).T
+    letters, odd = slot.letters()
     powers, level = np.zeros((1, len(letters)), int), {tower.root: np.ones((1, 1, 1))}
     for _ in range(uses):
         raised = (powers + np.eye(len(letters), dtype=int)[:, None]).reshape(-1, len(letters))
@@ -77,7 +73,7 @@ def _polynomials(slot: Slot, tower: Tower, uses: int) -> tuple[Array, Array, dic
                     for a, b in np.argwhere(letter):
                         grown[target] += letter[a, b] * legs[a].T @ matrices @ legs[b]
                 level[child] = grown
-    return powers, powers[:, 1 + symmetric.shape[1] :].sum(axis=1) % 2 == 1, level
+    return powers, powers[:, odd].sum(axis=1) % 2 == 1, level
 
 
 def _jets(frame: Frame, tower: Tower, uses: int) -> dict[Label, Array]:
@@ -102,4 +98,4 @@ def _expand(frame: Frame, uses: int, labels: list[Label], blocks: Sequence[Array
     pairs = [sector.pairs for sector in frame.sectors]
     named = dict(zip(labels, blocks, strict=True))
     process = Tower(list(map(len, pairs))).expand(named, pairs, frame.d_in * frame.d_out, uses)
-    return fill_unused_sectors(process, frame, uses)
+    return fill_unused_sectors(process, [frame] * uses)

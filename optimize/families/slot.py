@@ -4,6 +4,7 @@ Only the charge sectors in which the channel has an operator are kept. Weight in
 can be moved into these by a local map that leaves the channel alone, so nothing is lost.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,14 @@ class Slot:
     centre: Array
     free: Array
     adjoint: Array
+
+    def letters(self) -> tuple[Array, Array]:
+        """The centre, then symmetric and antisymmetric rows that span `free`, and which are odd."""
+        own = np.arange(len(self.adjoint))
+        even = (self.free + self.free[:, self.adjoint])[:, own <= self.adjoint] / 2
+        odd = (self.free - self.free[:, self.adjoint])[:, own < self.adjoint] / 2
+        letters = np.hstack([self.centre[:, None], even, odd]).T
+        return letters, np.arange(len(letters)) > even.shape[1]
 
 
 def _outputs(frame: Frame) -> Array:
@@ -65,23 +74,25 @@ def slot_basis(frame: Frame) -> Slot:
     return Slot(entries, centre, free, adjoint)
 
 
-def fill_unused_sectors(operator: Array, frame: Frame, slots: int) -> Array:
+def fill_unused_sectors(operator: Array, frames: Sequence[Frame]) -> Array:
     """Extend a strategy to the dropped sectors: it meets them as it would meet the centre."""
+    for slot, frame in enumerate(frames):
+        if len(moves := _moves(frame)) > 1:
+            size, action = len(moves[0]), np.einsum("mab,mcd->acbd", moves, moves)
+            shape = (size**slot, size, len(operator) // size ** (slot + 1))
+            moved = np.tensordot(action, operator.reshape(shape * 2), ([2, 3], [1, 4]))
+            operator = moved.transpose(2, 0, 3, 4, 1, 5).reshape(operator.shape)
+    return operator
+
+
+def _moves(frame: Frame) -> list[Array]:
     kept = _outputs(frame)
-    size = kept.size
     moves = [np.diag(kept.ravel().astype(float))]
     for levels in frame.inputs:
         sources = np.flatnonzero(kept[levels[0]])
         for target in np.flatnonzero(~kept[levels[0]]):
             for source in sources:
-                move = np.zeros((size, size))
+                move = np.zeros((kept.size, kept.size))
                 move[levels * frame.d_out + target, levels * frame.d_out + source] = 1
                 moves.append(move / np.sqrt(len(sources)))
-    if len(moves) == 1:
-        return operator
-    action = np.einsum("mab,mcd->acbd", moves, moves)
-    for slot in range(slots):
-        shape = (size**slot, size, len(operator) // size ** (slot + 1))
-        moved = np.tensordot(action, operator.reshape(shape * 2), ([2, 3], [1, 4]))
-        operator = moved.transpose(2, 0, 3, 4, 1, 5).reshape(operator.shape)
-    return operator
+    return moves

@@ -11,11 +11,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from optimize.channel.symmetry import Frame
-from optimize.families.base import Formulation, jet_product
+from optimize.families.base import Formulation, jet_product, state_block
 from optimize.linalg import Array, triangular_factor
 from optimize.optimum import Populations
-from optimize.sdp.packing import pack
-from optimize.sdp.program import Block, Gauge, Program, Term, Variables
+from optimize.sdp.program import Gauge, Program, Term, Variables
 from optimize.sdp.schur import Label, Tower, charges_of, invariant_count
 
 _Jets = dict[Label, Array]  # for each block of h: (2, row, spectator, index of h)
@@ -46,10 +45,7 @@ def parallel(frame: Frame, uses: int) -> Formulation:
                 level[child] = _add_use(jets, steps, environment)
     sizes = {label: jet.shape[3] for jets in level.values() for label, jet in jets.items()}
     variables = Variables(1, frame.field)
-    gauges = {
-        label: variables.gauges([np.arange(size * size).reshape(size, size)])[0]
-        for label, size in sizes.items()
-    }
+    gauges = {label: variables.free_gauge(size) for label, size in sizes.items()}
     program = _program(list(level.values()), gauges, variables.count, frame.real)
     diagonal = inputs.dimensions == (1, 1)
     populations = partial(_populations, frame, list(level)) if diagonal else None
@@ -119,18 +115,8 @@ def _compressed(jet: Array) -> Array:
 
 def _program(groups: list[_Jets], gauges: dict[Label, Gauge], count: int, real: bool) -> Program:
     sizes = [next(iter(jets.values())).shape[1] for jets in groups]
-    blocks = [
-        Block(
-            size=1,
-            copies=size,
-            variables=np.zeros(1, int),
-            basis=pack(np.ones((1, 1, 1)), real),
-            terms=[Term(jet, gauges[label]) for label, jet in jets.items()],
-            weight=1 / sum(sizes),
-            real=real,
-        )
-        for jets, size in zip(groups, sizes, strict=True)
-    ]
+    terms = ([Term(jet, gauges[label]) for label, jet in jets.items()] for jets in groups)
+    blocks = [state_block(own, 1 / sum(sizes), real) for own in terms]
     return Program(tuple(blocks), count)
 
 

@@ -12,8 +12,9 @@ from scipy import sparse
 from scipy.linalg import eigh
 
 from optimize.linalg import Array, dagger, hermitian_part, norm
+from optimize.sdp.curvature import Curvature
 from optimize.sdp.frontal import Factor, Frontal
-from optimize.sdp.program import Point, Program
+from optimize.sdp.program import Block, Point, Program
 
 _MIXING = 1e-11  # this much of the maximally mixed strategy keeps the best h well conditioned
 
@@ -95,8 +96,12 @@ class Bracket:
 
     def _strategy_value(self, strategy: Sequence[Array], x: Array) -> float:
         """min over h of Tr(P A A†), a linear least-squares problem, solved with refinement."""
-        frontal = Frontal([block.gauge_variables for block in self._blocks], len(x))
-        factor = frontal.factor(b.curvature(p) for b, p in zip(self._blocks, strategy, strict=True))
+        factor: Factor | Curvature
+        if self._program.wide_gauge:
+            factor = Curvature(self._blocks, strategy)
+        else:
+            frontal = Frontal([block.gauge_variables for block in self._blocks], len(x))
+            factor = frontal.factor(map(Block.curvature, self._blocks, strategy))
         for _ in range(8):
             value, gradient = self._value_and_gradient(strategy, x)
             step = factor.solve(gradient)

@@ -17,6 +17,10 @@ def triangle(size: int) -> tuple[Array, Array, Array]:
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
 
+def packed_size(size: int, real: bool) -> int:
+    return size * (size + 1) // 2 if real else size * size
+
+
 def pack(matrices: Array, real: bool) -> Array:
     size = matrices.shape[-1]
     if not real:
@@ -35,25 +39,37 @@ def unpack(vectors: Array, size: int, real: bool) -> Array:
     return matrices
 
 
-def sandwich(scaling: Array, copies: int, real: bool) -> Array:
-    """The packed matrix of X → Tr_copies[W (X ⊗ 1) W], for Hermitian W."""
-    size = len(scaling) // copies
-    parts = (
-        scaling.reshape(size, copies, size, copies).transpose(1, 3, 0, 2).reshape(-1, size, size)
-    )
+def congruence(parts: Array, real: bool) -> Array:
+    """The packed matrix of X → Σ M X M†, for a stack of matrices M."""
+    _, height, size = parts.shape
     if not real:
         flat = parts.reshape(len(parts), -1)
-        product = (flat.T @ flat.conj()).reshape((size,) * 4)
-        total = product.real.transpose(0, 2, 1, 3) + product.imag.transpose(0, 2, 3, 1)
-        return total.reshape(size * size, -1)
+        return packed_map((flat.T @ flat.conj()).reshape((height, size) * 2), real)
     rows, columns, weights = triangle(size)
-    total = np.zeros((len(rows), len(rows)))
+    total = np.zeros((packed_size(height, real), len(rows)))
     for part in parts:
         left, right = part[:, rows] * (weights / 2), part[:, columns]
         start = 0
-        for row in range(size):  # row by row, so that temporaries stay in cache
-            stop = start + size - row
+        for row in range(height):  # row by row, so that temporaries stay in cache
+            stop = start + height - row
             total[start:stop] += left[row] * right[row:] + right[row] * left[row:]
             start = stop
-    total *= weights[:, None]
+    total *= triangle(height)[2][:, None]
     return total
+
+
+def packed_map(tensor: Array, real: bool) -> Array:
+    """The packed matrix of the map that takes X to Σ_ij tensor[a, i, b, j] X[i, j]."""
+    if not real:
+        total = tensor.real.transpose(0, 2, 1, 3) + tensor.imag.transpose(0, 2, 3, 1)
+        return total.reshape(len(tensor) ** 2, -1)
+    (a, b, outer), (i, j, inner) = triangle(len(tensor)), triangle(tensor.shape[1])
+    rows = tensor[a, :, b]
+    return (rows[:, i, j] + rows[:, j, i]) * (inner / 2) * outer[:, None]
+
+
+def sandwich(scaling: Array, copies: int, real: bool) -> Array:
+    """The packed matrix of X → Tr_copies[W (X ⊗ 1) W], for Hermitian W."""
+    size = len(scaling) // copies
+    parts = scaling.reshape(size, copies, size, copies).transpose(1, 3, 0, 2)
+    return congruence(parts.reshape(-1, size, size), real)

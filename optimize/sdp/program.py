@@ -6,8 +6,9 @@ Q = λ times a point of the family's dual affine space, with λ = x[0]. A A† i
 performance operator Ω(h), so the QFI is 4λ. The multipliers P_b are an optimal strategy.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,20 +19,59 @@ from optimize.linalg import Array, dagger
 from optimize.sdp.packing import pack, unpack
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
+WIDE_GAUGE = 1500  # variables of h in one block, from which its Hessian is not formed
 
 
 def compact(matrix: Matrix) -> Matrix:
     """Store a matrix in the way that multiplies faster."""
-    small = matrix.shape[0] * matrix.shape[1] < 20_000
-    return matrix.toarray() if small and sparse.issparse(matrix) else matrix
+    if (size := matrix.shape[0] * matrix.shape[1]) < 20_000:
+        return matrix.toarray() if sparse.issparse(matrix) else matrix
+    thin = not sparse.issparse(matrix) and np.count_nonzero(matrix) < size / 50
+    return sparse.csr_array(matrix) if thin else matrix
+
+
+def newton_memory(bound: float, gauge: float, gauges: float, rows: float, *, free: bool) -> float:
+    """Bytes for solving, by the variables of Q and h in the largest block, and of h in all."""
+    if free and gauge > WIDE_GAUGE:
+        return 60 * bound**2 + 1e4 * gauges
+    return 50 * (bound + gauge) ** 2 + 80 * gauge * rows**2 + 16 * gauges * (bound + gauge)
 
 
 @dataclass(frozen=True)
 class Gauge:
-    """One diagonal block of h. Its flattened entries are `basis @ x[variables]`."""
+    """One diagonal block of h. Its flattened entries are `basis @ x[variables]`.
+
+    It is `free` if it is any matrix of its field, and shares no variable with another block.
+    """
 
     variables: Array
     basis: Matrix
+    free: bool = False
+
+    @cached_property
+    def counts(self) -> Array:
+        """The entries in which each variable stands."""
+        return np.asarray(abs(self.basis).sum(axis=0))
+
+    def between(self, left: Array, right: Array) -> Array:
+        """Σ_s L_s h R_s† for each variable's h. Both are indexed (row, s, index of h)."""
+        rows, spectators, size = left.shape
+        outer = left.transpose(2, 0, 1).reshape(-1, spectators) @ dagger(
+            right.transpose(2, 0, 1).reshape(-1, spectators)
+        )
+        outer = outer.reshape(size, rows, size, rows).transpose(0, 2, 1, 3).reshape(size * size, -1)
+        return (self.transposed @ outer).reshape(-1, rows, rows)
+
+    @cached_property
+    def hermitian(self) -> bool:
+        """Otherwise h is real and antisymmetric."""
+        h = self.basis @ np.ones(self.basis.shape[1])
+        return self.basis.dtype == complex or not (h < 0).any()
+
+    @cached_property
+    def transposed(self) -> Matrix:
+        many = self.basis.shape[0] * self.basis.shape[1] > 2000
+        return sparse.csr_array(self.basis.T) if many else self.basis.T
 
 
 class Variables:
@@ -40,6 +80,9 @@ class Variables:
     def __init__(self, first: int, field: Field) -> None:
         self.count = first
         self._field = field
+
+    def free_gauge(self, size: int) -> Gauge:
+        return replace(self.gauges([np.arange(size * size).reshape(size, size)])[0], free=True)
 
     def gauges(self, labels: Sequence[Array]) -> list[Gauge]:
         """Entries with equal labels are equal, and a negative label is a zero."""
@@ -81,6 +124,12 @@ class Term:
         h = (self.gauge.basis @ x[self.gauge.variables]).reshape(size, size)
         return (self.jet[0].reshape(-1, size) @ h).reshape(self.jet.shape[1:])
 
+    def gram(self, strategy: Array) -> Array:
+        """E†PE."""
+        size = self.jet.shape[3]
+        weighted = strategy @ self.jet[0].reshape(len(strategy), -1)
+        return dagger(self.jet[0].reshape(-1, size)) @ weighted.reshape(-1, size)
+
 
 class Block:
     """One matrix inequality.
@@ -116,12 +165,16 @@ class Block:
 
     def _joined(self, parts: list[Array]) -> Array:
         flat = [part.reshape(self.rows, -1) for part in parts]
+        if len(flat) == 1:
+            return flat[0]
         return np.concatenate(flat, axis=1) if flat else np.zeros((self.rows, 0), self.dtype)
 
     def bound(self, x: Array) -> Array:
         """Q(x) ⊗ 1."""
         matrix = unpack(self.basis @ x[self.variables], self.size, self.real)
-        return matrix if self.copies == 1 else np.kron(matrix, np.eye(self.copies))
+        if self.copies == 1:
+            return matrix
+        return (matrix[:, None, :, None] * np.eye(self.copies)[:, None]).reshape(self.rows, -1)
 
     def centre(self) -> Array:
         """The bound at λ = 1 with every other variable zero."""
@@ -145,34 +198,31 @@ class Block:
     def pull_back(self, matrix: Array) -> Array:
         """The gradient of 2 Re Tr(matrix† A) in the gauge variables."""
         gradient = np.zeros(len(self.gauge_variables))
-        for index, (term, places) in enumerate(zip(self.terms, self._places, strict=True)):
+        for (term, part), places in zip(self.columns(matrix), self._places, strict=True):
             size = term.jet.shape[3]
-            part = matrix[:, self._ends[index] : self._ends[index + 1]].reshape(-1, size)
-            overlap = term.jet[0].reshape(-1, size).T @ part.conj()
+            overlap = term.jet[0].reshape(-1, size).T @ part.reshape(-1, size).conj()
             gradient[places] += 2 * (overlap.ravel() @ term.gauge.basis).real
         return gradient
+
+    def columns(self, amplitude: Array) -> Iterator[tuple[Term, Array]]:
+        """Each term with its part of A, indexed (row, spectator, index of h)."""
+        for index, term in enumerate(self.terms):
+            part = amplitude[:, self._ends[index] : self._ends[index + 1]]
+            yield term, part.reshape(term.jet.shape[1:])
 
     def jacobian(self, amplitude: Array) -> Array:
         """The derivative of A A† by each gauge variable."""
         rows = self.rows
         half = np.zeros((len(self.gauge_variables), rows, rows), self.dtype)
-        for index, (term, places) in enumerate(zip(self.terms, self._places, strict=True)):
-            _, _, spectators, size = term.jet.shape
-            part = amplitude[:, self._ends[index] : self._ends[index + 1]].reshape(rows, -1, size)
-            left = term.jet[0].transpose(2, 0, 1).reshape(-1, spectators)
-            right = part.conj().transpose(1, 2, 0).reshape(spectators, -1)
-            outer = (left @ right).reshape(size, rows, size, rows).transpose(0, 2, 1, 3)
-            flat = term.gauge.basis.T @ outer.reshape(size * size, -1)
-            half[places] += flat.reshape(-1, rows, rows)
+        for (term, part), places in zip(self.columns(amplitude), self._places, strict=True):
+            half[places] += term.gauge.between(term.jet[0], part)
         return half + dagger(half)
 
     def curvature(self, strategy: Array) -> Array:
         """The Hessian of Tr(P A A†) in the gauge variables."""
         hessian = np.zeros((len(self.gauge_variables),) * 2)
         for term, places in zip(self.terms, self._places, strict=True):
-            kraus, basis, size = term.jet[0], term.gauge.basis, term.jet.shape[3]
-            weighted = strategy @ kraus.reshape(self.rows, -1)
-            gram = dagger(kraus.reshape(-1, size)) @ weighted.reshape(-1, size)
+            gram, basis, size = term.gram(strategy), term.gauge.basis, term.jet.shape[3]
             if sparse.issparse(basis):
                 spread = sparse.kron(gram, sparse.eye_array(size), format="csc")
                 local = (basis.conj().T @ spread @ basis).toarray()
@@ -189,10 +239,16 @@ class Program:
     blocks: tuple[Block, ...]
     variables: int
 
+    @property
+    def wide_gauge(self) -> bool:
+        free = all(term.gauge.free for block in self.blocks for term in block.terms)
+        return free and max(len(block.gauge_variables) for block in self.blocks) > WIDE_GAUGE
+
 
 @dataclass(frozen=True)
 class Point:
-    """What a solver proposes. Neither part is trusted."""
+    """What a solver proposes. No part is trusted: `gap` only says when checking it may pay."""
 
     x: Array
     multipliers: tuple[Array, ...]
+    gap: float = 0.0

@@ -19,6 +19,7 @@ def _channel(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
         add("channel", nargs="?", help=f"{purpose}; without one, the backend's qubit as it waits")
     else:
         add("channel", help=purpose)
+    add("--then", action="append", default=[], metavar="CHANNEL", help="for the next use, in turn")
     add("--project", action="store_true", help="move a measured matrix to the nearest channel")
     add("--choi-order", metavar="ORDER", help="input-output (Qiskit) or output-input (Cirq)")
 
@@ -33,7 +34,12 @@ def _device(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("device").add_argument
     add("--backend", metavar="NAME", help="an offline IBM backend, such as FakeTorino")
     add("--probe-qubit", type=int, metavar="Q", help="the backend's qubit for the probe (its best)")
-    add("--process", metavar="DELAY|FILE", help="one use: 50us, 1600dt, 0.3T2, or a QASM file")
+    add(
+        "--process",
+        action="append",
+        metavar="DELAY|FILE",
+        help="one use: 50us, 1600dt, 0.3T2, or a QASM file; several take turns",
+    )
 
 
 def _errors(parser: argparse.ArgumentParser) -> None:
@@ -101,6 +107,8 @@ def parser() -> argparse.ArgumentParser:
     _problem(own := command("qfi", "the optimal QFI of each family, with a certified bracket"))
     own.add_argument("--family", help="par, seq, swi, sup or ico (all)")
     own.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
+    own.add_argument("--tolerance", type=float, help="a relative width of the bracket that will do")
+    own.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each family")
     own.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
 
     _problem(own := command("bounds", "upper bounds for any number of uses"))

@@ -5,13 +5,14 @@ import json
 import logging
 import os
 import sys
+import warnings
 from argparse import Namespace
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
 import qfisynth as qs
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._cli.inputs import aim_given, channel_given, sensor_given, source_given
@@ -75,7 +76,7 @@ def design(args: Namespace) -> int:
     return int(not report["verified"] or _missed(made))
 
 
-def _conditions(channel: Channel, aim: dict[str, Any]) -> Any:
+def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
     """Those that a design will have, as far as they tell it from another."""
     from circuits.setting import Setting
 
@@ -89,16 +90,23 @@ def _missed(made: Any) -> bool:
 
 
 def qfi(args: Namespace) -> int:
+    from optimize.algorithm import undefined
     from qfisynth._ico import gap_sentence
 
     channel, found, refusals = channel_given(args), {}, []
     for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
-        if not args.family and FAMILIES[family].tied and channel.d_in != channel.d_out:
-            _log.warning("SWI is left out, since the input and output dimensions differ")
+        if not args.family and (reason := undefined(channel, family)):
+            _log.warning("%s is left out. %s", FAMILIES[family].title, reason)
             continue
         try:
             options = {"solver": args.solver, "symmetry": not args.no_symmetry}
-            found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
+            options |= _given(args, "tolerance", "time_limit")
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
+            for warning in caught:
+                _log.warning("%s", warning.message)
+            if found[family]._interrupted:
+                break
         except TooLargeError as error:
             refusals.append(error)
     if not found:
@@ -111,7 +119,9 @@ def qfi(args: Namespace) -> int:
         for k, o in found.items()
     ]
     _show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
-    if "ico" in found:
+    if any(own._interrupted for own in found.values()):
+        raise KeyboardInterrupt
+    if "ico" in found and all(own.upper <= own.lower * (1 + 1e-5) for own in found.values()):
         gap = gap_sentence(found["sup"].qfi, found["ico"].qfi) if "sup" in found else "Sup has one."
         _log.info("No circuit is known for ICO. %s", gap)
     return int(bool(refusals) or not all(own.certified for own in found.values()))
@@ -135,7 +145,7 @@ def bounds(args: Namespace) -> int:
         ).qfi
         rows.append(("Seq at least", f"{data['reached']:.8g} (on {args.qubits} qubits)"))
     rows.append(("for large N", f"{found.coefficient:.8g} {power} ({found.scaling} scaling)"))
-    _show(args, data, text_table(rows))
+    _show(args, data, text_table(rows + [("note", note) for note in found.notes]))
     return 0
 
 

@@ -6,40 +6,45 @@ from argparse import Namespace
 from typing import Any
 
 import qfisynth as qs
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError
 from qfisynth._cli.values import time_of
 from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_real
 from qfisynth._noises import RateCurve
-from qfisynth._spec import channel_of, given_settings, source_named
+from qfisynth._spec import Source, channel_of, given_settings, source_named, sources_named
 
 _log = logging.getLogger("qfisynth")
 _ERRORS = ("cnot_error", "gate_error", "readout_error", "memory")
 
 
-def source_given(args: Namespace) -> str | ChannelFile:
-    return source_named(args.channel, project=args.project, order=args.choi_order)
+def source_given(args: Namespace) -> Source:
+    return sources_named([args.channel, *args.then], project=args.project, order=args.choi_order)
 
 
-def channel_given(args: Namespace) -> Channel:
+def channel_given(args: Namespace) -> Dynamics:
     if args.channel is None:
-        if args.backend is None or time_of(args.process or "") is None:
+        waits = [own for own in args.process or [] if time_of(own) is not None]
+        if args.backend is None or args.then or not waits or waits != args.process:
             raise InputError("name a channel, or give --backend and a delay such as --process 50us")
-        return qs.channels.from_backend(args.backend, args.probe_qubit, t=_seconds(args, None))
+        times = [_seconds(own, args, None) for own in waits]
+        longest = qs.channels.from_backend(args.backend, args.probe_qubit, t=max(times))
+        qubit = longest._origins[0].qubit
+        return qs.sequence(qs.channels.from_backend(args.backend, qubit, t=t) for t in times)
     channel = channel_of(source_given(args))
-    for note in channel.notes if isinstance(channel._curve, RateCurve) else ():
-        _log.info("%s: %s", channel.name, note)
+    for entry in channel.entries:
+        for note in entry.notes if isinstance(entry._curve, RateCurve) else ():
+            _log.info("%s: %s", entry.name, note)
     return channel
 
 
-def aim_given(args: Namespace, channel: Channel | None) -> dict[str, Any]:
+def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
     """Those of `errors`, `backend`, `process`, `probe_qubit` and `spread` that were given."""
     aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
     if any(getattr(args, name, None) is not None for name in _ERRORS):
         aim["errors"] = _errors(args)
     if args.process is not None and getattr(args, "channel", "saved") is not None:
-        aim["process"] = _process(args, channel)
+        aim["process"] = [_process(own, args, channel) for own in args.process]
     return {name: value for name, value in aim.items() if value is not None}
 
 
@@ -57,8 +62,10 @@ def sensor_given(args: Namespace) -> tuple[Any, dict[str, Any]]:
     return (lambda wait: channel_of(source, t=wait)), aim
 
 
-def _time_is_open(source: str | ChannelFile) -> bool:
+def _time_is_open(source: Source) -> bool:
     """Only the noise of relaxation and of jump operators grows with the time."""
+    if isinstance(source, tuple):
+        return all(map(_time_is_open, source))
     if isinstance(source, ChannelFile):
         return "jumps" in source.fields and "t" not in source.fields
     settings = given_settings(source, {})
@@ -72,24 +79,24 @@ def _errors(args: Namespace, **time: float) -> Any:
         source = source_named(args.memory)
         if isinstance(source, ChannelFile):  # a memory has no signal, so its file need give none
             still = {} if "derivative" in source.fields else {"generator": [[0, 0], [0, 0]]}
-            memory = source(**still, **time).kraus
+            memory = source(**still, **time)
         else:
-            memory = channel_of(source, **{"phi": 0.0, **given_settings(source, time)}).kraus
+            memory = channel_of(source, **{"phi": 0.0, **given_settings(source, time)})
     readout = flips[0] if len(flips) == 1 else flips
     return qs.Errors(args.cnot_error or 0.0, args.gate_error or 0.0, readout, memory)
 
 
-def _seconds(args: Namespace, channel: Channel | None) -> float:
+def _seconds(text: str, args: Namespace, channel: Dynamics | None) -> float:
     from circuits.devices.backends import as_device
     from circuits.devices.quality import checked_qubit
 
-    number, unit = time_of(args.process) or (0.0, "s")
+    number, unit = time_of(text) or (0.0, "s")
     if unit == "s":
         return number
     qubit = args.probe_qubit
-    qubit = channel._origin.qubit if qubit is None and channel and channel._origin else qubit
+    qubit = channel._origins[0].qubit if qubit is None and channel and channel._origins else qubit
     if args.backend is None or (unit != "dt" and qubit is None):
-        raise InputError(f"--process {args.process} needs --backend and --probe-qubit")
+        raise InputError(f"--process {text} needs --backend and --probe-qubit")
     device = as_device(args.backend)
     if unit == "dt":
         return number * (device.dt or 0.0)
@@ -98,23 +105,25 @@ def _seconds(args: Namespace, channel: Channel | None) -> float:
     return number * device.coherence[qubit][unit == "t2"]
 
 
-def _process(args: Namespace, channel: Channel | None) -> Any:
+def _process(text: str, args: Namespace, channel: Dynamics | None) -> Any:
     from qiskit.circuit import QuantumCircuit
 
     from qfisynth._files.circuits import as_circuit
 
-    if (length := time_of(args.process)) and not os.path.exists(args.process):
+    if (length := time_of(text)) and not os.path.exists(text):
         process, steps = QuantumCircuit(1), length[1] == "dt"
-        process.delay(*((round(length[0]), 0) if steps else (_seconds(args, channel), 0, "s")))
+        process.delay(
+            *((round(length[0]), 0) if steps else (_seconds(text, args, channel), 0, "s"))
+        )
         return process
-    if args.process.replace(".", "").replace("e-", "").isdigit():
-        raise InputError(f"--process {args.process} needs a unit, as in 50us or 1600dt")
-    written = as_circuit("process", args.process)
+    if text.replace(".", "").replace("e-", "").isdigit():
+        raise InputError(f"--process {text} needs a unit, as in 50us or 1600dt")
+    written = as_circuit("process", text)
     # A file for a device may name one qubit among many.
     used = [q for q in written.qubits if any(q in item.qubits for item in written.data)]
     process = QuantumCircuit(used if written.layout and used else written.qubits)
     for item in written.data:
         if item.clbits:
-            raise InputError(f"{args.process} must not measure")
+            raise InputError(f"{text} must not measure")
         process.append(item)
     return process

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Channel, Dynamics
 from optimize.channel.choi import input_dimension
 from optimize.channel.foreign import as_choi, in_our_order
 from optimize.channel.operators import as_array, exact_kraus
 from optimize.channel.repair import repaired_choi
+from optimize.channel.sequence import sequence
 from optimize.errors import InputError, one_of
 from qfisynth._files.matlab import read_mat
 from qfisynth._files.npz import read_npz
@@ -28,7 +29,8 @@ _FORMS = {
     ("jumps", "generator"): ("phi", "t", "hamiltonian"),
 }
 _FLAGS, _WORDS = ("noise_first", "project"), ("order", "axis")
-_KEYS = list(dict.fromkeys(key for pair, rest in _FORMS.items() for key in (*pair, *rest, "axis")))
+_KEYS = list(dict.fromkeys(key for pair, rest in _FORMS.items() for key in (*pair, *rest)))
+_KEYS += ["axis", "environment", "sequence"]
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,16 @@ class ChannelFile:
         digest = hashlib.sha256(data + (repr(sorted(given.items())).encode() if given else b""))
         return cls(as_path(path).name, _fields(data, path) | given, digest.hexdigest())
 
-    def __call__(self, **settings: Any) -> Channel:
+    def __call__(self, **settings: Any) -> Dynamics:
         try:
+            if "sequence" in self.fields:
+                return _sequence(self.fields, settings, self.name)
             return _built(self.fields | settings, self.name)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
 
-def load_channel(path: PathLike, *, order: str | None = None, project: bool = False) -> Channel:
+def load_channel(path: PathLike, *, order: str | None = None, project: bool = False) -> Dynamics:
     """Read a channel from a JSON, YAML, NumPy .npz or MATLAB .mat file.
 
     `order` and `project` are those of `Channel.from_choi`, and may also be keys of the file.
@@ -91,6 +95,9 @@ def _canonical(raw: Any) -> dict[str, Any]:
     for written, value in raw.items():
         if (key := _key(written)) in fields:
             raise InputError(f"the key {key!r} appears twice")
+        if key == "sequence":
+            fields[key] = _entries(value)
+            continue
         if key in (*_FLAGS, *_WORDS):
             word = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
             fields[key] = parse_flag(key, word) if key in _FLAGS else str(word)
@@ -101,6 +108,27 @@ def _canonical(raw: Any) -> dict[str, Any]:
                 raise InputError(f"{key} must be one real number")
             fields[key] = fields[key].item().real
     return fields
+
+
+def _entries(listed: Any) -> list[dict[str, Any]]:
+    if not isinstance(listed, list) or not listed or not all(isinstance(e, dict) for e in listed):
+        raise InputError("sequence must be a list of channels, each with its own keys")
+    entries = [_canonical(entry) for entry in listed]
+    if any("sequence" in entry for entry in entries):
+        raise InputError("a sequence cannot hold another")
+    pairs = zip(entries, listed, strict=True)
+    return [_in_numpy_order(own, raw, own.pop("axis", "first")) for own, raw in pairs]
+
+
+def _sequence(fields: dict[str, Any], settings: dict[str, Any], name: str) -> Dynamics:
+    """Keys beside `sequence` hold for each entry that does not have its own."""
+    shared, entries = {k: v for k, v in fields.items() if k != "sequence"}, []
+    for number, own in enumerate(fields["sequence"], start=1):
+        try:
+            entries.append(_built(shared | own | settings, f"{name}, entry {number}"))
+        except InputError as error:
+            raise InputError(f"entry {number}: {error}") from None
+    return sequence(entries, name=name)
 
 
 def _numbers(key: str, value: Any) -> Any:
@@ -150,10 +178,14 @@ def _plausible(fields: dict[str, Any]) -> bool:
     stack = next((fields[key] for key in ("kraus", "noise", "jumps") if key in fields), None)
     if stack is None or stack.ndim != 3 or not stack.size or max(stack.shape[1:]) > 1024:
         return False
+    rows, levels = (
+        len(np.atleast_1d(fields.get("generator", []))),
+        max(np.shape(fields.get("environment", 0)), default=1),
+    )
     if "jumps" in fields:
-        return stack.shape[1:] == np.shape(fields.get("generator", 0))
+        return stack.shape[1] == stack.shape[2] in (rows, rows * levels)
     size = stack.shape[1 if fields.get("noise_first") else 2]
-    if np.shape(fields.get("generator", np.eye(size))) != (size, size):
+    if "generator" in fields and size not in (rows, rows * levels):
         return False
     try:
         exact_kraus("kraus", stack)
@@ -170,7 +202,7 @@ def _built(fields: dict[str, Any], name: str) -> Channel:
     if (partner := next((key for key in partners if key in fields), None)) is None:
         raise InputError(f"{form} needs the key {' or '.join(partners)} beside it")
     options = {key: value for key, value in fields.items() if key not in (form, partner)}
-    if stray := [key for key in options if key not in _FORMS[form, partner]]:
+    if stray := [key for key in options if key not in (*_FORMS[form, partner], "environment")]:
         raise InputError(f"the key {stray[0]} does not go with {form} and {partner}")
     if partner == "derivative" and options.pop("t", 1) != 1:
         raise InputError(f"t does not go with {form}: the derivative already includes it")

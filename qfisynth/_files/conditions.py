@@ -19,7 +19,7 @@ from synth.plan import Plan
 def conditions_data(own: Conditions) -> dict[str, Any]:
     process = None
     if own.process is not None:
-        data = to_qpy(own.process)
+        data = to_qpy(*own.process)
         process = {
             "qpy": base64.b64encode(data).decode(),
             "sha256": hashlib.sha256(data).hexdigest(),
@@ -49,8 +49,8 @@ def conditions_of(saved: dict[str, Any] | None, plan: Plan) -> Conditions:
     )
 
 
-def _process(saved: dict[str, str]) -> QuantumCircuit:
+def _process(saved: dict[str, str]) -> list[QuantumCircuit]:
     data = base64.b64decode(saved["qpy"])
     if hashlib.sha256(data).hexdigest() != saved["sha256"]:  # QPY trusts its own lengths
         raise InputError("it is damaged: its process has changed")
-    return qpy.load(io.BytesIO(data))[0]
+    return list(qpy.load(io.BytesIO(data)))

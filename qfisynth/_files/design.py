@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from optimize.channel import Channel
-from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
-from optimize.channel.forms import Origin
-from optimize.channel.operators import as_array, as_operators, exact_kraus
+from optimize.channel import Dynamics
+from optimize.channel.operators import as_array
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
 from optimize.optimum import Optimum, Populations
 from optimize.strategy import Strategy
 from qfisynth._comparison import TITLES
 from qfisynth._files.conditions import conditions_data, conditions_of
-from qfisynth._noises import RateCurve
+from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._record import METHODS, Record
 from synth.budget import Budget
 from synth.embedding import probe_qubits
@@ -26,7 +24,6 @@ from synth.plan import Plan
 from synth.readout import Readout
 
 FORMAT_VERSION = 2
-_CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
 _SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
 
 
@@ -43,8 +40,7 @@ def _decoded(mapping: dict[str, Any]) -> Array | dict[str, Any]:
 
 
 def to_json(record: Record, digests: dict[str, str]) -> str:
-    channel, curve, optimum = record.channel, record.channel._curve, record.optimum
-    kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
+    optimum = record.optimum
     content = {
         "format": "qfisynth design",
         "format_version": FORMAT_VERSION,
@@ -53,11 +49,7 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
             for field in fields(record)
             if field.name != "shorter"
         },
-        "channel": {
-            **_public(channel),
-            "curve": kind and {"kind": kind, **vars(curve)},
-            "origin": channel._origin,
-        },
+        "channel": channel_data(record.channel),
         "conditions": conditions_data(record.conditions),
         "plan": vars(record.plan),
         "optimum": optimum and _public(optimum),
@@ -96,7 +88,7 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
 
 
 def _record(content: dict[str, Any]) -> Record:
-    channel = _channel(content["channel"])
+    channel = channel_of_data(content["channel"])
     plan, before = _plan(content["plan"], channel), content["cnots_before_schmidt"]
     bound, conditions = content["upper_bound"], conditions_of(content["conditions"], plan)
     if (bound is None) and not content["optimum"]:
@@ -145,31 +137,7 @@ def _readout(saved: dict[str, Any], plan: Plan) -> Readout:
     return Readout(gates, str(saved["method"]), real_number("fisher", saved["fisher"]))
 
 
-def _channel(saved: dict[str, Any]) -> Channel:
-    kraus, derivative = (as_operators(key, saved[key]) for key in ("kraus", "derivative"))
-    if np.abs(exact_kraus("kraus", kraus) - kraus).max() > 1e-10 or kraus.shape != derivative.shape:
-        raise InputError("it is damaged: its operators do not make a channel")
-    phi, settings, curve = real_number("phi", saved["phi"]), dict(saved["curve"] or {}), None
-    if settings:
-        own: Curve = _CURVES[settings.pop("kind")](**settings)
-        if (
-            exact_kraus("its curve", as_operators("its curve", own(phi))).shape[1:]
-            != kraus.shape[1:]
-        ):
-            raise InputError("it is damaged: its curve does not match its operators")
-        curve = own
-    origin = saved["origin"] and Origin(
-        str(saved["origin"][0]),
-        whole_number("a qubit", saved["origin"][1], 0),
-        real_number("a time", saved["origin"][2], 0),
-    )
-    notes = tuple(map(str, saved["notes"]))
-    return Channel(
-        kraus, derivative, phi, str(saved["name"]), notes, _curve=curve, _origin=origin or None
-    )
-
-
-def _plan(saved: dict[str, Any], channel: Channel) -> Plan:
+def _plan(saved: dict[str, Any], channel: Dynamics) -> Plan:
     uses, width = whole_number("uses", saved["uses"], 1), whole_number("width", saved["width"], 1)
     family = one_of("family", saved["family"], ("par", "seq", "swi", "sup"))
     teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
@@ -196,7 +164,7 @@ def _gates(saved: list[Any], width: int) -> Gates:
     return tuple(gates)
 
 
-def _optimum(saved: dict[str, Any], channel: Channel, plan: Plan) -> Optimum:
+def _optimum(saved: dict[str, Any], channel: Dynamics, plan: Plan) -> Optimum:
     lower, upper, residual = (
         real_number(k, saved[k], 0) for k in ("lower", "upper", "saddle_residual")
     )
@@ -213,7 +181,7 @@ def _optimum(saved: dict[str, Any], channel: Channel, plan: Plan) -> Optimum:
     )
 
 
-def _solve_again(channel: Channel, plan: Plan) -> Strategy:
-    from optimize.algorithm import optimal_qfi  # loading a design must not need a solver
+def _solve_again(channel: Dynamics, plan: Plan) -> Strategy:
+    from optimize.algorithm import optimum_of  # loading a design must not need a solver
 
-    return optimal_qfi(channel, plan.uses, plan.family).strategy
+    return optimum_of(channel, plan.uses, plan.family).strategy

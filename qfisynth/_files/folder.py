@@ -1,10 +1,13 @@
 """The folder that holds a saved design, and the rule for what may be replaced in it."""
 
 import hashlib
+import itertools
 from pathlib import Path
 
+import numpy as np
+
 from circuits.conditions import Conditions
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError
 from optimize.linalg import norm
 from qfisynth._files.atomic import require_writable, write_atomically
@@ -39,7 +42,7 @@ def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
 
 
 def require_free(
-    folder: Path, channel: Channel, uses: int, family: str, overwrite: bool, conditions: Conditions
+    folder: Path, channel: Dynamics, uses: int, family: str, overwrite: bool, conditions: Conditions
 ) -> None:
     """Only an untouched design for the same problem is replaced unasked."""
     require_writable(folder)
@@ -55,7 +58,8 @@ def require_free(
         raise InputError(
             f"{folder / present[0]} exists, and is not from a design; {remedy}"
         ) from None
-    pairs = [(old.channel.kraus, channel.kraus), (old.channel.derivative, channel.derivative)]
+    parts = ([own._start, *itertools.chain(*own._steps)] for own in (old.channel, channel))
+    pairs = itertools.zip_longest(*parts, fillvalue=np.zeros(0))
     same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)
     same = same and old.conditions.aim == conditions.aim
     if not same or (old.plan.uses, old.plan.family) != (uses, family):

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from optimize.algorithm import optimal_qfi
-from optimize.channel import Channel
+from optimize.algorithm import optimum_of
+from optimize.channel import Channel, Dynamics
 from optimize.errors import InputError, NoRoomError, one_of, whole_number
 from optimize.families import FAMILIES
+from optimize.linalg import Array
 from optimize.machine import blas_threads
 from qfisynth._files.channel import ChannelFile
-from qfisynth._spec import channel_of, given_settings, setting_names, source_named
+from qfisynth._spec import Source, channel_of, given_settings, setting_names, source_named
 from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, NO_ROOM, Row
 
 MAX_POINTS = 1_000_000
@@ -28,16 +29,16 @@ MAX_POINTS = 1_000_000
 class Job:
     """What all points share. `cnots` holds the options of `design`, if counts are wanted."""
 
-    channel: str | Channel | Callable[..., Channel]
+    channel: Source | Dynamics | Callable[..., Dynamics]
     label: str
     fingerprint: str
     unscaled_fingerprint: str  # blind to a tiny derivative; a table that bears it still resumes
     cnots: dict[str, Any] | None
 
-    def build(self, settings: Mapping[str, Any]) -> Channel:
-        if isinstance(self.channel, str):
+    def build(self, settings: Mapping[str, Any]) -> Dynamics:
+        if isinstance(self.channel, str | tuple):
             return channel_of(self.channel, **settings)
-        return self.channel if isinstance(self.channel, Channel) else self.channel(**settings)
+        return self.channel if isinstance(self.channel, Dynamics) else self.channel(**settings)
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,14 @@ def laid_out(
     if not isinstance(settings, Mapping):
         raise InputError("settings must map names to values, as in {'p': [0.1, 0.2]}")
     if isinstance(channel, str | os.PathLike):
-        channel = source_named(os.fspath(channel))
+        channel = [channel]
+    if isinstance(channel, list | tuple):
+        if not channel or not all(isinstance(c, str | os.PathLike | ChannelFile) for c in channel):
+            raise InputError("a list must hold names or files; join Channels by qfisynth.sequence")
+        read = (c if isinstance(c, ChannelFile) else source_named(os.fspath(c)) for c in channel)
+        channel = tuple(read) if len(channel) > 1 else next(read)
     axes = {str(name): _listed(name, values) for name, values in settings.items()}
-    if isinstance(channel, str | ChannelFile):
+    if isinstance(channel, str | ChannelFile | tuple):
         axes = {one_of("setting", name, setting_names(channel)): own for name, own in axes.items()}
     if clash := set(axes) & set(FIXED_COLUMNS):
         raise InputError(
@@ -94,6 +100,9 @@ def laid_out(
 
 def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple[str, Any]:
     """The channel's label, and what tells it from any other."""
+    if isinstance(channel, tuple):
+        labels, identities = zip(*(_identified(own, axes, scaled) for own in channel), strict=True)
+        return " then ".join(labels), identities
     if isinstance(channel, ChannelFile):
         if scaled:
             channel()  # a bad file is refused now, and not at each point
@@ -101,7 +110,7 @@ def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple
     if isinstance(channel, str):
         fixed = given_settings(channel, dict.fromkeys(axes))
         return channel, [channel.partition(":")[0].lower(), sorted(fixed.items())]
-    if isinstance(channel, Channel):
+    if isinstance(channel, Dynamics):
         if axes:
             raise InputError("a Channel has no settings to vary; pass the function that builds it")
         return channel.name, _digits(channel, scaled)
@@ -120,16 +129,25 @@ def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple
     return label, [label, samples]
 
 
-def _digits(channel: Channel, scaled: bool) -> str:
+def _digits(channel: Dynamics, scaled: bool) -> str:
+    state = "" if channel.environment is None else _rounded(channel.environment.astype(complex))
+    return "".join(_action(entry, scaled) for entry in channel.entries) + state
+
+
+def _rounded(array: Array) -> str:
+    return json.dumps((array.view(float).round(7) + 0.0).tolist())
+
+
+def _action(channel: Channel, scaled: bool) -> str:
     """The action on one generic state, rounded so that the platform's last bits do not matter."""
-    state = np.exp(1j * np.arange(channel.d_in) ** 2) * np.arange(1, channel.d_in + 1)
+    levels = np.arange(channel.kraus.shape[2])
+    state = np.exp(1j * levels**2) * (levels + 1)
     out, slope = channel.kraus @ state, channel.derivative @ state
     size = float(np.abs(channel.derivative).max())
     unit = float(f"{size:.3g}") if scaled and size and not 1e-2 < size < 1e2 else None
     slope = slope / (unit or 1)
     half = slope.T @ out.conj()
-    parts = np.array([out.T @ out.conj(), half + half.conj().T]).view(float)
-    return json.dumps((parts.round(7) + 0.0).tolist()) + str(unit or "")
+    return _rounded(np.array([out.T @ out.conj(), half + half.conj().T])) + str(unit or "")
 
 
 def blank_row(job: Job, point: Point, error: str = "") -> Row:
@@ -157,7 +175,7 @@ def computed(job: Job, point: Point) -> Row:
     try:
         with blas_threads(1):
             channel = job.build(point.settings)
-            best = optimal_qfi(channel, point.uses, point.family)
+            best = optimum_of(channel, point.uses, point.family)
             results = {"qfi": best.qfi, "lower": best.lower, "upper": best.upper}
             if not best.certified:
                 results["error"] = "the bracket is wider than promised"

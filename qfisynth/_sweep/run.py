@@ -2,13 +2,13 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import fields
 from typing import Any
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.machine import core_count
@@ -23,7 +23,7 @@ _log = logging.getLogger("qfisynth")
 
 
 def sweep(
-    channel: PathLike | Channel | Callable[..., Channel],
+    channel: PathLike | Sequence[Any] | Dynamics | Callable[..., Dynamics],
     settings: Mapping[str, Any] | None = None,
     *,
     uses: int | Iterable[int] = 2,
@@ -37,7 +37,7 @@ def sweep(
 
     Args:
         channel: A built-in as the command line names it, a file, a `Channel`, or a function from
-            the settings to a `Channel`.
+            the settings to a `Channel`. A list of names and files is a sequence.
         settings: The values of each setting. An ensemble is "random" with {"seed": range(n)}.
         cnots: Also compile a design at each point. A mapping gives options for `design`.
         out: A CSV file that rows go to as they finish. The same sweep resumes from it.

@@ -11,7 +11,7 @@ from synth.budget import Budget
 from synth.frames import Use
 from synth.search.ansatz import Ansatz
 from synth.search.kernel import USE, Free
-from synth.search.lengthen import SEED_USES, Train, lengthened, seeded
+from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
 from synth.search.long import FLOOR
 from synth.search.task import Task, chain_objective
 from synth.search.walkers import WALKERS, until_interrupt, walker_pool
@@ -41,9 +41,9 @@ def bounded_isometries(
     require_memory(
         1000.0 * WALKERS * 4 ** min(qubits, 60) * uses, f"{uses} uses on {qubits} qubits"
     )
-    sheds, count = qubits > use.qubits, min(uses, SEED_USES)
+    sheds, count = qubits > use.qubits, in_step(SEED_USES, uses, len(use.steps))
     shape = count, 2**qubits, 2 ** (qubits - sheds)
-    blank = _FreeTeeth(np.tile([USE, 0, 0], (count, 1)), np.zeros(shape, use.kraus.dtype), qubits)
+    blank = _FreeTeeth(np.tile([USE, 0, 0], (count, 1)), np.zeros(shape, use.dtype), qubits)
 
     def tasks(repeats: Sequence[int]) -> Task:
         goal = Free(chain_objective(use, repeats, ceiling(sum(repeats)), sheds, FLOOR))
@@ -55,7 +55,7 @@ def bounded_isometries(
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         stages: list[Train] = [seeded(tasks([1] * count), draw, pool, budget.effort)]
         with until_interrupt(pool, keeps=True):
-            for longer in lengthened(stages[0], uses, tasks, pool, budget.effort):
+            for longer in lengthened(stages[0], uses, len(use.steps), tasks, pool, budget.effort):
                 stages.append(longer)
         ending = pool.ending
     best = max(stages, key=lambda own: own.ansatz.value * ceiling(own.uses) * (1 + 1e-9 * own.uses))

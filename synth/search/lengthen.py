@@ -1,7 +1,7 @@
 """Long sequential strategies: fit a few uses from scratch, then repeat teeth and refit.
 
 Up to some fifty uses each has a tooth of its own. Beyond that, one tooth in the middle serves all
-the further uses, so there is no more to fit however many they are.
+the further uses, so there is no more to fit however many they are. That needs equal uses.
 """
 
 import logging
@@ -21,6 +21,7 @@ _log = logging.getLogger("qfisynth")
 SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
 _DISTINCT = 50  # more teeth than this gain under 1%
 _GROWTH = 5  # adding more than one use in five starts the fit too far from its optimum
+_LONGEST_STRIDE = 4  # teeth are repeated by whole periods of a sequence, if those are this short
 _PATIENCE = 1e5  # long circuits climb slowly, and short patience would end each fit at once
 # Evaluations to tell starts apart, and to finish the best of them.
 _GLANCE, _SEED_FIT, _STAGE_FIT = 150, 800, 1500
@@ -120,13 +121,23 @@ def _with_more_repeats(
     )
 
 
+def _stride(period: int) -> int:
+    return period if period <= _LONGEST_STRIDE else 1
+
+
+def in_step(length: int, uses: int, period: int) -> int:
+    """The most uses, up to a length, that whole periods of a sequence lengthen to all."""
+    return uses if uses <= length else length - (length - uses) % _stride(period)
+
+
 def lengthened(
-    train: Train, uses: int, tasks: Tasks, pool: WalkerPool, effort: float
+    train: Train, uses: int, period: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Iterator[Train]:
     """Each stage on the way to `uses`, for as long as there is time."""
     while train.uses < uses and not pool.stopped():
-        more = min(max(1, train.uses // _GROWTH), uses - train.uses)
-        if train.uses < _DISTINCT or uses <= 1.2 * _DISTINCT:
+        stride = _stride(period)
+        more = min(stride * max(1, train.uses // (_GROWTH * stride)), uses - train.uses)
+        if train.uses < _DISTINCT or uses <= 1.2 * _DISTINCT or period > 1:
             train = _with_more_teeth(train, more, tasks, pool, effort)
         else:
             # A tooth that has not yet learnt to hand on its own output is repeated only a little.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.machine import require_memory
 from synth.budget import Budget
 from synth.embedding import probe_qubits
@@ -15,7 +15,7 @@ from synth.gates import Gate
 from synth.plan import Plan
 from synth.search.controlled import controlled_plan
 from synth.search.layers import layered
-from synth.search.lengthen import SEED_USES, Train, lengthened, seeded
+from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
 from synth.search.strategies import Fitted, Found, IdealProblem
 from synth.search.structure import prune, thin
 from synth.search.task import Task, chain_objective, strategy_skeleton
@@ -70,7 +70,7 @@ class _Long:
 
     def task(self, shape: _Shape, repeats: Sequence[int]) -> Task:
         uses, budget, use = sum(repeats), self.problem.budget, self.use(shape.qubits)
-        size = 100.0 * WALKERS * 4**shape.qubits * self.problem.uses
+        size = 100.0 * WALKERS * len(use.hidden.start) * 4**shape.qubits * self.problem.uses
         require_memory(size, f"a search over {self.problem.uses} uses", "Try fewer qubits.")
         skeleton = strategy_skeleton(use, 1, "seq", shape.qubits - 1)
         # Errors add up over the uses, so on the way to the full length the aim is finer.
@@ -90,7 +90,7 @@ class _Long:
         )
 
     def seed(self, shape: _Shape, pool: WalkerPool) -> Train:
-        uses = min(self.problem.uses, SEED_USES)
+        uses = in_step(SEED_USES, self.problem.uses, self.problem.channel._period)
         task = self.task(shape, [1] * uses)
         teeth = [(min(shape.cnots, 2 * shape.qubits), shape.qubits)] + [
             (shape.cnots, shape.qubits)
@@ -120,13 +120,13 @@ class _Long:
 
 
 def search_long(
-    channel: Channel, uses: int, ceiling: Callable[[int], float], budget: Budget, *, known: bool
+    channel: Dynamics, uses: int, ceiling: Callable[[int], float], budget: Budget, *, known: bool
 ) -> tuple[Found, dict[int, float]]:
     """A good plan, and the QFI that was reached at each smaller number of uses.
 
     If the optimum is `known`, one more qubit is tried before the tolerance is given up.
     """
-    probe = probe_qubits(channel)
+    probe, period = probe_qubits(channel), channel._period
     usual = probe + _SPARE + known
     qubits = min(budget.max_qubits or usual, probe + _MOST_SPARE)
     long = _Long(IdealProblem(channel, uses, "seq", replace(budget, max_qubits=qubits)), ceiling)
@@ -134,7 +134,8 @@ def search_long(
     # However short the time, the answer is no worse than with no CNOT at all.
     with walker_pool(budget.seed, workers=budget.workers) as pool:
         first = long.seed(bare, pool)
-        plain = lengthened(first, min(uses, 50), partial(long.task, bare), pool, 0.2)
+        length = min(uses, 50) if period == 1 else uses
+        plain = lengthened(first, length, period, partial(long.task, bare), pool, 0.2)
         stages = [(bare, own) for own in (first, *plain)]
         interrupted = pool.interrupted
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
@@ -143,12 +144,15 @@ def search_long(
         controlled = None
         with until_interrupt(pool, keeps=True):
             free = budget.max_cnots is None and budget.coupling_map is None
-            if free and qubits >= _CONTROLLED_QUBITS and channel.d_in == channel.d_out == 2:
+            simple = channel._plain and channel.d_in == channel.d_out == 2
+            if free and simple and qubits >= _CONTROLLED_QUBITS:
                 controlled = controlled_plan(
-                    channel, uses, qubits, ceiling(uses), budget.seed, pool.stopped
+                    channel.entries[0], uses, qubits, ceiling(uses), budget.seed, pool.stopped
                 )
             _fit_stages(long, pool, stages)
-        shape, train = max(stages, key=lambda own: long.qfi(own[1]) * (1 + 1e-9 * own[1].uses))
+        # Uses that go to waste must be whole periods, or each tooth would meet another entry.
+        usable = [own for own in stages if (uses - own[1].uses) % period == 0] or stages
+        shape, train = max(usable, key=lambda own: long.qfi(own[1]) * (1 + 1e-9 * own[1].uses))
         with until_interrupt(pool, keeps=True):
             train = _pruned(long, shape, train, pool)
         shorter = {
@@ -177,9 +181,8 @@ def _fit_stages(long: _Long, pool: WalkerPool, stages: list[tuple[_Shape, Train]
     shape, train = max(ranked, key=lambda own: round(own[1].ansatz.value, 5))
     if train.ansatz.value >= enough and train.uses < problem.uses:
         train = _pruned(long, shape, train, pool)  # while it is short, and before it is repeated
-    for longer in lengthened(
-        train, problem.uses, partial(long.task, shape), pool, problem.budget.effort
-    ):
+    tasks, period = partial(long.task, shape), problem.channel._period
+    for longer in lengthened(train, problem.uses, period, tasks, pool, problem.budget.effort):
         stages.append((shape, longer))
 
 

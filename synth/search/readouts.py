@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
@@ -29,7 +29,7 @@ _NEARLY, _FAIR = 1e-3, 0.03  # what a longer one aims to give up, and the most t
 _STURDY_ROUNDS = 8  # equally short readouts differ widely under errors, so several are compared
 
 
-def short_readout(plan: Plan, channel: Channel, budget: Budget) -> Readout:
+def short_readout(plan: Plan, channel: Dynamics, budget: Budget) -> Readout:
     """A searched readout or, if that is longer or gives up too much, the exact one."""
     if budget.time_limit is not None:
         budget = replace(budget, time_limit=budget.time_limit / 4)
@@ -42,7 +42,7 @@ def short_readout(plan: Plan, channel: Channel, budget: Budget) -> Readout:
     return _search(plan, channel, budget, cnot_count(exact.gates)) or exact
 
 
-def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Readout | None:
+def _search(plan: Plan, channel: Dynamics, budget: Budget, most_cnots: int) -> Readout | None:
     """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
     width = plan.width + plan.controls
     if width > _WIDEST:
@@ -52,8 +52,8 @@ def _search(plan: Plan, channel: Channel, budget: Budget, most_cnots: int) -> Re
     if qfi <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return readout_of((), "search", jet)
     start = np.stack([jet[0], jet[1] / np.sqrt(qfi)], axis=2).reshape(jet.shape[1], -1)
-    nothing = np.zeros((1, 2, 2), complex)
-    objective = Objective(True, start, nothing, nothing, np.zeros(0, np.int64), _floor(jet, qfi))
+    no_use = np.zeros((1, 2, 1, 1, 2, 2), complex), np.ones((1, 2), np.int64)
+    objective = Objective(True, start, *no_use, np.zeros(0, np.int64), _floor(jet, qfi))
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
     task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, _FINEST), width, most_cnots)
     if plan.layout and not plan.switched:

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.errors import InputError
 from optimize.machine import require_memory
 from optimize.optimum import Optimum
@@ -13,6 +13,7 @@ from synth.budget import Budget
 from synth.embedding import probe_qubits
 from synth.frames import Use, plain_use, simplest_use
 from synth.gates import Gates
+from synth.links import purified_links
 from synth.output import output_state, resolved_share
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz
@@ -55,7 +56,7 @@ class Found:
 
 @dataclass(frozen=True)
 class IdealProblem:
-    channel: Channel
+    channel: Dynamics
     uses: int
     family: str
     budget: Budget
@@ -83,9 +84,11 @@ class IdealProblem:
 
     def task(self, ceiling: float, goal: float) -> Task:
         use, uses, budget, width = self.use, self.uses, self.budget, len(self.layout)
-        rank = len(use.kraus)
-        mixed = self.family == "seq" and (uses > _PURE_USES or rank**uses > _PURE_RANK)
-        size = 4**width * uses * 100 if mixed else rank**uses * (2**width + rank**uses) * 1000
+        if not (mixed := self.family == "seq" and uses > _PURE_USES):
+            shapes = [link.shape[1:3] for link in purified_links(use.steps, use.start, uses)]
+            rank = reduce(lambda r, own: r * own[0] // own[1], (shapes * uses)[:uses], 1)
+            mixed = self.family == "seq" and rank > _PURE_RANK
+        size = 4**width * uses * 100 * use.start.size if mixed else rank * (2**width + rank) * 1000
         require_memory(float(min(size, 10**40)), f"a search over {uses} uses", "Try fewer.")
         return Task(
             chain_objective(use, [1] * uses, ceiling, False, 1e-14)
@@ -129,7 +132,7 @@ class IdealProblem:
         return many and self.budget.tolerance < _LOOSE and not self.cramped
 
 
-def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool = False) -> Found:
+def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: bool = False) -> Found:
     """The shortest plan found that keeps the optimum, or the best one if none does.
 
     With `frontier`, the best plan for each smaller number of CNOTs comes before it.
@@ -160,7 +163,7 @@ def search(optimum: Optimum, channel: Channel, budget: Budget, *, frontier: bool
         return Found(tuple(plans), pool.interrupted, ending or pool.ending * pool.interrupted)
 
 
-def narrow_route(optimum: Optimum, channel: Channel, budget: Budget) -> Plan | None:
+def narrow_route(optimum: Optimum, channel: Dynamics, budget: Budget) -> Plan | None:
     """The optimum in teeth that are fitted but not pruned, or None if no narrow ones reach it."""
     problem = IdealProblem(channel, optimum.uses, optimum.family, budget)
     goal = min(1 - _SPENT * min(budget.tolerance, _NARROW_TOLERANCE), _reachable(optimum))

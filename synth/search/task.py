@@ -10,6 +10,7 @@ import numpy as np
 from optimize.linalg import Array
 from optimize.sdp.orbits import pair_orbits
 from synth.frames import Use
+from synth.links import purified_links
 from synth.search import kernel
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE, Chain, Measured, Objective
@@ -67,7 +68,7 @@ class Task:
         kinds, rows = ansatz.ops[:, 0], 2**ansatz.width
         gates, uses = kinds == GATE, kinds == USE
         if isinstance(self.objective, Measured):
-            entries = 2 * len(self.objective.uses) * rows**2
+            entries = 2 * self.objective.uses.shape[1] * len(self.objective.start) * rows**2
             passes = gates.sum() + (~gates).sum() * (
                 3 + ansatz.width * bool(len(self.objective.pause))
             )
@@ -75,11 +76,11 @@ class Task:
         if isinstance(chain := getattr(self.objective, "chain", self.objective), Chain):
             kept = rows >> chain.sheds
             amplitudes, size = gates.sum() * rows * kept, rows
-            algebra = chain.repeats.sum() * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
+            steps = chain.repeats.sum() * len(chain.start)
+            algebra = steps * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
         else:
-            columns = self.objective.start.shape[1] * float(len(self.objective.kraus)) ** np.cumsum(
-                uses
-            )
+            new, old = self.objective.shapes[(np.cumsum(uses) - 1) % len(self.objective.shapes)].T
+            columns = self.objective.start.shape[1] * np.cumprod(np.where(uses, new / old, 1))
             amplitudes, size = rows * columns[gates].sum(), columns[-1] / 2
             algebra = rows * size * (30 + size)
         if not getattr(self.objective, "classical", False):
@@ -101,24 +102,25 @@ class Task:
 
 
 def strategy_objective(use: Use, uses: int, family: str, ceiling: float) -> Objective:
-    orbits, rank = np.zeros(0, np.int64), len(use.kraus)
+    orbits, own = np.zeros(0, np.int64), purified_links(use.steps, use.start, uses)
+    shapes = np.array([link.shape[1:3] for link in own], np.int64)
     if family in ("swi", "sup"):
-        strings = np.indices((rank**uses,) * 2).reshape(2, -1)
-        orbits = pair_orbits(strings[0], strings[1], rank, uses).astype(np.int64)
-    start = np.array([[1, 0]], use.kraus.dtype)
-    return Objective(
-        False, start, use.kraus, use.slopes / np.sqrt(ceiling), orbits, 1e-14, use.sign
-    )
+        strings = np.indices((shapes[0, 0] ** uses,) * 2).reshape(2, -1)
+        orbits = pair_orbits(strings[0], strings[1], shapes[0, 0], uses).astype(np.int64)
+    links = np.zeros((len(own), 2, *shapes.max(axis=0), *own[0].shape[3:]), use.dtype)
+    for padded, link in zip(links, own, strict=True):
+        padded[:, : link.shape[1], : link.shape[2]] = link
+    links[:, 1] /= np.sqrt(ceiling)
+    return Objective(False, np.array([[1, 0]], use.dtype), links, shapes, orbits, 1e-14, use.sign)
 
 
 def chain_objective(
     use: Use, repeats: Sequence[int], ceiling: float, sheds: bool, floor: float
 ) -> Chain:
-    half = np.einsum("koi,kpj->opij", use.slopes / np.sqrt(ceiling), use.kraus.conj())
-    value = np.einsum("koi,kpj->opij", use.kraus, use.kraus.conj())
-    maps = np.ascontiguousarray([value, half + use.sign * half.transpose(1, 0, 3, 2).conj()])
-    maps[np.abs(maps) < 1e-15 * np.abs(maps).max(axis=(1, 2, 3, 4), keepdims=True)] = 0
-    return Chain(maps, use.sign, np.array(repeats, np.int64), sheds, floor)
+    maps, start, trace = use.hidden
+    maps = maps.copy()
+    maps[:, 1] /= np.sqrt(ceiling)
+    return Chain(maps, start, trace, use.sign, np.array(repeats, np.int64), sheds, floor)
 
 
 def strategy_skeleton(use: Use, uses: int, family: str, spare: int | None = None) -> Ansatz:

@@ -4,20 +4,22 @@ import itertools
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from optimize.channel import Channel
+from optimize.channel import Dynamics
 from optimize.channel.kraus import horizontal
 from optimize.errors import InputError
 from optimize.linalg import norm
 from optimize.machine import require_memory
 from synth.budget import Budget
-from synth.embedding import probe_qubits
+from synth.embedding import probe_qubits, qubit_steps
 from synth.gates import Gates, cnot_count, relabelled
 from synth.imperfections import ErrorTable
-from synth.pauli import reading, transfer_jet, transfer_matrix
+from synth.links import Hidden, hidden_components
+from synth.pauli import in_pauli_basis, reading, transfer_matrix
 from synth.plan import Plan
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import GATE, USE, Chain, Measured
@@ -72,7 +74,7 @@ class Problem:
     optimum: The greatest QFI without errors, if it is known.
     """
 
-    channels: Sequence[Channel]
+    channels: Sequence[Dynamics]
     family: str
     table: ErrorTable
     edges: tuple[Pair, ...] | None
@@ -85,32 +87,46 @@ class Problem:
     def unit(self, uses: int) -> float:
         """A scale for the Fisher information, so that values are of order 1."""
         middle = self.channels[len(self.channels) // 2]
-        return (
-            4 * uses * norm(horizontal(middle.kraus, middle.derivative)) ** 2 / middle.d_in or 1.0
+        speeds = (
+            norm(horizontal(own.kraus, own.derivative)) ** 2 / own.kraus.shape[2]
+            for own in middle.entries
         )
+        return 4 * uses * max(speeds) or 1.0
+
+    @cached_property
+    def _links(self) -> Hidden:
+        """Found for all values of φ at once, so that they share the environment's components."""
+        channel = self.channels[0]
+        steps = [step for own in self.channels for step in qubit_steps(own)]
+        maps, start, trace = hidden_components(steps, channel._start)
+        maps = in_pauli_basis(maps.reshape(len(self.channels), channel._period, *maps.shape[1:]))
+        return Hidden(maps.swapaxes(0, 1), start, trace)
 
     def task(self, uses: int) -> Task:
         table, probes, budget = self.table, self.probes(uses), self.budget
         if table.width < probes:
             raise InputError(f"the probe needs {probes} qubits, and only {table.width} may be used")
         width = min(table.width, probes + SPARE_QUBITS)
-        size = 1000.0 * WALKERS * len(self.channels) * (uses + 4) * 4 ** min(width, 60)
+        uses_at, start, trace = self._links
+        size = 1000.0 * WALKERS * len(self.channels) * len(start) * (uses + 4) * 4 ** min(width, 60)
         require_memory(size, f"a search under errors on {width} qubits", "Try fewer uses.")
-        uses_at = np.array([transfer_jet(channel) for channel in self.channels])
-        uses_at[:, 1] /= np.sqrt(self.unit(uses))
+        uses_at = uses_at.copy()
+        uses_at[:, :, 1] /= np.sqrt(self.unit(uses))
         uses_at[np.abs(uses_at) < 1e-15] = 0
-        memory, pause = (
+        *memory, pause = (
             np.array([transfer_matrix(kraus) for kraus in own]).reshape(-1, 4, 4)
-            for own in (table.memory, table.pause)
+            for own in (*table.memory, table.pause)
         )
         floor, price = (_RARE, _SPREAD_PRICE) if len(self.channels) > 1 else (_ROUNDING, 0.0)
         objective = Measured(
             uses_at,
+            start,
+            trace,
             probes,
             1 - table.gate,
             1 - table.cnot.clip(price),
             reading(table.readout),
-            memory,
+            np.array(memory),
             pause,
             floor,
         )

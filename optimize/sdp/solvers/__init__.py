@@ -10,7 +10,7 @@ from optimize.sdp.solvers import direct, interior
 from optimize.sdp.solvers.conic import conic_memory
 from optimize.sdp.solvers.licence import mosek_obstacle
 
-Solver = Callable[[Program, float], Iterator[Point]]
+Solver = Callable[..., Iterator[Point]]
 
 
 def solver_named(name: str) -> Solver:
@@ -35,7 +35,5 @@ def candidates(program: Program, requested: str) -> list[str]:
     # Clarabel has less overhead for each block, but its cost grows with the sixth power of a size.
     order = ["interior", "clarabel"] if size < 1e8 else ["interior"]
     if size / len(program.blocks) < 1.5e5:
-        order.reverse()
-    if size < min(memory_limit(), 1e10):
-        order = [*([] if mosek_obstacle() else ["mosek"]), *order, "scs"]
-    return order
+        order = ["clarabel", "interior"]
+    return ["mosek"] * (size < min(memory_limit(), 1e10) and not mosek_obstacle()) + order

@@ -8,9 +8,12 @@ from scipy import sparse
 
 from optimize.sdp.program import Point, Program
 from optimize.sdp.solvers.conic import inequality, multiplier
+from optimize.sdp.watch import Watch
 
 
-def solve(program: Program, tolerance: float, iterations: int = 200) -> Iterator[Point]:
+def solve(
+    program: Program, tolerance: float, iterations: int = 200, *, watch: Watch | None = None
+) -> Iterator[Point]:
     parts, count = [inequality(block) for block in program.blocks], program.variables
     stack = sparse.vstack(
         [
@@ -28,14 +31,21 @@ def solve(program: Program, tolerance: float, iterations: int = 200) -> Iterator
     settings.verbose, settings.max_iter, settings.max_threads = False, iterations, 1
     settings.tol_gap_rel = settings.tol_gap_abs = settings.tol_feas = tolerance / 100
     settings.chordal_decomposition_enable = False  # it leaves the multipliers inaccurate
-    solution = clarabel.DefaultSolver(
+    # Over hundreds of blocks, these two each gain a digit or more.
+    settings.equilibrate_enable, settings.iterative_refinement_stop_ratio = False, 1.5
+    settings.iterative_refinement_max_iter = 30
+    settings.iterative_refinement_abstol = settings.iterative_refinement_reltol = 1e-15
+    solver = clarabel.DefaultSolver(
         sparse.csc_matrix((count, count)),
         np.eye(1, count)[0],
         sparse.csc_matrix(-stack[:, :count]),
         stack[:, [count]].toarray().ravel(),
         [clarabel.PSDTriangleConeT(part.size) for part in parts],
         settings,
-    ).solve()
+    )
+    if watch is not None:
+        solver.set_termination_callback(lambda _: watch.stopped)
+    solution = solver.solve()
     duals, start, multipliers = np.array(solution.z), 0, []
     for block, part in zip(program.blocks, parts, strict=True):
         i, j = np.tril_indices(part.size)

@@ -1,6 +1,7 @@
 """Both steps of Algorithm 1 in CVXPY, the way to MOSEK and to any solver that a user names."""
 
 import logging
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ from optimize.linalg import Array, dagger
 from optimize.sdp.packing import pack
 from optimize.sdp.program import Block, Point, Program
 from optimize.sdp.solvers.conic import inequality, multiplier
+from optimize.sdp.watch import Watch
 
 _log = logging.getLogger("qfisynth")
 
@@ -27,9 +29,16 @@ def installed(solver: str) -> str:
     return solver.upper()
 
 
-def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | None = None) -> bool:
+def _run(
+    problem: cp.Problem,
+    solver: str,
+    tolerance: float,
+    iterations: int | None = None,
+    seconds: float = math.inf,
+) -> bool:
     """Solve, and say whether any point came back. Its quality is for the certificate to judge."""
     fine = tolerance / 100
+    mosek = {"MSK_DPAR_INTPNT_CO_TOL_REL_GAP": fine}
     options: dict[str, dict[str, object]] = {
         "SCS": {"eps": tolerance / 10, "max_iters": iterations or 200_000},
         "CLARABEL": {
@@ -38,8 +47,11 @@ def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | No
             "max_iter": iterations or 200,
             **({"accept_unknown": True} if hasattr(CLARABEL, "ACCEPT_UNKNOWN") else {}),
         },
-        "MOSEK": {"mosek_params": {"MSK_DPAR_INTPNT_CO_TOL_REL_GAP": fine}, "accept_unknown": True},
+        "MOSEK": {"mosek_params": mosek, "accept_unknown": True},
     }
+    if (seconds := max(seconds, 1e-3)) < math.inf:
+        options["SCS"]["time_limit_secs"] = options["CLARABEL"]["time_limit"] = seconds
+        mosek["MSK_DPAR_OPTIMIZER_MAX_TIME"] = seconds
     try:
         problem.get_problem_data(solver)
     except cp.SolverError:
@@ -55,7 +67,12 @@ def run(problem: cp.Problem, solver: str, tolerance: float, iterations: int | No
 
 
 def solve(
-    program: Program, tolerance: float, iterations: int | None = None, *, solver: str
+    program: Program,
+    tolerance: float,
+    iterations: int | None = None,
+    *,
+    solver: str,
+    watch: Watch | None = None,
 ) -> Iterator[Point]:
     """Step (i): the optimal h, with a strategy read off the multipliers."""
     x = cp.Variable(program.variables)
@@ -68,7 +85,8 @@ def solve(
             for i, j in [(part.rows, part.columns), (part.columns, part.rows)]
         )
         constraints.append(cp.reshape(entries @ cp.hstack([x, 1]), (size, size), order="C") >> 0)
-    if run(cp.Problem(cp.Minimize(x[0]), constraints), solver, tolerance, iterations):
+    seconds = watch.seconds_left if watch else math.inf
+    if _run(cp.Problem(cp.Minimize(x[0]), constraints), solver, tolerance, iterations, seconds):
         duals = [constraint.dual_value for constraint in constraints]
         yield Point(x.value, tuple(map(multiplier, program.blocks, duals)))
 
@@ -92,7 +110,7 @@ def solve_strategy(program: Program, x: Array, tolerance: float, *, solver: str)
     first_gauge = 1 + max(block.variables.max() for block in program.blocks)
     valid = causality[:first_gauge] == np.eye(1, first_gauge)[0]  # type: ignore[index]
     problem = cp.Problem(cp.Maximize(value - 0.1 * cp.norm(saddle)), [valid])
-    if run(problem, solver, tolerance):
+    if _run(problem, solver, tolerance):
         found = [unknown.value for unknown in unknowns]
         yield Point(x, tuple(map(multiplier, program.blocks, found)))
 

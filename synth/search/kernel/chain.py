@@ -16,7 +16,8 @@ from synth.search.kernel.simulation import RESET, USE, backward, forward
 
 class Chain(NamedTuple):
     """Attributes:
-    maps: The superoperators of a use and of its derivative. If they are real, all else is.
+    maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has a pair
+        (ρ, ρ') for each component of the environment.
     sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
     repeats: How many uses in a row each tooth serves. The last serves one.
     sheds: Whether the last qubit is reset at the start of each tooth.
@@ -24,6 +25,8 @@ class Chain(NamedTuple):
     """
 
     maps: Array
+    start: Array
+    trace: Array
     sign: float
     repeats: Array
     sheds: bool
@@ -39,31 +42,24 @@ class Free(NamedTuple):
 @compiled
 def _use(old: Array, new: Array, maps: Array, back: bool) -> None:
     """Carry (ρ, ρ') through a use of the first qubits, or their gradients back."""
-    size, levels = old.shape[1], maps.shape[1]
+    size, components, levels = old.shape[1], maps.shape[1], maps.shape[3]
     before, after, half = old.ravel(), new.ravel(), np.uint64(size * size)
     for entry in range(len(after)):
         after[entry] = 0
-    for o in range(levels):
-        for p in range(levels):
-            for i in range(levels):
-                for j in range(levels):
-                    value, slope = maps[0, o, p, i, j], maps[1, o, p, i, j]
-                    if value == 0 and slope == 0:
-                        continue
-                    for row in range(0, size, levels):
-                        for column in range(row * size, row * size + size, levels):
-                            a, b = (
-                                np.uint64(column + i * size + j),
-                                np.uint64(column + o * size + p),
-                            )
-                            if back:
-                                after[a] += (
-                                    np.conj(value) * before[b] + np.conj(slope) * before[b + half]
-                                )
-                                after[a + half] += np.conj(value) * before[b + half]
-                            else:
-                                after[b] += value * before[a]
-                                after[b + half] += value * before[a + half] + slope * before[a]
+    for to, of, o, p, i, j in np.ndindex(components, components, levels, levels, levels, levels):
+        value, slope = maps[0, to, of, o, p, i, j], maps[1, to, of, o, p, i, j]
+        if value == 0 and slope == 0:
+            continue
+        source, target = (2 * of * size + i) * size + j, (2 * to * size + o) * size + p
+        for row in range(0, size, levels):
+            for column in range(row * size, row * size + size, levels):
+                a, b = np.uint64(column + source), np.uint64(column + target)
+                if back:
+                    after[a] += np.conj(value) * before[b] + np.conj(slope) * before[b + half]
+                    after[a + half] += np.conj(value) * before[b + half]
+                else:
+                    after[b] += value * before[a]
+                    after[b + half] += value * before[a + half] + slope * before[a]
 
 
 @compiled
@@ -84,55 +80,60 @@ def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
 
 
 @compiled
+def _last_information(state: Array, goal: Chain, pull: Array) -> float:
+    """J = max [2 Tr(ρ'L) - Tr(ρL²)]."""
+    size = state.shape[1]
+    seen = np.zeros((2, size, size), state.dtype)
+    for which, i, j in np.ndindex(state.shape):
+        seen[which % 2, i, j] += goal.trace[which // 2] * state[which, i, j]
+    sld = lyapunov(seen[0], seen[1], goal.floor)
+    square = sld @ adjoint(sld)
+    for which, i, j in np.ndindex(state.shape):
+        pull[which, i, j] = 4 * goal.trace[which // 2] * (sld[i, j] if which % 2 else -square[i, j])
+    return 2 * overlap(sld, seen[1])
+
+
+@compiled
 def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
-    """J = max [2 Tr(ρ'L) - Tr(ρL²)]. The last tooth's extra qubit is kept, to be measured."""
-    full, size = teeth.shape[1], teeth.shape[2]
-    halves = np.empty((goal.repeats.sum(), 2 * size, full), teeth.dtype)
-    state, step = np.zeros((2, size, size), teeth.dtype), 0
-    state[0, 0, 0] = 1
+    """The last tooth's extra qubit is kept, to be measured."""
+    full, size, count = teeth.shape[1], teeth.shape[2], 2 * len(goal.start)
+    halves = np.empty((goal.repeats.sum(), count * size, full), teeth.dtype)
+    state, step = np.zeros((count, size, size), teeth.dtype), 0
+    for component in range(len(goal.start)):
+        state[2 * component, 0, 0] = goal.start[component]
     for index in range(len(teeth)):
         kept = full if index == len(teeth) - 1 else size
         inverse, left = adjoint(teeth[index]), _arranged(teeth[index], kept)[0]
-        turned, flat = np.empty((2, kept, kept), teeth.dtype), state.reshape(2 * size, size)
-        state = state if kept == size else np.empty((2, kept, kept), teeth.dtype)
+        turned, flat = np.empty((count, kept, kept), teeth.dtype), state.reshape(-1, size)
+        state = state if kept == size else np.empty((count, kept, kept), teeth.dtype)
         for _ in range(goal.repeats[index]):
             np.dot(flat, inverse, halves[step])
-            parts = halves[step].reshape(2, -1, kept)
-            np.dot(left, parts[0], turned[0])
-            np.dot(left, parts[1], turned[1])
-            _use(turned, state, goal.maps, np.bool_(False))
+            parts = halves[step].reshape(count, -1, kept)
+            for which in range(count):
+                np.dot(left, parts[which], turned[which])
+            _use(turned, state, goal.maps[step % len(goal.maps)], np.bool_(False))
             step += 1
-    sld = lyapunov(state[0], state[1], goal.floor)
-    value, square, pull = (
-        2 * overlap(sld, state[1]),
-        sld @ adjoint(sld),
-        np.empty(state.shape, teeth.dtype),
-    )
-    for i in range(full):
-        for j in range(full):
-            pull[0, i, j], pull[1, i, j] = -4 * square[i, j], 4 * sld[i, j]
+    pull = np.empty(state.shape, teeth.dtype)
+    value = _last_information(state, goal, pull)
     for index in range(len(teeth) - 1, -1, -1):
         kept = pull.shape[1]
         right = _arranged(teeth[index], kept)[1]
         left, turned = adjoint(right.reshape(-1, size)), np.empty(pull.shape, teeth.dtype)
-        carried, part = (
-            np.empty((2 * kept, right.shape[1]), teeth.dtype),
-            np.empty((2, size * full // kept, kept), teeth.dtype),
-        )
-        total, earlier = (
-            np.zeros((size, full), teeth.dtype),
-            pull if kept == size else np.empty((2, size, size), teeth.dtype),
-        )
+        carried = np.empty((count * kept, right.shape[1]), teeth.dtype)
+        part = np.empty((size * full // kept, kept), teeth.dtype)
+        total = np.zeros((size, full), teeth.dtype)
+        earlier = pull if kept == size else np.empty((count, size, size), teeth.dtype)
         for _ in range(goal.repeats[index]):
             step -= 1
-            _use(pull, turned, goal.maps, np.bool_(True))
-            parts, sums, both = halves[step].reshape(2, -1, kept), total.ravel(), part.ravel()
-            np.dot(turned.reshape(2 * kept, kept), right, carried)
-            for which in range(2):
-                np.dot(parts[which], turned[which], part[which])
-                np.dot(left, carried.reshape(2, -1, size)[which], earlier[which])
-            for entry in range(len(sums)):
-                sums[entry] += both[entry] + goal.sign * both[entry + len(sums)]
+            _use(pull, turned, goal.maps[step % len(goal.maps)], np.bool_(True))
+            parts, sums, own = halves[step].reshape(count, -1, kept), total.ravel(), part.ravel()
+            np.dot(turned.reshape(-1, kept), right, carried)
+            for which in range(count):
+                np.dot(parts[which], turned[which], part)
+                np.dot(left, carried.reshape(count, -1, size)[which], earlier[which])
+                sign = goal.sign if which % 2 else 1.0
+                for entry in range(len(sums)):
+                    sums[entry] += sign * own[entry]
         pull = earlier
         for i in range(full):
             for j in range(size):

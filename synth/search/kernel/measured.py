@@ -2,7 +2,8 @@
 
 A state is the real vector of its Pauli expectation values, as in `synth.pauli`. A gate is then a
 rotation, a CNOT a signed permutation, and depolarising a factor. The last index alternates
-between the state and its derivative, at each of several values of φ.
+between the state and its derivative, for each component of the environment at each of several
+values of φ.
 """
 
 from typing import NamedTuple
@@ -19,14 +20,16 @@ class Measured(NamedTuple):
     """The harmonic mean over φ of the Fisher information of the bits that are read.
 
     Attributes:
-        uses: The transfer matrix of a use and its derivative, at each φ.
-        probes: The qubits from this one on meet `memory` during a use.
+        uses, start, trace: As from `transfer_links`, with the values of φ after the entries.
+        probes: The qubits from this one on meet `memory` during a use. Its entries take turns.
         gate, cnot: The share of the state that survives one, by qubits.
         pause: Transfer matrices for the qubits beside a CNOT. It is empty if they lose nothing.
         floor: Added to probabilities before dividing by them.
     """
 
     uses: Array
+    start: Array
+    trace: Array
     probes: int
     gate: Array
     cnot: Array
@@ -123,37 +126,36 @@ def _noise(state: Array, matrix: Array, stride: int, back: bool) -> None:
 
 @compiled
 def _use(old: Array, new: Array, uses: Array, qubit: int, back: bool) -> None:
-    size, columns = uses.shape[2], 2 * len(uses)
+    points, _, components, _, size, _ = uses.shape
+    columns = 2 * points * components
     stride = columns << 2 * qubit
     for i in range(len(new)):
         new[i] = 0.0
-    for point in range(len(uses)):
-        for out in range(size):
-            for level in range(size):
-                value, slope = uses[point, 0, out, level], uses[point, 1, out, level]
-                if value == 0 and slope == 0:
-                    continue
-                for base in range(2 * point, len(old), size * stride):
-                    for low in range(base, base + stride, columns):
-                        i, o = low + level * stride, low + out * stride
-                        if back:
-                            new[i] += value * old[o] + slope * old[o + 1]
-                            new[i + 1] += value * old[o + 1]
-                        else:
-                            new[o] += value * old[i]
-                            new[o + 1] += value * old[i + 1] + slope * old[i]
+    for point, to, of, out, level in np.ndindex(points, components, components, size, size):
+        value, slope = uses[point, 0, to, of, out, level], uses[point, 1, to, of, out, level]
+        if value == 0 and slope == 0:
+            continue
+        for base in range(2 * point * components, len(old), size * stride):
+            for low in range(base, base + stride, columns):
+                i, o = low + level * stride + 2 * of, low + out * stride + 2 * to
+                if back:
+                    new[i] += value * old[o] + slope * old[o + 1]
+                    new[i + 1] += value * old[o + 1]
+                else:
+                    new[o] += value * old[i]
+                    new[o + 1] += value * old[i + 1] + slope * old[i]
 
 
 @compiled
-def _waits(state: Array, op: Array, width: int, goal: Measured, back: bool) -> None:
+def _waits(state: Array, op: Array, width: int, goal: Measured, use: int, back: bool) -> None:
     """The decay of the qubits that take no part in a CNOT or a use."""
     for qubit in range(width):
-        stride = 2 * len(goal.uses) << 2 * qubit
+        stride = len(state) >> 2 * (width - qubit)
         if op[0] == CX:
             if len(goal.pause) and qubit != op[1] and qubit != op[2]:
                 _noise(state, goal.pause[qubit], stride, back)
         elif op[1] == 0 and qubit >= goal.probes:
-            _noise(state, goal.memory[qubit], stride, back)
+            _noise(state, goal.memory[use % len(goal.memory), qubit], stride, back)
 
 
 @compiled
@@ -179,11 +181,11 @@ def _diagonal(bits: int) -> int:
 
 @compiled
 def _information(state: Array, pull: Array, width: int, goal: Measured) -> float:
-    points, columns = len(goal.uses), 2 * len(goal.uses)
-    table, fisher = np.empty((1 << width, columns)), np.zeros(points)
-    for row in range(len(table)):
-        for column in range(columns):
-            table[row, column] = state[_diagonal(row) * columns + column]
+    points, components = goal.uses.shape[1], len(goal.trace)
+    table, fisher = np.zeros((1 << width, 2 * points)), np.zeros(points)
+    for row, point, component, which in np.ndindex(len(table), points, components, 2):
+        entry = 2 * ((_diagonal(row) * points + point) * components + component) + which
+        table[row, 2 * point + which] += goal.trace[component] * state[entry]
     _read(table, goal.reading, width, np.bool_(False))
     total = 0.0
     for point in range(points):
@@ -193,10 +195,10 @@ def _information(state: Array, pull: Array, width: int, goal: Measured) -> float
             table[row, 2 * point], table[row, 2 * point + 1] = -score * score, 2 * score
         total += 1 / (fisher[point] + 1e-100)
     _read(table, goal.reading, width, np.bool_(True))
-    for column in range(columns):
-        weight = points / (total * (fisher[column // 2] + 1e-100)) ** 2
-        for row in range(len(table)):
-            pull[_diagonal(row) * columns + column] = weight * table[row, column]
+    for row, point, component, which in np.ndindex(len(table), points, components, 2):
+        entry = 2 * ((_diagonal(row) * points + point) * components + component) + which
+        weight = points / (total * (fisher[point] + 1e-100)) ** 2
+        pull[entry] = weight * goal.trace[component] * table[row, 2 * point + which]
     return points / total
 
 
@@ -204,14 +206,14 @@ def _information(state: Array, pull: Array, width: int, goal: Measured) -> float
 def measured_information(
     x: Array, ops: Array, width: int, goal: Measured, gradient: Array
 ) -> float:
-    columns = 2 * len(goal.uses)
-    size, matrix, at = columns << 2 * width, np.empty(9), np.int64(0)
+    columns = 2 * goal.uses.shape[1] * len(goal.start)
+    size, matrix, at, use = columns << 2 * width, np.empty(9), np.int64(0), np.int64(0)
     history, pull, spare = np.empty((len(ops) + 1, size)), np.zeros(size), np.empty(size)
     for i in range(size):
         history[0, i] = 0.0
     for row in range(1 << width):
-        for point in range(len(goal.uses)):
-            history[0, _diagonal(row) * columns + 2 * point] = 1.0
+        for pair in range(columns // 2):
+            history[0, _diagonal(row) * columns + 2 * pair] = goal.start[pair % len(goal.start)]
     for index in range(len(ops)):
         kind, first, second = ops[index, 0], ops[index, 1], ops[index, 2]
         old, new = history[index], history[index + 1]
@@ -223,8 +225,9 @@ def measured_information(
         if kind == CX:
             _cnot(old, new, first, second, goal.cnot[first, second], columns)
         else:
-            _use(old, new, goal.uses, first, np.bool_(False))
-        _waits(new, ops[index], width, goal, np.bool_(False))
+            _use(old, new, goal.uses[use % len(goal.uses)], first, np.bool_(False))
+        _waits(new, ops[index], width, goal, use, np.bool_(False))
+        use += kind != CX
     value = _information(history[len(ops)], pull, width, goal)
     for index in range(len(ops) - 1, -1, -1):
         kind, first, second = ops[index, 0], ops[index, 1], ops[index, 2]
@@ -239,10 +242,11 @@ def measured_information(
             gradient[at + 2] = k * (w * v + t * a - u * c)
             gradient[at + 1] = -k * (w * t + u * b - v * a)
             continue
-        _waits(pull, ops[index], width, goal, np.bool_(True))
+        use -= kind != CX
+        _waits(pull, ops[index], width, goal, use, np.bool_(True))
         if kind == CX:
             _cnot(pull, spare, first, second, goal.cnot[first, second], columns)
         else:
-            _use(pull, spare, goal.uses, first, np.bool_(True))
+            _use(pull, spare, goal.uses[use % len(goal.uses)], first, np.bool_(True))
         pull, spare = spare, pull
     return value

@@ -16,6 +16,8 @@ class Objective(NamedTuple):
     Attributes:
         classical: Whether to take the Fisher information of the computational basis, not the QFI.
         start: The first state. Columns alternate between Ψ and its derivative.
+        links, shapes: Those of `purified_links`, padded to one size, and the new and old columns
+            of each. They take turns.
         orbits: For a SWITCH, the orbit of each entry of h. Otherwise empty.
         floor: Added to probabilities before dividing by them.
         sign: -1 if the arrays are real, and the derivative is i times what stands for it.
@@ -23,8 +25,8 @@ class Objective(NamedTuple):
 
     classical: bool
     start: Array
-    kraus: Array
-    slopes: Array
+    links: Array
+    shapes: Array
     orbits: Array
     floor: float
     sign: float = 1.0
@@ -91,12 +93,14 @@ def purified_information(
 ) -> float:
     state = np.zeros((1 << width, goal.start.shape[1]), goal.start.dtype)
     add_into(state[: len(goal.start)], goal.start)
-    earlier = []
+    earlier = [state][:0]
     at, index = forward(x, np.int64(0), ops, np.int64(0), state)
     while index < len(ops):
+        turn = len(earlier) % len(goal.links)
+        shape = goal.shapes[turn]
         earlier.append(state)
-        state = np.zeros((len(state), state.shape[1] * len(goal.kraus)), state.dtype)
-        apply_use(earlier[-1], state, goal.kraus, goal.slopes, ops[index, 1], np.bool_(False))
+        state = np.zeros((len(state), state.shape[1] // shape[1] * shape[0]), state.dtype)
+        apply_use(earlier[-1], state, goal.links[turn], shape, ops[index, 1], np.bool_(False))
         at, index = forward(x, at, ops, index + 1, state)
     pull = np.empty(state.shape, state.dtype)
     if goal.classical:
@@ -106,7 +110,8 @@ def purified_information(
     at, index = backward(x, at, ops, index, state, pull, gradient)
     while index > 0:
         state, wide = earlier.pop(), pull
-        pull = np.zeros(state.shape, state.dtype)
-        apply_use(pull, wide, goal.kraus, goal.slopes, ops[index - 1, 1], np.bool_(True))
+        pull, turn = np.zeros(state.shape, state.dtype), len(earlier) % len(goal.links)
+        shape = goal.shapes[turn]
+        apply_use(pull, wide, goal.links[turn], shape, ops[index - 1, 1], np.bool_(True))
         at, index = backward(x, at, ops, index - 1, state, pull, gradient)
     return value

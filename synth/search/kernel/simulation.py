@@ -157,21 +157,23 @@ def _backward_by_type(x: Any, at: Any, ops: Any, index: Any, state: Any, pull: A
 
 
 @compiled
-def apply_use(
-    state: Array, wide: Array, kraus: Array, slopes: Array, qubit: int, back: bool
-) -> None:
-    """Add one use of `state` to `wide`, or the adjoint map of `wide` to `state`."""
-    rank, size = kraus.shape[0], kraus.shape[1]
+def apply_use(state: Array, wide: Array, link: Array, shape: Array, qubit: int, back: bool) -> None:
+    """Add one use of `state` to `wide`, or the adjoint map of `wide` to `state`.
+
+    Each run of `shape[1]` columns becomes one of `shape[0]`, as `link` says.
+    """
+    size, more, fewer = link.shape[3], shape[0], shape[1]
+    runs = state.shape[1] // (2 * fewer)
     for row in range(state.shape[0]):
         level = (row >> qubit) & (size - 1)
         for out in range(size):
             target = row + ((out - level) << qubit)
-            for k in range(rank):
-                value, slope = kraus[k, out, level], slopes[k, out, level]
+            for new, old in np.ndindex(more, fewer):
+                value, slope = link[0, new, old, out, level], link[1, new, old, out, level]
                 if value == 0 and slope == 0:
                     continue
-                for column in range(0, state.shape[1], 2):
-                    own = column * rank + 2 * k
+                for run in range(runs):
+                    column, own = 2 * (run * fewer + old), 2 * (run * more + new)
                     if back:
                         p, q = wide[target, own], wide[target, own + 1]
                         state[row, column] += value.conjugate() * p + slope.conjugate() * q

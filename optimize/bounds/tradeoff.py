@@ -1,0 +1,136 @@
+"""The least ‖α‖ against the least ‖β‖ of one use, with α = Σ K'†K' and β = i Σ K†K' in a gauge h.
+
+Every h gives a valid bound, so the norms are recomputed from whatever h is found. Many prices of β
+are solved at once by a barrier method, since a general solver's set-up would take longer than that.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from optimize.channel import Channel
+from optimize.channel.symmetry import find_frame
+from optimize.linalg import Array, dagger, hermitian_part, norm
+from optimize.machine import require_memory
+from optimize.sdp.packing import pack, unpack
+
+Point = tuple[float, float]
+_GAP, _SHRINK = 1e-10, 0.03  # the barrier's last weight relative to the value, and each cut in it
+_MOST_STEPS, _HALVINGS = 150, 30
+_BATCH_BYTES = 1e8
+
+
+class TradeOff:
+    """The points found so far, in the channel's own units. An environment counts as the probe's."""
+
+    def __init__(self, channel: Channel) -> None:
+        frame = find_frame(Channel(channel.kraus, channel.derivative), reduce=False)
+        kraus, tangent = frame.jet.transpose(0, 2, 3, 1)  # (output, operator, input)
+        rank, size = kraus.shape[1:]
+        self._bytes = 100.0 * rank**2 * (rank**2 + kraus.size)
+        require_memory(self._bytes, "bounding this channel")
+        self._scale, self._back = frame.scale, dagger(kraus.reshape(-1, size))
+        self._tangent = tangent.reshape(-1, size)
+        gauges = unpack(np.eye(rank * rank), rank, real=False)
+        moves = (gauges[:, None] @ kraus).reshape(len(gauges), -1, size)
+        # Whitened, so that the gauge of a weak operator is as easy to find as any other.
+        lengths = np.linalg.norm(moves, axis=(1, 2))
+        self._moves = moves[lengths > 1e-12] / lengths[lengths > 1e-12, None, None]
+        self._points, self._prices = self._norms(self._tangent[None]), {-1.0}
+        self.without_beta = self._cancel_beta()
+
+    def explore(self, prices: Iterable[float]) -> None:
+        """Find the least ‖α‖ + price ‖β‖ for each."""
+        fresh = sorted({float(f"{price:.6g}") for price in prices} - self._prices)
+        self._prices.update(fresh)
+        batches = 1 + int(len(fresh) * self._bytes / _BATCH_BYTES)
+        for own in np.array_split(fresh, min(batches, len(fresh))) if fresh and self._scale else ():
+            slopes = _minimised(self._tangent, self._moves, self._back, own / self._scale)
+            self._points = np.vstack([self._points, self._norms(slopes)])
+
+    def best(self, price: float) -> Point:
+        alpha, beta = self._points[(self._points @ [1, price]).argmin()]
+        return float(alpha), float(beta)
+
+    def _norms(self, slopes: Array) -> Array:
+        sizes = (np.linalg.norm(own, 2, axis=(1, 2)) for own in (slopes, self._back @ slopes))
+        return (self._scale * np.column_stack(list(sizes))) ** [2, 1]
+
+    def _cancel_beta(self) -> float | None:
+        """The least ‖α‖ with β = 0, or None if no gauge cancels β."""
+        system = pack(self._back @ self._moves, False).T
+        target = -pack(self._back @ self._tangent, False)
+        h, _, rank, _ = np.linalg.lstsq(system, target, rcond=1e-9)
+        if norm(system @ h - target) > 1e-8:
+            return None
+        free = np.tensordot(np.linalg.svd(system)[2][rank:], self._moves, 1)
+        start = self._tangent + np.tensordot(h, self._moves, 1)
+        alpha = float(self._norms(_minimised(start, free, 0 * self._back, np.ones(1)))[0, 0])
+        self._points = np.vstack([self._points, [alpha, 0.0]])
+        return alpha
+
+
+def _minimised(tangent: Array, moves: Array, back: Array, prices: Array) -> Array:
+    """K' at the least a + price b, under a ⪰ α and b ⪰ ±β. The variables are (a, b, h)."""
+    count, identity = len(prices), np.eye(tangent.shape[1])
+    costs = np.zeros((count, 2 + len(moves)))
+    costs[:, 0], costs[:, 1] = 1, np.maximum(prices, 1e-9)
+    x, turns = np.zeros_like(costs), hermitian_part(back @ moves)
+    x[:, 0], x[:, 1] = 2 * norm(tangent) ** 2, 2 * norm(tangent)
+    x[:, :2] += (costs * x).sum(axis=1, keepdims=True) / costs[:, :2]
+
+    def slacks(own: Array) -> tuple[Array, Array]:
+        slopes = tangent + np.tensordot(own[:, 2:], moves, 1)
+        beta, (a, b) = hermitian_part(back @ slopes), own[:, :2].T[..., None, None] * identity
+        return slopes, np.stack([a - dagger(slopes) @ slopes, b - beta, b + beta], axis=1)
+
+    def barrier(own: Array) -> Array:
+        values = np.linalg.eigvalsh(slacks(own)[1])
+        return np.where(values > 0, -np.log(values.clip(1e-300)), np.inf).sum(axis=(1, 2))
+
+    weights, active = (costs * x).sum(axis=1) / (3 * len(identity)), np.arange(count)
+    for _ in range(_MOST_STEPS):
+        here, pull = x[active], costs[active] / weights[active, None]
+        step, gain = _newton_step(*slacks(here), moves, turns, pull)
+        lengths, start = np.ones(len(active)), barrier(here)
+        for _ in range(_HALVINGS):
+            change = lengths[:, None] * step
+            short = (
+                barrier(here + change) - start + (pull * change).sum(axis=1) + lengths * gain / 5
+            )
+            if (failed := ~(short <= 1e-3)).any():
+                lengths[failed] /= 3
+            else:
+                break
+        x[active] += (lengths * ~failed)[:, None] * np.nan_to_num(step)
+        centred = active[(gain < 1) | failed]
+        weights[centred] *= _SHRINK
+        if not len(active := np.flatnonzero(weights > _GAP * _SHRINK * (costs * x).sum(axis=1))):
+            break
+    return slacks(x)[0]
+
+
+def _newton_step(
+    slopes: Array, slacks: Array, moves: Array, turns: Array, pull: Array
+) -> tuple[Array, Array]:
+    """For each price, the step and the square of Newton's decrement."""
+    values, vectors = np.linalg.eigh(slacks)
+    roots = (vectors / np.sqrt(values.clip(1e-300))[..., None, :])[:, None]
+    count, size = len(slopes), slopes.shape[2]
+    changes = np.zeros((count, pull.shape[1], 3, size, size), complex)
+    changes[:, 0, 0] = changes[:, 1, 1] = changes[:, 1, 2] = np.eye(size)
+    changes[:, 2:, 0] = -2 * hermitian_part(dagger(slopes)[:, None] @ moves)
+    changes[:, 2:, 1], changes[:, 2:, 2] = -turns, turns
+    changes = dagger(roots) @ changes @ roots
+    gradient = pull - np.einsum("nvcii->nv", changes).real
+    flat = changes.reshape(*pull.shape, -1).view(float)
+    hessian = flat @ flat.swapaxes(1, 2)
+    bends = (moves.reshape(-1, size) @ roots[:, 0, 0]).view(float)
+    bends = bends.reshape(count, len(moves), 2 * slopes[0].size)
+    hessian[:, 2:, 2:] += 2 * bends @ bends.swapaxes(1, 2)
+    hessian += 1e-15 * hessian * np.eye(pull.shape[1])
+    try:
+        step = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        step = -(np.linalg.pinv(hessian) @ gradient[..., None])[..., 0]
+    return step, -(step * gradient).sum(axis=1)

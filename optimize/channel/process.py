@@ -1,0 +1,76 @@
+"""N uses as one process, each use in its symmetric frame. Equal uses are the special case."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimize.channel.dynamics import Dynamics
+from optimize.channel.symmetry import Field, Frame, find_frame
+from optimize.linalg import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Attributes:
+    frames: One period, all of one field, with their tangents in units of one `scale`.
+    start: A purification of the environment, indexed (purifier, environment).
+    """
+
+    frames: tuple[Frame, ...]
+    uses: int
+    start: Array
+
+    @classmethod
+    def of(
+        cls, channel: Dynamics, uses: int, *, reduce: bool = True, tied: bool = False
+    ) -> "Process":
+        frames = [find_frame(entry, reduce=reduce, tied=tied) for entry in channel.entries[:uses]]
+        if (levels := channel._levels) > 1:
+            frames = [
+                own if own.jet.ndim > 4 else replace(own, jet=own.linked * np.eye(levels))
+                for own in map(Frame.complex, frames)
+            ]
+        return cls.joining(frames, uses, channel._start)
+
+    @classmethod
+    def joining(cls, frames: Sequence[Frame], uses: int, start: Array) -> "Process":
+        if len({frame.field for frame in frames}) > 1:
+            frames = [frame.complex() for frame in frames]
+        scale = max(frame.scale for frame in frames)
+        scaled = (
+            replace(own, jet=(own.jet.T * [1, own.scale / (scale or 1)]).T, scale=scale)
+            for own in frames
+        )
+        return cls(tuple(scaled), uses, start)
+
+    @property
+    def slots(self) -> list[Frame]:
+        """The frame of each use."""
+        return [self.frames[use % len(self.frames)] for use in range(self.uses)]
+
+    @property
+    def remembers(self) -> bool:
+        return any(frame.jet.ndim > 4 for frame in self.frames)
+
+    @property
+    def plain(self) -> bool:
+        return len(self.frames) == 1 and not self.remembers
+
+    @property
+    def scale(self) -> float:
+        return self.frames[0].scale
+
+    @property
+    def field(self) -> Field:
+        return self.frames[0].field
+
+    @property
+    def real(self) -> bool:
+        return self.frames[0].real
+
+    @property
+    def margin(self) -> float:
+        """The share of the QFI that rounding, and what symmetry and ranks left out, may hide."""
+        leak = max(frame.leak for frame in self.frames) + 1e-12 * self.remembers
+        return 1e-12 + 10 * self.uses * leak

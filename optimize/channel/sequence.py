@@ -1,0 +1,114 @@
+"""A different channel for each use."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimize.channel.dynamics import Dynamics
+from optimize.channel.forms import Channel
+from optimize.errors import InputError
+from optimize.linalg import Array, norm
+
+_log = logging.getLogger("qfisynth")
+_SHOWN = 4  # entries in a name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChannelSequence(Dynamics):
+    """Use k is entry k, starting over when they run out. Build one with `sequence`."""
+
+    _entries: tuple[Channel, ...]
+    phi: float
+    name: str
+    notes: tuple[str, ...]
+    environment: Array | None
+
+    @property
+    def entries(self) -> tuple[Channel, ...]:
+        return self._entries
+
+    def _at(self, phi: float) -> Dynamics:
+        if phi == self.phi:
+            return self
+        return self._with(tuple(entry._at(phi) for entry in self.entries), phi)
+
+    def _still(self, phi: float) -> Dynamics:
+        return self._with(tuple(entry._still(phi) for entry in self.entries), phi)
+
+    def _with(self, entries: tuple[Channel, ...], phi: float) -> Dynamics:
+        return ChannelSequence(entries, phi, self.name, (), self.environment)
+
+    def __repr__(self) -> str:
+        return f"<Sequence of {self._period} channels, {self.name}, at phi={self.phi:.15g}>"
+
+
+def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynamics:
+    """A channel for each use, starting over when they run out.
+
+    All carry the same unknown φ. Those with an environment share one, and others leave it alone.
+    """
+    if not isinstance(channels, Iterable) or not (given := list(channels)):
+        raise InputError("a sequence takes a list of one or more channels")
+    for number, own in enumerate(given, start=1):
+        if not isinstance(own, Dynamics):
+            raise InputError(f"entry {number} must be a Channel, not a {type(own).__name__}")
+    entries = _one_period([entry for own in given for entry in own.entries])
+    if len(entries) == 1 and name is None:
+        return entries[0]
+    joined = joined_entries(entries, name)
+    for note in joined.notes if joined.environment is not None else ():
+        if note.startswith("the entries"):
+            _log.warning("%s", note)
+    return joined
+
+
+def joined_entries(entries: list[Channel], name: str | None) -> ChannelSequence:
+    first, states = entries[0], [own.environment for own in entries if own.environment is not None]
+    for number, own in enumerate(entries, start=1):
+        if (own.d_in, own.d_out) != (first.d_in, first.d_out):
+            raise InputError(
+                f"entry {number} has dimension {own.d_in} to {own.d_out}, and entry 1 has "
+                f"{first.d_in} to {first.d_out}; all must act on the same probe"
+            )
+        if own.phi != first.phi:
+            raise InputError(
+                f"entry {number} is at phi={own.phi:.15g}, and entry 1 at {first.phi:.15g}; all "
+                "carry the same unknown. For a signal of the other sign, negate t or the generator"
+            )
+    if len(sizes := sorted(set(map(len, states)))) > 1:
+        raise InputError(f"the entries share one environment, but theirs have {sizes} levels")
+    notes = [note for own in entries for note in own.notes]
+    if any(norm(state - states[0]) > 1e-9 for state in states):
+        notes.append("the entries start their environment in different states; the first counts")
+    shown = " then ".join(own.name for own in entries[:_SHOWN])
+    shown += f" and {len(entries) - _SHOWN} more" * (len(entries) > _SHOWN)
+    return ChannelSequence(
+        tuple(entries),
+        first.phi,
+        shown if name is None else str(name),
+        tuple(dict.fromkeys(notes)),
+        states[0] if states else None,
+    )
+
+
+def _one_period(entries: list[Channel]) -> list[Channel]:
+    """Equal entries then keep the reductions of equal uses."""
+    for period in range(1, len(entries)):
+        if len(entries) % period == 0 and all(map(_same, entries, entries[period:])):
+            return entries[:period]
+    return entries
+
+
+def _same(first: Channel, second: Channel) -> bool:
+    """Also away from the working point, as far as names and curves tell."""
+    if first is second:
+        return True
+    labels = [(own.name, own.phi, own._origin, type(own._curve)) for own in (first, second)]
+    parts = [
+        [own.kraus, own.derivative, own.environment, *getattr(own._curve, "__dict__", {}).values()]
+        for own in (first, second)
+    ]
+    known = first._curve is None or bool(getattr(first._curve, "__dict__", None))
+    return known and labels[0] == labels[1] and all(map(np.array_equal, *parts))

@@ -1,0 +1,181 @@
+"""Two ways to solve for Newton's step. Each also gives how every scaled multiplier falls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimize.linalg import Array, dagger, hermitian_part, norm
+from optimize.sdp.curvature import Curvature
+from optimize.sdp.frontal import Frontal
+from optimize.sdp.packing import pack, packed_map, sandwich
+from optimize.sdp.program import Block, Term
+from optimize.sdp.solvers.cone import Cone
+from optimize.sdp.watch import Watch
+
+_MOST_STEPS = 1000
+
+
+def _on_bound(block: Block, packed: Array) -> Array:
+    return block.basis.T @ np.ascontiguousarray((block.basis.T @ packed).T)
+
+
+def _kronecker_parts(cone: Cone, term: Term, part: Array) -> tuple[Array, Array]:
+    """The same for one term with few spectators, as sums of Kronecker products of small matrices."""
+    block, gauge, (rows, spectators, size) = cone.block, term.gauge, part.shape
+    kraus, slope = (cone.adjoint @ own.reshape(rows, -1) for own in (term.jet[0], part))
+    ee, ea, aa = (
+        (dagger(left) @ right).reshape(spectators, size, spectators, size).swapaxes(1, 2)
+        for left, right in ((kraus, kraus), (kraus, slope), (slope, slope))
+    )
+    # E†W (E h A† + A h† E†) W A, and the curvature's G h. Up to a sign, h† is h.
+    sign = 1 if gauge.hermitian else -1
+    lefts = [ee, sign * ea, term.gram(cone.multiplier)]
+    rights = [aa.swapaxes(0, 1), ea.swapaxes(0, 1), np.eye(size)]
+    left, right = (
+        np.vstack([own.reshape(-1, size * size) for own in side]) for side in (lefts, rights)
+    )
+    tensor = (left.T @ right).reshape((size,) * 4).transpose(1, 2, 0, 3).reshape(size * size, -1)
+    hessian = 2 * (gauge.transposed @ (gauge.transposed @ tensor).T.conj()).real
+    half = gauge.between(
+        *((cone.scaling @ own).reshape(block.size, -1, size) for own in (kraus, slope))
+    )
+    return hessian, pack(half + dagger(half), block.real)
+
+
+def _dense_element(cone: Cone) -> Array:
+    block, metric = cone.block, cone.scaling @ cone.adjoint
+    bound = _on_bound(block, sandwich(metric, block.copies, block.real))
+    if not block.terms:
+        return bound
+    count = len(block.variables)
+    matrix = np.empty((count + len(block.gauge_variables),) * 2)
+    matrix[:count, :count] = bound
+    (term, part), *others = block.columns(cone.amplitude)
+    if others or part.shape[1] > block.rows:
+        jacobian = cone.scaled(block.jacobian(cone.amplitude))
+        packed, marginal = pack(jacobian, block.real), block.marginal(cone.unscaled(jacobian))
+        matrix[count:, count:] = packed @ packed.T + block.curvature(cone.multiplier)
+    else:
+        matrix[count:, count:], marginal = _kronecker_parts(cone, term, part)
+    matrix[:count, count:] = -(block.basis.T @ marginal.T)
+    matrix[count:, :count] = matrix[:count, count:].T
+    return matrix
+
+
+class Direct:
+    """A Cholesky factor of the whole Newton matrix."""
+
+    def __init__(self, cones: Sequence[Cone], frontal: Frontal) -> None:
+        self._factor = frontal.factor(map(_dense_element, cones))
+
+    def solve(self, force: Array, slack: float) -> tuple[Array, dict[int, Array]]:
+        return self._factor.solve(force), {}
+
+
+class Iterative:
+    """Conjugate gradients, for an h with far more entries than the multipliers that it meets.
+
+    h is eliminated by `Curvature`, which leaves (1 + J C⁻¹ Jᵀ) z on the scaled multipliers z of
+    its blocks. That is nearly diagonal in the eigenbasis of the scaled A A†. With its diagonal in
+    its place, the variables of Q are solved for directly, so each iterate is exactly causal.
+    """
+
+    def __init__(self, cones: Sequence[Cone], frontal: Frontal, watch: Watch) -> None:
+        self._cones, self._watch = {k: c for k, c in enumerate(cones) if c.block.terms}, watch
+        self._curvature = Curvature([c.block for c in cones], [c.multiplier for c in cones])
+        self._bases = {k: self._eigenbasis(cone) for k, cone in self._cones.items()}
+        self._factor = frontal.factor(
+            self._element(cone.block, *self._bases[k][1:])
+            if k in self._bases
+            else _dense_element(cone)
+            for k, cone in enumerate(cones)
+        )
+
+    def _eigenbasis(self, cone: Cone) -> tuple[Array, Array, Array]:
+        """A basis of the scaled space, the same unscaled, and the inverse of the diagonal in it."""
+        scaled = cone.adjoint @ cone.amplitude
+        turn = np.linalg.eigh(scaled @ dagger(scaled))[1]
+        basis, diagonal = cone.scaling @ turn, np.ones(turn.shape)
+        for term, part in cone.block.columns(cone.amplitude):
+            vectors, weights = self._curvature.eigenbasis(term.gauge)
+            kraus, slope = (
+                np.tensordot(basis.conj(), own @ vectors, (0, 0)) for own in (term.jet[0], part)
+            )
+            for first, second in (kraus, slope), (slope, kraus):
+                for third, fourth in (kraus, slope), (slope, kraus):
+                    left = np.einsum("isp,itp->istp", first.conj(), third) @ weights
+                    right = np.einsum("jsq,jtq->jstq", second, fourth.conj())
+                    diagonal += (left.reshape(len(left), -1) @ right.reshape(len(left), -1).T).real
+        return turn, basis, 1 / np.maximum(diagonal, 1)
+
+    @staticmethod
+    def _element(block: Block, basis: Array, weights: Array) -> Array:
+        """That of X → Tr_copies of U (weights ∘ U†(X ⊗ 1)U) U†."""
+        split = basis.reshape(block.size, block.copies, -1)
+        pairs = np.einsum("iap,kbp->ikabp", split, split.conj())
+        left, right = (own.reshape(block.size**2, -1) for own in (pairs @ weights, pairs))
+        tensor = (left @ dagger(right)).reshape((block.size,) * 4)
+        return _on_bound(block, packed_map(tensor, block.real))
+
+    def _gauge(self, changes: Sequence[Array], force: Array) -> Array:
+        total = force.copy()
+        for cone, (_, basis, _), change in zip(
+            self._cones.values(), self._bases.values(), changes, strict=True
+        ):
+            weighted = basis @ change @ dagger(basis) @ cone.amplitude
+            total[cone.block.gauge_variables] += cone.block.pull_back(weighted)
+        return self._curvature.solve(total)
+
+    def _slack_changes(self, step: Array) -> list[Array]:
+        pairs = zip(self._cones.values(), self._bases.values(), strict=True)
+        return [dagger(basis) @ cone.linear_move(step)[1] @ basis for cone, (_, basis, _) in pairs]
+
+    def _preconditioned(
+        self, residuals: Sequence[Array], force: Array
+    ) -> tuple[Array, list[Array]]:
+        """The step of Q and the changes that would remove the residuals, were J C⁻¹ Jᵀ diagonal."""
+        parts = list(zip(self._cones.values(), self._bases.values(), residuals, strict=True))
+        force = force.copy()
+        for cone, (_, basis, weights), residual in parts:
+            marginal = cone.block.marginal(basis @ (weights * residual) @ dagger(basis))
+            force[cone.block.variables] -= marginal @ cone.block.basis
+            force[cone.block.gauge_variables] = 0
+        step = self._factor.solve(force)
+        return step, [
+            weights * hermitian_part(residual + dagger(basis) @ cone.block.bound(step) @ basis)
+            for cone, (_, basis, weights), residual in parts
+        ]
+
+    def solve(self, force: Array, slack: float) -> tuple[Array, dict[int, Array]]:
+        """Until no block misses its aim by more than `slack` times its least eigenvalue."""
+        nothing, start = 0 * force, self._curvature.solve(force)
+        step, changes = self._preconditioned(self._slack_changes(start), force)
+        step += self._gauge(changes, force)
+        residuals = [a - b for a, b in zip(self._slack_changes(step), changes, strict=True)]
+        allowed = [slack * cone.spectrum.min() for cone in self._cones.values()]
+        direction, heading, last = nothing, [0 * own for own in changes], np.inf
+        for _ in range(_MOST_STEPS):
+            if self._watch.stopped or all(map(np.less, map(norm, residuals), allowed)):
+                break
+            bound, fresh = self._preconditioned(residuals, nothing)
+            if not (size := _overlap(fresh, residuals)) > 0:
+                break
+            direction = bound + size / last * direction
+            heading, last = _combined(fresh, size / last, heading), size
+            whole = direction + self._gauge(heading, nothing)
+            images = _combined(heading, -1, self._slack_changes(whole))
+            length = size / _overlap(heading, images)
+            step, changes = step + length * whole, _combined(changes, length, heading)
+            residuals = _combined(residuals, -length, images)
+        turns = (turn for turn, _, _ in self._bases.values())
+        return step, {
+            k: u @ own @ dagger(u) for k, u, own in zip(self._cones, turns, changes, strict=True)
+        }
+
+
+def _overlap(first: Sequence[Array], second: Sequence[Array]) -> float:
+    return float(sum(map(np.vdot, first, second)).real)
+
+
+def _combined(first: Sequence[Array], factor: float, second: Sequence[Array]) -> list[Array]:
+    return [a + factor * b for a, b in zip(first, second, strict=True)]

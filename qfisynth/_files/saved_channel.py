@@ -1,0 +1,67 @@
+"""A channel or a sequence, as design.json holds it."""
+
+from typing import Any
+
+import numpy as np
+
+from optimize.channel import Channel, Dynamics
+from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.dynamics import Origin
+from optimize.channel.environment import as_state, require_factor
+from optimize.channel.operators import as_operators, exact_kraus
+from optimize.channel.sequence import joined_entries
+from optimize.errors import InputError, real_number, whole_number
+from qfisynth._noises import RateCurve
+
+_CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
+
+
+def channel_data(channel: Dynamics) -> dict[str, Any]:
+    if not isinstance(channel, Channel):
+        return {"name": channel.name, "entries": list(map(channel_data, channel.entries))}
+    curve = channel._curve
+    kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
+    kept = {"environment": channel.environment, "wear": channel._wear}
+    return {
+        **{key: getattr(channel, key) for key in ("kraus", "derivative", "phi", "name", "notes")},
+        **({} if channel.environment is None else kept),
+        "curve": kind and {"kind": kind, **vars(curve)},
+        "origin": channel._origin,
+    }
+
+
+def channel_of_data(saved: dict[str, Any]) -> Dynamics:
+    if "entries" in saved:
+        return joined_entries(list(map(_channel, saved["entries"])), str(saved["name"]))
+    return _channel(saved)
+
+
+def _channel(saved: dict[str, Any]) -> Channel:
+    kraus, derivative = (as_operators(key, saved[key]) for key in ("kraus", "derivative"))
+    if np.abs(exact_kraus("kraus", kraus) - kraus).max() > 1e-10 or kraus.shape != derivative.shape:
+        raise InputError("it is damaged: its operators do not make a channel")
+    phi, settings, curve = real_number("phi", saved["phi"]), dict(saved["curve"] or {}), None
+    if settings:
+        own: Curve = _CURVES[settings.pop("kind")](**settings)
+        there = exact_kraus("its curve", as_operators("its curve", own(phi)))
+        if there.shape[1:] != kraus.shape[1:]:
+            raise InputError("it is damaged: its curve does not match its operators")
+        curve = own
+    origin = saved["origin"] and Origin(
+        str(saved["origin"][0]),
+        whole_number("a qubit", saved["origin"][1], 0),
+        real_number("a time", saved["origin"][2], 0),
+    )
+    state = as_state(saved.get("environment"))[0]
+    require_factor(kraus.shape[1:], 1 if state is None else len(state))
+    return Channel(
+        kraus,
+        derivative,
+        phi,
+        str(saved["name"]),
+        tuple(map(str, saved["notes"])),
+        environment=state,
+        _curve=curve,
+        _wear=0.0 if state is None else real_number("wear", saved["wear"], 0),
+        _origin=origin or None,
+    )
