@@ -86,11 +86,15 @@ def optimum_of(
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
     if (solver := str(solver).lower()) != "auto":
         solver_named(solver)
-    process = _process(channel, uses, family, symmetry)
+    process = _process(channel, min(uses, MOST_USES), family, symmetry)
     what = f"{FAMILIES[family].title} at {uses} uses"
+    require_memory(
+        _memory(process, family),
+        f"{what}, and even at {MOST_USES}," if uses > MOST_USES else what,
+        _REMEDY,
+    )
     if uses > MOST_USES:
         raise TooLargeError(f"{what} is past the limit of {MOST_USES} uses. {_REMEDY}")
-    require_memory(_memory(process, family), what, _REMEDY)
     margin, scale = process.margin, 4 * process.scale**2
     with blas_threads(1):
         formulation = family_for(process, family).formulate(process)

@@ -63,7 +63,7 @@ def memory_limit() -> float:
 def require_memory(needed: float, what: str, remedy: str = "") -> None:
     limit = memory_limit()
     if needed > limit:
-        size = f"about {needed / 1e9:.3g}" if needed < 1e30 else "thousands of"
+        size = f"about {needed / 1e9:.3g}" if needed < 1e30 else "too many"
         raise NoRoomError(
             f"{what} needs {size} GB of memory, and the limit is {limit / 1e9:.3g} GB. "
             f"{remedy}".strip()

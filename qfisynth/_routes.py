@@ -5,6 +5,8 @@ import logging
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from circuits.building.assembly import Experiment
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.bounds import ceilings
@@ -19,6 +21,7 @@ from synth.budget import Budget
 from synth.dicke import dicke_plan
 from synth.embedding import probe_qubits
 from synth.exact import compilable_dilation, exact_route
+from synth.isometries import require_compilable
 from synth.plan import Plan
 
 _log = logging.getLogger("qfisynth")
@@ -68,11 +71,18 @@ def _require_exact_route(channel: Dynamics, uses: int, family: str) -> None:
         return
     small = (n for n in range(uses, 0, -1) if dimension ** len(legs(n)) <= _SMALL_STRATEGY)
     fewer = next((n for n in small if memory_needed(channel, n, family) < _CHEAP), None)
+    if not fewer:
+        return
     try:
-        if fewer:
-            compilable_dilation(optimum_of(channel, fewer, family))
+        lengths = max(1, fewer - 1), fewer
+        earlier, last = (compilable_dilation(optimum_of(channel, n, family))[-1] for n in lengths)
     except TooLargeError as error:
         raise TooLargeError(f"already at {fewer} uses, {error}; use the method search") from None
+    try:
+        growth = (np.array(last.shape) / earlier.shape) ** min(uses - fewer, 20)
+        require_compilable(*(growth * last.shape).astype(int).tolist())
+    except TooLargeError as error:
+        raise TooLargeError(f"as the teeth grow, {error}; use the method search") from None
 
 
 def _exact(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:

@@ -4,7 +4,7 @@ import itertools
 from functools import reduce
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, Kraus
+from qiskit.quantum_info import DensityMatrix, Kraus, partial_trace
 
 Z_HALF = np.diag([0.5, -0.5])
 
@@ -115,3 +115,44 @@ def noisy_fisher(design, errors, phi=None):
     phi = design.channel.phi if phi is None else phi
     step = 1e-5 / np.abs(design.channel.derivative).max()
     return (((outcomes(phi + step) - outcomes(phi - step)) / (2 * step)) ** 2 / outcomes(phi)).sum()
+
+
+def _whole_kraus(channel, use, phi):
+    """On environment ⊗ probe, also for an entry that leaves the environment alone."""
+    kraus = channel.entries[use % len(channel.entries)].kraus_at(phi)
+    levels = 1 if channel.environment is None else len(channel.environment)
+    return np.kron(np.eye(2 * levels // kraus.shape[2]), kraus)
+
+
+def linked_qfi(choi, channel, uses, step=1e-5):
+    """As `strategy_qfi`, for qubit uses that may differ and may share an environment."""
+    start = np.ones((1, 1)) if channel.environment is None else channel.environment
+    values, vectors = np.linalg.eigh(choi)
+    future, levels = (vectors * np.sqrt(values.clip(0))).T, len(start)
+
+    def output(phi):
+        comb = start[None, :, None, :]
+        for use in range(uses):
+            kraus = _whole_kraus(channel, use, phi).reshape(-1, levels, 2, levels, 2)
+            comb = np.einsum("aebE,kfoei,kFpEj->aiofbjpF", comb, kraus, kraus.conj(), optimize=True)
+            comb = comb.reshape(4 ** (use + 1), levels, -1, levels)
+        return future @ np.einsum("aebe->ab", comb) @ future.conj().T
+
+    phi = channel.phi
+    return sld_qfi(output(phi), (output(phi + step) - output(phi - step)) / (2 * step))
+
+
+def linked_teeth_qfi(design, step=1e-5):
+    """As `teeth_qfi`, with an environment of one qubit that is traced out at the end."""
+    width = design.qubits
+
+    def output(phi):
+        state = DensityMatrix(np.array(design.channel.environment))
+        state = state.tensor(DensityMatrix.from_label("0" * width))
+        for use, tooth in enumerate(design.teeth):
+            kraus = Kraus(list(_whole_kraus(design.channel, use, phi)))
+            state = state.evolve(tooth, range(width)).evolve(kraus, [0, width])
+        return partial_trace(state, [width]).data
+
+    phi = design.channel.phi
+    return sld_qfi(output(phi), (output(phi + step) - output(phi - step)) / (2 * step))

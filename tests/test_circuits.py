@@ -42,10 +42,7 @@ def test_the_report_accounts_for_every_cnot(sup):
 
 def test_a_changed_angle_fails(seq):
     def nudged(tooth):
-        return (
-            tooth[0]._replace(angles=(tooth[0].angles[0] + 0.01, *tooth[0].angles[1:])),
-            *tooth[1:],
-        )
+        return tuple(gate._replace(angles=tuple(a + 0.01 for a in gate.angles)) for gate in tooth)
 
     assert seq.verify().passed and not with_first_tooth(seq, nudged).verify().passed
 

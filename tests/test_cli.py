@@ -28,7 +28,8 @@ def test_design_verify_export_estimate(cli):
     assert json.loads(cli("estimate run --phi 1.2 --json")[1])["phi"] == approx(1.2, abs=0.03)
 
     saved = json.loads(Path("run/design.json").read_text())
-    saved["plan"]["teeth"][0][0][2][0] += 0.01
+    for gate in saved["plan"]["teeth"][0]:
+        gate[2] = [angle + 0.01 for angle in gate[2]]
     Path("run/design.json").write_text(json.dumps(saved))
     status, out, _ = cli("verify run")
     assert status == 1 and "FAILED" in out

@@ -38,7 +38,7 @@ def test_the_kernel_against_density_matrices(family, dimension):
     # A pause must commute with gates here, since they are written as late as they can be.
     pauses = [qs.channels.depolarising(p, phi=0).kraus for p in rng.uniform(0, 0.1, 4)]
     table = ErrorTable(
-        rng.uniform(0, 0.1, 4), pairs + pairs.T, rng.uniform(0, 0.1, (4, 2)), noises, pauses
+        rng.uniform(0, 0.1, 4), pairs + pairs.T, rng.uniform(0, 0.1, (4, 2)), [noises], pauses
     )
     problem = Problem([channel], family, table, None, Budget())
     task, walker = problem.task(2), walkers.Walker(0, rng, lambda: False)

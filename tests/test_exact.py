@@ -104,8 +104,8 @@ def test_qutrits_and_two_qubits(family, dimension):
     assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6)
 
 
-@pytest.mark.parametrize(("uses", "family"), [(5, "seq"), (6, "seq"), (7, "seq"), (10, "par")])
+@pytest.mark.parametrize(("uses", "family"), [(7, "seq"), (9, "seq"), (10, "par")])
 def test_too_many_uses_are_refused_before_they_are_solved(damping, uses, family):
     with pytest.raises(qs.InputError, match="limit is 40,000") as refusal:
         qs.design(damping, uses, family, method="exact")
-    assert ("already at" in str(refusal.value)) == (uses > 5)
+    assert ("already at" in str(refusal.value)) == (family == "par")

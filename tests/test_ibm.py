@@ -43,8 +43,9 @@ def test_a_delay_is_put_on_the_time_grid(seq, name, duration, unit, caplog):
     assert "time grid" in caplog.text
 
 
-def test_a_device_with_two_kinds_of_gate(seq):
-    assert 0.5 < seq.fisher_information(backend="FakeCairo") < seq.qfi
+@pytest.mark.parametrize("probe", [None, 25, 14])
+def test_a_device_with_two_kinds_of_gate(seq, probe):
+    assert 0.5 < seq.fisher_information(backend="FakeCairo", probe_qubit=probe) < seq.qfi
 
 
 def test_broken_gates_are_named(seq, caplog):

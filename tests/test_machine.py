@@ -74,7 +74,7 @@ def test_cgroup_limits(tmp_path, monkeypatch, membership, files):
         monkeypatch.setattr(machine, name, getattr(machine, name).__wrapped__)
     assert machine.core_count() == 1
     with pytest.raises(qs.InputError, match=r"limit is 0\.8 GB"):
-        qs.optimal_qfi(qs.channels.amplitude_damping(0.5), 8)
+        qs.optimal_qfi(qs.channels.amplitude_damping(0.5), 14)
 
 
 def test_a_console_without_greek(tmp_path):

@@ -7,7 +7,7 @@ from pytest import approx
 
 import qfisynth as qs
 from circuits.verification import verify_symmetric
-from optimize import chained
+from optimize.bounds import chained
 from synth.dicke import dicke_plan
 from synth.output import output_state, state_qfi
 from synth.search.controlled import controlled_plan
@@ -105,13 +105,13 @@ def test_the_check_of_a_symmetric_state_can_fail():
 def test_every_chain_is_above_the_optimum(channel, uses):
     exact = [qs.optimal_qfi(channel, n).lower for n in range(1, uses + 1)]
     for start in range(1, uses):
-        bound = chained._extended(channel, exact[start - 1], uses - start)
+        bound = chained._extended(channel, exact[start - 1], 0, uses - start)
         assert exact[-1] * (1 - 1e-7) <= bound < 1.3 * exact[-1]
 
 
 def test_the_chained_bound(damping):
     one = qs.optimal_qfi(damping, 1).upper
-    assert chained._extended(damping, one, 1) == approx(2.3535, abs=1e-4)  # as QMetro++ gives
+    assert chained._extended(damping, one, 0, 1) == approx(2.3535, abs=1e-4)  # as QMetro++ gives
     found = qs.bounds(qs.channels.amplitude_damping(0.25), 10)
     assert 44.4 < found.chained < min(49.01, found.iterative)
 

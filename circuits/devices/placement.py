@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler.passes import Decompose, GateDirection
 
 from circuits.aer import outcome_probabilities, without_opaque_gates
 from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
@@ -79,6 +80,9 @@ class Placement:
         sensing = self.experiment.process is not None and self.experiment.plan.probe == 1
         if sensing and self.layout and (coupling := target.build_coupling_map()):
             passes.post_routing = PassManager([ProbeAtHome(self.layout[0], coupling)])
+        if {"cx", "ecr"} <= set(target.operation_names) and (joined := target.build_coupling_map()):
+            # With both gates on one device, Qiskit fails to turn a CNOT round after translating.
+            passes.pre_translation = PassManager([Decompose(["swap"]), GateDirection(joined)])
         return passes.run(logical)
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from optimize.bounds.tradeoff import TradeOff
 
-_ZOOMS, _ZOOM_POINTS = 6, 9  # each narrows the price fourfold, and the error goes as its square
+_ROUNDS = 11  # each halves the doubt in the price, and the error goes as its square
+_FINE_STEPS, _STEP_SLACK = 8, 1e-5  # later steps are many, and each may be this much too large
 _EXACT_STEPS, _REPRICE = 100, 1.05  # after so many uses, a gauge is kept until c grows by this
 _FINE, _ROUGH = 20_000, 200  # far out, many steps are taken at once: one in so many of those done
 
@@ -22,27 +24,30 @@ def closed_forms(curves: Sequence[TradeOff], uses: int) -> tuple[float, float]:
         others = counts @ beta - beta
         return float(counts @ (alpha + others * (beta + cross * np.sqrt(alpha))))
 
-    exponents = np.arange(-3, math.log10(uses) + 2.1, 0.5)
-    grids, step, found = {0: exponents, 2: exponents}, 0.5, {}
-    for _ in range(_ZOOMS):
+    prices = [
+        0.0,
+        *(unit * 10 ** np.arange(-1.5, math.log10(uses) + 1.6, 0.25 if uses < 10 else 1)),
+    ]
+    tried, found = [*prices, 1e200], {0: 0.0, 2: 0.0}
+    for _ in range(_ROUNDS):
         for curve in curves:
-            curve.explore([0, *(unit * 10 ** np.concatenate(list(grids.values())))])
-        for cross, grid in grids.items():
-            values = np.array([value(unit * 10**x, cross) for x in grid])
-            found[cross] = min(values.min(), value(0, cross), value(1e200, cross))
-            # One gauge may be best over a range of prices, and a better one lies at its edge.
-            edges = grid[values <= values.min() * (1 + 1e-8)][[0, -1]]
-            grids[cross] = np.unique(np.add.outer(edges, np.linspace(-step, step, _ZOOM_POINTS)))
-        step *= 2 / (_ZOOM_POINTS - 1)
-    return float(found[0]), float(found[2])
+            curve.explore(prices)
+        found = {cross: min(tried, key=partial(value, cross=cross)) for cross in found}
+        prices = [p for own in found.values() for curve in curves[:2] for p in curve.edges(own)]
+        tried += prices
+    parallel, sequential = (value(price, cross) for cross, price in found.items())
+    return parallel, sequential
 
 
 def iterative(curves: Sequence[TradeOff], uses: int, done: int = 0, total: float = 0.0) -> float:
     """c_(n+1) = c_n + ‖α‖ + 2‖β‖√c_n, from a bound on the uses that are done."""
-    for _ in range(2):  # the prices that are needed follow from the result itself
+    for stride in 8, 2, 1:  # the prices that are needed follow from the result itself
         prices = recursion(curves, uses, done, total, _ROUGH)[1]
         for curve, own in zip(curves, prices, strict=True):
-            curve.explore(own)
+            curve.explore(
+                [*own[:_FINE_STEPS], *own[_FINE_STEPS::stride]],
+                1e-8 if len(own) <= _FINE_STEPS else _STEP_SLACK,
+            )
     return recursion(curves, uses, done, total, _FINE)[0]
 
 

@@ -94,7 +94,7 @@ def _chained(channel: Dynamics, curves: list[TradeOff], uses: int) -> float:
 def ceilings(channel: Dynamics) -> Callable[[int], float]:
     """A quick bound on Seq for any number of uses. It is tight where the noise can be corrected."""
     with blas_threads(1):
-        closed_forms(curves := _curves(channel), 100)
+        iterative(curves := _curves(channel), 100)
     totals = [0.0]
 
     def ceiling(uses: int) -> float:

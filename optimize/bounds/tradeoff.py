@@ -15,8 +15,8 @@ from optimize.machine import require_memory
 from optimize.sdp.packing import pack, unpack
 
 Point = tuple[float, float]
-_GAP, _SHRINK = 1e-10, 0.03  # the barrier's last weight relative to the value, and each cut in it
-_MOST_STEPS, _HALVINGS = 150, 30
+_GAP, _SHRINK = 1e-9, 0.03  # the barrier's last weight relative to the value, and each cut in it
+_MOST_STEPS, _HALVINGS = 150, 12
 _BATCH_BYTES = 1e8
 
 
@@ -36,17 +36,33 @@ class TradeOff:
         # Whitened, so that the gauge of a weak operator is as easy to find as any other.
         lengths = np.linalg.norm(moves, axis=(1, 2))
         self._moves = moves[lengths > 1e-12] / lengths[lengths > 1e-12, None, None]
-        self._points, self._prices = self._norms(self._tangent[None]), {-1.0}
+        self._points = self._norms(self._tangent[None])
+        self._prices: list[float] = []
         self.without_beta = self._cancel_beta()
 
-    def explore(self, prices: Iterable[float]) -> None:
-        """Find the least ‖α‖ + price ‖β‖ for each."""
-        fresh = sorted({float(f"{price:.6g}") for price in prices} - self._prices)
-        self._prices.update(fresh)
-        batches = 1 + int(len(fresh) * self._bytes / _BATCH_BYTES)
-        for own in np.array_split(fresh, min(batches, len(fresh))) if fresh and self._scale else ():
+    def explore(self, prices: Iterable[float], slack: float = 1e-8) -> None:
+        """Find the least ‖α‖ + price ‖β‖ for each, unless it is known to within this share."""
+        wanted, solved = np.unique(np.fromiter(prices, float)), np.sort(self._prices)
+        if len(solved) and len(wanted):
+            # That least value is concave in the price, so a chord bounds it from below.
+            floors = np.interp(wanted, solved, self._least(solved), left=0)
+            wanted = wanted[self._least(wanted) > floors * (1 + slack)]
+        self._prices += wanted.tolist()
+        batches = min(len(wanted), 1 + int(len(wanted) * self._bytes / _BATCH_BYTES))
+        for own in np.array_split(wanted, batches) if batches and self._scale else ():
             slopes = _minimised(self._tangent, self._moves, self._back, own / self._scale)
             self._points = np.vstack([self._points, self._norms(slopes)])
+
+    def _least(self, prices: Array) -> Array:
+        return (self._points[:, :1] + self._points[:, 1:] * prices).min(axis=0)
+
+    def edges(self, price: float) -> list[float]:
+        """The prices on each side at which another point takes over. A better one may lie there."""
+        alpha, beta = (self._points - self.best(price)).T
+        distinct = np.abs(beta) > 1e-6 * self._points[:, 1].max()
+        ties = -alpha[distinct] / beta[distinct]
+        sides = ties[beta[distinct] > 0].max(initial=0), ties[beta[distinct] < 0].min(initial=1e200)
+        return [float(own) for own in sides if 0 < own < 1e200]
 
     def best(self, price: float) -> Point:
         alpha, beta = self._points[(self._points @ [1, price]).argmin()]
@@ -92,17 +108,16 @@ def _minimised(tangent: Array, moves: Array, back: Array, prices: Array) -> Arra
     for _ in range(_MOST_STEPS):
         here, pull = x[active], costs[active] / weights[active, None]
         step, gain = _newton_step(*slacks(here), moves, turns, pull)
-        lengths, start = np.ones(len(active)), barrier(here)
+        step, start = np.nan_to_num(step, posinf=0, neginf=0), barrier(here)
+        lengths, failed = np.ones(len(active)), np.ones(len(active), bool)
         for _ in range(_HALVINGS):
-            change = lengths[:, None] * step
-            short = (
-                barrier(here + change) - start + (pull * change).sum(axis=1) + lengths * gain / 5
-            )
-            if (failed := ~(short <= 1e-3)).any():
-                lengths[failed] /= 3
-            else:
+            change = lengths[failed, None] * step[failed]
+            rise = barrier(here[failed] + change) - start[failed] + (pull[failed] * change).sum(1)
+            failed[failed] = ~(rise + (lengths * gain)[failed] / 5 <= 1e-3)
+            if not failed.any():
                 break
-        x[active] += (lengths * ~failed)[:, None] * np.nan_to_num(step)
+            lengths[failed] /= 3
+        x[active[~failed]] += (lengths[:, None] * step)[~failed]
         centred = active[(gain < 1) | failed]
         weights[centred] *= _SHRINK
         if not len(active := np.flatnonzero(weights > _GAP * _SHRINK * (costs * x).sum(axis=1))):
@@ -115,18 +130,20 @@ def _newton_step(
 ) -> tuple[Array, Array]:
     """For each price, the step and the square of Newton's decrement."""
     values, vectors = np.linalg.eigh(slacks)
-    roots = (vectors / np.sqrt(values.clip(1e-300))[..., None, :])[:, None]
-    count, size = len(slopes), slopes.shape[2]
-    changes = np.zeros((count, pull.shape[1], 3, size, size), complex)
-    changes[:, 0, 0] = changes[:, 1, 1] = changes[:, 1, 2] = np.eye(size)
-    changes[:, 2:, 0] = -2 * hermitian_part(dagger(slopes)[:, None] @ moves)
-    changes[:, 2:, 1], changes[:, 2:, 2] = -turns, turns
-    changes = dagger(roots) @ changes @ roots
-    gradient = pull - np.einsum("nvcii->nv", changes).real
-    flat = changes.reshape(*pull.shape, -1).view(float)
+    roots, (count, rows, size) = vectors / np.sqrt(values.clip(1e-300))[..., None, :], slopes.shape
+    changes = np.zeros((count, 3, pull.shape[1], size, size), complex)
+    changes[:, 0, 0] = changes[:, 1, 1] = changes[:, 2, 1] = np.eye(size)
+    changes[:, 0, 2:] = -2 * hermitian_part(
+        np.tensordot(slopes.conj(), moves, (1, 1)).swapaxes(1, 2)
+    )
+    changes[:, 1, 2:], changes[:, 2, 2:] = -turns, turns
+    for _ in range(2):
+        changes = dagger((changes.reshape(count, 3, -1, size) @ roots).reshape(changes.shape))
+    gradient = pull - np.einsum("ncvii->nv", changes).real
+    flat = changes.swapaxes(1, 2).reshape(*pull.shape, -1).copy().view(float)
     hessian = flat @ flat.swapaxes(1, 2)
-    bends = (moves.reshape(-1, size) @ roots[:, 0, 0]).view(float)
-    bends = bends.reshape(count, len(moves), 2 * slopes[0].size)
+    bends = (moves.reshape(-1, size) @ roots[:, 0]).view(float)
+    bends = bends.reshape(count, len(moves), 2 * rows * size)
     hessian[:, 2:, 2:] += 2 * bends @ bends.swapaxes(1, 2)
     hessian += 1e-15 * hessian * np.eye(pull.shape[1])
     try:

@@ -16,6 +16,9 @@ from optimize.sdp.program import Gauge, Variables
 String = tuple[int, ...]
 _ROUNDING = 1e-13  # of the largest amplitude; what is weaker does not count towards a rank
 _HOPELESS = 1e7  # entries of one level; its program would take terabytes
+# With an environment, sizes are found by building the jets, so this must end sooner. A program past
+# either would take gigabytes and hours.
+_MOST_ROWS, _MOST_ENTRIES = 130, 1.5e5
 
 
 def first_jet(process: Process) -> Array:
@@ -62,7 +65,8 @@ def sizes(process: Process, narrow: bool) -> Iterator[Counter[tuple[float, float
     for use in range(process.uses):
         frame, previous, level = process.frames[use % len(process.frames)], level, Counter()
         if process.remembers:  # ranks cannot be foreseen
-            if sum(jet.size + 1000 for jet in jets) * frame.jet.size > 30 * _HOPELESS:
+            rows, entries = max(jet.shape[1] for jet in jets), sum(jet.size + 50 for jet in jets)
+            if (narrow and rows > _MOST_ROWS) or entries > _MOST_ENTRIES:
                 return
             jets = [after_use(jet, frame, sector) for jet in jets for sector in frame.sectors]
             if use == process.uses - 1:
@@ -70,9 +74,9 @@ def sizes(process: Process, narrow: bool) -> Iterator[Counter[tuple[float, float
             elif narrow:
                 jets = [on_support(jet)[1] for jet in jets]
             level.update((float(jet.shape[1]), float(jet.shape[2])) for jet in jets)
-        for (rows, histories), count in () if process.remembers else previous.items():
+        for (size, histories), count in () if process.remembers else previous.items():
             for sector in frame.sectors:
-                more, rank = rows * len(sector.pairs), histories * len(sector.kraus)
+                more, rank = size * len(sector.pairs), histories * len(sector.kraus)
                 level[min(more, 2 * rank) if narrow else more, rank] += count
         yield level
         if sum(rows * rank * count for (rows, rank), count in level.items()) > _HOPELESS:

@@ -20,18 +20,12 @@ def with_tooth(root: Array, support: Array, wanted: Array) -> Array:
     overlap = np.pad(overlap, ((0, 0), (0, inputs * len(overlap))))
     left, _, right = np.linalg.svd(overlap)
     reached = min(len(wanted), len(left))
-    # What the uses never reach may go anywhere. It shares the likeliest levels of the memory, which
-    # keeps the rank low. If it is faint it gets levels of its own, so that it can be cut off cleanly.
+    # What the uses never reach may go anywhere. It shares the memory's likeliest levels, which
+    # keeps the rank low. If faint, it gets levels of its own, so that it can be cut off cleanly.
     _, sizes, turn = np.linalg.svd(root @ left[:, reached:], full_matrices=True)
     spare, strong = left[:, reached:] @ dagger(turn), int((sizes > _FAINT).sum())
-    ranks = np.arange(len(right)) // inputs
-    places = dagger(
-        np.linalg.eigh(
-            right[reached:]
-            * 4.0 ** np.minimum(ranks / len(order) * 10, 12)
-            @ dagger(right[reached:])
-        )[1]
-    )
+    dislike = 4.0 ** np.minimum(np.arange(len(right)) // inputs / len(order) * 10, 12)
+    places = dagger(np.linalg.eigh(right[reached:] * dislike @ dagger(right[reached:]))[1])
     used = np.hstack([left[:, :reached], spare[:, :strong]]) @ np.vstack(
         [right[:reached], places[:strong] @ right[reached:]]
     )

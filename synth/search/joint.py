@@ -13,7 +13,7 @@ from synth.gates import Gates
 from synth.search.ansatz import Ansatz
 from synth.search.finish import polish, strip
 from synth.search.kernel import GATE, USE, Chain
-from synth.search.moves import add
+from synth.search.moves import add, mutate, wander
 from synth.search.readable import MOST_GATES, readable_teeth
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
@@ -22,7 +22,8 @@ _WIDEST = 5  # on more qubits, a readout this short is too rare to look for
 _BACKGROUND = 0.05  # the share of shots that errors scatter, as on today's devices
 _STURDY = 0.85  # the share of the QFI that a readout must keep under that background
 _TIDYING_LOSS = 0.002  # what finishing may cost under that background
-_WORK, _ROUNDS = 3, 4  # a separate search follows a failure, so this one stays brief
+_FEW, _SIBLING_WORK = 6, 0.02  # CNOTs up to which other layouts are quick to find, and the work
+_WORK, _ROUNDS = 3, 6  # a separate search follows a failure, so this one stays brief
 
 
 def blurred(task: Task, width: int) -> Task:
@@ -56,12 +57,18 @@ def with_readout(task: Task, teeth: Ansatz, pool: WalkerPool) -> tuple[Ansatz, l
         goal=teeth.value - min(1e-8, abs(teeth.value - task.goal)),
     )
     noisy, end = blurred(measured, teeth.width), pool.work + _WORK
+    layouts = [teeth]
     for cnots in range(teeth.width):
         passing: list[Ansatz] = []
-        for _ in range(_ROUNDS if cnots else 1):
+        for number in range(_ROUNDS if cnots else 1):
             if pool.stopped() or pool.work > end or (cnots and not measured.pairs(teeth.width)):
                 break
-            trials = pool.run_round(partial(_attempt, measured, teeth, cnots))
+            if cnots == 1 and number and not passing and 1 < teeth.cnots <= _FEW:
+                others = pool.run_round(partial(_sibling, task, teeth))
+                layouts += [
+                    own for own in others if own.value >= task.goal and own.width == teeth.width
+                ]
+            trials = pool.run_round(partial(_attempt, measured, layouts, cnots))
             passing += [trial for trial in trials if trial.value >= measured.goal]
         best = max(passing, key=noisy.evaluate, default=None)
         if best is not None and noisy.evaluate(best) > _STURDY * teeth.value:
@@ -69,7 +76,14 @@ def with_readout(task: Task, teeth: Ansatz, pool: WalkerPool) -> tuple[Ansatz, l
     return None
 
 
-def _attempt(measured: Task, teeth: Ansatz, cnots: int, walker: Walker) -> Ansatz:
+def _sibling(task: Task, teeth: Ansatz, walker: Walker) -> Ansatz:
+    """Another layout that is as short. The readout that it needs may be shorter."""
+    own = replace(task, max_qubits=teeth.width, max_cnots=teeth.cnots)
+    return wander(own, walker.fit(own, mutate(own, teeth, walker)), walker, _SIBLING_WORK)
+
+
+def _attempt(measured: Task, layouts: list[Ansatz], cnots: int, walker: Walker) -> Ansatz:
+    teeth = layouts[-1 - walker.index % len(layouts)]
     turns = Ansatz.of([(GATE, qubit, 0) for qubit in range(teeth.width)], teeth.width)
     ansatz = Ansatz(
         np.vstack([teeth.ops, turns.ops]), np.vstack([teeth.columns, turns.columns]), teeth.width

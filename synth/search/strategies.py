@@ -25,7 +25,7 @@ from synth.search.narrow import narrow_start
 from synth.search.readable import MOST_GATES, readable_teeth
 from synth.search.structure import fill_frontier, shortest
 from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
-from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
+from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
 
 _WIDEST = 10  # qubits; past this, one fit takes seconds
 # A purification grows with each use. Past these sizes a density matrix is cheaper.
@@ -147,7 +147,7 @@ def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: boo
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         plans = []
         with until_interrupt(pool):
-            if problem.starts_narrow:
+            if problem.starts_narrow and not _plain_suffices(task, pool):
                 narrow_start(task, pool, optimum.uses)
             task = shortest(task, pool, budget.effort, settle=budget.limits_circuit or frontier)
             if frontier:
@@ -161,6 +161,17 @@ def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: boo
                 plans.append(problem.finished(task, chosen, pool, _FRONTIER_STRIP_WORK))
         plans.append(problem.finished(task, top, pool, _STRIP_WORK))
         return Found(tuple(plans), pool.interrupted, ending or pool.ending * pool.interrupted)
+
+
+def _plain_suffices(task: Task, pool: WalkerPool) -> bool:
+    """Pruning may never find its way down to a circuit without CNOTs, such as a spin echo."""
+    with pool.unrecorded():
+        best = best_of(
+            pool.run_round(lambda w: w.fit(task, task.skeleton.redrawn(w.rng)), 4 * WALKERS)
+        )
+    if best.value >= task.goal:
+        pool.found[0, best.width] = best
+    return best.value >= task.goal
 
 
 def narrow_route(optimum: Optimum, channel: Dynamics, budget: Budget) -> Plan | None:

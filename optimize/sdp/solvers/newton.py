@@ -20,7 +20,7 @@ def _on_bound(block: Block, packed: Array) -> Array:
 
 
 def _kronecker_parts(cone: Cone, term: Term, part: Array) -> tuple[Array, Array]:
-    """The same for one term with few spectators, as sums of Kronecker products of small matrices."""
+    """The Hessian in h and its pull on Q, for one term, as sums of a few Kronecker products."""
     block, gauge, (rows, spectators, size) = cone.block, term.gauge, part.shape
     kraus, slope = (cone.adjoint @ own.reshape(rows, -1) for own in (term.jet[0], part))
     ee, ea, aa = (
