@@ -1,12 +1,14 @@
-"""Run one measurement in a fresh process, with BLAS pinned to one thread and a time limit."""
+"""Run one measurement in a fresh process, with BLAS pinned and a time limit."""
 
 import multiprocessing
 import os
 import resource
+import statistics
 import time
 import warnings
 
-os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"))
+PINNED = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"]
+os.environ.update(dict.fromkeys(PINNED, "1"))
 
 
 def timed(function, *args, **options):
@@ -23,12 +25,14 @@ def _child(pipe, function, args):
     pipe.send({**result, "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6})
 
 
-def isolated(function, *args, limit=600):
+def isolated(function, *args, limit=600, threads=1):
     """The dictionary that the function returns, with the peak memory added."""
     context = multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_child, args=(sender, function, args))
+    os.environ.update(dict.fromkeys(PINNED, str(threads)))
     process.start()
+    os.environ.update(dict.fromkeys(PINNED, "1"))
     sender.close()
     try:
         return receiver.recv() if receiver.poll(limit) else {"failed": f"over {limit} s"}
@@ -37,6 +41,11 @@ def isolated(function, *args, limit=600):
     finally:
         process.kill()
         process.join()
+
+
+def spread(values):
+    """The median, with the range."""
+    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
 
 
 def row(*cells):

@@ -1,54 +1,81 @@
-"""Time, memory and error of the optimal QFI. Usage: qfi.py [reach] [peer] [solvers]
+"""Time, memory and error of the optimal QFI. Usage: qfi.py [reach] [far] [peer] [solvers] [busy]
 
 `peer` needs QMetro++ (`pip install qmetro`). It is GPL, and only the benchmarks call it.
 """
 
+import os
+import statistics
+import subprocess
 import sys
 
-from harness import header, isolated, row, timed
+from harness import header, isolated, row, spread, timed
 
 import qfisynth as qs
 
+CHANNELS = {
+    "damping": lambda: qs.channels.amplitude_damping(0.5),
+    "telegraph": lambda: qs.channels.telegraph(0.25, -0.75),
+    "random": lambda seed=0: qs.channels.random(seed),
+    "rank 4": lambda: qs.channels.random(0, rank=4),
+    "qutrit": lambda: qs.channels.random(0, dimension=3),
+}
 REACH = {
     "damping": {
         "par": (10, 50),
-        "seq": (6, 7),
+        "seq": (6, 7, 8, 10),
         "swi": (10, 30),
-        "sup": (6, 7),
+        "sup": (6, 7, 8, 10),
         "ico": (8, 14),
     },
-    "random": {"par": (6, 12), "seq": (3, 4), "swi": (6, 20), "sup": (3, 4), "ico": (3, 4)},
+    "random": {"par": (6, 12), "seq": (3, 4, 5), "swi": (6, 20), "sup": (3, 4, 5), "ico": (3, 4)},
+    "qutrit": {"seq": (3, 4)},
+    "telegraph": {"par": (6,), "seq": (6,)},
 }
+PEER = [
+    *(("damping", family, 4) for family in ("seq", "par")),
+    *(("random", "seq", uses) for uses in (3, 4)),
+    ("random", "par", 3),
+    ("telegraph", "seq", 3),
+]
 
 
-def channel(name):
-    return qs.channels.amplitude_damping(0.5) if name == "damping" else qs.channels.random(0)
-
-
-def fastest(solve, uses):
-    """Imports and first-call costs aside, the best of three runs, or one if it is slow."""
+def repeated(solve, uses, runs):
+    """Imports and first-call costs aside. Fewer runs if they are slow."""
     solve(1)
-    runs = [timed(solve, uses)]
-    runs += [timed(solve, uses) for _ in range(2 if runs[0][1] < 5 else 0)]
-    return runs[0][0], min(seconds for _, seconds in runs)
+    results = [timed(solve, uses)]
+    results += [timed(solve, uses) for _ in range(runs - 1 if results[0][1] < 5 else 0)]
+    return results[0][0], [seconds for _, seconds in results]
 
 
-def ours(name, family, uses, solver="auto"):
-    best, seconds = fastest(lambda n: qs.optimal_qfi(channel(name), n, family, solver=solver), uses)
-    return {"qfi": best.qfi, "width": (best.upper - best.lower) / best.qfi, "s": seconds}
+def ours(name, family, uses, options=None, seed=(), runs=3):
+    channel = CHANNELS[name](*seed)
+    best, seconds = repeated(
+        lambda n: qs.optimal_qfi(channel, n, family, **(options or {})), uses, runs
+    )
+    width = (best.upper - best.lower) / best.qfi
+    return {"qfi": best.qfi, "width": width, "s": statistics.median(seconds)}
 
 
-def theirs(name, family, uses):
+def both(name, family, uses, seed):
+    """The two in turn in one process, each with its channel already built."""
     import qmetro
 
-    if name == "damping":
-        own = qmetro.par_amp_damping(0.5, noise_first=False)
+    channel = CHANNELS[name](*seed)
+    if name == "telegraph":
+        own = qmetro.par_dephasing(0.75, c=-0.75)
     else:
-        kraus, derivative = channel(name).kraus, channel(name).derivative
-        own = qmetro.ParamChannel(krauses=list(kraus), dkrauses=list(derivative))
+        own = qmetro.ParamChannel(krauses=list(channel.kraus), dkrauses=list(channel.derivative))
     solve = qmetro.mop_adaptive_qfi if family == "seq" else qmetro.mop_parallel_qfi
-    qfi, seconds = fastest(lambda n: solve(own, n), uses)
-    return {"qfi": float(qfi), "s": seconds}
+    solve(own, 2)
+    found = ours(name, family, uses, seed=seed)
+    qfi, seconds = timed(solve, own, uses)
+    return {**found, "their s": seconds, "error": abs(qfi / found["qfi"] - 1)}
+
+
+def cells(found):
+    if "failed" in found:
+        return [found["failed"]]
+    return [f"{found['qfi']:.8g}", f"{found['width']:.0e}", found["s"], found["GB"]]
 
 
 def reach():
@@ -56,56 +83,56 @@ def reach():
     for name, families in REACH.items():
         for family, counts in families.items():
             for uses in counts:
-                r = isolated(ours, name, family, uses)
-                cells = (
-                    [r["failed"]]
-                    if "failed" in r
-                    else [f"{r['qfi']:.8g}", f"{r['width']:.0e}", r["s"], r["GB"]]
-                )
-                row(name, family, uses, *cells)
+                row(name, family, uses, *cells(isolated(ours, name, family, uses)))
+
+
+def far():
+    header("Channel", "Uses", "Tolerance", "QFI", "Bracket", "Seconds", "GB")
+    for name, uses in ("random", 5), ("rank 4", 4):
+        found = isolated(ours, name, "seq", uses, {"tolerance": 1e-4}, threads=2)
+        row(name, uses, "1e-04", *cells(found))
 
 
 def peer():
-    header(
-        "Channel",
-        "Family",
-        "Uses",
-        "Our s",
-        "Our GB",
-        "Our error at most",
-        "Their s",
-        "Their GB",
-        "Their error",
-        "Ratio",
-    )
-    for name, counts in ("damping", (2, 3, 4, 5)), ("random", (2, 3)):
-        for family in ("seq", "par"):
-            for uses in counts:
-                a, b = (
-                    isolated(ours, name, family, uses),
-                    isolated(theirs, name, family, uses, limit=40),
-                )
-                other = (
-                    [b["failed"], "", "", ""]
-                    if "failed" in b
-                    else [b["s"], b["GB"], f"{abs(b['qfi'] / a['qfi'] - 1):.0e}", b["s"] / a["s"]]
-                )
-                row(name, family, uses, a["s"], a["GB"], f"{a['width'] / 2:.0e}", *other)
+    header("Channel", "Family", "Uses", "Our s", "Their s", "Ratio", "Our error", "Their error")
+    for name, family, uses in PEER:
+        seeds = [(seed,) for seed in range(5)] if name == "random" else [()] * 3
+        runs = [isolated(both, name, family, uses, seed, limit=60) for seed in seeds]
+        done = [run for run in runs if "failed" not in run]
+        times = (statistics.median(run[key] for run in done) for key in ("s", "their s"))
+        errors = max(run["width"] for run in done) / 2, max(run["error"] for run in done)
+        ratio = spread([run["their s"] / run["s"] for run in done])
+        late = f"; {len(runs) - len(done)} over 60 s" * (len(done) < len(runs))
+        row(name, family, uses, *times, ratio + late, *(f"{own:.0e}" for own in errors))
 
 
 def solvers():
     names = ("interior", "clarabel", "scs")
     header("Channel", "Family", "Uses", *names)
-    for problem in [
-        ("damping", "seq", 4),
-        ("damping", "seq", 6),
-        ("random", "seq", 3),
-        ("random", "par", 3),
-    ]:
-        runs = [isolated(ours, *problem, name, limit=20) for name in names]
+    for problem in ("damping", "seq", 6), ("random", "seq", 3), ("random", "par", 3):
+        runs = [isolated(ours, *problem, {"solver": name}, (), 1, limit=10) for name in names]
         row(*problem, *(r.get("failed") or f"{r['s']:.2g} s, {r['width']:.0e}" for r in runs))
 
 
+def busy():
+    """Seq at 5 uses of `random`, over its time on one thread of an idle machine."""
+    header("Other programs running", "Time with both cores allowed")
+    ratios = {0: [], 1: [], os.cpu_count(): []}
+    for _ in range(3):
+        alone = isolated(ours, "random", "seq", 5, None, (), 1)["s"]
+        for count, own in ratios.items():
+            spin = [sys.executable, "-c", "while True: pass"]
+            others = [subprocess.Popen(spin) for _ in range(count)]
+            try:
+                found = isolated(ours, "random", "seq", 5, None, (), 1, threads=2, limit=120)
+            finally:
+                for other in others:
+                    other.kill()
+            own.append(found.get("s", float("inf")) / alone)
+    for count, own in ratios.items():
+        row(count, spread(own))
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["reach", "peer", "solvers"]:
-        {"reach": reach, "peer": peer, "solvers": solvers}[part]()
+    for part in sys.argv[1:] or ["reach", "far", "peer", "solvers", "busy"]:
+        globals()[part]()

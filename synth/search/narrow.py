@@ -1,4 +1,4 @@
-"""The narrow route: the optimum on about N + 1 qubits, where the SDP's comb needs 2N."""
+"""The narrow route: the optimum on about N + 1 qubits, in teeth that are fitted and not pruned."""
 
 import logging
 from collections.abc import Iterator

@@ -123,14 +123,9 @@ class WalkerPool:
     def _await(self, futures: list[Future[Ansatz]]) -> None:
         while True:
             running = wait(futures, timeout=_QUIET / 5).not_done
-            if time.monotonic() > self._spoken + (
-                _QUIET if self._spoken > self._started else _QUIET / 2
-            ):
-                self._spoken, seconds = time.monotonic(), time.monotonic() - self._started
-                first = " (the first search of a kind also compiles its kernel)" * (
-                    self._rounds == 1
-                )
-                _log.info("  searching for %.0f s%s", seconds, first)
+            if time.monotonic() > self._spoken + _QUIET:
+                self._spoken = time.monotonic()
+                _log.info("  searching for %.0f s", self._spoken - self._started)
             if not running:
                 return
 

@@ -4,15 +4,22 @@ Numba notices a change only in a function's own file. So the folder is named aft
 """
 
 import hashlib
+import logging
+import math
 import os
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba import config, njit
+from numba.core import event
 from platformdirs import user_cache_dir
+
+_log = logging.getLogger("qfisynth")
+_QUIET = 5  # seconds between reminders
 
 
 @cache
@@ -31,6 +38,24 @@ def _folder() -> str | None:
     except OSError:
         return None
     return folder
+
+
+class _Announcer(event.Listener):
+    """Numba sends this event only for what it cannot load from the cache."""
+
+    spoken = -math.inf
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
+        if ours and time.monotonic() > self.spoken + _QUIET:
+            self.spoken = time.monotonic()
+            _log.info("  compiling the kernel for this kind of search; it is kept for later runs")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
