@@ -97,8 +97,10 @@ class IdleCores:
     """
 
     def __init__(self, wanted: bool) -> None:
-        had = (library["num_threads"] for library in _controller().info()) if wanted else ()
-        self._most, self._count = min([core_count(), *had]) if wanted else 1, 1
+        self._most = self._count = 1
+        if wanted:
+            libraries = _controller().select(user_api="blas").info()
+            self._most = min(core_count(), max([1, *(own["num_threads"] for own in libraries)]))
         self._last = self._sample() if self._most > 1 else (0.0, 0.0)
 
     @staticmethod

@@ -64,6 +64,12 @@ def test_version_2_still_opens():
     assert "delay" in device.qasm() and device.report()["device_qubits"][0] == 1
 
 
+def test_version_2_with_memory_still_opens():
+    made = qs.load_design(SAMPLES / "design-v2" / "memory")
+    assert [own.environment is None for own in made.channel.entries] == [False, True]
+    assert made.verify().passed and made.qfi == approx(qs.optimal_qfi(made.channel, 2).qfi)
+
+
 def test_a_newer_version_is_refused(tmp_path):
     text = (SAMPLES / "design-v1/design.json").read_text()
     (tmp_path / "design.json").write_text(

@@ -26,6 +26,7 @@ _PATIENCE = 1e5  # long circuits climb slowly, and short patience would end each
 # Evaluations to tell starts apart, and to finish the best of them.
 _GLANCE, _SEED_FIT, _STAGE_FIT = 150, 800, 1500
 _SEED_ROUNDS, _SEED_WORK = 12, 6  # short teeth are cheap, and have many poor local optima
+_RESHUFFLE_WORK, _RESHUFFLE_MISSES = 150, 4  # about a minute, and rounds without a gain
 _PLACES, _FINALISTS = 4, 2  # places at which teeth are repeated, and those that are fitted on
 
 
@@ -121,6 +122,38 @@ def _with_more_repeats(
     )
 
 
+def _reshuffled(train: Train, period: int, tasks: Tasks, pool: WalkerPool, effort: float) -> Train:
+    """Drop a few teeth here and repeat as many there, while that is cheap and gains.
+
+    A long strategy has phases, and repeating teeth at random does not get their lengths right.
+    """
+    best, count, task = train.ansatz, len(train.repeats), tasks(train.repeats)
+    end, misses = pool.work + _RESHUFFLE_WORK * effort, 0
+
+    def job(walker: Walker) -> Ansatz:
+        more, ends = _stride(period) * int(walker.rng.integers(1, 5)), _ends(best)
+        order = np.delete(np.arange(count), walker.rng.integers(1, count - more) + np.arange(more))
+        first = walker.rng.integers(1, max(2, len(order) - more))
+        order = np.insert(order, first, np.resize(order[first : first + more], more))
+        rows = np.concatenate([np.arange(ends[tooth], ends[tooth + 1]) for tooth in order])
+        trial = replace(best, ops=best.ops[rows], columns=best.columns[rows])
+        return _fit(task, trial, walker, 2 * _GLANCE)
+
+    possible = count == train.uses > SEED_USES + 4 * _stride(period) and period <= _LONGEST_STRIDE
+    while (
+        possible
+        and best.width > 1
+        and best.value < task.goal
+        and misses < _RESHUFFLE_MISSES * effort
+    ):
+        if pool.work > end or pool.stopped():
+            break
+        found = _finalists(task, pool.run_round(job), pool, _STAGE_FIT * effort)
+        misses = 0 if found.value > best.value * (1 + 2e-4) else misses + 1
+        best = best_of([best, found])
+    return train._replace(ansatz=best)
+
+
 def _stride(period: int) -> int:
     return period if period <= _LONGEST_STRIDE else 1
 
@@ -146,4 +179,4 @@ def lengthened(
             )
         if train.ansatz.cnots or train.ansatz.width > 1:
             _log.info("  fitted %d of %d uses", train.uses, uses)
-        yield train
+        yield _reshuffled(train, period, tasks, pool, effort) if train.uses == uses else train

@@ -1,5 +1,6 @@
 """Two ways to solve for Newton's step. Each also gives how every scaled multiplier falls."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -101,11 +102,12 @@ class Iterative:
             kraus, slope = (
                 np.tensordot(basis.conj(), own @ vectors, (0, 0)) for own in (term.jet[0], part)
             )
-            for first, second in (kraus, slope), (slope, kraus):
-                for third, fourth in (kraus, slope), (slope, kraus):
-                    left = np.einsum("isp,itp->istp", first.conj(), third) @ weights
-                    right = np.einsum("jsq,jtq->jstq", second, fourth.conj())
-                    diagonal += (left.reshape(len(left), -1) @ right.reshape(len(left), -1).T).real
+            # Jᵀz is E†zA + A†zE, or their difference if h is antisymmetric.
+            halves = (kraus, slope), (slope, kraus if term.gauge.hermitian else -kraus)
+            for (first, second), (third, fourth) in itertools.product(halves, halves):
+                left = np.einsum("isp,itp->istp", first.conj(), third) @ weights
+                right = np.einsum("jsq,jtq->jstq", second, fourth.conj())
+                diagonal += (left.reshape(len(left), -1) @ right.reshape(len(left), -1).T).real
         return turn, basis, 1 / np.maximum(diagonal, 1)
 
     @staticmethod
