@@ -104,7 +104,9 @@ class Fitting:
         return min((own for own in rivals if own.fisher >= least), key=total_cnots)
 
     def shorter(self, fits: Fits) -> dict[int, Rival]:
-        return {own.plan.uses: self.scored(own) for own in fits.shorter}
+        """Those that take whole periods of a sequence, and so the same uses when repeated."""
+        whole = (own for own in fits.shorter if own.plan.uses % self.setting.channel._period == 0)
+        return {own.plan.uses: self.scored(own) for own in whole}
 
     def records(self, rivals: Sequence[Rival], fits: Fits) -> list[Record]:
         others = dict(self.plain)

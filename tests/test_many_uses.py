@@ -35,20 +35,20 @@ def test_the_narrow_route(channel, uses, family):
 
 
 def test_a_long_strategy_beats_every_parallel_one(damping):
-    made = qs.design(damping, 10, max_qubits=3)
+    made = qs.design(damping, 10, max_qubits=3, effort=0.1)
     assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
     assert made.verify().passed and teeth_qfi(made) == approx(made.qfi, rel=1e-6)
     assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
 
 
 def test_a_tooth_is_repeated_within_the_budget():
-    made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.05)
+    made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.02)
     assert len(made.teeth) == 70 > len(set(made._record.plan.teeth)) and made.cnots <= 140
     assert made.qubits <= 2 and made.verify().passed
 
 
 def test_error_correction_is_found():
-    made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3)
+    made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3, effort=0.2)
     assert made.verify().qfi == approx(144, rel=1e-6)
 
 

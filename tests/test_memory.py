@@ -196,7 +196,7 @@ def test_short_designs_keep_the_environment(channel):
     assert "fresh environment" in made.notes[-1]
 
 
-@pytest.mark.parametrize(("channel", "family"), itertools.product([UNEQUAL, MIXED], ALL[:2]))
+@pytest.mark.parametrize(("channel", "family"), [*itertools.product([UNEQUAL, MIXED], ALL[:2])])
 def test_the_exact_route(channel, family):
     made = qs.design(channel, 2, family, method="exact")
     assert made.optimal and made.verify().passed
@@ -210,9 +210,10 @@ def test_the_search_finds_the_spin_echo(uses):
     assert made.qfi == approx(uses**2, rel=1e-6)
 
 
-def test_a_long_design_beats_independent_noise():
-    made = qs.design(TELEGRAPH, 12, max_qubits=2, effort=0.1)
-    assert 2 * 12 < made.qfi < made.upper_bound and made.verify().passed
+def test_a_long_design_keeps_the_environment():
+    made = qs.design(channels.swap_memory(), 16, max_qubits=2, effort=0.02)
+    assert made.upper_bound / 2 < made.qfi <= made.upper_bound and made.verify().passed
+    assert linked_teeth_qfi(made) == approx(made.qfi, rel=1e-6)
 
 
 def test_errors_spread_estimation_and_saving(tmp_path):

@@ -1,3 +1,4 @@
+import itertools
 import warnings
 
 import numpy as np
@@ -7,6 +8,7 @@ from pytest import approx
 
 import qfisynth as qs
 from optimize import algorithm
+from optimize.channel import symmetry
 from optimize.channel.process import Process
 from optimize.channel.symmetry import find_frame
 from optimize.families import FAMILIES
@@ -182,6 +184,19 @@ def test_bracket_holds_for_nonsense(family):
         < bracket.upper
         < np.inf
     )
+
+
+def test_a_real_span_does_not_pass_for_a_real_channel():
+    """In a basis where the coherence is imaginary, the real part of the channel has lost it."""
+    channel = qs.channels.relaxation(2.0, 1.0, t=0.2, phi=0)
+    frame, accepted = symmetry.covariant(find_frame(channel, reduce=False)), 0
+    phase = np.angle(np.vdot(frame.jet[0, 0, 0], frame.jet[0, 1, 1]))
+    for turns, field in itertools.product(range(4), ("symmetric", "antisymmetric")):
+        basis = np.diag([1, np.exp(1j * (turns * np.pi / 2 - phase))])
+        if real := symmetry._real(symmetry._rotated(frame, basis, np.eye(2)), field):
+            accepted += 1
+            assert abs(real.jet[0, 0, 0] @ real.jet[0, 1, 1]) == approx(np.exp(-0.2))
+    assert accepted == 2
 
 
 def test_another_solver_is_tried(damping, monkeypatch):

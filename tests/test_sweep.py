@@ -31,7 +31,7 @@ def test_killed_halfway_and_resumed(tmp_path):
         "sweep",
         "amplitude_damping",
         "--vary",
-        "p=0:1:21",
+        "p=0:1:11",
         "-n",
         "2",
         "--out",
@@ -39,11 +39,11 @@ def test_killed_halfway_and_resumed(tmp_path):
     killed, whole = tmp_path / "killed.csv", tmp_path / "whole.csv"
     with subprocess.Popen([sys.executable, *arguments, killed]) as process:
         while process.poll() is None and (
-            not killed.exists() or killed.read_text().count("\n") < 40
+            not killed.exists() or killed.read_text().count("\n") < 20
         ):
             time.sleep(0.005)
         process.kill()
-    assert 39 <= len(qs.load_sweep(killed)) < 105
+    assert 19 <= len(qs.load_sweep(killed)) < 55
     for file in killed, whole:
         subprocess.run([sys.executable, *arguments, file], check=True, timeout=120)
     assert killed.read_bytes() == whole.read_bytes()

@@ -12,6 +12,7 @@ from optimize.errors import InputError
 from optimize.linalg import Array, norm
 
 _log = logging.getLogger("qfisynth")
+_RESTARTED = "the entries start their environment in different states; the first counts"
 _SHOWN = 4  # entries in a name
 
 
@@ -58,9 +59,8 @@ def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynami
     if len(entries) == 1 and name is None:
         return entries[0]
     joined = joined_entries(entries, name)
-    for note in joined.notes if joined.environment is not None else ():
-        if note.startswith("the entries"):
-            _log.warning("%s", note)
+    if _RESTARTED in joined.notes:
+        _log.warning("%s", _RESTARTED)
     return joined
 
 
@@ -81,7 +81,7 @@ def joined_entries(entries: list[Channel], name: str | None) -> ChannelSequence:
         raise InputError(f"the entries share one environment, but theirs have {sizes} levels")
     notes = [note for own in entries for note in own.notes]
     if any(norm(state - states[0]) > 1e-9 for state in states):
-        notes.append("the entries start their environment in different states; the first counts")
+        notes.append(_RESTARTED)
     shown = " then ".join(own.name for own in entries[:_SHOWN])
     shown += f" and {len(entries) - _SHOWN} more" * (len(entries) > _SHOWN)
     return ChannelSequence(

@@ -212,10 +212,10 @@ def _real(frame: Frame, field: Field) -> Frame | None:
         count = len(sector.kraus)
         columns = (phases * frame.local(sector)).reshape(-1, count)
         both = np.hstack([columns.real, columns.imag])
-        _, sizes, mixing = np.linalg.svd(both)
-        leak += norm(sizes[count:])
-        remixed = (both @ mixing[:count].T).reshape(2, -1, count)
-        jet[np.ix_(np.arange(2), sector.pairs, sector.kraus)] = remixed
+        remixed = both @ np.linalg.svd(both)[2][:count].T
+        # A real span is not enough: the operators must be a unitary mixture of the real ones.
+        leak += norm(columns - remixed @ nearest_isometry(np.linalg.pinv(remixed) @ columns))
+        jet[np.ix_(np.arange(2), sector.pairs, sector.kraus)] = remixed.reshape(2, -1, count)
     if leak >= _EXACT:
         return None
     return replace(frame, jet=jet.reshape(frame.jet.shape), field=field, leak=leak)

@@ -30,6 +30,8 @@ def as_circuit(name: str, given: Any) -> QuantumCircuit:
 
 def _parsed(name: str, data: bytes) -> QuantumCircuit:
     text = "" if data.startswith(b"QISKIT") else re.sub(r"//.*", "", plain(decode(data)))
+    if not (text.strip() or data.startswith(b"QISKIT")):
+        raise InputError(f"{name} is empty")
     if any(int(size[:20]) > _MOST_QUBITS for size in re.findall(r"[\[$]\s*(\d+)\s*[\],;]", text)):
         raise InputError(f"{name} has more than {_MOST_QUBITS:,} qubits or bits")
     try:

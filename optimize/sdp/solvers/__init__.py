@@ -32,8 +32,10 @@ def candidates(program: Program, requested: str) -> list[str]:
         if requested not in ("interior", "scs"):
             require_memory(size, f"the solver {requested}", "Leave the solver unnamed.")
         return [requested]
-    # Clarabel has less overhead for each block, but its cost grows with the sixth power of a size.
+    # Clarabel has less overhead for each block, but its cost grows with the sixth power of a size,
+    # and it stalls where blocks share many variables.
     order = ["interior", "clarabel"] if size < 1e8 else ["interior"]
-    if size / len(program.blocks) < 1.5e5:
+    local = max(len(block.variables) for block in program.blocks) <= 30
+    if local and size / len(program.blocks) < 1.5e5:
         order = ["clarabel", "interior"]
     return ["mosek"] * (size < min(memory_limit(), 1e10) and not mosek_obstacle()) + order
