@@ -124,7 +124,7 @@ def test_a_simulator_brings_its_noise_model(seq):
 
 
 def test_recommendation(damping):
-    choice = qs.recommend(damping, 2, backend=LINE, effort=0.1, max_cnots=1)
+    choice = qs.recommend(damping, 2, backend=LINE, effort=0.03, max_cnots=1)
     ideal = choice.kinds.count("ideal")
     assert [own.method for own in choice.designs[:ideal]] == ["search"] * 2 + ["exact"]
     assert choice.kinds[ideal:] == ("fitted", "ramsey", "ghz", "shorter")

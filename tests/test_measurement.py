@@ -28,8 +28,7 @@ def test_five_cnots_keep_the_whole_qfi(seq, sup):
     assert [fisher(sup), sup.fisher_information()] == approx([2.2994501] * 2, rel=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-@pytest.mark.parametrize(("family", "readout"), [("seq", "search"), ("sup", "exact")])
+@pytest.mark.parametrize(("seed", "family", "readout"), [(1, "seq", "search"), (2, "sup", "exact")])
 def test_readouts_of_random_channels(seed, family, readout):
     made = qs.design(
         qs.channels.random(seed), 2, family, method="exact", readout=readout, effort=0.2

@@ -79,11 +79,17 @@ def _extended(channel: Dynamics, qfi: float, phase: int, uses: int) -> float:
     return 4 * process.scale**2 * bracket.upper * (1 + process.margin)
 
 
+@lru_cache(maxsize=8)
+def _one_period(channel: Dynamics) -> Process:
+    """With an environment, symmetry is looked for later, once a block's ends are open."""
+    return Process.of(veiled(channel), channel._period, reduce=channel.environment is None)
+
+
 def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Process:
     """Uses from a place in the period on, after a qubit of this QFI if any came before."""
     remembers, later = channel.environment is not None, bool(qfi or phase)
-    whole = Process.of(veiled(channel), phase + uses, reduce=not remembers)
-    frames, start = whole.slots[phase:], whole.start
+    whole = _one_period(channel)
+    frames, start = replace(whole, uses=phase + uses).slots[phase:], whole.start
     if remembers:
         frames[-1] = _opened(frames[-1], after=True)
         if later:

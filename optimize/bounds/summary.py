@@ -1,5 +1,6 @@
 """All upper bounds on a channel, together."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import InitVar, dataclass
@@ -15,6 +16,8 @@ from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
 from optimize.machine import blas_threads
 
+_log = logging.getLogger("qfisynth")
+_MANY_ENTRIES = 10  # each takes some tenths of a second
 _MEMORY_NOTE = (
     "these bounds hand the environment to the strategy between uses, or between blocks of them, "
     "so they may be far from reachable, and the true scaling may be lower"
@@ -83,6 +86,8 @@ def bounds(channel: Dynamics, uses: int) -> Bounds:
 
 
 def _curves(channel: Dynamics) -> list[TradeOff]:
+    if channel._period > _MANY_ENTRIES:
+        _log.info("bounding each of %d entries", channel._period)
     return [TradeOff(entry) for entry in veiled(channel).entries]
 
 

@@ -24,7 +24,8 @@ def with_tooth(root: Array, support: Array, wanted: Array) -> Array:
     # keeps the rank low. If faint, it gets levels of its own, so that it can be cut off cleanly.
     _, sizes, turn = np.linalg.svd(root @ left[:, reached:], full_matrices=True)
     spare, strong = left[:, reached:] @ dagger(turn), int((sizes > _FAINT).sum())
-    dislike = 4.0 ** np.minimum(np.arange(len(right)) // inputs / len(order) * 10, 12)
+    # Steep enough to keep the order, and not so steep that rounding would mix the first levels.
+    dislike = 1e6 ** np.minimum(np.arange(len(right)) // inputs / len(order), 1.2)
     places = dagger(np.linalg.eigh(right[reached:] * dislike @ dagger(right[reached:]))[1])
     used = np.hstack([left[:, :reached], spare[:, :strong]]) @ np.vstack(
         [right[:reached], places[:strong] @ right[reached:]]
