@@ -4,7 +4,10 @@ import logging
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from synth.search.ansatz import Ansatz
+from synth.search.layers import layered
 from synth.search.moves import add, best_of, drop, drop_least_missed, wander
 from synth.search.task import Task
 from synth.search.walkers import WALKERS, Walker, WalkerPool
@@ -23,13 +26,15 @@ _LONGEST_STRIDE = 24  # each costs a few short fits
 # Each tooth takes this many times the work of the one before, and the whole some minutes.
 _TOOTH_WORK, _WHOLE_WORK = 8, 300
 _NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
+_QUICK_CNOTS, _RESTART_CNOTS = 80, 22  # before and after a quick descent; more are slow to anneal
+_DESCENT_WORK, _RESTART_WORK, _RESTART_MISSES = 3, 4, 8  # about one start in four gains
 _THIN_MISSES = 4  # rounds in a row; by then most CNOTs of a tooth have been tried
 
 
 def _within_width(task: Task, cnots: int, extra: int = 0) -> Task:
     """Each qubit doubles the cost of a fit, so it is earned with three times the CNOTs."""
     earned = task.skeleton.width + 1 + int(math.log(max(cnots, 1) + 0.5, 3)) + extra
-    return replace(task, max_qubits=min(task.max_qubits, earned))
+    return replace(task, max_qubits=min(task.max_qubits, earned)) if task.frugal else task
 
 
 def _allowance(cnots: int) -> float:
@@ -168,6 +173,32 @@ def prune_by_tooth(task: Task, pool: WalkerPool, effort: float) -> None:
     prune(task, pool, effort, most=effort * _WHOLE_WORK, narrow=False)
 
 
+def _restarted(task: Task, pool: WalkerPool, effort: float) -> bool:
+    """Descend quickly, then anneal fresh layouts of one CNOT fewer. False if they are too long.
+
+    Pruning alone stays in the basin where it starts, and basins differ by a quarter of the CNOTs.
+    """
+    width = min(task.max_qubits, pool.best(task.goal).width + 1)
+    own, probe = replace(task, max_qubits=width, frugal=False), task.skeleton.width
+    prune(own, pool, effort / 20, most=_DESCENT_WORK, narrow=False)
+    if not len(task.open_teeth) < pool.best(task.goal).cnots <= _RESTART_CNOTS:
+        return False
+
+    def fresh(walker: Walker) -> Ansatz:
+        later = np.array_split(range(cnots - 1), len(task.open_teeth) - 1)
+        teeth = [(n, min(2 * probe * k, width)) for k, n in enumerate([1, *map(len, later)], 1)]
+        return walker.fit(own, layered(own, teeth, walker.rng))
+
+    misses = 0
+    while misses < _RESTART_MISSES * effort and not pool.stopped():
+        if (cnots := pool.best(task.goal).cnots - 1) < 1:
+            break
+        anneal(own, pool, pool.run_round(fresh), effort, pool.work + _RESTART_WORK)
+        if (misses := misses + 1 if pool.best(task.goal).cnots > cnots else 0) == 0:
+            prune(own, pool, effort / 10, most=_DESCENT_WORK, narrow=False)
+    return True
+
+
 def thin(task: Task, pool: WalkerPool, work: float) -> None:
     """Take away CNOTs that are not missed. For circuits too long to anneal."""
     end, best, misses = pool.work + work, pool.best(task.goal), 0
@@ -214,7 +245,8 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
     if started:
-        prune_by_tooth(task, pool, effort)
+        if best.cnots > _QUICK_CNOTS or not _restarted(task, pool, effort):
+            prune_by_tooth(task, pool, effort)
     elif pool.best(task.goal).value >= task.goal:
         prune(task, pool, effort)
     return task

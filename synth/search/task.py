@@ -27,6 +27,7 @@ class Task:
         open_teeth: The teeth, counted in uses before them, that may hold CNOTs.
         goal: The value that ends the growth of a circuit.
         ceiling: The most that a circuit is expected to reach.
+        frugal: Whether a small circuit must earn each further qubit with more CNOTs.
         edges: The pairs that a CNOT may join, or None for all.
     """
 
@@ -38,6 +39,7 @@ class Task:
     max_cnots: int
     ceiling: float = 1.0
     edges: tuple[Pair, ...] | None = None
+    frugal: bool = True
 
     def pairs(self, width: int) -> list[Pair]:
         width = min(width, self.max_qubits)
