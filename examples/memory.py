@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import qfisynth as qs
 
 small = "--small" in sys.argv
-uses, correlations = (3, np.linspace(-1, 1, 3)) if small else (4, np.linspace(-1, 1, 41))
+uses, correlations = (3, np.linspace(-1, 1, 3)) if small else (4, np.linspace(-1, 1, 21))
 figure = Figure(figsize=(9, 3.4), layout="constrained")
 left, right = figure.subplots(1, 2)
 for signs, label in ((1,), "steady signal"), ((1, -1), "alternating signal"):
@@ -20,13 +20,15 @@ for signs, label in ((1,), "steady signal"), ((1, -1), "alternating signal"):
     )
     [line] = left.plot(correlations, seq, label=f"Seq, {label}")
     left.plot(correlations, par, "--", color=line.get_color(), label=f"Par, {label}")
-    right.plot(correlations, seq / par, label=label)
+    right.plot(correlations, seq / par)
     print(f"{label}: Seq gains at most {(seq / par).max():.3f} on Par at {uses} uses")
 ramsey = uses * qs.optimal_qfi(qs.channels.dephasing(0.25), 1).qfi
 left.axhline(ramsey, color="0.35", linestyle=":", label="Ramsey, repeated")
-left.set(xlabel="correlation c", ylabel=f"QFI of {uses} uses")
-right.set(xlabel="correlation c", ylabel="gain from control, Seq over Par")
-left.legend(frameon=False), right.legend(frameon=False)
+left.set(xlabel="correlation c", xticks=np.linspace(-1, 1, 5), ylabel=f"QFI of {uses} uses")
+right.set(
+    xlabel="correlation c", xticks=left.get_xticks(), ylabel="gain from control, Seq over Par"
+)
+left.legend(frameon=False)
 Path("figures").mkdir(exist_ok=True)
 figure.savefig("figures/memory.png", dpi=150)
 
