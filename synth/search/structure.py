@@ -235,7 +235,7 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
 
     With `settle`, a goal that is out of reach gives way to the best value that is not.
     """
-    started = pool.found and pool.best(task.goal).value >= task.goal
+    started = bool(pool.found) and pool.best(task.goal).value >= task.goal
     best = pool.best(task.goal) if started else grow(task, pool, _GROW_WORK * effort)
     if best.value < task.goal and settle:
         anneal(task, pool, [best], effort, pool.work + effort * min(100, _allowance(best.cnots)))
@@ -244,11 +244,8 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
             top = pool.run_one(lambda walker: walker.fit(task, best, patience=1e9)).value
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
-    if started:
-        if best.cnots > _QUICK_CNOTS or not _restarted(task, pool, effort):
-            prune_by_tooth(task, pool, effort)
-    elif pool.best(task.goal).value >= task.goal:
-        prune(task, pool, effort)
+    if not (started and best.cnots <= _QUICK_CNOTS and _restarted(task, pool, effort)):
+        prune_by_tooth(task, pool, effort)
     return task
 
 
