@@ -3,7 +3,9 @@
 import contextlib
 import logging
 import math
+import time
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,13 +23,18 @@ from synth.budget import Budget
 from synth.dicke import dicke_plan
 from synth.embedding import probe_qubits
 from synth.exact import compilable_dilation, exact_route
+from synth.frames import simplest_use
 from synth.isometries import require_compilable
 from synth.plan import Plan
+
+if TYPE_CHECKING:
+    from synth.search.strategies import Found
 
 _log = logging.getLogger("qfisynth")
 _LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
 _SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take about a second
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
+_FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too wide to verify
 _WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
 
@@ -35,11 +42,50 @@ _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hu
 def ideal_record(
     channel: Dynamics, uses: int, family: str, budget: Budget, method: str, solver: str
 ) -> Record:
+    if method == "search" and _may_flag(channel, uses, family, budget):
+        return _flagged(channel, uses, family, budget, solver)
+    return _unflagged(channel, uses, family, budget, method, solver)
+
+
+def _may_flag(channel: Dynamics, uses: int, family: str, budget: Budget) -> bool:
+    from synth.search.flags import flagged_use  # Numba is slow to import
+
+    return (
+        uses in _FLAGGED.get(family, ())
+        and budget.coupling_map is None
+        and (budget.max_qubits or math.inf) > uses
+        and (budget.max_cnots is None or budget.max_cnots >= 2 * uses - 1)
+        and flagged_use(simplest_use(channel)) is not None
+    )
+
+
+def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: str) -> Record:
+    """With flags, unless they fail or a route without them is shorter."""
+    from synth.search.flagged import search_flagged
+    from synth.search.strategies import LOOSE
+
+    require_verifiable(channel, uses, family)
+    optimum = optimum_of(channel, uses, family, solver=solver)
+    _log.info("optimal QFI %.8g; compiling (search)", optimum.qfi)
+    deadline, records = budget.deadline(), []
+    if found := search_flagged(optimum, channel, budget):
+        records.append(_completed(found, optimum, channel, budget))
+        if found.ending or family == "sup" or uses < _LONG or budget.tolerance < LOOSE:
+            return records[0]
+    left = None if budget.time_limit is None else max(0.0, deadline - time.monotonic())
+    other = _unflagged(channel, uses, family, replace(budget, time_limit=left), "search", solver)
+    records.append(replace(other, budget=budget))
+    return min(records, key=lambda own: (not own.optimal, own.plan.cnots, own.plan.width))
+
+
+def _unflagged(
+    channel: Dynamics, uses: int, family: str, budget: Budget, method: str, solver: str
+) -> Record:
     if method == "search" and family == "seq" and _is_long(channel, uses, budget):
         return _long(channel, uses, budget, solver)
     symmetric = family == "par" and method == "search" and channel.d_in == channel.d_out == 2
-    process = Process.of(channel, uses)
-    if not (symmetric and process.plain and len(process.frames[0].inputs) == 2):
+    process = Process.of(channel, uses) if symmetric else None
+    if not (process and process.plain and len(process.frames[0].inputs) == 2):
         require_verifiable(channel, uses, family)
     if method == "exact":
         _require_exact_route(channel, uses, family)
@@ -128,9 +174,14 @@ def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
         with contextlib.suppress(InputError):
             return _symmetric(optimum, channel, budget)
         require_verifiable(channel, optimum.uses, "par")
-    found = search(optimum, channel, budget)
+    return _completed(search(optimum, channel, budget), optimum, channel, budget)
+
+
+def _completed(found: "Found", optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
+    """What the search found or, if that falls short, a longer route that does not."""
     record = record_of(*found.plans[-1], channel, "search", budget, optimum)
-    if record.optimal or found.interrupted:
+    long = optimum.family == "seq" and _is_long(channel, optimum.uses, budget)
+    if record.optimal or found.interrupted or long:
         return _ended(record, found.ending, found.interrupted)
     short = with_shortfall(record, found.ending)
     if (whole := _fallback(optimum, channel, budget)) is None:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,7 +38,8 @@ def random_columns(rng: np.random.Generator, count: int, real: bool = False) -> 
 class Ansatz:
     """Operations for the kernel, each with the first column of its gate, and the value reached.
 
-    Every wire starts with a gate, and so does every wire after a use or a reset.
+    Every wire starts with a gate, and so does every wire after a use or a reset. A negative
+    control is a flag, which has no wire and no gates.
     """
 
     ops: Array
@@ -94,11 +96,12 @@ class Ansatz:
         if (spare := max(pair) + 1 - self.width) > 0:
             return self.widened(self.width + spare).inserted(position + spare, pair, frames)
         columns, after = self.columns.copy(), []
-        for qubit, frame in zip(pair, map(matrix_of, frames), strict=True):
+        wires = [qubit for qubit in pair if qubit >= 0]
+        for qubit, frame in zip(wires, map(matrix_of, frames), strict=False):
             previous = self.last_gate(qubit, position)
             columns[previous] = frame @ columns[previous]
             after.append(dagger(frame)[:, 0])
-        ops = [(CX, *pair), (GATE, pair[0], 0), (GATE, pair[1], 0)]
+        ops = [(CX, *pair), *((GATE, qubit, 0) for qubit in wires)]
         return Ansatz(
             np.concatenate([self.ops[:position], ops, self.ops[position:]]),
             np.concatenate([columns[:position], [_IDENTITY, *after], columns[position:]]),
@@ -107,14 +110,14 @@ class Ansatz:
 
     def removals(self, position: int) -> list["Ansatz"]:
         """The circuits with each stand-in in the place of the CNOT at a position."""
+        end = position + 2 + (self._rows[position][1] >= 0)
         ops, columns = (
-            np.concatenate([own[:position], own[position + 3 :]])
-            for own in (self.ops, self.columns)
+            np.concatenate([own[:position], own[end:]]) for own in (self.ops, self.columns)
         )
         if self.real:
             return [
-                Ansatz(ops, self._without_real(position, *own), self.width)
-                for own in _PAULI_STAND_INS
+                Ansatz(ops, self._without_real(position, end, *own), self.width)
+                for own in _PAULI_STAND_INS[: end - position]
             ]
         variants = np.repeat(columns[None], len(_STAND_INS[0]), axis=0)
         for offset, stand_ins in enumerate(_STAND_INS, start=1):
@@ -123,24 +126,23 @@ class Ansatz:
             variants[:, previous] = stand_ins @ columns[previous] @ after.T
         return [Ansatz(ops, variant, self.width) for variant in variants]
 
-    def _without_real(self, position: int, flip: int, phase: int) -> Array:
+    def _without_real(self, position: int, end: int, flip: int, phase: int) -> Array:
         """With X on the target or Z on the control in the CNOT's place, as `flip` or `phase` say.
 
         Neither is a rotation. X is one times Z, and Z is pushed to the end, where it does no harm.
         """
         _, control, target = self._rows[position]
         turns = self.columns @ [1, 1j]  # half of each angle, as a phase
-        signs = [0] * self.width
+        signs: defaultdict[int, int] = defaultdict(int)
         signs[control], signs[target] = phase, flip
-        turns[position + 2] *= 1j**flip
-        for qubit, after in (control, position + 1), (target, position + 2):
+        turns[end - 1] *= 1j**flip
+        for after in range(position + 1, end):
+            qubit = self._rows[after][1]
             turns[self.last_gate(qubit, position)] *= (
                 turns[after].conj() if signs[qubit] else turns[after]
             )
         flipped = []
-        for index, (kind, first, second) in enumerate(
-            self._rows[position + 3 :] * (flip or phase), position + 3
-        ):
+        for index, (kind, first, second) in enumerate(self._rows[end:] * (flip or phase), end):
             if kind == CX:
                 signs[first] ^= signs[second]
             elif kind == RESET:
@@ -148,30 +150,36 @@ class Ansatz:
             elif kind == GATE and signs[first]:
                 flipped.append(index)
         turns[flipped] = turns[flipped].conj()
-        return np.delete(turns, slice(position, position + 3)).view(float).reshape(-1, 2)
+        return np.delete(turns, slice(position, end)).view(float).reshape(-1, 2)
 
     def without_gate(self, position: int) -> "Ansatz":
         """Delete a one-qubit gate. No CNOT can be added or removed after this."""
         ops, columns = (np.delete(part, position, 0) for part in (self.ops, self.columns))
         return Ansatz(ops, columns, self.width)
 
+    def then(self, other: "Ansatz") -> "Ansatz":
+        ops, columns = np.vstack([self.ops, other.ops]), np.vstack([self.columns, other.columns])
+        return Ansatz(ops, columns, max(self.width, other.width))
+
     def widened(self, width: int) -> "Ansatz":
         if width <= self.width:
             return self
         new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width, self.real)
-        return Ansatz(np.vstack([new.ops, self.ops]), np.vstack([new.columns, self.columns]), width)
+        return new.then(self)
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
         """Drop the qubits past `least` that no CNOT touches: all of them, or only the last ones."""
+        if self.width <= least:
+            return self
         used = np.arange(self.width) < least
-        used[self.ops[self.entanglers, 1:]] = True
+        used[self.ops[self.entanglers, 1:].clip(0)] = True
         if not renumber:
             used[: np.flatnonzero(used)[-1]] = True
         if used.all():
             return self
-        kept = used[self.ops[:, 1]]
+        kept = used[self.ops[:, 1].clip(0)]
         ops = self.ops[kept]
-        ops[:, 1:] = (np.cumsum(used) - 1)[ops[:, 1:]]
+        ops[:, 1:] -= np.cumsum(~used)[ops[:, 1:].clip(0)]
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
 
     def unframed(self, use: Use) -> "Ansatz":

@@ -7,8 +7,6 @@ information lands on likely outcomes or on rare ones, which device errors would 
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from synth.gates import Gates
 from synth.search.ansatz import Ansatz
 from synth.search.finish import polish, strip
@@ -85,9 +83,7 @@ def _sibling(task: Task, teeth: Ansatz, walker: Walker) -> Ansatz:
 def _attempt(measured: Task, layouts: list[Ansatz], cnots: int, walker: Walker) -> Ansatz:
     teeth = layouts[-1 - walker.index % len(layouts)]
     turns = Ansatz.of([(GATE, qubit, 0) for qubit in range(teeth.width)], teeth.width)
-    ansatz = Ansatz(
-        np.vstack([teeth.ops, turns.ops]), np.vstack([teeth.columns, turns.columns]), teeth.width
-    )
+    ansatz = teeth.then(turns)
     for _ in range(cnots):
         ansatz = add(measured, ansatz, walker)
     ansatz = ansatz.redrawn(walker.rng, slice(len(teeth.ops), None))

@@ -8,7 +8,7 @@ import numpy as np
 
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE
-from synth.search.task import Task
+from synth.search.task import Pair, Task
 
 
 def layered(
@@ -20,10 +20,14 @@ def layered(
     for number, (cnots, qubits) in enumerate(teeth):
         ops += [(RESET, width - 1, 0)] * (sheds and number > 0)
         ops += [(GATE, qubit, 0) for qubit in range(qubits if number else width)]
-        pairs = task.pairs(qubits)
-        layers = range(cnots // len(pairs) + 1 if pairs else 0)
-        for index in [own for _ in layers for own in rng.permutation(len(pairs))][:cnots]:
-            a, b = pairs[index][:: 1 if task.edges or rng.random() < 0.5 else -1]
-            ops += [(CX, a, b), (GATE, a, 0), (GATE, b, 0)]
-        ops.append((USE, 0, 0))
+        ops += [*layers(task, task.pairs(qubits, number), cnots, rng), (USE, 0, 0)]
     return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+
+
+def layers(task: Task, pairs: Sequence[Pair], cnots: int, rng: np.random.Generator) -> list[Op]:
+    ops: list[Op] = []
+    rounds = range(cnots // len(pairs) + 1 if pairs else 0)
+    for index in [own for _ in rounds for own in rng.permutation(len(pairs))][:cnots]:
+        a, b = pairs[index][:: 1 if task.edges or task.flagged or rng.random() < 0.5 else -1]
+        ops += [(CX, a, b), *((GATE, qubit, 0) for qubit in (a, b) if qubit >= 0)]
+    return ops

@@ -25,16 +25,17 @@ def best_of(candidates: Sequence[Ansatz]) -> Ansatz:
 
 def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> Ansatz:
     """Put a CNOT at a random place. It may bring in one more qubit."""
-    rng, places, pairs = walker.rng, task.places(ansatz), task.pairs(ansatz.width + 1)
+    rng, places = walker.rng, task.places(ansatz)
+    tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
     index: int | np.integer
     if near is not None:
         index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
     elif rng.random() < _UNWEIGHTED:
         index = rng.integers(len(places))
     else:
-        tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
         weights = np.minimum(_TOOTH_WEIGHT**tooth, _HEAVIEST_TOOTH) / np.bincount(tooth)[tooth]
         index = rng.choice(len(places), p=weights / weights.sum())
+    pairs = task.pairs(ansatz.width + 1, tooth[index])
     return ansatz.inserted(
         places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2, ansatz.real)
     )

@@ -1,6 +1,7 @@
 """Search for the teeth of a strategy."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import NamedTuple
@@ -31,11 +32,11 @@ _WIDEST = 10  # qubits; past this, one fit takes seconds
 # A purification grows with each use. Past these sizes a density matrix is cheaper.
 _PURE_USES, _PURE_RANK = 4, 32
 _REAL_USES, _NARROW_USES = 3, {"seq": 3, "sup": 4}
-_LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
+LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
 _NARROW_TOLERANCE = 1e-7  # the narrow route is not pruned, so it may as well be fine
 _SPENT = 0.97  # of the tolerance; the rest is kept for the rounding of whoever checks the result
 # Work for deleting one-qubit gates. The lower points of a frontier are many, and get less.
-_STRIP_WORK, _FRONTIER_STRIP_WORK = 5, 0.3
+STRIP_WORK, _FRONTIER_STRIP_WORK = 5, 0.3
 
 
 class Fitted(NamedTuple):
@@ -108,14 +109,17 @@ class IdealProblem:
         layout = () if self.budget.coupling_map is None else tuple(self.layout[: ansatz.width])
         return Plan(self.family, self.uses, probe_qubits(self.channel), ansatz.width, own, layout)
 
-    def finished(self, task: Task, ansatz: Ansatz, pool: WalkerPool, work: float) -> Fitted:
+    def as_sound_as(self, ansatz: Ansatz) -> Callable[[Ansatz], bool]:
+        """A test that a circuit hides no more of its information in rare levels."""
         share = min(1 - 1e-9, resolved_share(output_state(self.plan(ansatz), self.channel)))
+        return lambda trial: resolved_share(output_state(self.plan(trial), self.channel)) >= share
 
-        def sound(trial: Ansatz) -> bool:
-            return resolved_share(output_state(self.plan(trial), self.channel)) >= share
-
+    def finished(
+        self, task: Task, ansatz: Ansatz, pool: WalkerPool, work: float = STRIP_WORK
+    ) -> Fitted:
         if pool.stopped():
             return Fitted(self.plan(ansatz))
+        sound = self.as_sound_as(ansatz)
         with pool.unrecorded():
             polished = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
             if not ansatz.real and (joint := with_readout(task, polished, pool)):
@@ -129,7 +133,7 @@ class IdealProblem:
     def starts_narrow(self) -> bool:
         """From here on, growth from no CNOTs ends in poor basins."""
         many = self.uses >= _NARROW_USES.get(self.family, math.inf)
-        return many and self.budget.tolerance < _LOOSE and not self.cramped
+        return many and self.budget.tolerance < LOOSE and not self.cramped
 
 
 def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: bool = False) -> Found:
@@ -142,12 +146,11 @@ def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: boo
     )
     if optimum.upper == 0:
         return Found((Fitted(problem.plan(problem.task(1, 1).skeleton)),), False, "")
-    goal = min(1 - _SPENT * budget.tolerance, _reachable(optimum))
-    task = problem.task(optimum.upper, goal)
+    task = problem.task(optimum.upper, goal_of(optimum, budget.tolerance))
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         plans = []
         with until_interrupt(pool):
-            if problem.starts_narrow and not _plain_suffices(task, pool):
+            if problem.starts_narrow and plain_start(task, pool).value < task.goal:
                 narrow_start(task, pool, optimum.uses)
             task = shortest(task, pool, budget.effort, settle=budget.limits_circuit or frontier)
             if frontier:
@@ -159,25 +162,25 @@ def search(optimum: Optimum, channel: Dynamics, budget: Budget, *, frontier: boo
                 enough = best_of(same).value - 1e-5
                 chosen = min(same, key=lambda ansatz: (ansatz.value < enough, ansatz.width))
                 plans.append(problem.finished(task, chosen, pool, _FRONTIER_STRIP_WORK))
-        plans.append(problem.finished(task, top, pool, _STRIP_WORK))
+        plans.append(problem.finished(task, top, pool))
         return Found(tuple(plans), pool.interrupted, ending or pool.ending * pool.interrupted)
 
 
-def _plain_suffices(task: Task, pool: WalkerPool) -> bool:
+def plain_start(task: Task, pool: WalkerPool) -> Ansatz:
     """Pruning may never find its way down to a circuit without CNOTs, such as a spin echo."""
     with pool.unrecorded():
         best = best_of(
             pool.run_round(lambda w: w.fit(task, task.skeleton.redrawn(w.rng)), 4 * WALKERS)
         )
     if best.value >= task.goal:
-        pool.found[0, best.width] = best
-    return best.value >= task.goal
+        pool.keep([best])
+    return best
 
 
 def narrow_route(optimum: Optimum, channel: Dynamics, budget: Budget) -> Plan | None:
     """The optimum in teeth that are fitted but not pruned, or None if no narrow ones reach it."""
     problem = IdealProblem(channel, optimum.uses, optimum.family, budget)
-    goal = min(1 - _SPENT * min(budget.tolerance, _NARROW_TOLERANCE), _reachable(optimum))
+    goal = goal_of(optimum, min(budget.tolerance, _NARROW_TOLERANCE))
     task = problem.task(optimum.upper or 1, goal)
     if optimum.upper == 0:
         return problem.plan(task.skeleton)
@@ -187,5 +190,5 @@ def narrow_route(optimum: Optimum, channel: Dynamics, budget: Budget) -> Plan | 
     return problem.plan(reached[0]) if reached else None
 
 
-def _reachable(optimum: Optimum) -> float:
-    return optimum.lower / (optimum.upper or 1) * (1 - 1e-9)
+def goal_of(optimum: Optimum, tolerance: float) -> float:
+    return min(1 - _SPENT * tolerance, optimum.lower / (optimum.upper or 1) * (1 - 1e-9))

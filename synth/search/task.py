@@ -41,10 +41,15 @@ class Task:
     edges: tuple[Pair, ...] | None = None
     frugal: bool = True
 
-    def pairs(self, width: int) -> list[Pair]:
-        width = min(width, self.max_qubits)
-        every = itertools.combinations(range(width), 2) if self.edges is None else self.edges
-        return [pair for pair in every if max(pair) < width]
+    @property
+    def flagged(self) -> bool:
+        return getattr(self.objective, "flagged", False)
+
+    def pairs(self, width: int, tooth: int = 0) -> list[Pair]:
+        """What a CNOT may join. The flag of each earlier use can be a control."""
+        qubits = range(-tooth if self.flagged else 0, min(width, self.max_qubits))
+        every = itertools.combinations(qubits, 2) if self.edges is None else self.edges
+        return [pair for pair in every if 0 <= max(pair) < qubits.stop]
 
     def places(self, ansatz: Ansatz) -> Array:
         """The positions where a CNOT can go: before another, or at the end of a tooth."""
@@ -85,6 +90,8 @@ class Task:
             columns = self.objective.start.shape[1] * np.cumprod(np.where(uses, new / old, 1))
             amplitudes, size = rows * columns[gates].sum(), columns[-1] / 2
             algebra = rows * size * (30 + size)
+        if self.flagged:
+            return 1e-9 * float(1500 + amplitudes + 60 * gates.sum() + gates.sum() ** 2 / 2)
         if not getattr(self.objective, "classical", False):
             algebra += 3000 + 120 * size**2 + 2 * size**3
         complex_cost = 2500 + 5 * amplitudes + 280 * gates.sum() + 1.8 * algebra

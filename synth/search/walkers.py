@@ -9,7 +9,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 
@@ -116,9 +116,12 @@ class WalkerPool:
             results = [future.result() for future in futures]
         for walker in walkers:
             self.work, self.moves = self.work + walker.work, self.moves + walker.moves
-            for ansatz in walker.found.values():
-                _keep_better(self.found, ansatz)
+            self.keep(walker.found.values())
         return results
+
+    def keep(self, circuits: Iterable[Ansatz]) -> None:
+        for ansatz in circuits:
+            _keep_better(self.found, ansatz)
 
     def _await(self, futures: list[Future[Ansatz]]) -> None:
         while True:

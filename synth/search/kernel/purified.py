@@ -21,6 +21,7 @@ class Objective(NamedTuple):
         orbits: For a SWITCH, the orbit of each entry of h. Otherwise empty.
         floor: Added to probabilities before dividing by them.
         sign: -1 if the arrays are real, and the derivative is i times what stands for it.
+        flagged: Whether flags, which are not simulated, tell all columns apart.
     """
 
     classical: bool
@@ -30,6 +31,7 @@ class Objective(NamedTuple):
     orbits: Array
     floor: float
     sign: float = 1.0
+    flagged: bool = False
 
 
 @compiled
@@ -71,6 +73,48 @@ def _quantum_information(
 
 
 @compiled
+def _flagged_information(
+    state: Array, pull: Array, orbits: Array, floor: float, sign: float
+) -> float:
+    """The same for orthogonal columns, where g is diagonal."""
+    size, total = state.shape[1] // 2, 0.0
+    weights, rights = np.zeros(size), np.zeros(size, state.dtype)
+    leaders = np.arange(size)
+    for j in range(size if len(orbits) else 0):
+        leaders[j] = 0
+        while orbits[leaders[j] * (size + 1)] != orbits[j * (size + 1)]:
+            leaders[j] += 1
+    for i, j in np.ndindex(len(state), size):
+        cross = np.conj(state[i, 2 * j]) * state[i, 2 * j + 1]
+        weights[leaders[j]] += 2 * (np.conj(state[i, 2 * j]) * state[i, 2 * j]).real
+        rights[leaders[j]] += sign * np.conj(cross) - cross
+    for j in range(size):
+        gauge = rights[leaders[j]] * (1 / (weights[leaders[j]] + floor))
+        for i in range(len(state)):
+            slope = state[i, 2 * j + 1] + state[i, 2 * j] * gauge
+            pull[i, 2 * j], pull[i, 2 * j + 1] = -4 * sign * slope * gauge, 4 * slope
+            total += 4 * (np.conj(slope) * slope).real
+    return total
+
+
+@compiled
+def _flagged_readout(state: Array, pull: Array, floor: float) -> float:
+    """For a real state with an imaginary derivative: Y on the last qubit, and Z on all others."""
+    half, total = len(state) // 2, 0.0
+    for i, j in np.ndindex(half, state.shape[1] // 2):
+        a, b = state[i, 2 * j].real, state[i + half, 2 * j].real
+        c, d = state[i, 2 * j + 1].real, state[i + half, 2 * j + 1].real
+        score = 2 * (a * d - b * c) / (a * a + b * b + floor)
+        total += 2 * score * (a * d - b * c)
+        pull[i, 2 * j], pull[i + half, 2 * j] = (
+            score * (2 * d - score * a),
+            -score * (2 * c + score * b),
+        )
+        pull[i, 2 * j + 1], pull[i + half, 2 * j + 1] = -2 * score * b, 2 * score * a
+    return total
+
+
+@compiled
 def _classical_information(state: Array, pull: Array, floor: float) -> float:
     total = 0.0
     for row in range(state.shape[0]):
@@ -103,8 +147,12 @@ def purified_information(
         apply_use(earlier[-1], state, goal.links[turn], shape, ops[index, 1], np.bool_(False))
         at, index = forward(x, at, ops, index + 1, state)
     pull = np.empty(state.shape, state.dtype)
-    if goal.classical:
+    if goal.classical and goal.flagged:
+        value = _flagged_readout(state, pull, goal.floor)
+    elif goal.classical:
         value = _classical_information(state, pull, goal.floor)
+    elif goal.flagged:
+        value = _flagged_information(state, pull, goal.orbits, goal.floor, goal.sign)
     else:
         value = _quantum_information(state, pull, goal.orbits, goal.floor, goal.sign)
     at, index = backward(x, at, ops, index, state, pull, gradient)

@@ -2,7 +2,8 @@
 
 A circuit is a list of operations (kind, qubit, qubit). Each one-qubit gate takes four numbers, an
 unnormalised quaternion, so that there is no trigonometry and no singular point. On a real state
-it is a rotation about y, and takes one: half of its angle.
+it is a rotation about y, and takes one: half of its angle. A CNOT with the control -k acts on the
+columns that met the second of two Kraus operators k uses ago.
 """
 
 from typing import Any
@@ -25,8 +26,15 @@ def _unit(x: Array, at: int) -> tuple[complex, complex, float]:
 
 @compiled
 def _cx(state: Array, control: int, target: int) -> None:
-    flat, run = state.ravel(), 1 << min(control, target)
-    length, stride = np.uint64(run * state.shape[1]), np.uint64(state.shape[1] << target)
+    flat, stride = state.ravel(), np.uint64(state.shape[1] << target)
+    if control < 0:
+        for base in range(0, len(flat), 2 * state.shape[1] << target):
+            for low in range(np.uint64(base), np.uint64(base) + stride):
+                if low >> np.uint64(-control) & np.uint64(1):
+                    flat[low], flat[low + stride] = flat[low + stride], flat[low]
+        return
+    run = 1 << min(control, target)
+    length = np.uint64(run * state.shape[1])
     for row in range(0, state.shape[0], run):
         if row >> control & 1 and not row >> target & 1:
             start = np.uint64(row * state.shape[1])

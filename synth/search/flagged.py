@@ -1,0 +1,142 @@
+"""Search for Seq and Sup with flags, where the channel allows them."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from optimize.channel import Dynamics
+from optimize.optimum import Optimum
+from synth.budget import Budget
+from synth.frames import Use
+from synth.search.ansatz import Ansatz
+from synth.search.finish import polish, strip
+from synth.search.flags import flagged_use, with_flags
+from synth.search.kernel import GATE
+from synth.search.layers import layered, layers
+from synth.search.moves import best_of
+from synth.search.strategies import (
+    LOOSE,
+    STRIP_WORK,
+    Fitted,
+    Found,
+    IdealProblem,
+    goal_of,
+    plain_start,
+)
+from synth.search.structure import grow, prune
+from synth.search.task import Task, strategy_objective
+from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_pool
+
+_log = logging.getLogger("qfisynth")
+_EFFORT, _WORK = 0.3, 10  # of pruning, and its work for each use past the second
+_RIVALLED = 4  # uses up to which a search without flags is quick enough to try as well
+_RIVAL_WORK, _LOOSE_RIVAL_WORK = 2, 15
+_READOUT_WORK = 0.25  # times that of the teeth
+_TO_Y = np.array([[1, -1j]]) / 2**0.5
+
+
+def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found | None:
+    """None if flags do not reach the optimum within the budget, or are not needed."""
+    uses, qubits = optimum.uses, min(budget.max_qubits or 99, _RIVALLED + 2)
+    problem = IdealProblem(channel, uses, optimum.family, replace(budget, max_qubits=qubits))
+    if optimum.upper == 0 or (use := flagged_use(problem.use)) is None:
+        return None
+    whole = problem.task(optimum.upper, goal_of(optimum, budget.tolerance))
+    objective = strategy_objective(use, uses, optimum.family, optimum.upper)._replace(flagged=True)
+    width = min(2, (budget.max_qubits or 99) - uses)
+    task = replace(whole, objective=objective, max_qubits=width, max_cnots=10**6, frugal=False)
+    work = _WORK * (uses - 2) * budget.effort
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        if (plain := plain_start(whole, pool)).value >= task.goal:
+            return None
+        with until_interrupt(pool):
+            _shorten(task, pool, uses, budget.effort, work)
+        best = pool.best(task.goal)
+        plan = problem.plan(with_flags(best, uses))
+        if best.value < task.goal or not budget.admits(plan):
+            if best.value <= plain.value or not budget.admits(plan):
+                plan = problem.plan(plain)
+            return Found((Fitted(plan),), pool.interrupted, pool.ending) if pool.stopped() else None
+        _log.info("  %d CNOTs with flags reach the goal", plan.cnots)
+        ending, fitted = pool.ending, Fitted(plan)
+        with until_interrupt(pool, keeps=True):
+            if uses <= _RIVALLED and (rival := _rival(whole, with_flags(best, uses), pool, budget)):
+                fitted = problem.finished(whole, rival, pool)
+            elif not pool.stopped():
+                fitted = _finished(problem, use, task, best, pool, _READOUT_WORK * work)
+        return Found((fitted,), pool.interrupted, ending or pool.ending * pool.interrupted)
+
+
+def _start(task: Task, uses: int, walker: Walker) -> Ansatz:
+    """The histories double with each use, and each needs a few angles of its own."""
+    teeth = [(cnots, task.max_qubits) for cnots in (0, *(3 * 2**k + 4 for k in range(uses - 1)))]
+    return walker.fit(task, layered(task, teeth, walker.rng), patience=300, limit=8000)
+
+
+def _shorten(task: Task, pool: WalkerPool, uses: int, effort: float, work: float) -> None:
+    """With the probe alone, and then with a qubit beside it."""
+    for qubits in range(1, task.max_qubits + 1):
+        own = replace(task, max_qubits=qubits, open_teeth=task.open_teeth[2 - qubits :])
+        earlier, pool.found = pool.found, {}
+        try:
+            if best_of(pool.run_round(partial(_start, own, uses))).value >= task.goal:
+                prune(own, pool, _EFFORT * effort, most=work, narrow=False)
+        finally:
+            pool.keep(earlier.values())
+
+
+def _rival(task: Task, flagged: Ansatz, pool: WalkerPool, budget: Budget) -> Ansatz | None:
+    """A shorter circuit. Flags take 2N - 1 CNOTs, more than a loose tolerance may need in all."""
+    work = budget.effort * (_LOOSE_RIVAL_WORK if budget.tolerance >= LOOSE else _RIVAL_WORK)
+    pool.found = {(flagged.cnots, flagged.width): flagged}
+    grow(replace(task, max_cnots=flagged.cnots - 1), pool, work)
+    prune(task, pool, _EFFORT * budget.effort, most=work, narrow=False)
+    best = pool.best(task.goal)
+    return best if best.cnots < flagged.cnots else None
+
+
+def _finished(
+    problem: IdealProblem, use: Use, task: Task, best: Ansatz, pool: WalkerPool, work: float
+) -> Fitted:
+    whole: Callable[[Ansatz], Ansatz] = partial(with_flags, uses=problem.uses)
+    measured = None
+    if problem.family == "seq" and use.sign < 0:
+        measured = _with_readout(task, best, pool, problem.budget.effort, work)
+    task, best = measured or (task, best)
+    sound = problem.as_sound_as(whole(best))
+    best = pool.run_one(lambda walker: polish(task, best, walker, lambda own: sound(whole(own))))
+    bare = pool.run_one(lambda walker: strip(task, best, walker, lambda _: True, STRIP_WORK))
+    circuit = whole(bare if sound(whole(bare)) else best).unframed(problem.use)
+    turn = Ansatz(np.array([[GATE, best.width - 1, 0]]), _TO_Y, best.width)
+    teeth = circuit.then(turn).teeth()
+    return Fitted(problem.plan(circuit, teeth), teeth[-1] if measured else None)
+
+
+def _with_readout(
+    task: Task, teeth: Ansatz, pool: WalkerPool, effort: float, work: float
+) -> tuple[Task, Ansatz] | None:
+    """One more tooth, after which one qubit holds the phase, whatever the history was."""
+    uses, width = len(task.open_teeth), teeth.width
+    measured = replace(
+        task,
+        objective=task.objective._replace(classical=True, floor=1e-12),
+        skeleton=task.skeleton.widened(width),
+        open_teeth=(uses,),
+        max_qubits=width,
+    )
+
+    def start(cnots: int, walker: Walker) -> Ansatz:
+        ops = [(GATE, qubit, 0) for qubit in range(width)]
+        ops += layers(task, task.pairs(width, uses), cnots, walker.rng)
+        last = Ansatz.of(ops, width, real=True).redrawn(walker.rng)
+        return walker.fit(measured, teeth.then(last), patience=300, limit=8000)
+
+    pool.found = {}
+    for cnots in 0, 2 ** (uses - 1) + 4, 2**uses + 8:
+        if best_of(pool.run_round(partial(start, cnots))).value >= task.goal:
+            prune(measured, pool, _EFFORT * effort, most=work, narrow=False)
+            return measured, pool.best(task.goal)
+    return None
