@@ -42,7 +42,7 @@ def output_state(plan: Plan, channel: Dynamics) -> Array:
                 state = apply_gates([step], state)
         state = after_use(state, use, qubits[0])
         if not plan.switched:
-            state = _compressed(state)
+            state = compressed(state)
     jet = last_jet(state, channel)
     return with_switch(jet, rank, plan.uses) if plan.switched else jet
 
@@ -57,7 +57,7 @@ def first_state(channel: Dynamics, size: int) -> Array:
 def last_jet(state: Array, channel: Dynamics) -> Array:
     if channel._levels > 1:
         split = state.reshape(channel._levels, -1, *state.shape[1:])
-        state = _compressed(np.moveaxis(split, 0, 2).reshape(split.shape[1], 2, -1))
+        state = compressed(np.moveaxis(split, 0, 2).reshape(split.shape[1], 2, -1))
     return state.swapaxes(0, 1)
 
 
@@ -81,7 +81,7 @@ def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:
     state, levels = first_state(channel, isometries[0].shape[1]), channel._levels
     for isometry, use in zip(isometries, itertools.cycle(qubit_steps(channel)), strict=False):
         kept = np.moveaxis(state.reshape(levels, -1, isometry.shape[1], *state.shape[1:]), 1, 3)
-        state = after_tooth(_compressed(kept.reshape(levels * isometry.shape[1], 2, -1)), isometry)
+        state = after_tooth(compressed(kept.reshape(levels * isometry.shape[1], 2, -1)), isometry)
         state = after_use(state, use)
     return state_qfi(last_jet(state, channel))
 
@@ -95,7 +95,7 @@ def after_use(state: Array, step: Array, first_qubit: int = 0) -> Array:
     return moved.transpose(1, 3, 2, 4, 5, 6, 0).reshape(-1, 2, state.shape[2] * rank)
 
 
-def _compressed(state: Array) -> Array:
+def compressed(state: Array) -> Array:
     """Shrink the environment to what Ψ and its derivative span."""
     if state.shape[2] <= 2 * len(state):
         return state

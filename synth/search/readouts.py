@@ -8,17 +8,20 @@ from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
-from synth.gates import Gates, cnot_count
-from synth.output import output_state, state_qfi
+from synth.frames import simplest_use
+from synth.gates import Gates, apply_gates, cnot_count, qubits_for
+from synth.output import compressed, output_state, state_qfi
 from synth.plan import Plan
 from synth.readout import Readout, exact_readout, optimal_basis, readout_of
 from synth.search.ansatz import Ansatz
+from synth.search.flags import flagged_use
 from synth.search.joint import blurred, finish_sturdily
 from synth.search.kernel import GATE, Objective
 from synth.search.moves import mutate
 from synth.search.structure import anneal, grow, prune
-from synth.search.task import Task
+from synth.search.task import Pair, Task
 from synth.search.walkers import Walker, WalkerPool, walker_pool
+from synth.unswitch import USES, unswitch
 
 _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
@@ -33,21 +36,44 @@ def short_readout(plan: Plan, channel: Dynamics, budget: Budget) -> Readout:
     """A searched readout or, if that is longer or gives up too much, the exact one."""
     if budget.time_limit is not None:
         budget = replace(budget, time_limit=budget.time_limit / 4)
+    if found := _after_unswitching(plan, channel, budget):
+        return found
     try:
         exact = exact_readout(plan, channel)
     except TooLargeError:
-        if (found := _search(plan, channel, budget, 10**6)) is None:
+        if (found := _direct(plan, channel, budget, 10**6)) is None:
             raise
         return found
-    return _search(plan, channel, budget, cnot_count(exact.gates)) or exact
+    return _direct(plan, channel, budget, cnot_count(exact.gates)) or exact
 
 
-def _search(plan: Plan, channel: Dynamics, budget: Budget, most_cnots: int) -> Readout | None:
-    """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
-    width = plan.width + plan.controls
-    if width > _WIDEST:
+def _after_unswitching(plan: Plan, channel: Dynamics, budget: Budget) -> Readout | None:
+    """None unless the last qubits turn out to be flags."""
+    use, width = simplest_use(channel), plan.width
+    if not (plan.family == "sup" and plan.uses == USES < width and flagged_use(use)):
         return None
     jet = output_state(plan, channel)
+    first = unswitch(use.leaving, range(width - USES, width), range(width, width + plan.controls))
+    freed = apply_gates(first, jet.swapaxes(0, 1)).reshape(-1, 2**width, 2, jet.shape[2])
+    rest = compressed(np.moveaxis(freed, 0, 2).reshape(2**width, 2, -1)).swapaxes(0, 1)
+    if state_qfi(rest) < state_qfi(jet) * (1 - _FINEST):
+        return None
+    found = _search(rest, budget, 10**6, _SHORT - cnot_count(first))
+    return found and readout_of((*first, *found.gates), "search", jet)
+
+
+def _direct(plan: Plan, channel: Dynamics, budget: Budget, most_cnots: int) -> Readout | None:
+    if plan.width + plan.controls > _WIDEST:
+        return None
+    edges = budget.edges_among(plan.layout) if plan.layout and not plan.switched else None
+    return _search(output_state(plan, channel), budget, most_cnots, _SHORT, edges)
+
+
+def _search(
+    jet: Array, budget: Budget, most_cnots: int, short: int, edges: tuple[Pair, ...] | None = None
+) -> Readout | None:
+    """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
+    width = qubits_for(jet.shape[1])
     qfi = state_qfi(jet)
     if qfi <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return readout_of((), "search", jet)
@@ -55,24 +81,23 @@ def _search(plan: Plan, channel: Dynamics, budget: Budget, most_cnots: int) -> R
     no_use = np.zeros((1, 2, 1, 1, 2, 2), complex), np.ones((1, 2), np.int64)
     objective = Objective(True, start, *no_use, np.zeros(0, np.int64), _floor(jet, qfi))
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
-    task = Task(objective, skeleton, (0,), 1 - max(budget.tolerance, _FINEST), width, most_cnots)
-    if plan.layout and not plan.switched:
-        task = replace(task, edges=budget.edges_among(plan.layout))
+    goal = 1 - max(budget.tolerance, _FINEST)
+    task = Task(objective, skeleton, (0,), goal, width, most_cnots, edges=edges)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         # All of the information, if a short readout has it. Otherwise nearly all.
         best = grow(
-            replace(task, max_cnots=min(most_cnots, _SHORT)), pool, _GROW_WORK * budget.effort
+            replace(task, max_cnots=min(most_cnots, short)), pool, _GROW_WORK * budget.effort
         )
-        if best.cnots <= _SHORT and pool.best(task.goal).value < task.goal:
+        if best.cnots <= short and pool.best(task.goal).value < task.goal:
             anneal(task, pool, [best], budget.effort / 4, pool.work + _ANNEAL_WORK * budget.effort)
-        if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
+        if pool.best(task.goal).value < task.goal and most_cnots > short:
             task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
-        if pool.best(task.goal).value < task.goal and most_cnots > _SHORT:
+        if pool.best(task.goal).value < task.goal and most_cnots > short:
             grow(task, pool, _GROW_WORK * budget.effort)
         if (best := pool.best(task.goal)).value < task.goal:
             # The exact readout ignores a coupling map, and its length would cost more than this.
-            fair = best.value > 1 - _FAIR and most_cnots > _SHORT
-            if not (fair or task.edges is not None or (pool.stopped() and most_cnots > _SHORT)):
+            fair = best.value > 1 - _FAIR and most_cnots > short
+            if not (fair or task.edges is not None or (pool.stopped() and most_cnots > short)):
                 return None
             task = replace(task, goal=best.value * (1 - _NEARLY), ceiling=best.value)
         prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)

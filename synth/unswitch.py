@@ -1,0 +1,60 @@
+"""Gates that free three flags from the SWITCH's controls, so that a readout needs the flags alone.
+
+The environments know which use jumped, and the flags know in which slot. So the controls hold the
+orders that lead from the one to the other, and tell the flags apart. Exchanging two slots acts on
+the controls alone. Where the flags ask for it, that moves the odd flag out into the first slot,
+and then the controls know only the use.
+"""
+
+import math
+
+import numpy as np
+
+from optimize.linalg import Array
+from synth.gates import HADAMARD, Gates, GateWriter, u3_matrix
+
+USES = 3
+
+
+def unswitch(leaving: Array, flags: range, controls: range) -> Gates:
+    """It starts just after the last use, with the last flag still a copy of the probe."""
+    writer = GateWriter()
+    writer.single(0, leaving)
+    writer.cx(0, flags[2])
+    writer.cx(flags[1], flags[0])
+    writer.cx(flags[2], flags[1])
+    writer.cx(flags[1], controls[0])  # exchanges the first two slots
+    _write_fourier(writer, controls)
+    # In that basis, exchanging the first and last slots is a reflection of one qubit.
+    _write_reflection(writer, controls[2], controls[0], -math.pi / 6)
+    writer.single(controls[0], np.diag([1, -1]))
+    writer.cz(flags[0], controls[0])
+    return writer.finish()
+
+
+def _write_fourier(writer: GateWriter, controls: range) -> None:
+    """Over the six orders, but for the sign representation, which no state has a part in.
+
+    The last control then says which representation, the middle one which copy of it.
+    """
+    index, copy, kind = controls
+    writer.cx(copy, index)
+    writer.cx(kind, index)  # now the parity of the order
+    _write_reflection(writer, kind, copy, math.pi / 8)
+    writer.single(copy, HADAMARD)
+    even = math.atan(2**-0.5)
+    _write_reflection(writer, copy, kind, (even + math.pi / 2) / 2)
+    writer.single(kind, _turn(-even))
+    writer.single(index, np.diag([1, 1j]) @ HADAMARD)
+    writer.single(copy, np.diag([1, -1j]))
+    writer.cx(index, copy)
+
+
+def _write_reflection(writer: GateWriter, control: int, target: int, axis: float) -> None:
+    writer.single(target, _turn(-axis))
+    writer.cz(control, target)
+    writer.single(target, _turn(axis))
+
+
+def _turn(angle: float) -> Array:
+    return u3_matrix(2 * angle, 0, 0)
