@@ -66,7 +66,7 @@ def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: 
 
     require_verifiable(channel, uses, family)
     optimum = optimum_of(channel, uses, family, solver=solver)
-    _log.info("optimal QFI %.8g; compiling (search)", optimum.qfi)
+    _log.info("optimal QFI %.8g; compiling with flags", optimum.qfi)
     deadline, records = budget.deadline(), []
     if found := search_flagged(optimum, channel, budget):
         records.append(_completed(found, optimum, channel, budget))

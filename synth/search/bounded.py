@@ -13,7 +13,7 @@ from synth.search.ansatz import Ansatz
 from synth.search.kernel import USE, Free
 from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
 from synth.search.long import FLOOR
-from synth.search.task import Task, chain_objective
+from synth.search.task import Task, chain_objective, leaping
 from synth.search.walkers import WALKERS, until_interrupt, walker_pool
 
 
@@ -46,8 +46,8 @@ def bounded_isometries(
     blank = _FreeTeeth(np.tile([USE, 0, 0], (count, 1)), np.zeros(shape, use.dtype), qubits)
 
     def tasks(repeats: Sequence[int]) -> Task:
-        goal = Free(chain_objective(use, repeats, ceiling(sum(repeats)), sheds, FLOOR))
-        return Task(goal, blank, (), 1 - 1e-8, qubits, 0)
+        chain = chain_objective(use, repeats, ceiling(sum(repeats)), sheds, FLOOR)
+        return Task(Free(leaping(chain, qubits)), blank, (), 1 - 1e-8, qubits, 0)
 
     def draw(rng: np.random.Generator) -> Ansatz:
         return blank.with_parameters(rng.normal(size=blank.parameters.size), 0.0)

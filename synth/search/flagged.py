@@ -32,6 +32,7 @@ from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_poo
 
 _log = logging.getLogger("qfisynth")
 _EFFORT, _WORK = 0.3, 10  # of pruning, and its work for each use past the second
+_CNOTS_EACH = 3, 5, 8  # in a start, for every two histories; with enough, any start converges
 _RIVALLED = 4  # uses up to which a search without flags is quick enough to try as well
 _RIVAL_WORK, _LOOSE_RIVAL_WORK = 2, 15
 _READOUT_WORK = 0.25  # times that of the teeth
@@ -70,9 +71,8 @@ def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found
         return Found((fitted,), pool.interrupted, ending or pool.ending * pool.interrupted)
 
 
-def _start(task: Task, uses: int, walker: Walker) -> Ansatz:
-    """The histories double with each use, and each needs a few angles of its own."""
-    teeth = [(cnots, task.max_qubits) for cnots in (0, *(3 * 2**k + 4 for k in range(uses - 1)))]
+def _start(task: Task, uses: int, each: int, walker: Walker) -> Ansatz:
+    teeth = [(cnots, task.max_qubits) for cnots in (0, *(each * 2**k + 4 for k in range(uses - 1)))]
     return walker.fit(task, layered(task, teeth, walker.rng), patience=300, limit=8000)
 
 
@@ -82,8 +82,10 @@ def _shorten(task: Task, pool: WalkerPool, uses: int, effort: float, work: float
         own = replace(task, max_qubits=qubits, open_teeth=task.open_teeth[2 - qubits :])
         earlier, pool.found = pool.found, {}
         try:
-            if best_of(pool.run_round(partial(_start, own, uses))).value >= task.goal:
-                prune(own, pool, _EFFORT * effort, most=work, narrow=False)
+            for each in _CNOTS_EACH[: 1 if qubits < task.max_qubits else None]:
+                if best_of(pool.run_round(partial(_start, own, uses, each))).value >= task.goal:
+                    prune(own, pool, _EFFORT * effort, most=work, narrow=False)
+                    break
         finally:
             pool.keep(earlier.values())
 

@@ -18,7 +18,7 @@ from synth.search.layers import layered
 from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
 from synth.search.strategies import Fitted, Found, IdealProblem
 from synth.search.structure import prune, thin
-from synth.search.task import Task, chain_objective, strategy_skeleton
+from synth.search.task import Task, chain_objective, leaping, strategy_skeleton
 from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
 
 _log = logging.getLogger("qfisynth")
@@ -79,8 +79,9 @@ class _Long:
             if uses == self.problem.uses
             else min(budget.tolerance, 1e-6) / 10
         )
+        chain = chain_objective(use, repeats, self.ceiling(uses), shape.sheds, FLOOR)
         return Task(
-            chain_objective(use, repeats, self.ceiling(uses), shape.sheds, FLOOR),
+            leaping(chain, shape.qubits),
             skeleton,
             tuple(range(len(repeats))),
             1 - slack,

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag, orth
 
 from optimize.linalg import Array
 from optimize.sdp.orbits import pair_orbits
+from optimize.sdp.packing import unpack
 from synth.frames import Use
 from synth.links import purified_links
 from synth.search import kernel
@@ -83,8 +85,7 @@ class Task:
         if isinstance(chain := getattr(self.objective, "chain", self.objective), Chain):
             kept = rows >> chain.sheds
             amplitudes, size = gates.sum() * rows * kept, rows
-            steps = chain.repeats.sum() * len(chain.start)
-            algebra = steps * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
+            algebra = _chain_cost(chain, ansatz.width, len(chain.basis))
         else:
             new, old = self.objective.shapes[(np.cumsum(uses) - 1) % len(self.objective.shapes)].T
             columns = self.objective.start.shape[1] * np.cumprod(np.where(uses, new / old, 1))
@@ -129,7 +130,32 @@ def chain_objective(
     maps, start, trace = use.hidden
     maps = maps.copy()
     maps[:, 1] /= np.sqrt(ceiling)
-    return Chain(maps, start, trace, use.sign, np.array(repeats, np.int64), sheds, floor)
+    counts, no_basis = np.array(repeats, np.int64), np.zeros((0, 0), maps.dtype)
+    return Chain(maps, start, trace, use.sign, counts, sheds, floor, no_basis)
+
+
+def _chain_cost(chain: Chain, width: int, dimension: int) -> float:
+    """With the most repeated tooth squared on a basis of this dimension, unless that is 0."""
+    rows, kept, most = 2**width, 2 ** (width - chain.sheds), int(chain.repeats.max())
+    runs = chain.repeats.sum() + (dimension - most if dimension else 0)
+    each = len(chain.start) * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
+    squaring = dimension**3 * (0.7 if chain.maps.dtype == float else 0.25)  # it is real either way
+    return float(runs * each + squaring * most.bit_length())
+
+
+def leaping(chain: Chain, width: int) -> Chain:
+    """The same objective for one width, with the most repeated tooth squared if that is cheaper."""
+    size, real = 2 ** (width - chain.sheds), chain.maps.dtype == float
+    dimension = len(chain.start) * size**2 * (1 if real else 2)
+    if len(chain.maps) > 1 or _chain_cost(chain, width, dimension) >= _chain_cost(chain, width, 0):
+        return chain
+    if real:  # ρ is symmetric, and its derivative that or the opposite
+        units = np.eye(size**2).reshape(-1, size, size)
+        sums = (units + sign * units.swapaxes(1, 2) for sign in (1, chain.sign))
+        parts = [orth(own.reshape(size**2, -1)).T for own in sums]
+    else:
+        parts = [unpack(np.eye(size**2), size, False).reshape(size**2, -1)] * 2
+    return chain._replace(basis=np.ascontiguousarray(block_diag(*parts * len(chain.start))))
 
 
 def strategy_skeleton(use: Use, uses: int, family: str, spare: int | None = None) -> Ansatz:

@@ -10,7 +10,8 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.matrices import adjoint, lyapunov, overlap
+from synth.search.kernel.matrices import adjoint, assign, lyapunov, overlap
+from synth.search.kernel.powers import leap, leap_back
 from synth.search.kernel.simulation import RESET, USE, backward, forward
 
 
@@ -22,6 +23,7 @@ class Chain(NamedTuple):
     repeats: How many uses in a row each tooth serves. The last serves one.
     sheds: Whether the last qubit is reset at the start of each tooth.
     floor: Added to eigenvalues before dividing by them.
+    basis: If it has rows, the most repeated tooth runs once on each, and `leap` repeats it.
     """
 
     maps: Array
@@ -31,6 +33,7 @@ class Chain(NamedTuple):
     repeats: Array
     sheds: bool
     floor: float
+    basis: Array
 
 
 class Free(NamedTuple):
@@ -97,7 +100,13 @@ def _last_information(state: Array, goal: Chain, pull: Array) -> float:
 def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
     """The last tooth's extra qubit is kept, to be measured."""
     full, size, count = teeth.shape[1], teeth.shape[2], 2 * len(goal.start)
-    halves = np.empty((goal.repeats.sum(), count * size, full), teeth.dtype)
+    runs, basis, longest = goal.repeats.copy(), goal.basis, -1
+    if len(basis):
+        longest = int(runs.argmax())
+        runs[longest] = len(basis)
+    images = np.empty(basis.shape, basis.dtype)
+    squares = met = np.empty((0, 0, 0))
+    halves = np.empty((runs.sum(), count * size, full), teeth.dtype)
     state, step = np.zeros((count, size, size), teeth.dtype), 0
     for component in range(len(goal.start)):
         state[2 * component, 0, 0] = goal.start[component]
@@ -106,13 +115,21 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
         inverse, left = adjoint(teeth[index]), _arranged(teeth[index], kept)[0]
         turned, flat = np.empty((count, kept, kept), teeth.dtype), state.reshape(-1, size)
         state = state if kept == size else np.empty((count, kept, kept), teeth.dtype)
-        for _ in range(goal.repeats[index]):
+        first = flat.reshape(1, -1).copy()
+        for run in range(runs[index]):
+            if index == longest:
+                assign(state, basis[run])
             np.dot(flat, inverse, halves[step])
             parts = halves[step].reshape(count, -1, kept)
             for which in range(count):
                 np.dot(left, parts[which], turned[which])
             _use(turned, state, goal.maps[step % len(goal.maps)], np.bool_(False))
             step += 1
+            if index == longest:
+                assign(images[run], state)
+        if index == longest:
+            last, squares, met = leap(basis, images, first, goal.repeats[index])
+            assign(state, last.ravel())
     pull = np.empty(state.shape, teeth.dtype)
     value = _last_information(state, goal, pull)
     for index in range(len(teeth) - 1, -1, -1):
@@ -123,8 +140,12 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
         part = np.empty((size * full // kept, kept), teeth.dtype)
         total = np.zeros((size, full), teeth.dtype)
         earlier = pull if kept == size else np.empty((count, size, size), teeth.dtype)
-        for _ in range(goal.repeats[index]):
+        if index == longest:
+            first, images = leap_back(basis, squares, met, pull.reshape(1, -1), goal.repeats[index])
+        for run in range(runs[index] - 1, -1, -1):
             step -= 1
+            if index == longest:
+                assign(pull, images[run])
             _use(pull, turned, goal.maps[step % len(goal.maps)], np.bool_(True))
             parts, sums, own = halves[step].reshape(count, -1, kept), total.ravel(), part.ravel()
             np.dot(turned.reshape(-1, kept), right, carried)
@@ -135,6 +156,8 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
                 for entry in range(len(sums)):
                     sums[entry] += sign * own[entry]
         pull = earlier
+        if index == longest:
+            assign(pull, first.ravel())
         for i in range(full):
             for j in range(size):
                 pulls[index, i, j] = np.conj(total[j, i])

@@ -23,6 +23,14 @@ def add_into(total: Array, part: Array) -> None:
 
 
 @compiled
+def assign(target: Array, source: Array) -> None:
+    """Entry by entry, whatever the shapes. It compiles far sooner than a slice assignment."""
+    into, given = target.ravel(), source.ravel()
+    for entry in range(len(into)):
+        into[entry] = given[entry]
+
+
+@compiled
 def overlap(first: Array, second: Array) -> float:
     return float(np.vdot(first.ravel(), second.ravel()).real)
 
