@@ -3,17 +3,18 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from optimize.channel import Dynamics
 from optimize.machine import require_memory
 from synth.budget import Budget
 from synth.embedding import probe_qubits
-from synth.frames import Use, use_for_memory
+from synth.frames import Use, simplest_use, use_for_memory
 from synth.gates import Gate
 from synth.plan import Plan
 from synth.search.controlled import controlled_plan
+from synth.search.flags import use_with_flag, with_one_flag
 from synth.search.layers import layered
 from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
 from synth.search.strategies import Fitted, Found, IdealProblem
@@ -38,6 +39,7 @@ class _Shape(NamedTuple):
     qubits: int
     cnots: int
     sheds: bool
+    flagged: bool = False  # then qubit 1 is reset before each use, and takes two more CNOTs
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,15 @@ class _Long:
     problem: IdealProblem
     ceiling: Callable[[int], float]
 
-    def use(self, qubits: int) -> Use:
-        return use_for_memory(self.problem.channel, qubits)
+    @cached_property
+    def flagged(self) -> Use | None:
+        edges = self.problem.budget.edges_among(self.problem.layout)
+        joined = edges is None or (0, 1) in edges
+        return use_with_flag(simplest_use(self.problem.channel)) if joined else None
+
+    def use(self, shape: _Shape) -> Use:
+        own = self.flagged if shape.flagged else None
+        return own or use_for_memory(self.problem.channel, shape.qubits)
 
     @property
     def probe(self) -> int:
@@ -64,12 +73,16 @@ class _Long:
             cnots = min(most, _TOOTH_CNOTS.get(qubits, 7 * 4 ** (qubits - 3)))
             if qubits == probe + 1:  # one qubit may serve better as a memory than as a bin
                 yield _Shape(qubits, cnots, False)
-            elif qubits == probe + 2 and cnots > 5:
+            flagged = self.flagged is not None and most > 2
+            if qubits == probe + 2 and cnots > 5 and not flagged:
                 yield _Shape(qubits, 5, True)
-            yield _Shape(qubits, cnots, True)
+            if qubits == probe + 1 or not flagged:
+                yield _Shape(qubits, cnots, True)
+            if flagged:  # as good as one more qubit without a flag
+                yield _Shape(qubits, min(most - 2, max(2, cnots - 2)), False, True)
 
     def task(self, shape: _Shape, repeats: Sequence[int]) -> Task:
-        uses, budget, use = sum(repeats), self.problem.budget, self.use(shape.qubits)
+        uses, budget, use = sum(repeats), self.problem.budget, self.use(shape)
         size = 100.0 * WALKERS * len(use.hidden.start) * 4**shape.qubits * self.problem.uses
         require_memory(size, f"a search over {self.problem.uses} uses", "Try fewer qubits.")
         skeleton = strategy_skeleton(use, 1, "seq", shape.qubits - 1)
@@ -103,10 +116,12 @@ class _Long:
     def qfi(self, train: Train) -> float:
         return train.ansatz.value * self.ceiling(train.uses)
 
-    def plan(self, train: Train) -> Plan:
+    def plan(self, shape: _Shape, train: Train) -> Plan:
         """If time ran out on the way, the first uses go to waste."""
         ansatz, problem = train.ansatz, self.problem
-        first, *rest = ansatz.unframed(self.use(ansatz.width)).teeth()[:-1]
+        whole = with_one_flag(ansatz) if shape.flagged else ansatz
+        use = simplest_use(problem.channel) if shape.flagged else self.use(shape)
+        first, *rest = whole.unframed(use).teeth()[:-1]
         if idle := problem.uses - train.uses:
             first = (*(Gate("reset", (qubit,)) for qubit in range(self.probe)), *first)
         teeth = [
@@ -162,7 +177,7 @@ def search_long(
         plan = (
             controlled[0]
             if controlled and controlled[1] > long.qfi(train) * (1 + budget.tolerance)
-            else long.plan(train)
+            else long.plan(shape, train)
         )
         found = Found((Fitted(plan),), pool.interrupted, pool.ending)
     return found, {length: value for length, value in shorter.items() if length < uses}
