@@ -1,7 +1,6 @@
 """Search for Seq and Sup with flags, where the channel allows them."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -66,7 +65,7 @@ def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found
         with until_interrupt(pool, keeps=True):
             if uses <= _RIVALLED and (rival := _rival(whole, with_flags(best, uses), pool, budget)):
                 fitted = problem.finished(whole, rival, pool)
-            elif not pool.stopped():
+            elif not pool.interrupted:
                 fitted = _finished(problem, use, task, best, pool, _READOUT_WORK * work)
         return Found((fitted,), pool.interrupted, ending or pool.ending * pool.interrupted)
 
@@ -92,6 +91,8 @@ def _shorten(task: Task, pool: WalkerPool, uses: int, effort: float, work: float
 
 def _rival(task: Task, flagged: Ansatz, pool: WalkerPool, budget: Budget) -> Ansatz | None:
     """A shorter circuit. Flags take 2N - 1 CNOTs, more than a loose tolerance may need in all."""
+    if pool.stopped():
+        return None
     work = budget.effort * (_LOOSE_RIVAL_WORK if budget.tolerance >= LOOSE else _RIVAL_WORK)
     pool.found = {(flagged.cnots, flagged.width): flagged}
     grow(replace(task, max_cnots=flagged.cnots - 1), pool, work)
@@ -103,18 +104,30 @@ def _rival(task: Task, flagged: Ansatz, pool: WalkerPool, budget: Budget) -> Ans
 def _finished(
     problem: IdealProblem, use: Use, task: Task, best: Ansatz, pool: WalkerPool, work: float
 ) -> Fitted:
-    whole: Callable[[Ansatz], Ansatz] = partial(with_flags, uses=problem.uses)
-    measured = None
-    if problem.family == "seq" and use.sign < 0:
+    """A real derivative shows in the basis as it is. An imaginary one needs a readout."""
+    seq, measured = problem.family == "seq", None
+    if seq and use.sign < 0:
         measured = _with_readout(task, best, pool, problem.budget.effort, work)
     task, best = measured or (task, best)
-    sound = problem.as_sound_as(whole(best))
-    best = pool.run_one(lambda walker: polish(task, best, walker, lambda own: sound(whole(own))))
-    bare = pool.run_one(lambda walker: strip(task, best, walker, lambda _: True, STRIP_WORK))
-    circuit = whole(bare if sound(whole(bare)) else best).unframed(problem.use)
+    if not pool.stopped():
+        best = _polished(problem, task, best, pool)
+    circuit = with_flags(best, problem.uses).unframed(problem.use)
     turn = Ansatz(np.array([[GATE, best.width - 1, 0]]), _TO_Y, best.width)
-    teeth = circuit.then(turn).teeth()
-    return Fitted(problem.plan(circuit, teeth), teeth[-1] if measured else None)
+    teeth = (circuit.then(turn) if measured else circuit).teeth()
+    readable = measured or (seq and use.sign > 0)
+    return Fitted(problem.plan(circuit, teeth), teeth[-1] if readable else None)
+
+
+def _polished(problem: IdealProblem, task: Task, ansatz: Ansatz, pool: WalkerPool) -> Ansatz:
+    as_sound = problem.as_sound_as(with_flags(ansatz, problem.uses))
+
+    def sound(trial: Ansatz) -> bool:
+        return as_sound(with_flags(trial, problem.uses))
+
+    best = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
+    # The whole circuit is dear to simulate, so it is not checked after every gate.
+    bare = pool.run_one(lambda walker: strip(task, best, walker, lambda _: True, STRIP_WORK))
+    return bare if sound(bare) else best
 
 
 def _with_readout(

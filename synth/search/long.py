@@ -32,6 +32,8 @@ _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for 
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
 _THIN_WORK = 0.5  # for each tooth
 _PRUNE_WORK = 100  # about a minute on two cores
+# Seeds with a flag and without that are this close are both lengthened, up to so many uses.
+_CLOSE, _RACE_USES = 0.97, 16
 _ANNEALED = 8  # teeth; a longer circuit has too many layouts to anneal
 
 
@@ -71,15 +73,13 @@ class _Long:
         most = 10**6 if budget.max_cnots is None else budget.max_cnots // self.problem.uses
         for qubits in range(probe + 1, widest + 1) if most else ():
             cnots = min(most, _TOOTH_CNOTS.get(qubits, 7 * 4 ** (qubits - 3)))
+            if self.flagged and cnots > 2:  # where jumps dominate, it is worth one more qubit
+                yield _Shape(qubits, cnots - 2, False, True)
             if qubits == probe + 1:  # one qubit may serve better as a memory than as a bin
                 yield _Shape(qubits, cnots, False)
-            flagged = self.flagged is not None and most > 2
-            if qubits == probe + 2 and cnots > 5 and not flagged:
+            elif qubits == probe + 2 and cnots > 5:
                 yield _Shape(qubits, 5, True)
-            if qubits == probe + 1 or not flagged:
-                yield _Shape(qubits, cnots, True)
-            if flagged:  # as good as one more qubit without a flag
-                yield _Shape(qubits, min(most - 2, max(2, cnots - 2)), False, True)
+            yield _Shape(qubits, cnots, True)
 
     def task(self, shape: _Shape, repeats: Sequence[int]) -> Task:
         uses, budget, use = sum(repeats), self.problem.budget, self.use(shape)
@@ -112,6 +112,11 @@ class _Long:
         return seeded(
             task, partial(layered, task, teeth, sheds=shape.sheds), pool, self.problem.budget.effort
         )
+
+    def lengthened(self, shape: _Shape, train: Train, pool: WalkerPool) -> Iterator[Train]:
+        problem, tasks = self.problem, partial(self.task, shape)
+        period, effort = problem.channel._period, problem.budget.effort
+        return lengthened(train, problem.uses, period, tasks, pool, effort)
 
     def qfi(self, train: Train) -> float:
         return train.ansatz.value * self.ceiling(train.uses)
@@ -194,12 +199,21 @@ def _fit_stages(long: _Long, pool: WalkerPool, stages: list[tuple[_Shape, Train]
         stages.append(seeds[-1])
     # A larger shape gains more as the uses grow, so it wins a tie.
     ranked = [stages[0], *seeds][::-1]
-    shape, train = max(ranked, key=lambda own: round(own[1].ansatz.value, 5))
+    ranked.sort(key=lambda own: -round(own[1].ansatz.value, 5))
+    shape, train = ranked[0]
     if train.ansatz.value >= enough and train.uses < problem.uses:
         train = _pruned(long, shape, train, pool)  # while it is short, and before it is repeated
-    tasks, period = partial(long.task, shape), problem.channel._period
-    for longer in lengthened(train, problem.uses, period, tasks, pool, problem.budget.effort):
-        stages.append((shape, longer))
+    rivals = [own for own in ranked if own[0].flagged != shape.flagged][:1]
+    close = [own for own in rivals if _CLOSE * train.ansatz.value < own[1].ansatz.value]
+    runners = {
+        own: long.lengthened(own, first, pool)
+        for own, first in [(shape, train), *(close if train.ansatz.value < enough else [])]
+    }
+    while latest := [(own, new) for own, rest in runners.items() if (new := next(rest, None))]:
+        stages += latest
+        leader, train = max(latest, key=lambda own: long.qfi(own[1]))
+        if train.uses >= _RACE_USES:
+            runners = {leader: runners[leader]}
 
 
 def _pruned(long: _Long, shape: _Shape, train: Train, pool: WalkerPool) -> Train:
