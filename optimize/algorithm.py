@@ -100,10 +100,11 @@ def optimum_of(
         formulation = family_for(process, family).formulate(process)
     few = len(formulation.program.blocks) <= _FEW_BLOCKS
     widths = (0.99 * aim,) * 2 if aim else (_AIM, 5 * _AIM if few else promised_width(uses) / 10)
+    requested = solver
     bracket, solver = solved(formulation.program, solver, process.scale > 0, what, *widths, watch)
     with blas_threads(1):
         if strategy_sdp and process.scale and not (watch and watch.stopped):
-            _second_step(formulation.program, bracket, solver)
+            _second_step(formulation.program, bracket, solver, requested == "auto")
         residual = bracket.saddle_residual()
     lower, upper = sorted([bracket.lower, bracket.upper])
     optimum = Optimum(
@@ -209,14 +210,18 @@ def _offer(points: Iterator[Point], bracket: Bracket, aim: float) -> None:
             bracket.offer(point)
 
 
-def _second_step(program: Program, bracket: Bracket, solver: str) -> None:
+def _second_step(program: Program, bracket: Bracket, solver: str, any_solver: bool) -> None:
     from optimize.sdp.solvers import modelled  # CVXPY takes a second to import
 
     require_memory(conic_memory(program), "step (ii)'s program", "Leave strategy_sdp off.")
-    name = modelled.installed("clarabel" if solver == "interior" else solver)
     bracket.forget_strategy()
-    for point in modelled.solve_strategy(program, bracket.x, _AIM, solver=name):
-        bracket.offer(point)
+    # Clarabel can break down on this program, by an accident of rounding.
+    spare = ["scs"] * (any_solver or solver == "interior")
+    for name in map(modelled.installed, ["clarabel" if solver == "interior" else solver, *spare]):
+        for point in modelled.solve_strategy(program, bracket.x, _AIM, solver=name):
+            bracket.offer(point)
+        if bracket.width < 1e-6:
+            return
 
 
 def _strategy(

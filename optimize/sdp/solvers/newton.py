@@ -82,18 +82,18 @@ class Iterative:
     """
 
     def __init__(self, cones: Sequence[Cone], frontal: Frontal, watch: Watch) -> None:
-        self._cones, self._watch = {k: c for k, c in enumerate(cones) if c.block.terms}, watch
+        self._cones, self._watch = cones, watch
         self._curvature = Curvature([c.block for c in cones], [c.multiplier for c in cones])
-        self._bases = {k: self._eigenbasis(cone) for k, cone in self._cones.items()}
+        self._bases = [self._eigenbasis(cone) for cone in cones]
         self._factor = frontal.factor(
-            self._element(cone.block, *self._bases[k][1:])
-            if k in self._bases
-            else _dense_element(cone)
-            for k, cone in enumerate(cones)
+            self._element(cone.block, *own[1:]) if cone.block.terms else _dense_element(cone)
+            for cone, own in zip(cones, self._bases, strict=True)
         )
 
     def _eigenbasis(self, cone: Cone) -> tuple[Array, Array, Array]:
         """A basis of the scaled space, the same unscaled, and the inverse of the diagonal in it."""
+        if not cone.block.terms:
+            return np.eye(cone.block.rows), cone.scaling, np.ones(cone.scaling.shape)
         scaled = cone.adjoint @ cone.amplitude
         turn = np.linalg.eigh(scaled @ dagger(scaled))[1]
         basis, diagonal = cone.scaling @ turn, np.ones(turn.shape)
@@ -121,22 +121,19 @@ class Iterative:
 
     def _gauge(self, changes: Sequence[Array], force: Array) -> Array:
         total = force.copy()
-        for cone, (_, basis, _), change in zip(
-            self._cones.values(), self._bases.values(), changes, strict=True
-        ):
-            weighted = basis @ change @ dagger(basis) @ cone.amplitude
-            total[cone.block.gauge_variables] += cone.block.pull_back(weighted)
+        for cone, (_, basis, _), change in zip(self._cones, self._bases, changes, strict=True):
+            if cone.block.terms:
+                weighted = basis @ change @ dagger(basis) @ cone.amplitude
+                total[cone.block.gauge_variables] += cone.block.pull_back(weighted)
         return self._curvature.solve(total)
 
     def _slack_changes(self, step: Array) -> list[Array]:
-        pairs = zip(self._cones.values(), self._bases.values(), strict=True)
+        pairs = zip(self._cones, self._bases, strict=True)
         return [dagger(basis) @ cone.linear_move(step)[1] @ basis for cone, (_, basis, _) in pairs]
 
-    def _preconditioned(
-        self, residuals: Sequence[Array], force: Array
-    ) -> tuple[Array, list[Array]]:
-        """The step of Q and the changes that would remove the residuals, were J C⁻¹ Jᵀ diagonal."""
-        parts = list(zip(self._cones.values(), self._bases.values(), residuals, strict=True))
+    def _projected(self, residuals: Sequence[Array], force: Array) -> tuple[Array, list[Array]]:
+        """The step of Q that would serve, were J C⁻¹ Jᵀ diagonal, and the residuals after it."""
+        parts = list(zip(self._cones, self._bases, residuals, strict=True))
         force = force.copy()
         for cone, (_, basis, weights), residual in parts:
             marginal = cone.block.marginal(basis @ (weights * residual) @ dagger(basis))
@@ -144,35 +141,39 @@ class Iterative:
             force[cone.block.gauge_variables] = 0
         step = self._factor.solve(force)
         return step, [
-            weights * hermitian_part(residual + dagger(basis) @ cone.block.bound(step) @ basis)
-            for cone, (_, basis, weights), residual in parts
+            hermitian_part(residual + dagger(basis) @ cone.block.bound(step) @ basis)
+            for cone, (_, basis, _), residual in parts
         ]
+
+    def _weighted(self, residuals: Sequence[Array]) -> list[Array]:
+        return [own[2] * part for own, part in zip(self._bases, residuals, strict=True)]
 
     def solve(self, force: Array, slack: float) -> tuple[Array, dict[int, Array]]:
         """Until no block misses its aim by more than `slack` times its least eigenvalue."""
         nothing, start = 0 * force, self._curvature.solve(force)
-        step, changes = self._preconditioned(self._slack_changes(start), force)
+        step, residuals = self._projected(self._slack_changes(start), force)
+        changes = self._weighted(residuals)
         step += self._gauge(changes, force)
         residuals = [a - b for a, b in zip(self._slack_changes(step), changes, strict=True)]
-        allowed = [slack * cone.spectrum.min() for cone in self._cones.values()]
-        direction, heading, last = nothing, [0 * own for own in changes], np.inf
+        allowed = [slack * cone.spectrum.min() for cone in self._cones]
+        heading, last = [0 * own for own in changes], np.inf
         for _ in range(_MOST_STEPS):
+            # Q takes its share at once (Gould, Hribar and Nocedal, 2001). Left in the residuals,
+            # its rounding would swamp them near the optimum.
+            bound, residuals = self._projected(residuals, nothing)
+            step, fresh = step + bound, self._weighted(residuals)
             if self._watch.stopped or all(map(np.less, map(norm, residuals), allowed)):
                 break
-            bound, fresh = self._preconditioned(residuals, nothing)
             if not (size := _overlap(fresh, residuals)) > 0:
                 break
-            direction = bound + size / last * direction
             heading, last = _combined(fresh, size / last, heading), size
-            whole = direction + self._gauge(heading, nothing)
+            whole = self._gauge(heading, nothing)
             images = _combined(heading, -1, self._slack_changes(whole))
             length = size / _overlap(heading, images)
             step, changes = step + length * whole, _combined(changes, length, heading)
             residuals = _combined(residuals, -length, images)
-        turns = (turn for turn, _, _ in self._bases.values())
-        return step, {
-            k: u @ own @ dagger(u) for k, u, own in zip(self._cones, turns, changes, strict=True)
-        }
+        pairs = zip(self._bases, changes, strict=True)
+        return step, dict(enumerate(turn @ own @ dagger(turn) for (turn, _, _), own in pairs))
 
 
 def _overlap(first: Sequence[Array], second: Sequence[Array]) -> float:
