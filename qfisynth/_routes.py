@@ -69,13 +69,15 @@ def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: 
     _log.info("optimal QFI %.8g; compiling with flags", optimum.qfi)
     deadline, records = budget.deadline(), []
     if found := search_flagged(optimum, channel, budget):
-        records.append(_completed(found, optimum, channel, budget))
-        if found.ending or family == "sup" or uses < _LONG or budget.tolerance < LOOSE:
-            return records[0]
+        record = record_of(*found.plans[-1], channel, "search", budget, optimum)
+        rivalled = family == "seq" and uses >= _LONG and budget.tolerance >= LOOSE
+        if found.interrupted or time.monotonic() > deadline or (record.optimal and not rivalled):
+            return _completed(record, found, optimum)
+        records.append(_ended(record, found.ending, False))
     left = None if budget.time_limit is None else max(0.0, deadline - time.monotonic())
     other = _unflagged(channel, uses, family, replace(budget, time_limit=left), "search", solver)
     records.append(replace(other, budget=budget))
-    return min(records, key=lambda own: (not own.optimal, own.plan.cnots, own.plan.width))
+    return min(records, key=lambda own: (0, own.plan.cnots) if own.optimal else (1, -own.qfi))
 
 
 def _unflagged(
@@ -174,12 +176,14 @@ def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
         with contextlib.suppress(InputError):
             return _symmetric(optimum, channel, budget)
         require_verifiable(channel, optimum.uses, "par")
-    return _completed(search(optimum, channel, budget), optimum, channel, budget)
-
-
-def _completed(found: "Found", optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
-    """What the search found or, if that falls short, a longer route that does not."""
+    found = search(optimum, channel, budget)
     record = record_of(*found.plans[-1], channel, "search", budget, optimum)
+    return _completed(record, found, optimum)
+
+
+def _completed(record: Record, found: "Found", optimum: Optimum) -> Record:
+    """What the search found or, if that falls short, a longer route that does not."""
+    channel, budget = record.channel, record.budget
     long = optimum.family == "seq" and _is_long(channel, optimum.uses, budget)
     if record.optimal or found.interrupted or long:
         return _ended(record, found.ending, found.interrupted)

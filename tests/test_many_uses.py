@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from lab_channels import TILTED, tilted
 from oracles import sld_qfi, teeth_qfi
 from pytest import approx
 
@@ -9,19 +10,12 @@ import qfisynth as qs
 from circuits.verification import verify_symmetric
 from optimize.bounds import chained
 from synth.dicke import dicke_plan
+from synth.frames import simplest_use
 from synth.output import output_state, state_qfi
+from synth.search import kernel
 from synth.search.controlled import controlled_plan
-
-
-def tilted(channel):
-    basis = np.array([[0.6, 0.8j], [0.8, -0.6j]])
-    noise = basis @ channel.kraus @ basis.conj().T
-    return qs.Channel.from_noise(
-        noise, basis @ np.diag([0.5, -0.5]) @ basis.conj().T, t=1e-6, phi=4e5
-    )
-
-
-TILTED = tilted(qs.channels.amplitude_damping(0.3))
+from synth.search.layers import layered
+from synth.search.task import Task, chain_objective, leaping, strategy_skeleton
 
 
 @pytest.mark.parametrize(
@@ -47,9 +41,31 @@ def test_a_tooth_is_repeated_within_the_budget():
     assert made.qubits <= 2 and made.verify().passed
 
 
+@pytest.mark.parametrize(
+    "channel",
+    [
+        TILTED,
+        qs.channels.amplitude_damping(0.3, estimate="p"),
+        qs.channels.random(0),
+        qs.channels.telegraph(0.25, -0.75),
+    ],
+)
+def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
+    use = simplest_use(channel)
+    chain = chain_objective(use, [1, 2, 1003, 1], 1, True, 1e-10)
+    task = Task(chain, strategy_skeleton(use, 1, "seq", 2), (0,), 1, 3, 99)
+    ansatz = layered(task, [(6, 3)] * 4, np.random.default_rng(0), sheds=True)
+    squared, x = leaping(chain, 3), ansatz.parameters
+    gradients = np.zeros((2, len(x)))
+    slow = kernel.evaluate(x, ansatz.ops, 3, chain, gradients[0])
+    fast = kernel.evaluate(x, ansatz.ops, 3, squared, gradients[1])
+    assert len(squared.basis) and fast == approx(slow, rel=1e-9, abs=0)
+    assert gradients[1] / slow == approx(gradients[0] / slow, abs=1e-7)
+
+
 def test_error_correction_is_found():
     made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3, effort=0.2)
-    assert made.verify().qfi == approx(144, rel=1e-6)
+    assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12
 
 
 def test_any_time_limit_is_sound(damping):

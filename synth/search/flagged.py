@@ -1,6 +1,7 @@
 """Search for Seq and Sup with flags, where the channel allows them."""
 
 import logging
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from synth.search.finish import polish, strip
 from synth.search.flags import flagged_use, with_flags
 from synth.search.kernel import GATE
 from synth.search.layers import layered, layers
-from synth.search.moves import best_of
+from synth.search.moves import add, best_of
 from synth.search.strategies import (
     LOOSE,
     STRIP_WORK,
@@ -25,13 +26,14 @@ from synth.search.strategies import (
     goal_of,
     plain_start,
 )
-from synth.search.structure import grow, prune
+from synth.search.structure import anneal, grow, one_fewer, prune
 from synth.search.task import Task, strategy_objective
 from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_pool
 
 _log = logging.getLogger("qfisynth")
 _EFFORT, _WORK = 0.3, 10  # of pruning, and its work for each use past the second
 _CNOTS_EACH = 3, 5, 8  # in a start, for every two histories; with enough, any start converges
+_BASINS = 4  # tried under a limit on CNOTs; they differ severalfold in what they give up
 _RIVALLED = 4  # uses up to which a search without flags is quick enough to try as well
 _RIVAL_WORK, _LOOSE_RIVAL_WORK = 2, 15
 _READOUT_WORK = 0.25  # times that of the teeth
@@ -39,7 +41,7 @@ _TO_Y = np.array([[1, -1j]]) / 2**0.5
 
 
 def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found | None:
-    """None if flags do not reach the optimum within the budget, or are not needed."""
+    """The shortest plan that keeps the optimum, or else the best. None if flags are no use."""
     uses, qubits = optimum.uses, min(budget.max_qubits or 99, _RIVALLED + 2)
     problem = IdealProblem(channel, uses, optimum.family, replace(budget, max_qubits=qubits))
     if optimum.upper == 0 or (use := flagged_use(problem.use)) is None:
@@ -49,25 +51,29 @@ def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found
     width = min(2, (budget.max_qubits or 99) - uses)
     task = replace(whole, objective=objective, max_qubits=width, max_cnots=10**6, frugal=False)
     work = _WORK * (uses - 2) * budget.effort
+    most = math.inf if budget.max_cnots is None else budget.max_cnots - (2 * uses - 1)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         if (plain := plain_start(whole, pool)).value >= task.goal:
             return None
-        with until_interrupt(pool):
+        ending = "the search was interrupted"
+        # Under a limit flags may fall short, and then a search without them needs time too.
+        with until_interrupt(pool, keeps=True), pool.share_of_time(1 / (1 + budget.limits_circuit)):
             _shorten(task, pool, uses, budget.effort, work)
-        best = pool.best(task.goal)
-        plan = problem.plan(with_flags(best, uses))
-        if best.value < task.goal or not budget.admits(plan):
-            if best.value <= plain.value or not budget.admits(plan):
-                plan = problem.plan(plain)
-            return Found((Fitted(plan),), pool.interrupted, pool.ending) if pool.stopped() else None
-        _log.info("  %d CNOTs with flags reach the goal", plan.cnots)
-        ending, fitted = pool.ending, Fitted(plan)
+            _cut_to(task, pool, most, budget.effort, work)
+            ending = pool.ending
+        pool.found = {key: own for key, own in pool.found.items() if own.cnots <= most}
+        if not pool.found or (best := pool.best(task.goal)).value <= plain.value:
+            return Found((Fitted(problem.plan(plain)),), pool.interrupted, ending)
+        fitted = Fitted(problem.plan(circuit := with_flags(best, uses)))
+        _log.info("  %d CNOTs with flags give up %.1e", circuit.cnots, 1 - best.value)
         with until_interrupt(pool, keeps=True):
-            if uses <= _RIVALLED and (rival := _rival(whole, with_flags(best, uses), pool, budget)):
+            if best.value < task.goal:
+                task = replace(task, goal=best.value * (1 - 1e-7), ceiling=best.value)
+            if uses <= _RIVALLED and (rival := _rival(whole, circuit, pool, budget)):
                 fitted = problem.finished(whole, rival, pool)
             elif not pool.interrupted:
                 fitted = _finished(problem, use, task, best, pool, _READOUT_WORK * work)
-        return Found((fitted,), pool.interrupted, ending or pool.ending * pool.interrupted)
+        return Found((fitted,), pool.interrupted, pool.ending if pool.interrupted else ending)
 
 
 def _start(task: Task, uses: int, each: int, walker: Walker) -> Ansatz:
@@ -89,9 +95,28 @@ def _shorten(task: Task, pool: WalkerPool, uses: int, effort: float, work: float
             pool.keep(earlier.values())
 
 
+def _cut_to(task: Task, pool: WalkerPool, most: float, effort: float, work: float) -> None:
+    """Give up the goal, if it takes more CNOTs than are allowed."""
+    if (best := pool.best(task.goal)).cnots <= most:
+        return
+    own = replace(task, max_qubits=best.width, open_teeth=task.open_teeth[2 - best.width :])
+    while best.cnots > most and not pool.stopped():
+        best = best_of(one_fewer(own, pool, best))
+
+    def fresh(walker: Walker) -> Ansatz:
+        ansatz = own.skeleton
+        while ansatz.cnots < most:
+            ansatz = add(own, ansatz, walker)
+        return walker.fit(own, ansatz)
+
+    for number in range(_BASINS):
+        starts = pool.run_round(fresh) if number else [best]
+        anneal(own, pool, starts, _EFFORT * effort, pool.work + work / _BASINS)
+
+
 def _rival(task: Task, flagged: Ansatz, pool: WalkerPool, budget: Budget) -> Ansatz | None:
     """A shorter circuit. Flags take 2N - 1 CNOTs, more than a loose tolerance may need in all."""
-    if pool.stopped():
+    if pool.stopped() or flagged.value < task.goal:
         return None
     work = budget.effort * (_LOOSE_RIVAL_WORK if budget.tolerance >= LOOSE else _RIVAL_WORK)
     pool.found = {(flagged.cnots, flagged.width): flagged}
