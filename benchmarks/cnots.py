@@ -27,7 +27,8 @@ SUITES = {
     "damping": [
         *[("damping", family, uses, 1e-6) for uses in (2, 3) for family in ("seq", "sup")],
         ("damping", "seq", 4, 1e-2),
-        *[("damping", family, 4, 1e-6) for family in ("seq", "sup")],
+        *[("damping", family, uses, 1e-6) for uses in (4, 5) for family in ("seq", "sup")],
+        *[("damping", "seq", uses, 1e-6) for uses in (6, 7)],
         ("damping", "seq", 7, 3e-2),
     ],
     "others": [
@@ -54,7 +55,7 @@ def searched(channel, family, uses, tolerance, limit=None):
     lost = max(0.0, 1 - check.qfi / made.optimum.qfi)
     count = made.cnots if made.method == "search" and check.passed else "none"
     readout = ""
-    if uses <= 3 and not limit:
+    if (uses <= 3 or family == "seq") and not limit:
         readout = f"{made.readout_cnots}, {max(0, 1 - made.fisher_information() / made.qfi):.0e}"
     return {"cnots": count, "qubits": made.qubits, "lost": lost, "s": seconds, "readout": readout}
 

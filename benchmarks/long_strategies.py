@@ -11,9 +11,11 @@ from harness import header, isolated, row, timed
 import qfisynth as qs
 
 CASES = [
+    ("amplitude_damping", 20, 3),
     ("amplitude_damping", 20, 4),
     ("amplitude_damping", 50, 4),
     ("amplitude_damping", 1000, 4),
+    ("amplitude_damping", 10000, 4),
     ("transverse_dephasing", 100, 4),
     ("dephasing", 100, 5),
 ]

@@ -12,8 +12,9 @@ from optimize.families import FAMILIES
 from qfisynth._design import Design
 from qfisynth._frontier import Frontier
 from qfisynth._ico import ico_gap
+from qfisynth._reach import require_verifiable
 from qfisynth._record import METHODS, Record, record_of
-from qfisynth._routes import ideal_record, require_verifiable, with_shortfall
+from qfisynth._routes import ideal_record, with_shortfall
 from synth.budget import Budget
 from synth.imperfections import Errors
 

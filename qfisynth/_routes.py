@@ -2,39 +2,35 @@
 
 import contextlib
 import logging
-import math
 import time
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from circuits.building.assembly import Experiment
-from optimize.algorithm import memory_needed, optimum_of
+from optimize.algorithm import optimum_of
 from optimize.bounds import ceilings
 from optimize.channel import Dynamics
 from optimize.channel.process import Process
 from optimize.errors import InputError, TooLargeError
-from optimize.families import FAMILIES
-from optimize.machine import blas_threads, memory_limit, require_memory
+from optimize.machine import blas_threads
 from optimize.optimum import Optimum
+from qfisynth._reach import (
+    LONG,
+    is_long,
+    may_flag,
+    require_exact_route,
+    require_verifiable,
+    simulated_qubits,
+    within_reach,
+)
 from qfisynth._record import Record, ceiling, record_of
 from synth.budget import Budget
 from synth.dicke import dicke_plan
-from synth.embedding import probe_qubits
-from synth.exact import compilable_dilation, exact_route
-from synth.frames import simplest_use
-from synth.isometries import require_compilable
-from synth.plan import Plan
+from synth.exact import exact_route
 
 if TYPE_CHECKING:
     from synth.search.strategies import Found
 
 _log = logging.getLogger("qfisynth")
-_LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
-_SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take about a second
-_MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
-_FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too wide to verify
 _WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
 
@@ -42,21 +38,9 @@ _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hu
 def ideal_record(
     channel: Dynamics, uses: int, family: str, budget: Budget, method: str, solver: str
 ) -> Record:
-    if method == "search" and _may_flag(channel, uses, family, budget):
+    if method == "search" and may_flag(channel, uses, family, budget):
         return _flagged(channel, uses, family, budget, solver)
     return _unflagged(channel, uses, family, budget, method, solver)
-
-
-def _may_flag(channel: Dynamics, uses: int, family: str, budget: Budget) -> bool:
-    from synth.search.flags import flagged_use  # Numba is slow to import
-
-    return (
-        uses in _FLAGGED.get(family, ())
-        and budget.coupling_map is None
-        and (budget.max_qubits or math.inf) > uses
-        and (budget.max_cnots is None or budget.max_cnots >= 2 * uses - 1)
-        and flagged_use(simplest_use(channel)) is not None
-    )
 
 
 def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: str) -> Record:
@@ -70,7 +54,7 @@ def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: 
     deadline, records = budget.deadline(), []
     if found := search_flagged(optimum, channel, budget):
         record = record_of(*found.plans[-1], channel, "search", budget, optimum)
-        rivalled = family == "seq" and uses >= _LONG and budget.tolerance >= LOOSE
+        rivalled = family == "seq" and uses >= LONG and budget.tolerance >= LOOSE
         if found.interrupted or time.monotonic() > deadline or (record.optimal and not rivalled):
             return _completed(record, found, optimum)
         records.append(_ended(record, found.ending, False))
@@ -83,54 +67,19 @@ def _flagged(channel: Dynamics, uses: int, family: str, budget: Budget, solver: 
 def _unflagged(
     channel: Dynamics, uses: int, family: str, budget: Budget, method: str, solver: str
 ) -> Record:
-    if method == "search" and family == "seq" and _is_long(channel, uses, budget):
+    if method == "search" and family == "seq" and is_long(channel, uses, budget):
         return _long(channel, uses, budget, solver)
     symmetric = family == "par" and method == "search" and channel.d_in == channel.d_out == 2
     process = Process.of(channel, uses) if symmetric else None
     if not (process and process.plain and len(process.frames[0].inputs) == 2):
         require_verifiable(channel, uses, family)
     if method == "exact":
-        _require_exact_route(channel, uses, family)
+        require_exact_route(channel, uses, family)
     optimum = optimum_of(channel, uses, family, solver=solver)
     _log.info("optimal QFI %.8g; compiling (%s)", optimum.qfi, method)
     return {"search": _searched, "narrow": _narrow, "exact": _exact}[method](
         optimum, channel, budget
     )
-
-
-def _simulated_qubits(channel: Dynamics, uses: int, family: str, width: int) -> int:
-    bare = Experiment(Plan(family, uses, probe_qubits(channel), width, ()), channel)
-    return bare.system + bare.kept + uses * bare.environment
-
-
-def require_verifiable(channel: Dynamics, uses: int, family: str) -> None:
-    """A circuit that Aer cannot verify is refused before any work goes into it."""
-    if family != "seq":
-        probes = probe_qubits(channel) * (uses if family == "par" else 1)
-        qubits = _simulated_qubits(channel, uses, family, probes + 1)
-        what = f"verifying {FAMILIES[family].title} at {uses} uses, on {qubits} qubits,"
-        require_memory(160.0 * 2 ** min(qubits, 200), what, "`qfisynth qfi` gives its QFI alone.")
-
-
-def _require_exact_route(channel: Dynamics, uses: int, family: str) -> None:
-    """Teeth only grow with the uses, so a few cheap uses can refuse many dear ones."""
-    dimension, legs = max(channel.d_in, channel.d_out), FAMILIES[family].legs
-    if dimension ** len(legs(uses)) <= _SMALL_STRATEGY:
-        return
-    small = (n for n in range(uses, 0, -1) if dimension ** len(legs(n)) <= _SMALL_STRATEGY)
-    fewer = next((n for n in small if memory_needed(channel, n, family) < _CHEAP), None)
-    if not fewer:
-        return
-    try:
-        lengths = max(1, fewer - 1), fewer
-        earlier, last = (compilable_dilation(optimum_of(channel, n, family))[-1] for n in lengths)
-    except TooLargeError as error:
-        raise TooLargeError(f"already at {fewer} uses, {error}; use the method search") from None
-    try:
-        growth = (np.array(last.shape) / earlier.shape) ** min(uses - fewer, 20)
-        require_compilable(*(growth * last.shape).astype(int).tolist())
-    except TooLargeError as error:
-        raise TooLargeError(f"as the teeth grow, {error}; use the method search") from None
 
 
 def _exact(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
@@ -161,7 +110,7 @@ def _symmetric(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     """Par from its symmetric optimum."""
     if optimum._populations is None or not budget.admits(plan := dicke_plan(optimum._populations)):
         raise InputError("there is no symmetric state within the budget")
-    if _simulated_qubits(channel, optimum.uses, "par", plan.width) <= _WHOLE_QUBITS:
+    if simulated_qubits(channel, optimum.uses, "par", plan.width) <= _WHOLE_QUBITS:
         return replace(
             record_of(plan, None, channel, "search", budget, optimum), method="symmetric"
         )
@@ -172,7 +121,7 @@ def _symmetric(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
 def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     from synth.search.strategies import search  # Numba is slow to import
 
-    if optimum.family == "par" and optimum.uses >= _LONG:
+    if optimum.family == "par" and optimum.uses >= LONG:
         with contextlib.suppress(InputError):
             return _symmetric(optimum, channel, budget)
         require_verifiable(channel, optimum.uses, "par")
@@ -184,7 +133,7 @@ def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
 def _completed(record: Record, found: "Found", optimum: Optimum) -> Record:
     """What the search found or, if that falls short, a longer route that does not."""
     channel, budget = record.channel, record.budget
-    long = optimum.family == "seq" and _is_long(channel, optimum.uses, budget)
+    long = optimum.family == "seq" and is_long(channel, optimum.uses, budget)
     if record.optimal or found.interrupted or long:
         return _ended(record, found.ending, found.interrupted)
     short = with_shortfall(record, found.ending)
@@ -209,7 +158,7 @@ def _fallback(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record | N
         if optimum.uses >= 4:
             return (_symmetric if optimum.family == "par" else _narrow)(optimum, channel, budget)
     with contextlib.suppress(InputError):
-        _require_exact_route(channel, optimum.uses, optimum.family)
+        require_exact_route(channel, optimum.uses, optimum.family)
         return _exact(optimum, channel, budget)
     return None
 
@@ -233,28 +182,11 @@ def with_shortfall(record: Record, ending: str) -> Record:
     )
 
 
-def _within_reach(channel: Dynamics, uses: int) -> bool:
-    """Whether gates can be expected to reach the optimum. The SDP itself goes further."""
-    if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):
-        return False
-    slots = Process.of(channel, uses).slots[:-1]
-    return math.prod(max(len(own.pairs) for own in frame.sectors) for frame in slots) <= _COMB_ROWS
-
-
-def _is_long(channel: Dynamics, uses: int, budget: Budget) -> bool:
-    """Five uses still have a narrow optimum, which a fine tolerance asks for."""
-    if not _within_reach(channel, uses):
-        return True
-    return uses > _LONG or (
-        uses == _LONG and (budget.max_qubits is not None or budget.tolerance >= 1e-3)
-    )
-
-
 def _long(channel: Dynamics, uses: int, budget: Budget, solver: str) -> Record:
     from qfisynth._baselines import ideal_baselines  # Numba and Aer are slow to import
     from synth.search.long import search_long
 
-    known, rough = _within_reach(channel, uses), ceilings(channel)
+    known, rough = within_reach(channel, uses), ceilings(channel)
     optimum, bound = ceiling(channel, uses, "seq", solver)
     top = optimum.upper if optimum else bound or 0.0
     _log.info("the QFI is at most %.8g; searching", top)

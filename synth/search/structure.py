@@ -244,7 +244,9 @@ def shortest(task: Task, pool: WalkerPool, effort: float, settle: bool) -> Task:
             top = pool.run_one(lambda walker: walker.fit(task, best, patience=1e9)).value
             task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
             effort /= 4
-    if not (started and best.cnots <= _QUICK_CNOTS and _restarted(task, pool, effort)):
+    if not started:
+        prune(task, pool, effort, most=effort * _WHOLE_WORK)
+    elif best.cnots > _QUICK_CNOTS or not _restarted(task, pool, effort):
         prune_by_tooth(task, pool, effort)
     return task
 
