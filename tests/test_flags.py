@@ -93,7 +93,7 @@ def test_no_time_still_gives_the_optimum_and_a_short_readout(damping):
     assert made.fisher_information() == approx(made.qfi, rel=1e-5) and made.verify().passed
 
 
-@pytest.mark.parametrize("stage", ["_start", "prune", "_rival", "_with_readout"])
+@pytest.mark.parametrize("stage", ["_start", "prune", "_rival", "searched_readout"])
 def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
     def interrupted(*arguments, **options):
         raise KeyboardInterrupt
@@ -102,6 +102,15 @@ def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
     made = qs.design(damping, 3, effort=0.05)
     assert "interrupted" in made.notes[0] and made.verify().passed
     assert made.optimal == (stage != "_start") and made.qfi > 1.5
+
+
+@pytest.mark.parametrize("uses", [3, 4])
+def test_there_is_a_full_readout_when_the_search_finds_none(uses, monkeypatch):
+    monkeypatch.setattr(flagged, "searched_readout", lambda *arguments: None)
+    monkeypatch.setattr(flagged, "_rival", lambda *arguments: None)
+    made = qs.design(TILTED, uses, effort=0.01)
+    assert made.readout_cnots == 2**uses + 2
+    assert measured_fisher(made) == approx(made.optimum.qfi, rel=1e-5, abs=0)
 
 
 def test_a_flag_is_worth_a_qubit_in_a_long_strategy():

@@ -13,9 +13,10 @@ from synth.budget import Budget
 from synth.frames import Use
 from synth.search.ansatz import Ansatz
 from synth.search.finish import polish, strip
+from synth.search.flag_readout import multiplexed, searched_readout
 from synth.search.flags import flagged_use, with_flags
 from synth.search.kernel import GATE
-from synth.search.layers import layered, layers
+from synth.search.layers import layered
 from synth.search.moves import add, best_of
 from synth.search.strategies import (
     LOOSE,
@@ -64,7 +65,7 @@ def search_flagged(optimum: Optimum, channel: Dynamics, budget: Budget) -> Found
         pool.found = {key: own for key, own in pool.found.items() if own.cnots <= most}
         if not pool.found or (best := pool.best(task.goal)).value <= plain.value:
             return Found((Fitted(problem.plan(plain)),), pool.interrupted, ending)
-        fitted = Fitted(problem.plan(circuit := with_flags(best, uses)))
+        fitted, circuit = _fitted(problem, use, task, best), with_flags(best, uses)
         _log.info("  %d CNOTs with flags give up %.1e", circuit.cnots, 1 - best.value)
         with until_interrupt(pool, keeps=True):
             if best.value < task.goal:
@@ -129,18 +130,24 @@ def _rival(task: Task, flagged: Ansatz, pool: WalkerPool, budget: Budget) -> Ans
 def _finished(
     problem: IdealProblem, use: Use, task: Task, best: Ansatz, pool: WalkerPool, work: float
 ) -> Fitted:
-    """A real derivative shows in the basis as it is. An imaginary one needs a readout."""
-    seq, measured = problem.family == "seq", None
-    if seq and use.sign < 0:
-        measured = _with_readout(task, best, pool, problem.budget.effort, work)
+    measured = None
+    if problem.family == "seq" and use.sign < 0:
+        measured = searched_readout(task, best, pool, _EFFORT * problem.budget.effort, work)
     task, best = measured or (task, best)
     if not pool.stopped():
         best = _polished(problem, task, best, pool)
+    return _fitted(problem, use, task, best)
+
+
+def _fitted(problem: IdealProblem, use: Use, task: Task, best: Ansatz) -> Fitted:
+    """A real derivative shows in the basis as it is. An imaginary one needs a readout."""
+    seq = problem.family == "seq"
+    if (turned := seq and use.sign < 0) and not task.objective.classical:
+        best = multiplexed(task, best, np.random.default_rng(problem.budget.seed))
     circuit = with_flags(best, problem.uses).unframed(problem.use)
     turn = Ansatz(np.array([[GATE, best.width - 1, 0]]), _TO_Y, best.width)
-    teeth = (circuit.then(turn) if measured else circuit).teeth()
-    readable = measured or (seq and use.sign > 0)
-    return Fitted(problem.plan(circuit, teeth), teeth[-1] if readable else None)
+    teeth = (circuit.then(turn) if turned else circuit).teeth()
+    return Fitted(problem.plan(circuit, teeth), teeth[-1] if seq else None)
 
 
 def _polished(problem: IdealProblem, task: Task, ansatz: Ansatz, pool: WalkerPool) -> Ansatz:
@@ -153,30 +160,3 @@ def _polished(problem: IdealProblem, task: Task, ansatz: Ansatz, pool: WalkerPoo
     # The whole circuit is dear to simulate, so it is not checked after every gate.
     bare = pool.run_one(lambda walker: strip(task, best, walker, lambda _: True, STRIP_WORK))
     return bare if sound(bare) else best
-
-
-def _with_readout(
-    task: Task, teeth: Ansatz, pool: WalkerPool, effort: float, work: float
-) -> tuple[Task, Ansatz] | None:
-    """One more tooth, after which one qubit holds the phase, whatever the history was."""
-    uses, width = len(task.open_teeth), teeth.width
-    measured = replace(
-        task,
-        objective=task.objective._replace(classical=True, floor=1e-12),
-        skeleton=task.skeleton.widened(width),
-        open_teeth=(uses,),
-        max_qubits=width,
-    )
-
-    def start(cnots: int, walker: Walker) -> Ansatz:
-        ops = [(GATE, qubit, 0) for qubit in range(width)]
-        ops += layers(task, task.pairs(width, uses), cnots, walker.rng)
-        last = Ansatz.of(ops, width, real=True).redrawn(walker.rng)
-        return walker.fit(measured, teeth.then(last), patience=300, limit=8000)
-
-    pool.found = {}
-    for cnots in 0, 2 ** (uses - 1) + 4, 2**uses + 8:
-        if best_of(pool.run_round(partial(start, cnots))).value >= task.goal:
-            prune(measured, pool, _EFFORT * effort, most=work, narrow=False)
-            return measured, pool.best(task.goal)
-    return None
