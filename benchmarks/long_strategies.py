@@ -15,7 +15,7 @@ CASES = [
     ("amplitude_damping", 20, 4),
     ("amplitude_damping", 50, 4),
     ("amplitude_damping", 1000, 4),
-    ("amplitude_damping", 10000, 4),
+    ("amplitude_damping", 3000, 4),
     ("transverse_dephasing", 100, 4),
     ("dephasing", 100, 5),
 ]

@@ -63,6 +63,15 @@ def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
     assert gradients[1] / slow == approx(gradients[0] / slow, abs=1e-7)
 
 
+def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
+    use, repeats = simplest_use(qs.channels.dephasing(0)), [1, 10**6, 1]
+    chain = leaping(chain_objective(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
+    task = Task(chain, strategy_skeleton(use, 1, "seq", 0), (0,), 1, 1, 0)
+    ansatz = layered(task, [(0, 1)] * 3, np.random.default_rng(0))
+    start = ansatz.with_parameters(np.array([np.pi / 4, 1e-6, 0]), 0)
+    assert task.evaluate(start) < 0.9 and task.climb(start, 0, 1e5, 500)[0].value > 0.99
+
+
 def test_error_correction_is_found():
     made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3, effort=0.2)
     assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12

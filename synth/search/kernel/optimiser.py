@@ -105,9 +105,11 @@ def climb(
             direction = _product(inverse, gradient)
         else:
             direction = _ascent(gradient, steps, changes, products, count)
-        slope, length, found = _dot(direction, gradient), 1.0, value
+        slope, found = _dot(direction, gradient), value
         if not slope > 1e-16 * abs(value):
             break
+        # No step can gain more than 1. Thousands of uses make a slope that promises far more.
+        length = 1 / max(1.0, slope)
         for _ in range(_BACKTRACKS):
             _combine(trial, x, length, direction)
             found = evaluate(trial, ops, width, goal, trial_gradient)
