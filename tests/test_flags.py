@@ -80,10 +80,10 @@ def test_gradients(kind):
 
 
 def test_limits_hold(damping):
-    few = qs.design(damping, 4, max_cnots=18, effort=0.05)
+    few = qs.design(damping, 4, max_cnots=18, effort=0.01)
     assert few.cnots <= 18 and not few.optimal and "the budget binds" in few.notes[0]
     assert few.verify().passed and few.qfi > 0.95 * few.optimum.qfi
-    narrow = qs.design(damping, 3, max_qubits=4, tolerance=1e-2, effort=0.05)
+    narrow = qs.design(damping, 3, max_qubits=4, tolerance=1e-2, effort=0.01)
     assert narrow.qubits <= 4 and narrow.verify().passed
 
 
