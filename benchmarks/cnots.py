@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import Isometry
 
 import qfisynth as qs
-from synth.exact import qubit_isometries
+from synth.decompose.teeth import qubit_isometries
 
 PAPER = {("damping", "seq", 2): 34, ("damping", "sup", 2): 37}  # Liu, Hu, Yuan and Yang (2023)
 CHANNELS = {

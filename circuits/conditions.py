@@ -5,7 +5,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
-from synth.imperfections import Errors
+from synth.noise import Errors
 
 
 @dataclass(frozen=True, eq=False)

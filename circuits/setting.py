@@ -15,8 +15,8 @@ from circuits.devices.timing import on_time_grid, process_seconds
 from circuits.estimation.bench import Bench
 from optimize.channel import Dynamics
 from optimize.errors import InputError, real_number
-from synth.embedding import probe_qubits
-from synth.imperfections import Errors, ErrorTable, require_errors
+from synth.noise import Errors, ErrorTable, require_errors
+from synth.uses.embedding import probe_qubits
 
 
 @dataclass(frozen=True, eq=False)

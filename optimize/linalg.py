@@ -40,3 +40,6 @@ def triangular_factor(matrix: Array) -> Array:
 
 def norm(array: Array) -> float:
     return float(np.linalg.norm(array.ravel()))
+
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

@@ -17,37 +17,37 @@ if TYPE_CHECKING:
     from optimize.channel.sequence import sequence
     from optimize.errors import InputError
     from qfisynth import channels, plot
-    from qfisynth._bounded import bounded_strategy
-    from qfisynth._compile import design, frontier
-    from qfisynth._design import Design, load_design
-    from qfisynth._evaluate import evaluate
+    from qfisynth._api.bounded import bounded_strategy
+    from qfisynth._api.design import design, frontier
+    from qfisynth._api.evaluate import evaluate
+    from qfisynth._api.isometry import compile_isometry
+    from qfisynth._api.recommend import recommend
     from qfisynth._files.channel import load_channel
     from qfisynth._files.counts import load_counts
-    from qfisynth._recommend import recommend
-    from qfisynth._stages import compile_isometry
+    from qfisynth._results.design import Design, load_design
     from qfisynth._sweep.run import sweep
     from qfisynth._sweep.table import load_sweep
-    from synth.dilation import dilate
-    from synth.imperfections import Errors
+    from synth.decompose.dilation import dilate
+    from synth.noise import Errors
 
 _HOMES = {
     "Channel": "optimize.channel",
-    "Design": "qfisynth._design",
-    "Errors": "synth.imperfections",
+    "Design": "qfisynth._results.design",
+    "Errors": "synth.noise",
     "InputError": "optimize.errors",
-    "bounded_strategy": "qfisynth._bounded",
+    "bounded_strategy": "qfisynth._api.bounded",
     "bounds": "optimize.bounds",
-    "compile_isometry": "qfisynth._stages",
-    "design": "qfisynth._compile",
-    "dilate": "synth.dilation",
-    "evaluate": "qfisynth._evaluate",
-    "frontier": "qfisynth._compile",
+    "compile_isometry": "qfisynth._api.isometry",
+    "design": "qfisynth._api.design",
+    "dilate": "synth.decompose.dilation",
+    "evaluate": "qfisynth._api.evaluate",
+    "frontier": "qfisynth._api.design",
     "load_channel": "qfisynth._files.channel",
     "load_counts": "qfisynth._files.counts",
-    "load_design": "qfisynth._design",
+    "load_design": "qfisynth._results.design",
     "load_sweep": "qfisynth._sweep.table",
     "optimal_qfi": "optimize.algorithm",
-    "recommend": "qfisynth._recommend",
+    "recommend": "qfisynth._api.recommend",
     "sequence": "optimize.channel.sequence",
     "sweep": "qfisynth._sweep.run",
 }

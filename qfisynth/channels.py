@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from optimize.channel import Channel
+from optimize.channel.built_in import built_in
 from optimize.channel.dynamics import Origin
 from optimize.errors import InputError, real_number
-from qfisynth._noises import built_in
 
 __all__ = [
     "amplitude_damping",
@@ -173,7 +173,7 @@ def from_circuit(
 
     `noise` is an Aer `NoiseModel` for its gates, or any channel to apply after it.
     """
-    from circuits.processes import channel_of_circuit  # Qiskit is slow to import
+    from circuits.channel import channel_of_circuit  # Qiskit is slow to import
 
     return channel_of_circuit(circuit, noise, phi, name)
 

@@ -11,15 +11,15 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
-from qfisynth._comparison import TITLES
 from qfisynth._files.atomic import write_atomically
 from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import PathLike, as_path
+from qfisynth._reports.comparison import TITLES
 from qfisynth._sweep.table import Table
 
 if TYPE_CHECKING:
-    from qfisynth._design import Design
-    from qfisynth._frontier import Frontier
+    from qfisynth._results.design import Design
+    from qfisynth._results.frontier import Frontier
 
 __all__ = ["circuit", "frontier", "growth", "hierarchy"]
 
@@ -87,10 +87,10 @@ def growth(
 
     A family's curve ends where a point would take more than about half a minute.
     """
+    from circuits.rivals import plain_rivals
     from circuits.setting import Setting
     from optimize.algorithm import memory_needed, optimum_of
     from optimize.bounds import bounds
-    from qfisynth._baselines import plain_rivals
 
     counts = sorted(uses) if isinstance(uses, Iterable) else range(1, uses + 1)
     axes, limits = _axes(ax, path), [bounds(channel, count) for count in counts]

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from optimize.channel import Dynamics
-from optimize.linalg import Array, norm
-from synth.embedding import probe_qubits
+from optimize.linalg import PAULIS, Array, norm
 from synth.gates import Gate, Gates, u3_matrix
-from synth.imperfections import ErrorTable
-from synth.pauli import CNOT_IMAGES, CNOT_SIGNS, PAULIS, reading, transfer_jets, transfer_links
-from synth.plan import Plan
+from synth.noise import ErrorTable
+from synth.strategy import GateStrategy
+from synth.uses.embedding import probe_qubits
+from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS, reading, transfer_jets, transfer_links
 
 _STARTS = 5  # the fringe has few kinds of local maximum
 _FLOOR = 1e-11  # added to probabilities, so that rounding cannot pass for information
@@ -46,7 +46,9 @@ def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
     return Gate("u3", (qubit,), (-float(theta), 0.0, -float(phi)))
 
 
-def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[Plan, Gates, float]:
+def ramsey(
+    channel: Dynamics, table: ErrorTable, uses: int = 1
+) -> tuple[GateStrategy, Gates, float]:
     """No CNOT: each use has a probe of its own, prepared and measured along its best axes.
 
     The information is that of each use in a run of its own.
@@ -58,7 +60,7 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[Plan, G
         for qubit, (a, b, c, d) in enumerate(angles.reshape(size, 4).tolist(), use * size):
             tooth.append(Gate("u3", (qubit,), (a, b, 0.0)))
             readout.append(_turned_to_z(c, d, qubit))
-    plan = Plan("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
+    plan = GateStrategy("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
     return plan, tuple(readout), total
 
 
@@ -77,7 +79,7 @@ def _ramsey_angles(jet: Array, size: int, table: ErrorTable) -> tuple[float, Arr
     return value * scale**2, angles
 
 
-def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[Plan, Gates, float]:
+def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, Gates, float]:
     """A chain of CNOTs, the same gates on each qubit probe, and the information in the parity.
 
     Every qubit has the errors of the table's first, and every CNOT those of its best pair.
@@ -117,4 +119,4 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[Plan, Gates, f
         *(Gate("u3", (qubit,), tuple(x[:3].tolist())) for qubit in range(uses)),
     )
     readout = tuple(_turned_to_z(x[3], x[4], qubit) for qubit in range(uses))
-    return Plan("par", uses, 1, uses, (tooth,)), readout, value * scale**2
+    return GateStrategy("par", uses, 1, uses, (tooth,)), readout, value * scale**2

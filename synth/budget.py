@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optimize.errors import InputError, real_number, whole_number
-from synth.plan import Plan
+from synth.strategy import GateStrategy
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Budget:
     def deadline(self) -> float:
         return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
 
-    def admits(self, plan: Plan) -> bool:
+    def admits(self, plan: GateStrategy) -> bool:
         pairs = {gate.qubits for tooth in plan.teeth for gate in tooth if gate.name == "cx"}
         return (
             (self.max_cnots is None or plan.cnots <= self.max_cnots)

@@ -14,11 +14,11 @@ from circuits.building.switch import control_preparation, controlled_shuffle
 from optimize.channel import Dynamics
 from optimize.errors import InputError
 from optimize.linalg import norm, orthogonal_complement
-from synth.embedding import environment_state, memory_qubits, stinespring
+from synth.decompose.isometries import compile_isometry
 from synth.gates import Gate as PlainGate
 from synth.gates import Gates, cnot_count, qubits_for, relabelled
-from synth.isometries import compile_isometry
-from synth.plan import Plan
+from synth.strategy import GateStrategy
+from synth.uses.embedding import environment_state, memory_qubits, stinespring
 
 SLOT_START, SLOT_END = "slot", "end of slot"
 Processes = tuple[QuantumCircuit, ...]
@@ -35,7 +35,7 @@ def append_gates(circuit: QuantumCircuit, gates: Iterable[PlainGate]) -> Quantum
     return circuit
 
 
-def tooth_circuits(plan: Plan) -> tuple[QuantumCircuit, ...]:
+def tooth_circuits(plan: GateStrategy) -> tuple[QuantumCircuit, ...]:
     return tuple(
         append_gates(QuantumCircuit(*_registers(plan), name=f"tooth_{number}"), tooth)
         for number, tooth in enumerate(plan.teeth, start=1)
@@ -56,7 +56,9 @@ def require_process(process: object, probe: int) -> Processes:
     return listed
 
 
-def _registers(plan: Plan, controls: int = 0, environment: int = 0) -> list[QuantumRegister]:
+def _registers(
+    plan: GateStrategy, controls: int = 0, environment: int = 0
+) -> list[QuantumRegister]:
     sizes = {"probe": plan.probes, "anc": plan.width - plan.probes, "control": controls}
     return [QuantumRegister(n, name) for name, n in {**sizes, "env": environment}.items() if n]
 
@@ -72,7 +74,7 @@ class Experiment:
         recycle: Whether one environment register serves all uses, with resets between.
     """
 
-    plan: Plan
+    plan: GateStrategy
     channel: Dynamics
     readout: Gates | None = None
     process: Processes | None = None

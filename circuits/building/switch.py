@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from synth.gates import HADAMARD, Gates, GateWriter, u3_matrix
-from synth.plan import switch_pairs
+from synth.strategy import switch_pairs
 
 _T = np.diag([1, np.exp(0.25j * np.pi)])
 

@@ -13,15 +13,20 @@ from qiskit.circuit import Instruction, QuantumCircuit, QuantumRegister
 from qiskit.quantum_info import Operator
 from qiskit_aer.noise import NoiseModel
 
-from circuits.aer import kraus_instruction, measured_qubits, outcome_probabilities, use_instructions
 from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
 from circuits.devices.backends import located
 from circuits.devices.placement import Placement, on_active_qubits
 from circuits.devices.timing import seconds_of
+from circuits.simulation.aer import (
+    kraus_instruction,
+    measured_qubits,
+    outcome_probabilities,
+    use_instructions,
+)
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
-from synth.embedding import stinespring
-from synth.readout import misread
+from synth.readout.sld import misread
+from synth.uses.embedding import stinespring
 
 _MOST_QUBITS = 12
 

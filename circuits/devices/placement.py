@@ -9,12 +9,12 @@ from qiskit.circuit import ClassicalRegister, QuantumCircuit
 from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass_manager
 from qiskit.transpiler.passes import Decompose, GateDirection
 
-from circuits.aer import outcome_probabilities, without_opaque_gates
 from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
 from circuits.devices.backends import OUT_OF_ORDER, Device, located
-from circuits.devices.homing import ProbeAtHome
+from circuits.devices.probe_routing import ProbeAtHome
 from circuits.devices.quality import qubits_around
 from circuits.devices.timing import process_seconds, scheduled
+from circuits.simulation.aer import outcome_probabilities, without_opaque_gates
 from optimize.errors import InputError
 
 _log = logging.getLogger("qfisynth")

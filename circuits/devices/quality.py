@@ -14,7 +14,7 @@ from circuits.devices.backends import OUT_OF_ORDER, Device, Qubits, located
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, whole_number
 from optimize.linalg import Array
-from synth.imperfections import UNTOUCHED, Durations, ErrorTable, infidelity
+from synth.noise import UNTOUCHED, Durations, ErrorTable, infidelity
 
 _LINK_USES = 4  # CNOTs that an ancilla typically takes part in, against one readout and one wait
 _DETOUR = 0.05  # the loss that a qubit is charged for not being next to its partner

@@ -13,7 +13,7 @@ from optimize.channel import Dynamics
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
-from synth.pauli import transfer_jets, transfer_matrix
+from synth.uses.pauli import transfer_jets, transfer_matrix
 
 _CONTRAST, _RATE = 0.05, 0.1  # differences that a day's drift of the calibration would not explain
 

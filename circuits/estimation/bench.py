@@ -11,13 +11,13 @@ from circuits.devices.placement import Placement
 from circuits.estimation.extent import extent
 from circuits.estimation.likelihood import Estimator
 from circuits.estimation.outcomes import Outcomes, aer_outcomes, exact_outcomes, fisher_information
-from circuits.uniform_noise import outcomes_under
-from circuits.verification import difference_step
+from circuits.simulation.uniform_noise import outcomes_under
+from circuits.simulation.verification import difference_step
 from optimize.linalg import Array
 from optimize.machine import blas_threads
-from synth.imperfections import Errors, ErrorTable
-from synth.prediction import outcome_jet
-from synth.spread import harmonic_mean, spread_channels
+from synth.noise import Errors, ErrorTable
+from synth.objectives.spread import harmonic_mean, spread_channels
+from synth.reference.densities import outcome_jet
 
 _FIRST_ORDER = "the channel is known only at its working point, so the estimate is first order"
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from circuits.aer import outcome_probabilities
 from circuits.building.assembly import Experiment
-from circuits.verification import OFFSETS, difference_step, five_point
+from circuits.simulation.aer import outcome_probabilities
+from circuits.simulation.verification import OFFSETS, difference_step, five_point
 from optimize.channel import Dynamics
 from optimize.linalg import Array
 from synth.gates import apply_gates
-from synth.output import output_state
+from synth.reference.states import output_state
 
 Outcomes = Callable[[Sequence[float]], Array]  # one row of probabilities for each φ
 

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from optimize.algorithm import MOST_USES, memory_needed, optimum_of, solved
-from optimize.bounds.veiled import veiled
+from optimize.bounds.renewal import with_split_renewal
 from optimize.channel import Dynamics
 from optimize.channel.process import Process
 from optimize.channel.symmetry import Frame, covariant
@@ -82,7 +82,9 @@ def _extended(channel: Dynamics, qfi: float, phase: int, uses: int) -> float:
 @lru_cache(maxsize=8)
 def _one_period(channel: Dynamics) -> Process:
     """With an environment, symmetry is looked for later, once a block's ends are open."""
-    return Process.of(veiled(channel), channel._period, reduce=channel.environment is None)
+    return Process.of(
+        with_split_renewal(channel), channel._period, reduce=channel.environment is None
+    )
 
 
 def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Process:

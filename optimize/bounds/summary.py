@@ -10,8 +10,8 @@ import numpy as np
 
 from optimize.bounds.chained import chain
 from optimize.bounds.closed import closed_forms, iterative, recursion
+from optimize.bounds.renewal import with_split_renewal
 from optimize.bounds.tradeoff import TradeOff
-from optimize.bounds.veiled import veiled
 from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
 from optimize.machine import blas_threads
@@ -88,7 +88,7 @@ def bounds(channel: Dynamics, uses: int) -> Bounds:
 def _curves(channel: Dynamics) -> list[TradeOff]:
     if channel._period > _MANY_ENTRIES:
         _log.info("bounding each of %d entries", channel._period)
-    return [TradeOff(entry) for entry in veiled(channel).entries]
+    return [TradeOff(entry) for entry in with_split_renewal(channel).entries]
 
 
 def _chained(channel: Dynamics, curves: list[TradeOff], uses: int) -> float:

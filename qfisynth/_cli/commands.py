@@ -15,13 +15,13 @@ import qfisynth as qs
 from optimize.channel import Dynamics
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
+from qfisynth._api.named_channel import BUILT_INS
 from qfisynth._cli.inputs import aim_given, channel_given, sensor_given, source_given
 from qfisynth._cli.values import coupling_pairs, named_times, varied_settings, whole_numbers
 from qfisynth._files.atomic import require_writable
 from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import as_path
-from qfisynth._spec import BUILT_INS
-from qfisynth._tables import text_table
+from qfisynth._reports.tables import text_table
 
 _log = logging.getLogger("qfisynth")
 _SEARCH = (
@@ -70,7 +70,7 @@ def design(args: Namespace) -> int:
     if args.out:
         made.save(args.out, overwrite=args.force)
         _log.info("saved in %s", args.out)
-    from qfisynth._report import report_rows
+    from qfisynth._reports.summary import report_rows
 
     _show(args, report, text_table(report_rows(report)))
     return int(not report["verified"] or _missed(made))
@@ -91,7 +91,7 @@ def _missed(made: Any) -> bool:
 
 def qfi(args: Namespace) -> int:
     from optimize.algorithm import undefined
-    from qfisynth._ico import gap_sentence
+    from qfisynth._api.ico import gap_sentence
 
     channel, found, refusals = channel_given(args), {}, []
     for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:

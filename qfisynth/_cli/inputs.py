@@ -7,12 +7,18 @@ from typing import Any
 
 import qfisynth as qs
 from optimize.channel import Dynamics
+from optimize.channel.built_in import RateCurve
 from optimize.errors import InputError
+from qfisynth._api.named_channel import (
+    Source,
+    channel_of,
+    given_settings,
+    source_named,
+    sources_named,
+)
 from qfisynth._cli.values import time_of
 from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_real
-from qfisynth._noises import RateCurve
-from qfisynth._spec import Source, channel_of, given_settings, source_named, sources_named
 
 _log = logging.getLogger("qfisynth")
 _ERRORS = ("cnot_error", "gate_error", "readout_error", "memory")

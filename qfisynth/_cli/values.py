@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 from optimize.errors import InputError
+from qfisynth._api.named_channel import setting_value
 from qfisynth._files.numbers import parse_real
-from qfisynth._spec import setting_value
 
 _MOST = 1_000_000
 _PREFIXES = {"": 1.0, "m": 1e-3, **dict.fromkeys("uµμ", 1e-6), "n": 1e-9, "p": 1e-12}

@@ -12,8 +12,8 @@ from circuits.building.assembly import require_process
 from circuits.building.qasm import to_qpy
 from circuits.conditions import Conditions
 from optimize.errors import InputError, real_number, whole_number
-from synth.imperfections import Errors
-from synth.plan import Plan
+from synth.noise import Errors
+from synth.strategy import GateStrategy
 
 
 def conditions_data(own: Conditions) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def conditions_data(own: Conditions) -> dict[str, Any]:
     return {**vars(own), "errors": own.errors and vars(own.errors), "process": process}
 
 
-def conditions_of(saved: dict[str, Any] | None, plan: Plan) -> Conditions:
+def conditions_of(saved: dict[str, Any] | None, plan: GateStrategy) -> Conditions:
     if saved is None:
         return Conditions()
     qubits, backend = (

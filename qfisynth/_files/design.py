@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from circuits.record import METHODS, Record
 from optimize.channel import Dynamics
 from optimize.channel.operators import as_array
 from optimize.errors import InputError, one_of, real_number, whole_number
 from optimize.linalg import Array
 from optimize.optimum import Optimum, Populations
 from optimize.strategy import Strategy
-from qfisynth._comparison import TITLES
 from qfisynth._files.conditions import conditions_data, conditions_of
 from qfisynth._files.saved_channel import channel_data, channel_of_data
-from qfisynth._record import METHODS, Record
+from qfisynth._reports.comparison import TITLES
 from synth.budget import Budget
-from synth.embedding import probe_qubits
 from synth.gates import Gate, Gates
-from synth.plan import Plan
-from synth.readout import Readout
+from synth.readout.sld import Readout
+from synth.strategy import GateStrategy
+from synth.uses.embedding import probe_qubits
 
 FORMAT_VERSION = 2
 _SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
@@ -122,7 +122,7 @@ def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
     }
 
 
-def _populations(saved: list[Any], plan: Plan) -> Populations:
+def _populations(saved: list[Any], plan: GateStrategy) -> Populations:
     shares, basis = (
         tuple(real_number("a share", own, 0, 1) for own in saved[0]),
         as_array("basis", saved[1]),
@@ -132,17 +132,17 @@ def _populations(saved: list[Any], plan: Plan) -> Populations:
     return Populations(shares, basis)
 
 
-def _readout(saved: dict[str, Any], plan: Plan) -> Readout:
+def _readout(saved: dict[str, Any], plan: GateStrategy) -> Readout:
     gates = _gates(saved["gates"], plan.width + plan.controls)
     return Readout(gates, str(saved["method"]), real_number("fisher", saved["fisher"]))
 
 
-def _plan(saved: dict[str, Any], channel: Dynamics) -> Plan:
+def _plan(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     uses, width = whole_number("uses", saved["uses"], 1), whole_number("width", saved["width"], 1)
     family = one_of("family", saved["family"], ("par", "seq", "swi", "sup"))
     teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
     layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
-    plan = Plan(family, uses, probe_qubits(channel), width, teeth, layout)
+    plan = GateStrategy(family, uses, probe_qubits(channel), width, teeth, layout)
     if len(teeth) != (1 if family == "par" else uses) or not plan.probes <= width <= max(
         64, 2 * uses
     ):
@@ -164,7 +164,7 @@ def _gates(saved: list[Any], width: int) -> Gates:
     return tuple(gates)
 
 
-def _optimum(saved: dict[str, Any], channel: Dynamics, plan: Plan) -> Optimum:
+def _optimum(saved: dict[str, Any], channel: Dynamics, plan: GateStrategy) -> Optimum:
     lower, upper, residual = (
         real_number(k, saved[k], 0) for k in ("lower", "upper", "saddle_residual")
     )
@@ -181,7 +181,7 @@ def _optimum(saved: dict[str, Any], channel: Dynamics, plan: Plan) -> Optimum:
     )
 
 
-def _solve_again(channel: Dynamics, plan: Plan) -> Strategy:
+def _solve_again(channel: Dynamics, plan: GateStrategy) -> Strategy:
     from optimize.algorithm import optimum_of  # loading a design must not need a solver
 
     return optimum_of(channel, plan.uses, plan.family).strategy

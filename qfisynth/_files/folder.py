@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from circuits.conditions import Conditions
+from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.errors import InputError
 from optimize.linalg import norm
 from qfisynth._files.atomic import require_writable, write_atomically
 from qfisynth._files.design import from_json, to_json
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
-from qfisynth._record import Record
 
 MAIN = "design.json"
 COMPANIONS = (

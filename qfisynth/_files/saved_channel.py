@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from optimize.channel import Channel, Dynamics
+from optimize.channel.built_in import RateCurve
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
 from optimize.channel.dynamics import Origin
 from optimize.channel.environment import as_state, require_factor
 from optimize.channel.operators import as_operators, exact_kraus
 from optimize.channel.sequence import joined_entries
 from optimize.errors import InputError, real_number, whole_number
-from qfisynth._noises import RateCurve
 
 _CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
 

@@ -18,8 +18,14 @@ from optimize.errors import InputError, NoRoomError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.linalg import Array
 from optimize.machine import blas_threads
+from qfisynth._api.named_channel import (
+    Source,
+    channel_of,
+    given_settings,
+    setting_names,
+    source_named,
+)
 from qfisynth._files.channel import ChannelFile
-from qfisynth._spec import Source, channel_of, given_settings, setting_names, source_named
 from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, NO_ROOM, Row
 
 MAX_POINTS = 1_000_000
@@ -180,7 +186,7 @@ def computed(job: Job, point: Point) -> Row:
             if not best.certified:
                 results["error"] = "the bracket is wider than promised"
             if job.cnots is not None and point.family != "ico":
-                from qfisynth._compile import design  # most sweeps need no Qiskit
+                from qfisynth._api.design import design  # most sweeps need no Qiskit
 
                 made = design(channel, point.uses, point.family, **{**job.cnots, "workers": 1})
                 results |= {"cnots": made.cnots, "qubits": made.qubits, "circuit_qfi": made.qfi}

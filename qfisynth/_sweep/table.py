@@ -9,7 +9,7 @@ from typing import Any, overload
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
-from qfisynth._tables import Rows, Tabular
+from qfisynth._reports.tables import Rows, Tabular
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from optimize.linalg import Array, dagger
-from synth.frames import Use
 from synth.gates import Gate, Gates, GateWriter
 from synth.search.kernel import CX, GATE, RESET, USE
+from synth.uses.frames import Use
 
 Op = tuple[int, int, int]
 _IDENTITY = np.array([1.0, 0.0])

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.linalg import Array
-from synth.frames import Use
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE
+from synth.uses.frames import Use
 
 _ROUNDING = 1e-12
 _BLANK = np.array([1.0, 0.0])

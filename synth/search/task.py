@@ -11,11 +11,11 @@ from scipy.linalg import block_diag, orth
 from optimize.linalg import Array
 from optimize.sdp.orbits import pair_orbits
 from optimize.sdp.packing import unpack
-from synth.frames import Use
-from synth.links import purified_links
 from synth.search import kernel
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE, Chain, Measured, Objective
+from synth.uses.frames import Use
+from synth.uses.links import purified_links
 
 Pair = tuple[int, int]
 

@@ -26,7 +26,7 @@ _QUIET = 5  # seconds between reminders
 def _folder() -> str | None:
     """None if it cannot be written. The kernel is then compiled anew in each process."""
     here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), here.parents[1] / "pauli.py"]
+    files = [*sorted(here.glob("*.py")), here.parents[1] / "uses" / "pauli.py"]
     sources = b"".join(file.read_bytes() for file in files)
     root = config.CACHE_DIR or user_cache_dir("qfisynth", appauthor=False)
     folder = os.path.join(root, f"kernel-{hashlib.sha256(sources).hexdigest()[:16]}")

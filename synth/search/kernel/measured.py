@@ -1,6 +1,6 @@
 """The Fisher information that is really measured, under errors, with its gradient.
 
-A state is the real vector of its Pauli expectation values, as in `synth.pauli`. A gate is then a
+A state is the real vector of its Pauli expectation values, as in `synth.uses.pauli`. A gate is a
 rotation, a CNOT a signed permutation, and depolarising a factor. The last index alternates
 between the state and its derivative, for each component of the environment at each of several
 values of φ.
@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optimize.linalg import Array
-from synth.pauli import CNOT_IMAGES, CNOT_SIGNS
 from synth.search.kernel.cache import compiled
 from synth.search.kernel.simulation import CX, GATE
+from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS
 
 
 class Measured(NamedTuple):

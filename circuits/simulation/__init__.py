@@ -1,0 +1,1 @@
+"""Run circuits in Aer, to check everything else."""

@@ -1,0 +1,116 @@
+"""Exact simulation in Aer."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import Gate, Instruction, QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Kraus, Operator
+from qiskit_aer import AerSimulator
+from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
+
+from optimize.channel import Dynamics
+from optimize.channel.foreign import as_noise
+from optimize.errors import InputError
+from optimize.linalg import Array
+from optimize.machine import require_memory
+from synth.uses.embedding import qubit_kraus
+
+
+def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None) -> list[Array]:
+    """What each circuit saves under the label "saved"."""
+    qubits = max(circuit.num_qubits for circuit in circuits)
+    amplitudes = 2 ** (qubits * (1 if method == "statevector" else 2))
+    require_memory(float(min(160 * amplitudes, 10**40)), f"simulating {qubits} qubits")
+    # Aer's truncation of idle qubits gives wrong results on subsystems.
+    simulator = AerSimulator(
+        method=method, enable_truncation=False, noise_model=noise, zero_threshold=0.0
+    )
+    result = simulator.run([_runnable(circuit, method) for circuit in circuits], shots=1).result()
+    if not result.success:
+        raise RuntimeError(f"Aer failed: {result.status}")
+    return [np.asarray(result.data(index)["saved"]) for index in range(len(circuits))]
+
+
+@cache
+def _aer_gates(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).configuration().basis_gates)
+
+
+def _matrix(gate: Gate) -> Array | None:
+    try:
+        return Operator(gate).data
+    except QiskitError:
+        return None
+
+
+def _runnable(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
+    """A gate that Aer lacks becomes a matrix, under a label by which its errors still find it."""
+    unknown = set(circuit.count_ops()) - _aer_gates(method)
+    if all(name.startswith("save_") or name in ("kraus", "reset") for name in unknown):
+        return circuit
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name in unknown and isinstance(item.operation, Gate):
+            if (matrix := _matrix(item.operation)) is None:
+                raise InputError(f"the gate {item.name} has no definition, so Aer cannot run it")
+            item = item.replace(UnitaryGate(matrix, item.label or item.name, check_input=False))
+        result._append(item)
+    return result
+
+
+def without_opaque_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Leave out what only a device can run, such as a user's pulse."""
+    result = circuit.copy_empty_like()
+    for item in circuit.data:
+        custom = not item.is_standard_gate() and isinstance(item.operation, Gate)
+        if not custom or _matrix(item.operation) is not None:
+            result._append(item)
+    return result
+
+
+def kraus_instruction(noise: Any) -> Instruction:
+    return Kraus(list(as_noise("noise", noise).kraus)).to_instruction()
+
+
+def use_instructions(channel: Dynamics, phi: float) -> Iterator[Instruction]:
+    """One for each use in turn, on the probe and the environment's lasting qubits."""
+    return itertools.cycle([Kraus(list(own)).to_instruction() for own in qubit_kraus(channel, phi)])
+
+
+def _followed_by(circuit: QuantumCircuit, save: Any, qubits: Sequence[Any]) -> QuantumCircuit:
+    copy = circuit.copy()
+    copy.append(save(len(qubits), label="saved"), qubits)
+    return copy
+
+
+def state_vectors(circuits: Sequence[QuantumCircuit]) -> list[Array]:
+    return simulate([_followed_by(c, SaveStatevector, c.qubits) for c in circuits], "statevector")
+
+
+def density_matrices(circuits: Sequence[QuantumCircuit], system: int) -> list[Array]:
+    saving = [_followed_by(c, SaveDensityMatrix, range(system)) for c in circuits]
+    return simulate(saving, "density_matrix")
+
+
+def measured_qubits(circuit: QuantumCircuit) -> list[int]:
+    """The qubit that each classical bit reads."""
+    reads = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
+    return [circuit.find_bit(reads[bit]).index for bit in circuit.clbits]
+
+
+def outcome_probabilities(circuits: Sequence[QuantumCircuit], noise: Any = None) -> Array:
+    """For each circuit, the distribution of its final measurement. Bit k is classical bit k."""
+    saving, pure = [], noise is None
+    for circuit in circuits:
+        bare = circuit.copy_empty_like()
+        for item in circuit.data:
+            if item.name not in ("measure", "barrier", "delay"):
+                bare._append(item)
+                pure = pure and item.name not in ("reset", "kraus")
+        saving.append(_followed_by(bare, SaveProbabilities, measured_qubits(circuit)))
+    return np.array(simulate(saving, "statevector" if pure else "density_matrix", noise))

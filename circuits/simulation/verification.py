@@ -1,0 +1,144 @@
+"""The QFI of emitted circuits, measured in Aer. It shares no simulation code with the search."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from circuits.building.assembly import Experiment
+from circuits.simulation.aer import density_matrices, state_vectors
+from circuits.simulation.symmetric import symmetric_infidelity
+from optimize.channel import Channel, Dynamics
+from optimize.channel.operators import stacked
+from optimize.errors import InputError
+from optimize.linalg import Array
+from optimize.optimum import Populations
+from synth.strategy import GateStrategy
+
+_AGREEMENT = 1e-6
+_SAME_STATE = 1e-9  # infidelity; at an optimum, the QFI changes in proportion to it
+OFFSETS = (-2, -1, 1, 2)
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Attributes:
+    qfi: What Aer finds, continuous in φ.
+    sld_qfi: The value of the SLD formula. It is lower only where the state's rank changes.
+    expected: What the design claims.
+    passed: Whether `qfi` is within 1e-6 relative of that.
+    scope: What was checked instead, if the whole experiment is too large for Aer.
+    """
+
+    qfi: float
+    sld_qfi: float
+    expected: float
+    passed: bool
+    scope: str = ""
+
+    @property
+    def rank_changes(self) -> bool:
+        return self.passed and self.qfi - self.sld_qfi > _AGREEMENT * self.expected > 0
+
+    def __str__(self) -> str:
+        verdict = "passed" if self.passed else "FAILED"
+        if self.scope:
+            return f"{verdict}: {self.scope}"
+        text = f"{verdict}: Aer finds a QFI of {self.qfi:.8g}, expected {self.expected:.8g}"
+        if self.rank_changes:
+            text += f" (the state's rank changes here, so the SLD formula gives {self.sld_qfi:.8g})"
+        return text
+
+
+def five_point(values: Sequence[Array] | Array, step: float) -> Array:
+    """The derivative from values at `OFFSETS` times the step."""
+    return (values[0] - 8 * values[1] + 8 * values[2] - values[3]) / (12 * step)
+
+
+def speed(channel: Dynamics) -> float:
+    """How fast one use moves a state, at most."""
+    return max(float(np.linalg.norm(stacked(own.derivative), 2)) for own in channel.entries) or 1.0
+
+
+def _slope_error(entry: Channel, step: float) -> float:
+    slope = five_point([entry.kraus_at(entry.phi + k * step) for k in OFFSETS], step)
+    return float(np.abs(slope - entry.derivative).max())
+
+
+def difference_step(channel: Dynamics, uses: int) -> float:
+    """A step in φ that is small for the signal, and for the distance to the edge of its range."""
+
+    step = 2.0 ** np.floor(np.log2(2e-3 / (uses * speed(channel))))
+    step, errors = max(step, 2 * np.spacing(abs(channel.phi))), {}
+    for _ in range(20):
+        try:
+            errors[step] = max(_slope_error(own, step) for own in channel.entries) / speed(channel)
+            if errors[step] < 1e-9:
+                break
+        except ValueError:
+            pass  # outside the channel's range, or where its rank is higher
+        step /= 4
+    if not errors:
+        raise InputError("the channel cannot be evaluated on both sides of its working point")
+    # The derivative has errors of its own, so of the steps that do about as well, the largest.
+    return float(max(own for own, error in errors.items() if error <= 2 * min(errors.values())))
+
+
+def verify(experiment: Experiment, expected: float) -> Verification:
+    channel, uses = experiment.channel, experiment.plan.uses
+    step = difference_step(channel, uses)
+    qfi, sld_qfi = circuit_qfi(experiment.for_simulation().circuit, channel.phi, step)
+    rounding = 1e-14 * (uses * speed(channel)) ** 2
+    return Verification(
+        qfi, sld_qfi, expected, abs(qfi - expected) <= _AGREEMENT * expected + rounding
+    )
+
+
+def verify_symmetric(plan: GateStrategy, populations: Populations, expected: float) -> Verification:
+    infidelity = symmetric_infidelity(plan, populations)
+    scope = (
+        "the whole experiment is too large for Aer, so its matrix-product simulator checked the "
+        f"prepared state against the certified optimum's, with an infidelity of {infidelity:.0e}"
+    )
+    passed = infidelity < _SAME_STATE
+    found = expected if passed else 0.0
+    return Verification(found, found, expected, passed, scope)
+
+
+def circuit_qfi(
+    build: Callable[[float], QuantumCircuit], phi: float, step: float
+) -> tuple[float, float]:
+    """The QFI of all that comes before the register `env`: continuous in φ, and by the SLD."""
+    circuits = [build(phi + k * step) for k in (0, *OFFSETS)]
+    hidden = sum(register.size for register in circuits[0].qregs if register.name == "env")
+    system = circuits[0].num_qubits - hidden
+    if {"reset", "kraus"} & set(circuits[0].count_ops()):
+        state, *nearby = density_matrices(circuits, system)
+        values, vectors = np.linalg.eigh(state)
+        slope, sums = (
+            vectors.conj().T @ five_point(nearby, step) @ vectors,
+            values[:, None] + values,
+        )
+        qfi = float(2 * (np.abs(slope[sums > 1e-13]) ** 2 / sums[sums > 1e-13]).sum())
+        return qfi, qfi
+    state, *nearby = state_vectors(circuits)
+    # Gates are compiled up to a global phase, which jumps with φ.
+    aligned = [other * np.exp(-1j * np.angle(np.vdot(state, other))) for other in nearby]
+    return _purified_qfi(
+        state.reshape(-1, 2**system).T, five_point(aligned, step).reshape(-1, 2**system).T
+    )
+
+
+def _purified_qfi(state: Array, slope: Array) -> tuple[float, float]:
+    """Σ 2|ρ'_ij|²/(λ_i + λ_j) in the Schmidt basis, and what flows from no level to no level."""
+    left, weights, right = np.linalg.svd(state, full_matrices=False)
+    occupied = weights**2 > 5e-15
+    left, weights, right = left[:, occupied], weights[occupied], right[occupied].conj().T
+    inner = left.conj().T @ slope @ right
+    change = inner * weights + (inner * weights).conj().T
+    within = 2 * (np.abs(change) ** 2 / (weights[:, None] ** 2 + weights**2)).sum()
+    leaving = slope - left @ (left.conj().T @ slope)
+    across = leaving @ right
+    sld = within + 4 * np.linalg.norm(across) ** 2
+    return float(sld + 4 * np.linalg.norm(leaving - across @ right.conj().T) ** 2), float(sld)

@@ -1,0 +1,65 @@
+"""The best strategy with a bounded memory: a lower bound to stand beside the upper one."""
+
+from dataclasses import dataclass
+
+from optimize.bounds import bounds, ceilings
+from optimize.channel import Dynamics, require_channel
+from optimize.errors import InputError, whole_number
+from optimize.linalg import Array
+from optimize.machine import blas_threads
+from qfisynth._reports.tables import Rows, Tabular
+from synth.budget import Budget
+from synth.reference.states import shedding_qfi
+from synth.routes.free_teeth import bounded_isometries
+from synth.uses.frames import use_for_memory
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BoundedStrategy(Tabular):
+    """Attributes:
+    qfi: What the isometries reach, and so a lower bound on the Seq optimum.
+    upper_bound: The chained bound, which holds for any memory.
+    isometries: One before each use, from memory ⊗ probe to spare ⊗ memory ⊗ probe. All start in
+        |0⟩. The spare qubit is discarded before the next, and measured after the last.
+    """
+
+    uses: int
+    qubits: int
+    qfi: float
+    upper_bound: float
+    isometries: tuple[Array, ...]
+    notes: tuple[str, ...]
+
+    def _rows(self) -> Rows:
+        return [
+            ("strategy", f"Seq, {self.uses} uses on {self.qubits} qubits, as isometries"),
+            ("QFI", f"{self.qfi:.8g} ({self.qfi / self.uses:.5g} a use)"),
+            ("upper bound", f"{self.upper_bound:.8g}"),
+            *(("note", note) for note in self.notes),
+        ]
+
+
+def bounded_strategy(
+    channel: Dynamics,
+    uses: int,
+    *,
+    qubits: int = 4,
+    time_limit: float | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    workers: int | None = None,
+) -> BoundedStrategy:
+    """The best Seq strategy found on so many qubits in all: the probe, a memory, and one spare."""
+    budget = Budget(time_limit=time_limit, seed=seed, effort=effort, workers=workers)
+    uses, qubits = whole_number("uses", uses, 1), whole_number("qubits", qubits, 1)
+    if qubits < (use := use_for_memory(require_channel(channel), qubits)).qubits:
+        raise InputError(f"qubits is {qubits}, but the probe needs {use.qubits}")
+    teeth, ending = bounded_isometries(use, uses, qubits, ceilings(channel), budget)
+    with blas_threads(1):
+        qfi = shedding_qfi(teeth, channel)
+    notes = [f"{ending}; this is the best strategy so far"] * bool(ending)
+    if len(teeth) < uses:
+        notes.append(f"it takes only {len(teeth)} of the uses")
+    return BoundedStrategy(
+        uses, qubits, qfi, bounds(channel, uses).chained, tuple(teeth), tuple(notes)
+    )

@@ -1,0 +1,217 @@
+"""What a design costs and what it reaches, as data and as text."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from circuits.estimation.digits import to_precision
+from circuits.record import Record
+from optimize.families import FAMILIES
+from qfisynth._reports.comparison import baseline_rows, comparison, verdict
+from qfisynth._reports.tables import Rows
+from synth.gates import cnot_count
+
+REPORT_VERSION = 1
+_SWITCH_NOTE = (
+    "these gates emulate the SWITCH by reaching into each use's environment; "
+    "an unknown channel needs a physical SWITCH"
+)
+_MEMORY_NOTE = (
+    "each run starts with a fresh environment, and so does each run of a repeated baseline; "
+    "correlations from run to run are left out"
+)
+_DEVICE_NOTES = (
+    "the model leaves out crosstalk, leakage, drift since the calibration, and the ancillas' own "
+    "detuning",
+    "without a process the uses are emulated by noisy gates; the model leaves out crosstalk, "
+    "leakage and drift since the calibration",
+)
+_REGISTERS = {
+    "probe": "passes through the uses",
+    "anc": "ancillas of the strategy",
+    "control": "sets the order of the uses",
+    "env": "environments that emulate the noise; never measure or reuse them",
+    "meas": "bit k reads qubit k of probe, anc and control, in that order",
+    "q": "the qubits of the device",
+}
+
+
+def summary(record: Record) -> dict[str, Any]:
+    """The part of the report that needs no simulation."""
+    plan, optimum = record.plan, record.optimum
+    report = {
+        "format_version": REPORT_VERSION,
+        "channel": record.channel.name,
+        "phi": record.channel.phi,
+        "family": plan.family,
+        "uses": plan.uses,
+        "method": record.method,
+        "optimal_qfi": optimum and optimum.qfi,
+        "optimal_qfi_lower": optimum and optimum.lower,
+        "optimal_qfi_upper": optimum and optimum.upper,
+        "saddle_residual": optimum and optimum.saddle_residual,
+        "upper_bound": record.upper_bound,
+        "circuit_qfi": record.qfi,
+        "shortfall": record.shortfall,
+        "optimal": record.optimal,
+        "cnots": plan.cnots,
+        "cnots_per_tooth": [cnot_count(tooth) for tooth in plan.teeth],
+        "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
+        "qubits": plan.width,
+        "layout": list(plan.layout) or None,
+        "notes": [
+            *record.channel.notes,
+            *record.channel._caveats(plan.uses),
+            *record.notes,
+            *[_SWITCH_NOTE] * plan.switched,
+            *[_MEMORY_NOTE] * (record.channel.environment is not None),
+        ],
+        **_conditions(record),
+    }
+    if record.conditions.fitted and record.readout:
+        report["readout_cnots"] = cnot_count(record.readout.gates)
+    if record.conditions.backend:
+        report["notes"].append(_DEVICE_NOTES[record.conditions.process is None])
+    if record.baselines:
+        ideal = record.readout.fisher if record.readout else record.qfi
+        report["fisher"] = ideal if record.fisher is None else record.fisher
+        report |= comparison(report["fisher"], record.baselines)
+        report["notes"][:0] = verdict_of(report)
+    return report
+
+
+def _conditions(record: Record) -> dict[str, Any]:
+    own = record.conditions
+    errors = own.errors and {
+        **{name: getattr(own.errors, name) for name in ("cnot", "gate", "readout")},
+        "memory_infidelity": own.errors._memory_infidelity,
+    }
+    return {
+        "errors": errors,
+        "spread": own.spread or None,
+        "backend": own.backend and own.backend["name"],
+        "process": own.process is not None,
+        "device_qubits": list(own.qubits) or None,
+    }
+
+
+def verdict_of(report: dict[str, Any]) -> list[str]:
+    return verdict(report["fisher"], report) if "baselines" in report else []
+
+
+def _terms(counts: list[int]) -> str:
+    shown = " + ".join(map(str, counts)) if len(counts) <= 10 else f"at most {max(counts)} a tooth"
+    return f"{sum(counts)} ({shown})" if len(counts) > 1 else str(counts[0])
+
+
+def report_rows(report: dict[str, Any]) -> Rows:
+    """The rows for a summary or a full report."""
+    title, uses, first = FAMILIES[report["family"]].title, report["uses"], verdict_of(report)
+    rows = [
+        *(("warning", sentence) for sentence in first),
+        ("channel", report["channel"]),
+        ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, method {report['method']}"),
+        *_condition_rows(report),
+        *_information_rows(report),
+        *_cost_rows(report),
+    ]
+    return rows + [("note", note) for note in report["notes"][len(first) :]]
+
+
+def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if report["errors"]:
+        known = (
+            f"{name.replace('_', ' ')} {np.round(value, 9).tolist()}"
+            for name, value in report["errors"].items()
+            if value
+        )
+        yield "errors", ", ".join(known) or "none"
+    if report["backend"]:
+        yield "backend", f"{report['backend']}, {_places(report['device_qubits'])}"
+    if report["spread"]:
+        yield "spread", f"{report['spread']:.8g} on each side of {report['phi']:.15g}"
+
+
+def _places(qubits: Sequence[int]) -> str:
+    rest = f", then {', '.join(map(str, qubits[1:]))}" if qubits[1:] else ""
+    return f"probe on qubit {qubits[0]}{rest}"
+
+
+def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if report["optimal_qfi"] is not None:
+        bracket = f"{report['optimal_qfi_lower']:.10g} to {report['optimal_qfi_upper']:.10g}"
+        yield "optimal QFI", f"{report['optimal_qfi']:.8g} (bracket {bracket})"
+    if report["upper_bound"] is not None and report["optimal_qfi"] is None:
+        yield "upper bound", f"{report['upper_bound']:.8g} (it may be unreachable)"
+    missed = report["shortfall"] and not report["optimal"]
+    below = f" ({100 * report['shortfall']:.3g}% below the optimum)" if missed else ""
+    yield "circuit QFI", f"{report['circuit_qfi']:.8g}{below}"
+    if report.get("aer_qfi") is not None:
+        yield (
+            "Aer QFI",
+            f"{report['aer_qfi']:.8g} ({'passed' if report['qfi_verified'] else 'FAILED'})",
+        )
+    if report["errors"] or report["backend"] or report["spread"]:
+        kind = "harmonic mean over the spread" if report["spread"] else "under the errors"
+        yield "Fisher", f"{report['fisher']:.6g} ({kind})"
+    if report.get("aer_fisher") is not None:
+        predicted = report["predicted_fisher"]
+        beside = "" if predicted is None else f"; our model gives {predicted:.6g}"
+        yield "Aer Fisher", f"{report['aer_fisher']:.6g} (at the working point{beside})"
+    if "baselines" in report:
+        yield from baseline_rows(report)
+    if window := report.get("window"):
+        margin = min(abs(end - report["phi"]) for end in window) or window[1] - window[0]
+        yield "window", " to ".join(to_precision(end, margin / 10) for end in window)
+
+
+def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "CNOTs",
+        _terms(report["cnots_per_tooth"]) + " in each branch" * (report["family"] == "sup"),
+    )
+    if report["cnots_before_schmidt"]:
+        yield "before Schmidt", _terms(report["cnots_before_schmidt"])
+    yield "qubits", str(report["qubits"])
+    if report["layout"]:
+        yield "on the map", ", ".join(map(str, report["layout"]))
+    if "aer_qfi" not in report:
+        if "readout_cnots" in report:
+            yield "readout CNOTs", str(report["readout_cnots"])
+        return
+    readout, cost = report["readout"], report["emulation"]
+    yield "depth", str(report["depth"])
+    found = "{cnots} ({method}; Fisher information {fisher:.8g})"
+    if report["errors"] or report["backend"]:
+        found = "{cnots} ({method})"
+    yield "readout CNOTs", found.format(**readout) if readout else "too many to compile"
+    if not report["process"]:
+        yield (
+            "emulated uses",
+            "{channel_cnots} CNOTs, {environment_qubits} more qubits".format(**cost),
+        )
+    if cost["control_qubits"]:
+        yield (
+            "emulated SWITCH",
+            "{switch_cnots} CNOTs, {control_qubits} more qubit(s)".format(**cost),
+        )
+
+
+def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
+    plan, channel = record.plan, record.channel
+    lines = [
+        f"qfisynth {circuit.name}: {FAMILIES[plan.family].title} strategy for {plan.uses} use(s), "
+        f"{plan.cnots} CNOTs in its teeth, QFI {record.qfi:.8g}",
+        f"channel: {channel.name}, designed at {channel.phi!r}",
+    ]
+    if phi != channel.phi:
+        lines.append(f"true value: {phi!r}{', to first order' if channel.first_order else ''}")
+    if circuit.layout:
+        lines.append(f"qubits: {_places(circuit.layout.initial_index_layout(True))}")
+    for register in [*circuit.qregs, *circuit.cregs]:
+        lines.append(f"{register.name}: {_REGISTERS[register.name]}")
+    if "slot_1" in circuit.count_ops():
+        lines.append("slot_k: stands for use k; replace its empty body with your process")
+    return lines

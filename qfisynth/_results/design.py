@@ -1,0 +1,368 @@
+"""A compiled strategy, and everything that can be done with it.
+
+Aer and the search are imported where they are used, so that exporting needs neither.
+"""
+
+import contextlib
+import copy
+import json
+import logging
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from qiskit.circuit import QuantumCircuit
+
+from circuits.building.assembly import Experiment, require_process, tooth_circuits
+from circuits.building.drawing import with_named_gates
+from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
+from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
+from circuits.record import Record
+from optimize.channel import Dynamics
+from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
+from optimize.optimum import Optimum
+from qfisynth._files.folder import read_folder, require_free, write_folder
+from qfisynth._files.text import PathLike, as_path
+from qfisynth._reports.summary import qasm_header, report_rows, summary, verdict_of
+from qfisynth._reports.tables import html_table, text_table
+from synth.gates import cnot_count
+from synth.noise import Errors
+from synth.readout.sld import Readout, exact_readout
+
+if TYPE_CHECKING:
+    from circuits.estimation.bench import Bench
+    from circuits.estimation.likelihood import Estimate
+    from circuits.setting import Setting
+    from circuits.simulation.verification import Verification
+
+_log = logging.getLogger("qfisynth")
+
+
+class Design:
+    """A strategy as gates. Get one from `design`, `frontier` or `load_design`.
+
+    Methods that take `backend` accept a `BackendV2`, or the name of an offline IBM fake backend.
+    Those that take `process` put that circuit in each slot, in place of the channel's dilation.
+    A list of circuits take turns.
+    Where `errors`, `backend`, `process` or `probe_qubit` is left out, it is what the design was
+    made for.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._last_bench: tuple[Any, Bench, Any] | None = None
+
+    @property
+    def channel(self) -> Dynamics:
+        return self._record.channel
+
+    @property
+    def family(self) -> str:
+        return self._record.plan.family
+
+    @property
+    def uses(self) -> int:
+        return self._record.plan.uses
+
+    @property
+    def method(self) -> str:
+        """The route that made the gates: "search", "narrow", "symmetric" or "exact"."""
+        return self._record.method
+
+    @property
+    def optimum(self) -> Optimum | None:
+        """The family's optimum. None for a long strategy past the reach of the SDP."""
+        return self._record.optimum
+
+    @property
+    def upper_bound(self) -> float:
+        """A QFI that no strategy of the family exceeds."""
+        return self.optimum.upper if self.optimum else self._record.upper_bound or 0.0
+
+    @property
+    def qfi(self) -> float:
+        return self._record.qfi
+
+    @property
+    def optimal(self) -> bool:
+        """Whether the gates are known to reach the optimum, within the tolerance."""
+        return self._record.optimal
+
+    @property
+    def cnots(self) -> int:
+        """In the teeth. For Sup, in one branch."""
+        return self._record.plan.cnots
+
+    @property
+    def qubits(self) -> int:
+        """The width of the teeth."""
+        return self._record.plan.width
+
+    @cached_property
+    def shorter(self) -> "Design | None":
+        """If the search fell short and another route was taken, the circuit that it had found."""
+        return Design(self._record.shorter) if self._record.shorter else None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(summary(self._record)["notes"])
+
+    @property
+    def teeth(self) -> tuple[QuantumCircuit, ...]:
+        """The circuit before each use, with the probe on the first qubits. Par has one."""
+        return tooth_circuits(self._record.plan)
+
+    @property
+    def readout_cnots(self) -> int:
+        return cnot_count(self._readout.gates)
+
+    @cached_property
+    def _readout(self) -> Readout:
+        record = self._record
+        if record.populations:
+            raise TooLargeError(f"no readout is known for a state of {self.qubits} qubits")
+        if record.readout or record.readout_method == "exact":
+            return record.readout or exact_readout(record.plan, record.channel)
+        from synth.readout.fixed_teeth import short_readout
+
+        return short_readout(record.plan, record.channel, record.budget)
+
+    def _readout_if_any(self) -> Readout | None:
+        try:
+            return self._readout
+        except TooLargeError:
+            return None
+
+    def _experiment(self, measure: bool, process: Any = None) -> Experiment:
+        readout = self._readout.gates if measure else None
+        process = None if process is None else require_process(process, self._record.plan.probe)
+        return Experiment(self._record.plan, self.channel, readout, process)
+
+    def _setting(self, **given: Any) -> "Setting":
+        from circuits.setting import Setting
+
+        setting = Setting.remembered(self.channel, self._record.conditions, **given)
+        for note in set(setting.notes) - set(self._record.notes):
+            _log.warning("%s", note)
+        return setting
+
+    def _bench(self, **given: Any) -> "Bench":
+        """The last one is kept. Backends are told apart by identity, and all else by value."""
+        given = {name: value for name, value in given.items() if value is not None}
+        backend = given.get("backend")
+        model = getattr(getattr(backend, "options", None), "noise_model", None)
+        values = {name: copy.copy(own) for name, own in given.items() if name != "backend"}
+        key = backend if isinstance(backend, str) else id(backend), id(model), values
+        if self._last_bench is None or self._last_bench[0] != key:
+            bench = self._setting(**given).bench(self._experiment(measure=True))
+            self._last_bench = key, bench, (backend, model)  # they must outlive their ids
+        return self._last_bench[1]
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The range in which no two values of φ give the same distribution of outcomes."""
+        return self._bench().estimator.window
+
+    @cached_property
+    def _baselines(self) -> dict[str, float | None]:
+        from circuits.rivals import ideal_baselines
+
+        return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
+
+    @property
+    def _verdict(self) -> list[str]:
+        return verdict_of(summary(self._record))
+
+    def _phi(self, phi: float | None) -> float:
+        return self.channel.phi if phi is None else real_number("phi", phi, -1e50, 1e50)
+
+    def circuit(
+        self,
+        phi: float | None = None,
+        measure: bool = False,
+        *,
+        slots: bool = False,
+        process: Any = None,
+        backend: Any = None,
+        probe_qubit: int | None = None,
+    ) -> QuantumCircuit:
+        """The whole experiment, on the registers probe, anc, control and env that it needs.
+
+        Args:
+            phi: The true value, by default the working point. It binds a process's parameter.
+            measure: Add the readout, and measure all but env into the register meas.
+            slots: Leave an opaque gate `slot_k` in the place of use k.
+            backend: Compile to this device's gates and connectivity.
+        """
+        value, own = self._phi(phi), self._record.conditions
+        if slots:
+            if any(option is not None for option in (process, backend, probe_qubit)):
+                raise InputError("empty slots go with neither a process nor a backend")
+            return self._experiment(measure).slotted()
+        if own.backend or backend is not None or probe_qubit is not None:
+            setting = self._setting(backend=backend, process=process, probe_qubit=probe_qubit)
+            if placement := setting.placed(self._experiment(measure)):
+                return placement.circuit(value)
+        return self._experiment(measure, own.process if process is None else process).circuit(value)
+
+    def qasm(
+        self,
+        version: int | None = None,
+        *,
+        phi: float | None = None,
+        measure: bool = False,
+        slots: bool = False,
+        tooth: int | None = None,
+        process: Any = None,
+        backend: Any = None,
+        probe_qubit: int | None = None,
+    ) -> str:
+        """`circuit` as OpenQASM 2 or, if asked for or a delay needs it, 3.
+
+        With `tooth`, that tooth alone, counted from 1.
+        """
+        device: dict[str, Any] = {
+            "process": process,
+            "backend": backend,
+            "probe_qubit": probe_qubit,
+        }
+        if tooth is None:
+            circuit = self.circuit(phi, measure, slots=slots, **device)
+        elif measure or slots or any(option is not None for option in (phi, *device.values())):
+            raise InputError("a tooth is exported on its own, with no option but the version")
+        elif whole_number("tooth", tooth, 1) > len(self.teeth):
+            raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
+        else:
+            circuit = self.teeth[tooth - 1]
+        sensing = process or self._record.conditions.process or (backend and self.channel._origins)
+        waits = bool(sensing) and waits_in_slot(circuit)
+        if version == 2 and waits:
+            raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
+        return self._written(circuit, (3 if waits else 2) if version is None else version, phi)
+
+    def _written(self, circuit: QuantumCircuit, version: int, phi: float | None = None) -> str:
+        return to_qasm(circuit, version, qasm_header(self._record, circuit, self._phi(phi)))
+
+    def verify(self) -> "Verification":
+        """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
+        from circuits.simulation.verification import verify, verify_symmetric
+
+        if self._record.populations:
+            return verify_symmetric(self._record.plan, self._record.populations, self.qfi)
+        return verify(self._experiment(measure=False), self.qfi)
+
+    def fisher_information(
+        self,
+        *,
+        phi: float | None = None,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+    ) -> float:
+        """The classical Fisher information of the measured circuit, from Aer's probabilities."""
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        )
+        return bench.fisher_information(self._phi(phi))
+
+    def simulate(
+        self,
+        shots: int = 10_000,
+        *,
+        phi: float | None = None,
+        seed: int = 0,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+    ) -> dict[str, int]:
+        """Counts drawn from the probabilities that Aer gives."""
+        shots, seed = whole_number("shots", shots, 1), whole_number("seed", seed, 0)
+        if shots > 10**15:
+            raise InputError("shots must be at most 10^15")
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        )
+        return sampled_counts(bench.outcomes([self._phi(phi)])[0], shots, seed)
+
+    def estimate(
+        self,
+        counts: Any,
+        *,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+        reverse_bits: bool = False,
+    ) -> "Estimate":
+        """The most likely φ. The errors are part of the model, so they do not bias it.
+
+        Args:
+            counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq.
+            reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
+        """
+        plan = self._record.plan
+        vector = count_vector(counts, plan.width + plan.controls)
+        vector = reversed_bits(vector) if flag("reverse_bits", reverse_bits) else vector
+        bench = self._bench(
+            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        )
+        estimate = bench.estimator.estimate(vector)
+        for warning in estimate.warnings:
+            _log.warning("%s", warning)
+        return replace(estimate, unit="rad/s") if self.channel._origins else estimate
+
+    def report(self) -> dict[str, Any]:
+        """Costs, Fisher informations and baselines as plain data. It runs Aer."""
+        return json.loads(self._report)
+
+    @cached_property
+    def _report(self) -> str:
+        from qfisynth._reports.simulated import full_report
+
+        record = replace(self._record, readout=self._readout_if_any(), baselines=self._baselines)
+        report = full_report(record, self.verify(), self._bench() if record.readout else None)
+        return json.dumps(report, indent=2) + "\n"
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
+        folder, record = as_path(path), replace(self._record, readout=self._readout_if_any())
+        require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
+        whole, strategy = (
+            self._experiment(False).circuit(self.channel.phi),
+            self.circuit(slots=True),
+        )
+        drawing = (
+            with_named_gates(strategy).draw("text", fold=120)
+            if len(strategy) <= 1000
+            else "too long to draw"
+        )
+        texts = {
+            "report.json": self._report,
+            "report.txt": text_table(report_rows(self.report())) + "\n",
+            "circuit.qasm": self._written(whole, 2),
+            "circuit3.qasm": self._written(whole, 3),
+            "circuit.txt": f"{drawing}\n",
+        }
+        files = {name: text.encode() for name, text in texts.items()} | {
+            "circuit.qpy": to_qpy(whole)
+        }
+        if record.readout:
+            files["measured.qpy"] = to_qpy(self.circuit(measure=True))
+            with contextlib.suppress(InputError):  # a process may hold what QASM cannot
+                files["measured.qasm"] = self.qasm(measure=True).encode()
+        if self.shorter:
+            self.shorter.save(folder / "shorter", overwrite=overwrite)
+        write_folder(folder, record, files)
+
+    def __repr__(self) -> str:
+        return text_table(report_rows(summary(self._record)))
+
+    def _repr_html_(self) -> str:
+        return html_table(report_rows(summary(self._record)), header=False)
+
+
+def load_design(path: PathLike) -> Design:
+    """Open a folder that `Design.save` wrote, or the design.json in it."""
+    return Design(read_folder(path)[0])

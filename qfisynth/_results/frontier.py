@@ -1,0 +1,98 @@
+"""The best QFI found for each number of CNOTs."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, overload
+
+from optimize.algorithm import optimum_of
+from optimize.errors import InputError
+from qfisynth._reports.comparison import TITLES, comparison
+from qfisynth._reports.tables import Rows, Tabular
+from qfisynth._results.design import Design
+
+
+class Frontier(Tabular, Sequence[Design]):
+    """Designs whose CNOTs and QFI both rise or, under errors, their CNOTs and what they measure."""
+
+    def __init__(self, designs: Sequence[Design]) -> None:
+        self._designs = tuple(designs)
+
+    def __len__(self) -> int:
+        return len(self._designs)
+
+    @overload
+    def __getitem__(self, index: int) -> Design: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Design]: ...
+    def __getitem__(self, index: int | slice) -> Design | Sequence[Design]:
+        return self._designs[index]
+
+    @cached_property
+    def optima(self) -> dict[str, float]:
+        """The optimal QFI of Par, Seq and Sup, where it is within reach."""
+        top, optima = self[-1], {}
+        for family in ("par", "seq", "sup"):
+            try:
+                own = top.optimum if family == top.family else None
+                optima[family] = (own or optimum_of(top.channel, top.uses, family)).qfi
+            except InputError:  # too large, or not defined
+                continue
+        return optima
+
+    @property
+    def baselines(self) -> dict[str, float | None]:
+        """As in the designs' reports."""
+        return dict(self[-1]._baselines)
+
+    @property
+    def _fitted(self) -> bool:
+        return self[-1]._record.conditions.fitted
+
+    def _points(self) -> list[tuple[int, float]]:
+        """The CNOTs and the information that rise together."""
+        if self._fitted:
+            return [(own.cnots + own.readout_cnots, own._record.fisher or 0.0) for own in self]
+        return [(own.cnots, own.qfi) for own in self]
+
+    def _beats_parallel(self, design: Design) -> bool:
+        return (
+            (design._record.fisher or design.qfi)
+            > self.optima.get("par", float("inf")) * (1 + 1e-6)
+            > 0
+        )
+
+    def report(self) -> dict[str, Any]:
+        """The frontier as plain data."""
+        top = self[-1]
+        return {
+            "format_version": 1,
+            "channel": top.channel.name,
+            "family": top.family,
+            "uses": top.uses,
+            "optima": self.optima,
+            "cnots_to_beat_par": next((d.cnots for d in self if self._beats_parallel(d)), None),
+            "points": [
+                {"cnots": d.cnots, "qubits": d.qubits, "qfi": d.qfi}
+                | (
+                    {"readout_cnots": d.readout_cnots, "fisher": d._record.fisher}
+                    if self._fitted
+                    else {}
+                )
+                for d in self
+            ],
+            **comparison(self._points()[-1][1], self.baselines),
+        }
+
+    def _rows(self) -> Rows:
+        rows: list[Sequence[object]] = [
+            ("CNOTs", "qubits", "Fisher" if self._fitted else "QFI", "on Ramsey", "")
+        ]
+        for design, (cnots, value) in zip(self, self._points(), strict=True):
+            marks = ["beats Par"] * self._beats_parallel(design) + ["optimal"] * (
+                design.optimal and not self._fitted
+            )
+            gain = comparison(value, self.baselines)["gain_db"]
+            shown = "" if gain is None else f"{gain:+.2f} dB"
+            rows.append((cnots, design.qubits, f"{value:.8g}", shown, ", ".join(marks)))
+        known = ((name, value) for name, value in self.baselines.items() if value is not None)
+        return [*rows, *(("", "", f"{value:.8g}", "", TITLES[name]) for name, value in known)]

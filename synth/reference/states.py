@@ -1,0 +1,138 @@
+"""The state that a plan leaves, with its derivative in φ, and its QFI."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from optimize.channel import Dynamics
+from optimize.linalg import Array, dagger, triangular_factor
+from optimize.machine import require_memory
+from synth.gates import Gate, Gates, apply_gates
+from synth.strategy import GateStrategy, switch_pairs
+from synth.uses.embedding import qubit_steps
+
+RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+_RESET_STEP = np.array([RESET, 0 * RESET])[:, :, None, :, None]
+_FUSED_QUBITS = 6  # on more, a tooth's matrix costs more than its gates
+_EMPTY = 1e-14  # pairs of levels with less weight than this are outside the state's support
+
+
+def output_state(plan: GateStrategy, channel: Dynamics) -> Array:
+    """A purification Ψ and its derivative, indexed (2, system, environment).
+
+    The system includes the SWITCH's controls, as its last qubits.
+    """
+    steps = qubit_steps(channel)
+    rank = steps[0].shape[1]
+    if plan.switched:
+        size = 100 * 2 ** (plan.width + plan.controls) * rank**plan.uses
+        require_memory(float(min(size, 10**40)), f"a SWITCH of {plan.uses} uses")
+    state = first_state(channel, 2**plan.width)
+    narrow = plan.width <= _FUSED_QUBITS and plan.uses > 4
+    for (gates, qubits), use in zip(plan.schedule(), itertools.cycle(steps), strict=False):
+        for step in _fused(gates, plan.width) if narrow else gates:
+            if isinstance(step, np.ndarray):
+                state = after_tooth(state, step)
+            elif step.name == "reset":
+                state = after_use(state, _RESET_STEP, step.qubits[0])
+            else:
+                state = apply_gates([step], state)
+        state = after_use(state, use, qubits[0])
+        if not plan.switched:
+            state = compressed(state)
+    jet = last_jet(state, channel)
+    return with_switch(jet, rank, plan.uses) if plan.switched else jet
+
+
+def first_state(channel: Dynamics, size: int) -> Array:
+    """A state is indexed (lasting environment ⊗ system, 2, all that has been lost)."""
+    state = np.zeros((channel._levels, size, 2, len(channel._start)), complex)
+    state[:, 0, 0] = channel._start.T
+    return state.reshape(-1, *state.shape[2:])
+
+
+def last_jet(state: Array, channel: Dynamics) -> Array:
+    if channel._levels > 1:
+        split = state.reshape(channel._levels, -1, *state.shape[1:])
+        state = compressed(np.moveaxis(split, 0, 2).reshape(split.shape[1], 2, -1))
+    return state.swapaxes(0, 1)
+
+
+def after_tooth(state: Array, isometry: Array) -> Array:
+    moved = isometry @ state.reshape(-1, isometry.shape[1], 2 * state.shape[2])
+    return moved.reshape(-1, *state.shape[1:])
+
+
+@lru_cache(maxsize=256)
+def _fused(gates: Gates, width: int) -> list[Gate | Array]:
+    """Each run between resets as one matrix. A long plan repeats teeth, and is run at many φ."""
+    steps: list[Gate | Array] = []
+    for reset, run in itertools.groupby(gates, lambda gate: gate.name == "reset"):
+        own = list(run)
+        steps += own if reset else [apply_gates(own, np.eye(2**width))]
+    return steps
+
+
+def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:
+    """For teeth whose outputs beyond the next one's input are discarded."""
+    state, levels = first_state(channel, isometries[0].shape[1]), channel._levels
+    for isometry, use in zip(isometries, itertools.cycle(qubit_steps(channel)), strict=False):
+        kept = np.moveaxis(state.reshape(levels, -1, isometry.shape[1], *state.shape[1:]), 1, 3)
+        state = after_tooth(compressed(kept.reshape(levels * isometry.shape[1], 2, -1)), isometry)
+        state = after_use(state, use)
+    return state_qfi(last_jet(state, channel))
+
+
+def after_use(state: Array, step: Array, first_qubit: int = 0) -> Array:
+    """Apply a step of `qubit_steps` to the system's qubits from the given one on."""
+    _, rank, levels, _, _, size = step.shape
+    split = state.reshape(levels, -1, size, 2**first_qubit, 2, state.shape[2])
+    moved = np.tensordot(step[0], split, ((3, 4), (0, 2)))
+    moved[..., 1, :] += np.tensordot(step[1], split[..., 0, :], ((3, 4), (0, 2)))
+    return moved.transpose(1, 3, 2, 4, 5, 6, 0).reshape(-1, 2, state.shape[2] * rank)
+
+
+def compressed(state: Array) -> Array:
+    """Shrink the environment to what Ψ and its derivative span."""
+    if state.shape[2] <= 2 * len(state):
+        return state
+    factor = triangular_factor(state.reshape(2 * len(state), -1).T)
+    return factor.T.reshape(len(state), 2, -1)
+
+
+def with_switch(jet: Array, rank: int, uses: int) -> Array:
+    """Superpose the orders. Each permutes which environment met which use."""
+    pairs = switch_pairs(uses)
+    strings = jet.reshape(2, jet.shape[1], *[rank] * uses)
+    total = np.zeros((2, 2 ** len(pairs), *jet.shape[1:]), complex)
+    for choices in itertools.product(*(range(second + 1) for second in range(1, uses))):
+        chosen = [(first, second) for second, first in enumerate(choices, 1) if first < second]
+        branch = strings
+        for first, second in chosen:
+            branch = branch.swapaxes(2 + first, 2 + second)
+        total[:, sum(1 << pairs.index(pair) for pair in chosen)] = branch.reshape(jet.shape)
+    return total.reshape(2, -1, jet.shape[2]) / math.sqrt(math.factorial(uses))
+
+
+def state_qfi(jet: Array) -> float:
+    """4 min_h ‖Ψ' - iΨh‖², which is continuous in φ where the state's rank changes."""
+    if jet.shape[1] < jet.shape[2]:
+        jet = np.pad(jet, ((0, 0), (0, jet.shape[2] - jet.shape[1]), (0, 0)))
+    left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
+    slope = jet[1] @ dagger(right)
+    overlap = sizes[:, None] * (dagger(left) @ slope)
+    weights = sizes[:, None] ** 2 + sizes**2
+    gauge = (dagger(overlap) - overlap) / np.where(weights > _EMPTY, weights, np.inf)
+    return 4 * float(np.linalg.norm(slope + left * sizes @ gauge)) ** 2
+
+
+def resolved_share(jet: Array) -> float:
+    """The share of the QFI in levels likelier than 1e-8, where rounding cannot hide it."""
+    left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
+    left, right = left[:, sizes > 1e-4], right[sizes > 1e-4]
+    outside = jet[1] - left @ (dagger(left) @ jet[1])
+    hidden = 4 * np.linalg.norm(outside - outside @ dagger(right) @ right) ** 2
+    return float(1 - hidden / max(state_qfi(jet), 1e-300))

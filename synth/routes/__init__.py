@@ -1,0 +1,1 @@
+"""The ways from a problem to gates. `table.py` says which are taken."""

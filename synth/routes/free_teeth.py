@@ -1,0 +1,96 @@
+"""The best Seq strategy with a bounded memory, as isometries and without gates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from optimize.linalg import Array, dagger
+from optimize.machine import require_memory
+from synth.budget import Budget
+from synth.routes.repeated import FLOOR
+from synth.search.ansatz import Ansatz
+from synth.search.flags import lifted, use_with_flag
+from synth.search.kernel import USE, Free
+from synth.search.lengthen import SEED_USES, Tasks, Train, in_step, lengthened, seeded
+from synth.search.task import Task, chain_objective, leaping
+from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
+from synth.uses.frames import Use
+
+_LAST_FIT = 500  # evaluations
+_Ceiling = Callable[[int], float]
+
+
+@dataclass(frozen=True, eq=False)
+class _FreeTeeth(Ansatz):
+    """One operation for each tooth. In the place of a gate's column it has the whole isometry."""
+
+    @property
+    def parameters(self) -> Array:
+        return self.columns.ravel().view(float).copy()
+
+    def with_parameters(self, x: Array, value: float) -> Ansatz:
+        factor, triangle = np.linalg.qr(x.view(self.columns.dtype).reshape(self.columns.shape))
+        signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)
+        return replace(self, columns=factor * signs[:, None], value=value)
+
+
+def bounded_isometries(
+    use: Use, uses: int, qubits: int, ceiling: _Ceiling, budget: Budget
+) -> tuple[list[Array], str]:
+    """A tooth for each use that there was time for, and why the fit ended early if it did.
+
+    Each maps memory ⊗ probe to discarded ⊗ memory ⊗ probe, on `qubits` qubits in all.
+    """
+    require_memory(
+        1000.0 * WALKERS * 4 ** min(qubits, 60) * uses, f"{uses} uses on {qubits} qubits"
+    )
+    whole = partial(_task, use, qubits, qubits > use.qubits, ceiling)
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        found = [_fitted(whole, uses, len(use.steps), ceiling, pool, budget.effort)]
+        # With a flag, half of each tooth is empty. Long strategies then often climb higher.
+        if uses > SEED_USES and not pool.stopped() and (flagged := use_with_flag(use)):
+            tasks = partial(_task, flagged, qubits - 1, False, ceiling)
+            with until_interrupt(pool, keeps=True):
+                half, counts = _fitted(tasks, uses, 1, ceiling, pool, budget.effort)
+                # Only the whole task knows that the last spare qubit is measured.
+                task = whole(counts)
+                start = replace(half, columns=lifted(half.columns), width=qubits)
+                fit = pool.run_one(lambda w: w.fit(task, start, patience=1e5, limit=_LAST_FIT))
+                found.append(Train(fit, counts))
+        ending = pool.ending
+    best, repeats = _best(found, ceiling)
+    entering, leaving = (
+        np.kron(np.eye(n // len(m)), m)
+        for n, m in zip(best.columns.shape[1:], (use.entering, use.leaving), strict=True)
+    )
+    teeth = [entering @ tooth @ leaving for tooth in best.columns]
+    teeth[0] = teeth[0] @ dagger(leaving)  # no use comes before it
+    return [own for own, count in zip(teeth, repeats, strict=True) for _ in range(count)], ending
+
+
+def _fitted(
+    tasks: Tasks, uses: int, period: int, ceiling: _Ceiling, pool: WalkerPool, effort: float
+) -> Train:
+    first = tasks([1] * in_step(SEED_USES, uses, period))
+    stages = [seeded(first, partial(_drawn, first.skeleton), pool, effort)]
+    with until_interrupt(pool, keeps=True):
+        for longer in lengthened(stages[0], uses, period, tasks, pool, effort):
+            stages.append(longer)
+    return _best(stages, ceiling)
+
+
+def _best(trains: list[Train], ceiling: _Ceiling) -> Train:
+    return max(trains, key=lambda own: own.ansatz.value * ceiling(own.uses) * (1 + 1e-9 * own.uses))
+
+
+def _task(use: Use, qubits: int, sheds: bool, ceiling: _Ceiling, repeats: Sequence[int]) -> Task:
+    shape = len(repeats), 2**qubits, 2 ** (qubits - sheds)
+    blank = _FreeTeeth(np.tile([USE, 0, 0], (len(repeats), 1)), np.zeros(shape, use.dtype), qubits)
+    chain = chain_objective(use, repeats, ceiling(sum(repeats)), sheds, FLOOR)
+    return Task(Free(leaping(chain, qubits)), blank, (), 1 - 1e-8, qubits, 0)
+
+
+def _drawn(blank: Ansatz, rng: np.random.Generator) -> Ansatz:
+    return blank.with_parameters(rng.normal(size=blank.parameters.size), 0.0)

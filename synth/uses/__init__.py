@@ -1,0 +1,1 @@
+"""A channel's uses on qubits, in the forms that the simulators and the search read."""

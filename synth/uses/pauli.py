@@ -1,0 +1,59 @@
+"""Channels as real matrices on the expectation values of I, X, Y and Z.
+
+With several qubits, qubit k is digit k of an index in base 4.
+"""
+
+from functools import cache, reduce
+
+import numpy as np
+
+from optimize.channel import Dynamics
+from optimize.linalg import PAULIS, Array
+from synth.gates import qubits_for
+from synth.uses.embedding import qubit_steps
+from synth.uses.links import Hidden, hidden_components
+
+
+@cache
+def _strings(qubits: int) -> Array:
+    return reduce(np.kron, [PAULIS] * qubits)
+
+
+def transfer_matrix(kraus: Array) -> Array:
+    """That of ρ → Σ KρK†."""
+    return in_pauli_basis(np.einsum("koi,kpj->opij", kraus, kraus.conj()))
+
+
+def in_pauli_basis(maps: Array) -> Array:
+    size = maps.shape[-1]
+    strings = _strings(qubits_for(size)).reshape(size * size, -1)
+    flat = maps.reshape(*maps.shape[:-4], *strings.shape)
+    return np.ascontiguousarray((strings.conj() @ flat @ strings.T).real / size)
+
+
+def transfer_links(channel: Dynamics) -> Hidden:
+    """The uses and their derivatives, as `Hidden` has them, but with transfer matrices."""
+    hidden = hidden_components(qubit_steps(channel), channel._start)
+    return hidden._replace(maps=in_pauli_basis(hidden.maps))
+
+
+def transfer_jets(channel: Dynamics) -> Array:
+    """Each entry and its derivative, in a run of its own with a fresh environment."""
+    maps, start, trace = transfer_links(channel)
+    return np.einsum("n,exnoab,o->exab", trace, maps, start)
+
+
+def reading(flips: Array) -> Array:
+    """For each qubit, the matrix from (⟨I⟩, ⟨Z⟩) to the chances of reading 0 and 1."""
+    up, down = np.asarray(flips, float).T
+    rows = [[1 - up + down, 1 - up - down], [1 + up - down, up + down - 1]]
+    return np.ascontiguousarray(np.moveaxis(np.array(rows), 2, 0) / 2)
+
+
+def _cnot_action() -> tuple[Array, Array]:
+    matrix = transfer_matrix(np.eye(4)[None, [0, 3, 2, 1]]).round()
+    images = np.abs(matrix).argmax(axis=0)
+    return images, matrix[images, np.arange(16)]
+
+
+CNOT_IMAGES, CNOT_SIGNS = _cnot_action()  # by control digit + 4 × target digit

@@ -1,0 +1,152 @@
+"""Narrow and long strategies, symmetric Par, and the chained bound."""
+
+import numpy as np
+import pytest
+from lab_channels import TILTED, tilted
+from oracles import sld_qfi, teeth_qfi
+from pytest import approx
+
+import qfisynth as qs
+from circuits.simulation.verification import verify_symmetric
+from optimize.bounds import chained
+from synth.decompose.dicke import dicke_plan
+from synth.reference.states import output_state, state_qfi
+from synth.routes.controlled import controlled_plan
+from synth.search import kernel
+from synth.search.layers import layered
+from synth.search.task import Task, chain_objective, leaping, strategy_skeleton
+from synth.uses.frames import simplest_use
+
+
+@pytest.mark.parametrize(
+    ("channel", "uses", "family"),
+    [(TILTED, 4, "seq"), (TILTED, 4, "sup"), (qs.channels.random(0), 2, "seq")],
+)
+def test_the_narrow_route(channel, uses, family):
+    made = qs.design(channel, uses, family, method="narrow")
+    assert made.qubits <= uses + 2 and made.cnots <= 700 and made.optimal
+    assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6, abs=0)
+
+
+def test_a_long_strategy_beats_every_parallel_one(damping):
+    made = qs.design(damping, 10, max_qubits=3, effort=0.1)
+    assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
+    assert made.verify().passed and teeth_qfi(made) == approx(made.qfi, rel=1e-6)
+    assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
+
+
+def test_a_tooth_is_repeated_within_the_budget():
+    made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.02)
+    assert len(made.teeth) == 70 > len(set(made._record.plan.teeth)) and made.cnots <= 140
+    assert made.qubits <= 2 and made.verify().passed
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [
+        TILTED,
+        qs.channels.amplitude_damping(0.3, estimate="p"),
+        qs.channels.random(0),
+        qs.channels.telegraph(0.25, -0.75),
+    ],
+)
+def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
+    use = simplest_use(channel)
+    chain = chain_objective(use, [1, 2, 1003, 1], 1, True, 1e-10)
+    task = Task(chain, strategy_skeleton(use, 1, "seq", 2), (0,), 1, 3, 99)
+    ansatz = layered(task, [(6, 3)] * 4, np.random.default_rng(0), sheds=True)
+    squared, x = leaping(chain, 3), ansatz.parameters
+    gradients = np.zeros((2, len(x)))
+    slow = kernel.evaluate(x, ansatz.ops, 3, chain, gradients[0])
+    fast = kernel.evaluate(x, ansatz.ops, 3, squared, gradients[1])
+    assert len(squared.basis) and fast == approx(slow, rel=1e-9, abs=0)
+    assert gradients[1] / slow == approx(gradients[0] / slow, abs=1e-7)
+
+
+def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
+    use, repeats = simplest_use(qs.channels.dephasing(0)), [1, 10**6, 1]
+    chain = leaping(chain_objective(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
+    task = Task(chain, strategy_skeleton(use, 1, "seq", 0), (0,), 1, 1, 0)
+    ansatz = layered(task, [(0, 1)] * 3, np.random.default_rng(0))
+    start = ansatz.with_parameters(np.array([np.pi / 4, 1e-6, 0]), 0)
+    assert task.evaluate(start) < 0.9 and task.climb(start, 0, 1e5, 500)[0].value > 0.99
+
+
+def test_error_correction_is_found():
+    made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3, effort=0.2)
+    assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12
+
+
+def test_any_time_limit_is_sound(damping):
+    bare, hurried = (qs.design(damping, 12, **own) for own in ({"max_cnots": 0}, {"time_limit": 0}))
+    assert hurried.qfi >= bare.qfi * (1 - 1e-9) > 4 and hurried.verify().passed
+
+
+def test_a_bounded_memory_as_isometries():
+    found = qs.bounded_strategy(TILTED, 4, qubits=3, effort=0.3)
+
+    def output(phi):
+        state = np.diag([1.0, 0, 0, 0, 0, 0, 0, 0])
+        for tooth in found.isometries:
+            state = tooth @ (state[:4, :4] + state[4:, 4:]) @ tooth.conj().T
+            state = sum(k @ state @ k.conj().T for k in np.kron(np.eye(4), TILTED.kraus_at(phi)))
+        return state
+
+    wanted = sld_qfi(output(4e5), (output(4e5 + 10) - output(4e5 - 10)) / 20)
+    best = qs.optimal_qfi(TILTED, 4).qfi
+    assert (
+        found.qfi == approx(wanted, rel=1e-6, abs=0) and 0.9 * best < found.qfi < found.upper_bound
+    )
+
+
+@pytest.mark.parametrize("uses", [5, 12])
+def test_par_from_its_symmetric_state(uses, tmp_path):
+    made = qs.design(TILTED, uses, "par")
+    check = made.verify()
+    assert made.optimal and made.cnots <= 3 * uses**2 and check.passed
+    assert ("matrix-product" in str(check)) == (uses == 12)
+    if uses == 12:
+        made.save(tmp_path)
+        assert qs.load_design(tmp_path).verify().passed and made.report()["aer_qfi"] is None
+
+
+def test_the_check_of_a_symmetric_state_can_fail():
+    own = qs.optimal_qfi(TILTED, 6, "par")._populations
+    plan = dicke_plan(own)
+    assert verify_symmetric(plan, own, 1).passed
+    for other in own._replace(shares=own.shares[::-1]), own._replace(basis=np.eye(2)):
+        assert not verify_symmetric(plan, other, 1).passed
+
+
+@pytest.mark.parametrize(
+    ("channel", "uses"),
+    [
+        (TILTED, 5),
+        (qs.channels.dephasing(0.1, estimate="p"), 4),
+        (qs.channels.transverse_dephasing(0.2), 3),
+    ]
+    + [(qs.channels.random(seed), 3) for seed in range(3)],
+)
+def test_every_chain_is_above_the_optimum(channel, uses):
+    exact = [qs.optimal_qfi(channel, n).lower for n in range(1, uses + 1)]
+    for start in range(1, uses):
+        bound = chained._extended(channel, exact[start - 1], 0, uses - start)
+        assert exact[-1] * (1 - 1e-7) <= bound < 1.3 * exact[-1]
+
+
+def test_the_chained_bound(damping):
+    one = qs.optimal_qfi(damping, 1).upper
+    assert chained._extended(damping, one, 0, 1) == approx(2.3535, abs=1e-4)  # as QMetro++ gives
+    found = qs.bounds(qs.channels.amplitude_damping(0.25), 10)
+    assert 44.4 < found.chained < min(49.01, found.iterative)
+
+
+def test_a_memory_that_only_controls():
+    channel = tilted(qs.channels.dephasing(0.25))
+    plan, promised = controlled_plan(channel, 100, 5, 33e-12, 0, lambda: False)
+    assert state_qfi(output_state(plan, channel)) >= promised > 0.27 * 100e-12
+
+
+def test_real_gates_return_to_the_frame_of_every_probe():
+    made = qs.design(TILTED, 3, "par", tolerance=0.03, effort=0.05)
+    assert made.method == "search" and made.optimal and made.verify().passed

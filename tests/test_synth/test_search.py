@@ -1,0 +1,171 @@
+import itertools
+
+import numpy as np
+import pytest
+from oracles import teeth_qfi
+from pytest import approx
+from qiskit.quantum_info import Operator
+
+import qfisynth as qs
+from circuits.building.drawing import with_named_gates
+from synth.search import kernel, walkers
+from synth.search import prune as structure
+from synth.search.moves import add
+from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
+from synth.uses.frames import simplest_use
+
+
+def pairs(design):
+    items = [(tooth, item) for tooth in design.teeth for item in tooth.data if item.name == "cx"]
+    return {tuple(tooth.find_bit(q).index for q in item.qubits) for tooth, item in items}
+
+
+@pytest.mark.parametrize(
+    "kind", ["par", "seq", "sup", "chain", "classical", "real sup", "real chain"]
+)
+def test_gradients(kind):
+    turned = qs.channels.amplitude_damping(0.3, phi=0.4)
+    use = simplest_use(turned if "real" in kind else qs.channels.random(1))
+    family = kind[-3:] if kind[-3:] in ("par", "sup") else "seq"
+    objective = strategy_objective(use, 2, family, 1)._replace(classical=kind == "classical")
+    ansatz = strategy_skeleton(use, 2, family)
+    if "chain" in kind:
+        objective, ansatz = (
+            chain_objective(use, [3, 1], 1, True, 1e-14),
+            strategy_skeleton(use, 2, family, 2),
+        )
+    task = Task(objective, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
+    walker = walkers.Walker(0, np.random.default_rng(0), lambda: False)
+    for _ in range(9):
+        ansatz = add(task, ansatz, walker)
+    x = walker.rng.normal(size=len(ansatz.parameters))
+    direction, gradient = walker.rng.normal(size=len(x)), np.zeros(len(x))
+    values = [
+        kernel.evaluate(x + shift * direction, ansatz.ops, ansatz.width, objective, gradient)
+        for shift in (1e-5, -1e-5, 0)
+    ]
+    assert ansatz.real == ("real" in kind)
+    assert gradient @ direction == approx((values[0] - values[1]) / 2e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize("p", [0.1, 0.5, 0.9])
+@pytest.mark.parametrize("family", ["seq", "sup"])
+def test_four_cnots_on_three_qubits(p, family):
+    made = qs.design(qs.channels.amplitude_damping(p), 2, family)
+    assert made.method == "search" and made.cnots <= 4 and made.qubits <= 3
+    assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6)
+
+
+def test_teeth_work_outside_the_package(seq):
+    assert teeth_qfi(seq) == approx(2.1792667, rel=1e-6)
+    assert [tooth.num_qubits for tooth in seq.teeth] == [3, 3]
+    assert sum(tooth.count_ops().get("u3", 0) for tooth in seq.teeth) <= 6
+
+
+def test_the_seed_alone_decides(damping, seq):
+    assert (
+        qs.design(damping, 2, workers=1).teeth
+        == seq.teeth
+        == qs.design(damping, 2, workers=3).teeth
+    )
+
+
+@pytest.mark.parametrize("method", ["search", "exact"])
+@pytest.mark.parametrize(
+    ("channel", "uses", "family", "expected"),
+    [
+        (qs.channels.amplitude_damping(0), 2, "seq", 4),
+        (qs.channels.amplitude_damping(0), 2, "sup", 4),
+        (qs.channels.amplitude_damping(1), 2, "seq", 0),
+        (qs.channels.amplitude_damping(1), 2, "sup", 0),
+        (qs.channels.amplitude_damping(0.5, t=0), 2, "seq", 0),
+        (qs.channels.amplitude_damping(0.75), 1, "sup", 4 / 9),
+        (qs.channels.amplitude_damping(0.75, t=1000), 1, "seq", 4e6 / 9),
+        (qs.channels.amplitude_damping(0.5), 2, "par", 1.7945709),
+        (qs.channels.amplitude_damping(0.5), 2, "swi", 2.2147466),
+        (qs.channels.erasure(0.3), 1, "seq", 0.7),
+        (qs.channels.random(0, rank=1, dimension=3), 1, "seq", 4),
+        (qs.channels.random(0, rank=1, dimension=4), 1, "par", 9),
+    ],
+)
+def test_edge_cases(method, channel, uses, family, expected):
+    made = qs.design(channel, uses, family, method=method)
+    check = made.verify()
+    assert made.method == method and made.optimal and check.passed
+    assert check.qfi == approx(expected, rel=1e-6, abs=1e-14)
+
+
+@pytest.mark.parametrize("dimension", [3, 4])
+def test_wide_probes(dimension):
+    made = qs.design(qs.channels.random(2, dimension=dimension), 2, tolerance=0.02, effort=0.05)
+    assert made.method == "search" and made.optimal and made.verify().passed
+
+
+def test_frontier(damping):
+    front = qs.frontier(damping, 2)
+    assert [own.cnots for own in front] == [0, 1, 2, 3, 4]
+    for own, least in zip(front, [1.2990, 1.8102, 1.9460, 2.0579, 2.1792], strict=True):
+        assert own.verify().qfi >= least
+    assert front.report()["cnots_to_beat_par"] == 1 and "beats Par" in repr(front)
+
+
+def test_a_budget_says_what_it_cost(damping):
+    for made in qs.design(damping, 2, max_cnots=1), qs.design(damping, 2, max_qubits=1):
+        assert made.cnots <= 1 and not made.optimal and made.verify().passed
+        assert f"{100 * (1 - made.qfi / 2.1792667):.3g}% below" in made.notes[0]
+    assert qs.design(damping, 2, tolerance=0.06).cnots == 3
+    with pytest.raises(qs.InputError, match="budget does not allow"):
+        qs.design(damping, 2, method="exact", max_cnots=5)
+
+
+def test_coupling_map(damping):
+    line = [(1, 0), (1, 2), (2, 3)]
+    made = qs.design(damping, 2, coupling_map=line, effort=0.3)
+    assert pairs(made) <= set(line) and made.optimal and made.verify().passed
+    scattered = qs.design(damping, 1, coupling_map=[(0, 7), (7, 3)])
+    assert scattered.report()["layout"] == [0, 7]
+
+
+def test_falls_back_on_the_exact_route_and_says_so(damping, tmp_path):
+    made = qs.design(damping, 2, time_limit=0)
+    assert made.method == "exact" and made.optimal and "exact route" in made.notes[0]
+    made.save(tmp_path)
+    assert qs.load_design(tmp_path / "shorter").qfi == made.shorter.qfi < made.qfi
+
+
+def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
+    calls, anneal = itertools.count(), structure.anneal
+
+    def interrupted(*args):
+        if next(calls) == 1:
+            raise KeyboardInterrupt
+        return anneal(*args)
+
+    monkeypatch.setattr(structure, "anneal", interrupted)
+    made = qs.design(damping, 2, seed=99)
+    assert made.method == "search" and made.qfi > 1.3 and "interrupted" in made.notes[0]
+    assert made.verify().passed
+
+
+def test_few_angles_are_odd(seq):
+    angles = np.array([item.params for tooth in seq.teeth for item in tooth.data if item.params])
+    assert (np.abs((angles / (np.pi / 4) + 0.5) % 1 - 0.5) > 1e-12).sum() <= 6
+    plain = seq.circuit(measure=True, slots=False).remove_final_measurements(False)
+    drawn = with_named_gates(plain)
+    assert Operator(drawn).equiv(Operator(plain)) and {"h", "ry", "rz"} & set(drawn.count_ops())
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"family": "ico"}, r"no circuit is known for ICO.*Sup reaches 4.724738.*0.39%"),
+        ({"family": "par", "max_qubits": 2}, "probe needs 3"),
+        ({"tolerance": -1}, "tolerance"),
+        ({"max_cnots": -1}, "max_cnots"),
+        ({"coupling_map": [(1, 2)]}, "does not reach qubit 0"),
+        ({"method": "exakt"}, "did you mean 'exact'"),
+    ],
+)
+def test_bad_requests(damping, options, cause):
+    with pytest.raises(qs.InputError, match=cause):
+        qs.design(damping, 3, **options)
