@@ -14,6 +14,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import fake_provider
 
 import qfisynth as qs
+from optimize.channel.dynamics import origin_of
 
 QUBITS = {
     "FakeTorino": (24, 5, 60, 100),
@@ -66,7 +67,7 @@ def on_backend(name):
     for qubit in QUBITS[name]:
         known = backend.qubit_properties(qubit)
         channel = qs.channels.from_backend(backend, qubit, t=0.3 * min(known.t2, 2 * known.t1))
-        wait, made = channel._origin.seconds, qs.design(channel, 2, backend=backend)
+        wait, made = origin_of(channel).seconds, qs.design(channel, 2, backend=backend)
         report, ideal = made.report(), qs.design(channel, 2, tolerance=1e-2)
         rivals = report["baselines"]
         values = (

@@ -8,6 +8,7 @@ from circuits.building.assembly import Experiment
 from circuits.setting import Setting
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.machine import blas_threads
 from synth.baselines import ghz, ramsey
@@ -44,7 +45,7 @@ def plain_rivals(setting: Setting, uses: int) -> dict[str, Rival]:
     channel, size = setting.channel, probe_qubits(setting.channel)
     with blas_threads(1):
         table = setting.table(setting.best_qubits(size + 1))
-        count = channel._period if uses % channel._period == 0 else uses
+        count = period_of(channel) if uses % period_of(channel) == 0 else uses
         plain = {"ramsey": ramsey(channel, table, count)}
         if size == 1 and uses > 1:
             plain["ghz"] = ghz(channel, uses, table)
@@ -61,7 +62,7 @@ def plain_rivals(setting: Setting, uses: int) -> dict[str, Rival]:
 def shorter_optima(channel: Dynamics, uses: int, family: str) -> dict[int, float]:
     """Without errors, the best shorter design is the optimum, wherever that is quick to find."""
     fewer = sorted({*range(1, min(uses, 5)), *(uses // parts for parts in (2, 3))} - {0})
-    whole = (n for n in fewer if n % channel._period == 0)
+    whole = (n for n in fewer if n % period_of(channel) == 0)
     quick = (n for n in whole if n <= 20 and memory_needed(channel, n, family) < _QUICK)
     return {n: optimum_of(channel, n, family).qfi for n in quick}
 
@@ -88,4 +89,4 @@ def ideal_baselines(
     channel: Dynamics, uses: int, family: str, at_hand: Mapping[int, float] | None = None
 ) -> dict[str, Any]:
     shorter = {**(at_hand or {}), **shorter_optima(channel, uses, family)}
-    return baselines(plain_rivals(Setting(channel), uses), shorter, uses, channel._period)
+    return baselines(plain_rivals(Setting(channel), uses), shorter, uses, period_of(channel))

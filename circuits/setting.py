@@ -14,6 +14,7 @@ from circuits.devices.snapshot import device_of, snapshot_of
 from circuits.devices.timing import on_time_grid, process_seconds
 from circuits.estimation.bench import Bench
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, real_number
 from synth.noise import Errors, ErrorTable, require_errors
 from synth.uses.embedding import probe_qubits
@@ -59,7 +60,7 @@ class Setting:
             return cls(channel, errors, spread, process=process)
         if errors is not None:
             raise InputError("a backend brings its own errors, so give one or the other")
-        device, origins = as_device(backend), channel._origins
+        device, origins = as_device(backend), origins_of(channel)
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
         if origins:
             origin, process = (

@@ -8,13 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from optimize.channel import Dynamics, require_channel
-from optimize.channel.process import Process
+from optimize.channel.dynamics import is_plain
+from optimize.channel.run import Run
 from optimize.errors import InputError, TooLargeError, one_of, real_number, whole_number
 from optimize.families import FAMILIES, family_for
 from optimize.families.base import to_user_basis
 from optimize.linalg import Array
 from optimize.machine import blas_threads, require_memory
-from optimize.optimum import Optimum, promised_width
+from optimize.optimum import InterruptedSolve, Optimum, promised_width
 from optimize.sdp.certificate import Bracket
 from optimize.sdp.program import Point, Program
 from optimize.sdp.solvers import candidates, interior, solver_named
@@ -45,7 +46,8 @@ def optimal_qfi(
 ) -> Optimum:
     """The greatest QFI that a family of strategies draws from `uses` uses (Theorem 1).
 
-    If the time limit or Ctrl-C ends the solve, the bracket so far is returned, with a warning.
+    If the time limit ends the solve, the bracket so far is returned, with a warning. Ctrl-C raises
+    `KeyboardInterrupt` as usual, and that exception's `optimum` holds the bracket so far.
 
     Args:
         family: "par", "seq", "swi", "sup" or "ico", in any letter case.
@@ -86,24 +88,24 @@ def optimum_of(
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
     if (solver := str(solver).lower()) != "auto":
         solver_named(solver)
-    process = _process(channel, min(uses, MOST_USES), family, symmetry)
+    run = _run_of(channel, min(uses, MOST_USES), family, symmetry)
     what = f"{FAMILIES[family].title} at {uses} uses"
     require_memory(
-        _memory(process, family),
+        _memory(run, family),
         f"{what}, and even at {MOST_USES}," if uses > MOST_USES else what,
         _REMEDY,
     )
     if uses > MOST_USES:
         raise TooLargeError(f"{what} is past the limit of {MOST_USES} uses. {_REMEDY}")
-    margin, scale = process.margin, 4 * process.scale**2
+    margin, scale = run.margin, 4 * run.scale**2
     with blas_threads(1):
-        formulation = family_for(process, family).formulate(process)
+        formulation = family_for(run, family).formulate(run)
     few = len(formulation.program.blocks) <= _FEW_BLOCKS
     widths = (0.99 * aim,) * 2 if aim else (_AIM, 5 * _AIM if few else promised_width(uses) / 10)
     requested = solver
-    bracket, solver = solved(formulation.program, solver, process.scale > 0, what, *widths, watch)
+    bracket, solver = solved(formulation.program, solver, run.scale > 0, what, *widths, watch)
     with blas_threads(1):
-        if strategy_sdp and process.scale and not (watch and watch.stopped):
+        if strategy_sdp and run.scale and not (watch and watch.stopped):
             _second_step(formulation.program, bracket, solver, requested == "auto")
         residual = bracket.saddle_residual()
     lower, upper = sorted([bracket.lower, bracket.upper])
@@ -116,20 +118,20 @@ def optimum_of(
         residual,
         solver,
         _populations=formulation.populations(bracket.strategy) if formulation.populations else None,
-        _recover=partial(_strategy, process, family, formulation.expand, bracket.strategy),
-        _interrupted=bool(watch and watch.interrupted),
+        _recover=partial(_strategy, run, family, formulation.expand, bracket.strategy),
     )
-    if optimum._interrupted or not optimum.certified:
-        cause = "no solver closed the bracket"
-        if watch and watch.stopped:
-            cause = f"the solve {'was interrupted' if watch.interrupted else 'ran out of time'}"
+    if watch and watch.interrupted:
+        raise InterruptedSolve(optimum)
+    if not optimum.certified:
+        late = watch and watch.stopped
+        cause = "the solve ran out of time" if late else "no solver closed the bracket"
         warnings.warn(f"{cause}: {optimum}", RuntimeWarning, stacklevel=3)
     return optimum
 
 
 def memory_needed(channel: Dynamics, uses: int, family: str) -> float:
     """The bytes that `optimal_qfi` would take, estimated without building its program."""
-    return math.inf if uses > MOST_USES else _memory(_process(channel, uses, family, True), family)
+    return math.inf if uses > MOST_USES else _memory(_run_of(channel, uses, family, True), family)
 
 
 def undefined(channel: Dynamics, family: str) -> str | None:
@@ -147,17 +149,17 @@ def undefined(channel: Dynamics, family: str) -> str | None:
     return None
 
 
-def _process(channel: Dynamics, uses: int, family: str, symmetry: bool) -> Process:
+def _run_of(channel: Dynamics, uses: int, family: str, symmetry: bool) -> Run:
     if reason := undefined(require_channel(channel), family):
         raise InputError(reason)
     tied = FAMILIES[family].tied  # unequal uses that are wired together must share their basis
-    return Process.of(channel, uses, reduce=symmetry and (channel._plain or not tied), tied=tied)
+    return Run.of(channel, uses, reduce=symmetry and (is_plain(channel) or not tied), tied=tied)
 
 
-def _memory(process: Process, family: str) -> float:
+def _memory(run: Run, family: str) -> float:
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning), blas_threads(1):
         try:
-            return family_for(process, family).memory(process)
+            return family_for(run, family).memory(run)
         except OverflowError:
             return math.inf
 
@@ -225,14 +227,14 @@ def _second_step(program: Program, bracket: Bracket, solver: str, any_solver: bo
 
 
 def _strategy(
-    process: Process,
+    run: Run,
     family: str,
     expand: Callable[[Sequence[Array]], Array],
     blocks: Sequence[Array],
 ) -> Strategy:
-    frame, uses = process.frames[0], process.uses
-    legs = family_for(process, family).legs(uses)
+    frame, uses = run.frames[0], run.uses
+    legs = family_for(run, family).legs(uses)
     size = frame.d_in ** legs.count("i") * frame.d_out ** legs.count("o")
     require_memory(float(min(100 * size**2, 10**40)), f"the dense strategy for {uses} uses")
-    operator = to_user_basis(expand(blocks), process, legs).astype(complex)
+    operator = to_user_basis(expand(blocks), run, legs).astype(complex)
     return Strategy(family, uses, frame.d_in, frame.d_out, operator)

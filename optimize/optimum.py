@@ -40,7 +40,6 @@ class Optimum:
     solver: str
     _recover: Callable[[], Strategy] = field(kw_only=True)
     _populations: Populations | None = field(default=None, kw_only=True)
-    _interrupted: bool = field(default=False, kw_only=True)
 
     @property
     def qfi(self) -> float:
@@ -57,3 +56,16 @@ class Optimum:
             f"<Optimum {self.family}, {self.uses} uses: QFI {self.qfi:.8g} "
             f"in [{self.lower:.10g}, {self.upper:.10g}]{doubt}>"
         )
+
+
+class InterruptedSolve(KeyboardInterrupt):
+    """Ctrl-C ended a solve. `optimum` holds the bracket so far."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        super().__init__(f"the bracket so far is {optimum}")
+        self.optimum = optimum
+
+
+def populations_of(optimum: Optimum) -> Populations | None:
+    """The optimal input of Par, if it is a symmetric state of qubits."""
+    return optimum._populations

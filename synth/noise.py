@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import is_plain
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, real_number
 from optimize.linalg import Array
@@ -44,7 +45,7 @@ class Errors:
         flips = tuple(
             real_number("readout", p, 0, 1) for p in (self.readout if pair else [self.readout])
         )
-        if isinstance(self.memory, Dynamics) and not self.memory._plain:
+        if isinstance(self.memory, Dynamics) and not is_plain(self.memory):
             raise InputError("memory must be one channel, with no environment that is kept")
         given = self.memory.entries[0].kraus if isinstance(self.memory, Dynamics) else self.memory
         memory = None if given is None else as_noise("memory", given).kraus
@@ -55,18 +56,10 @@ class Errors:
         object.__setattr__(self, "readout", flips if pair else flips[0])
         object.__setattr__(self, "memory", memory)
 
-    @property
-    def _flips(self) -> tuple[float, float]:
-        return self.readout if isinstance(self.readout, tuple) else (self.readout, self.readout)
-
-    @property
-    def _memory_infidelity(self) -> float:
-        return 0.0 if self.memory is None else infidelity(self.memory)
-
     def _numbers(self) -> tuple[float, ...]:
         kraus = UNTOUCHED if self.memory is None else self.memory
         action = np.einsum("kab,kcd->abcd", kraus, kraus.conj()).ravel().round(12)
-        return self.cnot, self.gate, *self._flips, *action.real, *action.imag
+        return self.cnot, self.gate, *flips_of(self), *action.real, *action.imag
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Errors) and self._numbers() == other._numbers()
@@ -75,10 +68,19 @@ class Errors:
         return hash(self._numbers())
 
     def __repr__(self) -> str:
-        memory = None if self.memory is None else f"<infidelity {self._memory_infidelity:.3g}>"
+        memory = None if self.memory is None else f"<infidelity {memory_infidelity(self):.3g}>"
         return (
             f"Errors(cnot={self.cnot}, gate={self.gate}, readout={self.readout}, memory={memory})"
         )
+
+
+def flips_of(errors: Errors) -> tuple[float, float]:
+    """P(1|0) and P(0|1)."""
+    return errors.readout if isinstance(errors.readout, tuple) else (errors.readout,) * 2
+
+
+def memory_infidelity(errors: Errors) -> float:
+    return 0.0 if errors.memory is None else infidelity(errors.memory)
 
 
 def require_errors(errors: object) -> Errors:
@@ -108,7 +110,7 @@ class ErrorTable:
         return cls(
             np.full(width, errors.gate),
             np.full((width, width), errors.cnot),
-            np.tile(errors._flips, (width, 1)),
+            np.tile(flips_of(errors), (width, 1)),
             ((UNTOUCHED if errors.memory is None else errors.memory,) * width,),
         )
 

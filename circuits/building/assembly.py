@@ -12,6 +12,7 @@ from qiskit.quantum_info import Kraus
 
 from circuits.building.switch import control_preparation, controlled_shuffle
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start
 from optimize.errors import InputError
 from optimize.linalg import norm, orthogonal_complement
 from synth.decompose.isometries import compile_isometry
@@ -94,7 +95,9 @@ class Experiment:
     @property
     def kept(self) -> int:
         """Those qubits, and the ones that purify their first state."""
-        return len(self.memory) + (0 if self.recycle else qubits_for(len(self.channel._start)))
+        return len(self.memory) + (
+            0 if self.recycle else qubits_for(len(environment_start(self.channel)))
+        )
 
     @property
     def environment(self) -> int:
@@ -133,7 +136,7 @@ class Experiment:
         self, circuit: QuantumCircuit, qubits: Sequence[Any]
     ) -> QuantumCircuit:
         """By a random unitary, which a simulator of density matrices can apply."""
-        columns = environment_state(self.channel)[: len(self.channel._start), :, None]
+        columns = environment_state(self.channel)[: len(environment_start(self.channel)), :, None]
         turns = [np.hstack([own, norm(own) * orthogonal_complement(own)]) for own in columns]
         if qubits:
             circuit.append(Kraus(turns).to_instruction(), qubits)

@@ -13,6 +13,7 @@ from circuits.estimation.likelihood import Estimator
 from circuits.estimation.outcomes import Outcomes, aer_outcomes, exact_outcomes, fisher_information
 from circuits.simulation.uniform_noise import outcomes_under
 from circuits.simulation.verification import difference_step
+from optimize.channel.dynamics import at_phi, operators_at
 from optimize.linalg import Array
 from optimize.machine import blas_threads
 from synth.noise import Errors, ErrorTable
@@ -47,11 +48,11 @@ class Bench:
 
     def _predicted(self, table: ErrorTable, phis: Sequence[float]) -> Array:
         plan, readout = self._experiment.plan, self._experiment.readout or ()
-        stills = map(self._channel._still, phis)
+        stills = (operators_at(self._channel, phi) for phi in phis)
         return np.array([outcome_jet(plan, readout, own, table)[0] for own in stills])
 
     def fisher_information(self, phi: float) -> float:
-        return fisher_information(self.outcomes, self._channel._at(phi), self._uses)
+        return fisher_information(self.outcomes, at_phi(self._channel, phi), self._uses)
 
     @cached_property
     def merit(self) -> float:

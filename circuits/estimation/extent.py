@@ -8,6 +8,7 @@ import numpy as np
 from optimize.channel import Dynamics
 from optimize.channel.choi import choi_matrix
 from optimize.channel.curves import SignalCurve
+from optimize.channel.dynamics import curve_of, operators_at, period_of
 from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
@@ -32,8 +33,8 @@ class Side(NamedTuple):
 def extent(channel: Dynamics, uses: int, step: float, spread: float) -> tuple[Side, Side]:
     """Below and above: half the shortest period of N uses, or all that a rate can be."""
     least = 1.5 * spread  # an estimate may fall beyond the spread
-    signals = [own._curve for own in channel.entries if isinstance(own._curve, SignalCurve)]
-    if len(signals) == channel._period:
+    signals = [curve for curve in map(curve_of, channel.entries) if isinstance(curve, SignalCurve)]
+    if len(signals) == period_of(channel):
         rates = [np.ptp(np.linalg.eigvalsh(own.generator)) * abs(own.t) for own in signals]
         frequency = np.resize(rates, uses).mean()
     elif channel.first_order:
@@ -59,7 +60,7 @@ def _chois(channel: Dynamics) -> Array:
 
 def _choi(channel: Dynamics, shift: float) -> Array | None:
     try:
-        return _chois(channel._still(channel.phi + shift))
+        return _chois(operators_at(channel, channel.phi + shift))
     except InputError:
         return None
 

@@ -8,6 +8,7 @@ from circuits.building.assembly import Experiment
 from circuits.simulation.aer import outcome_probabilities
 from circuits.simulation.verification import OFFSETS, difference_step, five_point
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import operators_at
 from optimize.linalg import Array
 from synth.gates import apply_gates
 from synth.reference.states import output_state
@@ -36,6 +37,6 @@ def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     """The same from our own simulation, which need not compile each use."""
     rows = []
     for phi in phis:
-        state = output_state(experiment.plan, experiment.channel._still(phi))[0]
+        state = output_state(experiment.plan, operators_at(experiment.channel, phi))[0]
         rows.append((np.abs(apply_gates(experiment.readout or (), state)) ** 2).sum(axis=1))
     return np.array(rows)

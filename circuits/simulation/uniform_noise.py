@@ -9,7 +9,7 @@ from circuits.building.assembly import Experiment, append_gates
 from circuits.simulation.aer import kraus_instruction, outcome_probabilities, use_instructions
 from optimize.linalg import Array
 from synth.gates import Gates, relabelled
-from synth.noise import Errors
+from synth.noise import Errors, flips_of
 
 
 def outcomes_under(errors: Errors, experiment: Experiment, phis: Sequence[float]) -> Array:
@@ -50,9 +50,9 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
             on_each(errors.memory, range(plan.probes, system))
     append_gates(circuit, after)
     run(experiment.readout or ())
-    if any(errors._flips):
+    if any(flips_of(errors)):
         # Aer applies a ReadoutError only to sampled shots, so it is a channel here.
-        up, down = (chance**0.5 for chance in errors._flips)
+        up, down = (chance**0.5 for chance in flips_of(errors))
         keep = [[(1 - up**2) ** 0.5, 0], [0, (1 - down**2) ** 0.5]]
         on_each([keep, [[0, 0], [up, 0]], [[0, down], [0, 0]]], range(system))
     circuit.add_register(ClassicalRegister(system, "meas"))

@@ -9,7 +9,8 @@ from qiskit.circuit import QuantumCircuit
 from circuits.building.assembly import Experiment
 from circuits.simulation.aer import density_matrices, state_vectors
 from circuits.simulation.symmetric import symmetric_infidelity
-from optimize.channel import Channel, Dynamics
+from optimize.channel import Dynamics
+from optimize.channel.dynamics import Entry
 from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array
@@ -61,7 +62,7 @@ def speed(channel: Dynamics) -> float:
     return max(float(np.linalg.norm(stacked(own.derivative), 2)) for own in channel.entries) or 1.0
 
 
-def _slope_error(entry: Channel, step: float) -> float:
+def _slope_error(entry: Entry, step: float) -> float:
     slope = five_point([entry.kraus_at(entry.phi + k * step) for k in OFFSETS], step)
     return float(np.abs(slope - entry.derivative).max())
 

@@ -16,7 +16,8 @@ import numpy as np
 from optimize.algorithm import MOST_USES, memory_needed, optimum_of, solved
 from optimize.bounds.renewal import with_split_renewal
 from optimize.channel import Dynamics
-from optimize.channel.process import Process
+from optimize.channel.dynamics import period_of
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame, covariant
 from optimize.families import combs
 
@@ -32,7 +33,7 @@ def chain(channel: Dynamics, uses: int) -> list[tuple[int, float]]:
     if uses <= MOST_USES and memory_needed(channel, uses, "seq") < _EXACT_MEMORY:
         return [(uses, optimum_of(channel, uses).upper)]
     start, block = _lengths(channel)
-    done, period = min(start, uses), channel._period
+    done, period = min(start, uses), period_of(channel)
     qfi = _extended(channel, 0.0, 0, done) if done else 0.0
     for _ in range(_STEPS if block else 0):
         if more := min(block, uses - done):
@@ -49,7 +50,7 @@ def _leapt(channel: Dynamics, done: int, qfi: float, uses: int, block: int) -> t
         if (most := (uses - done) // block) and gain > 0:
             wanted = math.ceil(done * ((uses / done) ** (1 / left) - 1) / block)
             later = qfi + 1.1 * gain * (min(wanted, most) - 1)
-            gain = _extended(channel, later, done % channel._period, block) - later
+            gain = _extended(channel, later, done % period_of(channel), block) - later
             blocks = min(most, 1 + int((later - qfi) / gain)) if gain > 0 else 0
             done, qfi = done + blocks * block, qfi + blocks * gain
     return done, qfi
@@ -63,31 +64,31 @@ def _lengths(channel: Dynamics) -> tuple[int, int]:
         return len(list(itertools.takewhile(fits, range(1, most + 1))))
 
     def cost(qfi: float, uses: int) -> float:
-        phases = range(channel._period if qfi else 1)
+        phases = range(period_of(channel) if qfi else 1)
         return max(combs.memory(_block(channel, qfi, k, uses), superposed=False) for k in phases)
 
     block = longest(_LONGEST_BLOCK, lambda uses: cost(1.0, uses) < _BLOCK_MEMORY)
     start = longest(_LONGEST_START, lambda uses: cost(0.0, uses) < _EXACT_MEMORY)
-    return start, block - block % channel._period or block
+    return start, block - block % period_of(channel) or block
 
 
 @lru_cache(maxsize=256)
 def _extended(channel: Dynamics, qfi: float, phase: int, uses: int) -> float:
-    process = _block(channel, qfi, phase, uses)
-    program = combs.formulate(process, superposed=False).program
-    bracket = solved(program, "auto", process.scale > 0, "the chained bound", _WIDTH, 1e-4)[0]
-    return 4 * process.scale**2 * bracket.upper * (1 + process.margin)
+    run = _block(channel, qfi, phase, uses)
+    program = combs.formulate(run, superposed=False).program
+    bracket = solved(program, "auto", run.scale > 0, "the chained bound", _WIDTH, 1e-4)[0]
+    return 4 * run.scale**2 * bracket.upper * (1 + run.margin)
 
 
 @lru_cache(maxsize=8)
-def _one_period(channel: Dynamics) -> Process:
+def _one_period(channel: Dynamics) -> Run:
     """With an environment, symmetry is looked for later, once a block's ends are open."""
-    return Process.of(
-        with_split_renewal(channel), channel._period, reduce=channel.environment is None
+    return Run.of(
+        with_split_renewal(channel), period_of(channel), reduce=channel.environment is None
     )
 
 
-def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Process:
+def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Run:
     """Uses from a place in the period on, after a qubit of this QFI if any came before."""
     remembers, later = channel.environment is not None, bool(qfi or phase)
     whole = _one_period(channel)
@@ -100,7 +101,7 @@ def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Process:
     if later:
         jet = np.eye(2, dtype=frames[0].jet.dtype).reshape(2, 1, 2, 1)
         frames.insert(0, Frame.of(jet, math.sqrt(qfi) / 2, whole.field))
-    return Process.joining(frames, len(frames), start)
+    return Run.joining(frames, len(frames), start)
 
 
 def _opened(frame: Frame, after: bool) -> Frame:

@@ -11,6 +11,7 @@ import numpy as np
 
 from optimize.channel import Channel, Dynamics
 from optimize.channel.choi import Eigenbasis, choi_derivative, choi_matrix, kraus_of_choi
+from optimize.channel.dynamics import steps_of
 from optimize.channel.kraus import DUST
 from optimize.channel.sequence import joined_entries
 from optimize.linalg import Array, dagger, norm
@@ -25,7 +26,7 @@ def with_split_renewal(channel: Dynamics) -> Dynamics:
         return channel
     shape = len(state), channel.d_in, len(state), channel.d_out
     jets = [
-        step.reshape(2, -1, shape[2] * shape[3], shape[0] * shape[1]) for step in channel._steps
+        step.reshape(2, -1, shape[2] * shape[3], shape[0] * shape[1]) for step in steps_of(channel)
     ]
     # An operator that only wakes as φ moves would be lost in the Choi matrix.
     if np.prod(shape) <= _LARGEST and all(norm(own) > DUST for jet in jets for own in jet[0]):

@@ -13,6 +13,7 @@ from optimize.bounds.closed import closed_forms, iterative, recursion
 from optimize.bounds.renewal import with_split_renewal
 from optimize.bounds.tradeoff import TradeOff
 from optimize.channel import Dynamics, require_channel
+from optimize.channel.dynamics import caveats_of, period_of
 from optimize.errors import InputError, whole_number
 from optimize.machine import blas_threads
 
@@ -80,14 +81,14 @@ def bounds(channel: Dynamics, uses: int) -> Bounds:
         4 * stepwise,
         limit[0],
         float(limit[1]),
-        (_MEMORY_NOTE,) * remembers + channel._caveats(n),
+        (_MEMORY_NOTE,) * remembers + caveats_of(channel, n),
         partial(_chained, channel, curves, n),
     )
 
 
 def _curves(channel: Dynamics) -> list[TradeOff]:
-    if channel._period > _MANY_ENTRIES:
-        _log.info("bounding each of %d entries", channel._period)
+    if period_of(channel) > _MANY_ENTRIES:
+        _log.info("bounding each of %d entries", period_of(channel))
     return [TradeOff(entry) for entry in with_split_renewal(channel).entries]
 
 

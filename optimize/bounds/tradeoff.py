@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from optimize.channel import Channel
+from optimize.channel.dynamics import Entry
 from optimize.channel.symmetry import find_frame
 from optimize.linalg import Array, dagger, hermitian_part, norm
 from optimize.machine import require_memory
@@ -23,7 +24,7 @@ _BATCH_BYTES = 1e8
 class TradeOff:
     """The points found so far, in the channel's own units. An environment counts as the probe's."""
 
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Entry) -> None:
         frame = find_frame(Channel(channel.kraus, channel.derivative), reduce=False)
         kraus, tangent = frame.jet.transpose(0, 2, 3, 1)  # (output, operator, input)
         rank, size = kraus.shape[1:]

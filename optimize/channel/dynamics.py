@@ -1,18 +1,19 @@
-"""What a run of uses is: each use's operators, and the environment that links them."""
+"""What a run of uses is: each use's operators, and the environment that links them.
+
+Users see the attributes of a channel. The rest of the package reads it through the functions here.
+"""
 
 import logging
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from optimize.channel.curves import Curve
 from optimize.channel.environment import beside_environment, purification
 from optimize.errors import InputError
 from optimize.linalg import Array
-
-if TYPE_CHECKING:
-    from optimize.channel.forms import Channel
 
 _log = logging.getLogger("qfisynth")
 
@@ -40,74 +41,134 @@ class Dynamics(ABC):
 
     @property
     @abstractmethod
-    def entries(self) -> tuple["Channel", ...]: ...
+    def entries(self) -> tuple["Entry", ...]:
+        """The channels that take turns. A single channel is its own only entry."""
 
     @abstractmethod
-    def _at(self, phi: float) -> "Dynamics":
-        """The same at another working point."""
+    def _at(self, phi: float) -> "Dynamics": ...
 
     @abstractmethod
-    def _still(self, phi: float) -> "Dynamics":
-        """The operators at another φ, without a derivative. This is quicker than `_at`."""
+    def _still(self, phi: float) -> "Dynamics": ...
 
     @property
     def d_in(self) -> int:
-        return self.entries[0].kraus.shape[2] // self.entries[0]._levels
+        """The dimension of the probe as it enters."""
+        return self.entries[0].kraus.shape[2] // environment_levels(self.entries[0])
 
     @property
     def d_out(self) -> int:
-        return self.entries[0].kraus.shape[1] // self.entries[0]._levels
+        """The dimension of the probe as it leaves."""
+        return self.entries[0].kraus.shape[1] // environment_levels(self.entries[0])
 
     @property
     def first_order(self) -> bool:
         """Whether the channel is known only at its working point."""
-        return any(entry._curve is None for entry in self.entries)
-
-    @property
-    def _levels(self) -> int:
-        return 1 if self.environment is None else len(self.environment)
-
-    @property
-    def _period(self) -> int:
-        return len(self.entries)
-
-    @property
-    def _plain(self) -> bool:
-        """Whether the uses are equal and independent."""
-        return self._period == 1 and self.environment is None
-
-    @property
-    def _origins(self) -> tuple[Origin, ...]:
-        """Empty, unless all entries are waits of one qubit."""
-        known = tuple(entry._origin for entry in self.entries if entry._origin)
-        return known if len(known) == self._period and len({own[:2] for own in known}) == 1 else ()
+        return any(curve_of(entry) is None for entry in self.entries)
 
     @cached_property
     def _start(self) -> Array:
-        """A purification of the environment, indexed (purifier, environment)."""
         return np.ones((1, 1)) if self.environment is None else purification(self.environment)
 
     @cached_property
     def _steps(self) -> tuple[Array, ...]:
-        """Each entry's K and K', indexed (2, operator, environment, out, environment, in)."""
-        levels, steps = self._levels, []
+        levels, steps = environment_levels(self), []
         for entry in self.entries:
             jet = np.array([entry.kraus, entry.derivative])
-            jet = beside_environment(jet, levels // entry._levels)
+            jet = beside_environment(jet, levels // environment_levels(entry))
             steps.append(jet.reshape(2, -1, levels, self.d_out, levels, self.d_in))
         return tuple(steps)
 
-    def _caveats(self, uses: int) -> tuple[str, ...]:
-        """What the model leaves out at this many uses."""
-        wear = sum(
-            entry._wear * len(range(index, uses, self._period))
-            for index, entry in enumerate(self.entries)
-        )
-        note = (
-            f"over {uses} uses the offset's few values no longer match a Gaussian to six digits, "
-            "unless the strategy refocuses it; the results are for those values"
-        )
-        return (note,) * (wear > 1)
+
+class Entry(Dynamics):
+    """What a single channel has beyond a sequence."""
+
+    kraus: Array
+    derivative: Array
+    _curve: Curve | None
+    _wear: float
+    _origin: Origin | None
+
+    @property
+    def rank(self) -> int:
+        """The number of Kraus operators."""
+        return len(self.kraus)
+
+    @property
+    def entries(self) -> tuple["Entry", ...]:
+        return (self,)
+
+    @abstractmethod
+    def kraus_at(self, phi: float) -> Array: ...
+
+
+_Kind = TypeVar("_Kind", bound=Dynamics)
+
+
+def at_phi(channel: _Kind, phi: float) -> _Kind:
+    """The same channel at another working point."""
+    return cast(_Kind, channel._at(phi))
+
+
+def operators_at(channel: _Kind, phi: float) -> _Kind:
+    """The channel at another φ, with a derivative of zero. This is quicker than `at_phi`."""
+    return cast(_Kind, channel._still(phi))
+
+
+def environment_levels(channel: Dynamics) -> int:
+    return 1 if channel.environment is None else len(channel.environment)
+
+
+def environment_start(channel: Dynamics) -> Array:
+    """A purification of the environment, indexed (purifier, environment)."""
+    return channel._start
+
+
+def steps_of(channel: Dynamics) -> tuple[Array, ...]:
+    """Each entry's K and K', indexed (2, operator, environment, out, environment, in)."""
+    return channel._steps
+
+
+def period_of(channel: Dynamics) -> int:
+    return len(channel.entries)
+
+
+def is_plain(channel: Dynamics) -> bool:
+    """Whether the uses are equal and independent."""
+    return period_of(channel) == 1 and channel.environment is None
+
+
+def curve_of(entry: Entry) -> Curve | None:
+    """Its Kraus operators as a function of φ, if those are known."""
+    return entry._curve
+
+
+def wear_of(entry: Entry) -> float:
+    """The share of a discretised environment's accuracy that each use spends."""
+    return entry._wear
+
+
+def origin_of(entry: Entry) -> Origin | None:
+    return entry._origin
+
+
+def origins_of(channel: Dynamics) -> tuple[Origin, ...]:
+    """Empty, unless all entries are waits of qubits of one device."""
+    known = tuple(entry._origin for entry in channel.entries if entry._origin)
+    backends = {origin.backend for origin in known}
+    return known if len(known) == period_of(channel) and len(backends) == 1 else ()
+
+
+def caveats_of(channel: Dynamics, uses: int) -> tuple[str, ...]:
+    """What the model leaves out at this many uses."""
+    wear = sum(
+        entry._wear * len(range(index, uses, period_of(channel)))
+        for index, entry in enumerate(channel.entries)
+    )
+    note = (
+        f"over {uses} uses the offset's few values no longer match a Gaussian to six digits, "
+        "unless the strategy refocuses it; the results are for those values"
+    )
+    return (note,) * (wear > 1)
 
 
 def require_channel(channel: object, uses: int = 0) -> Dynamics:
@@ -116,6 +177,6 @@ def require_channel(channel: object, uses: int = 0) -> Dynamics:
             f"channel must be a Channel, not a {type(channel).__name__}; build one with "
             "qfisynth.channels, Channel.from_kraus or load_channel"
         )
-    for caveat in channel._caveats(uses):
+    for caveat in caveats_of(channel, uses):
         _log.warning("%s", caveat)
     return channel

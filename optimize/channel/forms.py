@@ -11,7 +11,7 @@ import numpy as np
 from optimize.channel.choi import Eigenbasis, choi_derivative, choi_matrix, input_dimension
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
 from optimize.channel.differentiate import tangent_of_curve
-from optimize.channel.dynamics import Dynamics, Origin
+from optimize.channel.dynamics import Entry, Origin, environment_levels
 from optimize.channel.environment import as_state, on_whole, require_factor
 from optimize.channel.foreign import as_choi, as_noise, in_our_order
 from optimize.channel.kraus import minimal_set
@@ -33,7 +33,7 @@ _log = logging.getLogger("qfisynth")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Channel(Dynamics):
+class Channel(Entry):
     """The map ρ → Σ KρK† and its φ-derivative at a working point. Build one with a `from_` method.
 
     Attributes:
@@ -53,7 +53,6 @@ class Channel(Dynamics):
     notes: tuple[str, ...] = ()
     environment: Array | None = field(default=None, kw_only=True)
     _curve: Curve | None = field(default=None, kw_only=True)
-    # The share of a discretised environment's accuracy that each use spends.
     _wear: float = field(default=0.0, kw_only=True)
     _origin: Origin | None = field(default=None, kw_only=True)
 
@@ -203,14 +202,6 @@ class Channel(Dynamics):
         tangent = tangent_of_curve(curve, phi, exact.kraus)
         return _built(tangent, phi, name, exact.notes, curve, environment)
 
-    @property
-    def rank(self) -> int:
-        return len(self.kraus)
-
-    @property
-    def entries(self) -> tuple["Channel", ...]:
-        return (self,)
-
     def kraus_at(self, phi: float) -> Array:
         """Kraus operators at another φ, smooth in φ. Extrapolated if `first_order`."""
         shift = real_number("phi", phi) - self.phi
@@ -241,7 +232,9 @@ class Channel(Dynamics):
 
     def __repr__(self) -> str:
         shape = f"dimension {self.d_in} to {self.d_out}, rank {self.rank}"
-        shape += f", an environment of {self._levels} levels" * (self._levels > 1)
+        shape += f", an environment of {environment_levels(self)} levels" * (
+            environment_levels(self) > 1
+        )
         return f"<Channel {self.name}: {shape}, at phi={self.phi:.15g}>"
 
 

@@ -6,8 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.channel.dynamics import Dynamics
-from optimize.channel.forms import Channel
+from optimize.channel.dynamics import (
+    Dynamics,
+    Entry,
+    at_phi,
+    curve_of,
+    operators_at,
+    origin_of,
+    period_of,
+)
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
 
@@ -20,29 +27,29 @@ _SHOWN = 4  # entries in a name
 class ChannelSequence(Dynamics):
     """Use k is entry k, starting over when they run out. Build one with `sequence`."""
 
-    _entries: tuple[Channel, ...]
+    _entries: tuple[Entry, ...]
     phi: float
     name: str
     notes: tuple[str, ...]
     environment: Array | None
 
     @property
-    def entries(self) -> tuple[Channel, ...]:
+    def entries(self) -> tuple[Entry, ...]:
         return self._entries
 
     def _at(self, phi: float) -> Dynamics:
         if phi == self.phi:
             return self
-        return self._with(tuple(entry._at(phi) for entry in self.entries), phi)
+        return self._with(tuple(at_phi(entry, phi) for entry in self.entries), phi)
 
     def _still(self, phi: float) -> Dynamics:
-        return self._with(tuple(entry._still(phi) for entry in self.entries), phi)
+        return self._with(tuple(operators_at(entry, phi) for entry in self.entries), phi)
 
-    def _with(self, entries: tuple[Channel, ...], phi: float) -> Dynamics:
+    def _with(self, entries: tuple[Entry, ...], phi: float) -> Dynamics:
         return ChannelSequence(entries, phi, self.name, (), self.environment)
 
     def __repr__(self) -> str:
-        return f"<Sequence of {self._period} channels, {self.name}, at phi={self.phi:.15g}>"
+        return f"<Sequence of {period_of(self)} channels, {self.name}, at phi={self.phi:.15g}>"
 
 
 def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynamics:
@@ -64,7 +71,7 @@ def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynami
     return joined
 
 
-def joined_entries(entries: list[Channel], name: str | None) -> ChannelSequence:
+def joined_entries(entries: list[Entry], name: str | None) -> ChannelSequence:
     first, states = entries[0], [own.environment for own in entries if own.environment is not None]
     for number, own in enumerate(entries, start=1):
         if (own.d_in, own.d_out) != (first.d_in, first.d_out):
@@ -93,7 +100,7 @@ def joined_entries(entries: list[Channel], name: str | None) -> ChannelSequence:
     )
 
 
-def _one_period(entries: list[Channel]) -> list[Channel]:
+def _one_period(entries: list[Entry]) -> list[Entry]:
     """Equal entries then keep the reductions of equal uses."""
     for period in range(1, len(entries)):
         if len(entries) % period == 0 and all(map(_same, entries, entries[period:])):
@@ -101,14 +108,19 @@ def _one_period(entries: list[Channel]) -> list[Channel]:
     return entries
 
 
-def _same(first: Channel, second: Channel) -> bool:
+def _same(first: Entry, second: Entry) -> bool:
     """Also away from the working point, as far as names and curves tell."""
     if first is second:
         return True
-    labels = [(own.name, own.phi, own._origin, type(own._curve)) for own in (first, second)]
+    labels = [(own.name, own.phi, origin_of(own), type(curve_of(own))) for own in (first, second)]
     parts = [
-        [own.kraus, own.derivative, own.environment, *getattr(own._curve, "__dict__", {}).values()]
+        [
+            own.kraus,
+            own.derivative,
+            own.environment,
+            *getattr(curve_of(own), "__dict__", {}).values(),
+        ]
         for own in (first, second)
     ]
-    known = first._curve is None or bool(getattr(first._curve, "__dict__", None))
+    known = curve_of(first) is None or bool(getattr(curve_of(first), "__dict__", None))
     return known and labels[0] == labels[1] and all(map(np.array_equal, *parts))

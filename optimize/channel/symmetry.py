@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from optimize.channel.choi import vectorised
-from optimize.channel.forms import Channel
+from optimize.channel.dynamics import Entry, environment_levels
 from optimize.channel.kraus import horizontal
 from optimize.linalg import Array, dagger, hermitian_part, nearest_isometry, norm
 from optimize.sdp.packing import pack, unpack
@@ -89,14 +89,14 @@ class Frame:
         return self.jet.reshape(2, self.d_in * self.d_out, -1)[:, sector.pairs][:, :, sector.kraus]
 
 
-def find_frame(channel: Channel, *, reduce: bool, tied: bool = False) -> Frame:
+def find_frame(channel: Entry, *, reduce: bool, tied: bool = False) -> Frame:
     """The most symmetric frame found. With `tied`, input and output share one basis."""
     slope = horizontal(channel.kraus, channel.derivative)
     scale = norm(slope) if norm(slope) > 1e-13 * norm(channel.derivative) else 0.0
     tangent = 1j * slope / scale if scale else 0 * slope
     d_in, d_out = channel.d_in, channel.d_out
     jet = np.array([vectorised(channel.kraus), vectorised(tangent)])
-    if (levels := channel._levels) > 1:
+    if (levels := environment_levels(channel)) > 1:
         jet = jet.reshape(2, levels, d_in, levels, d_out, -1).transpose(0, 2, 4, 5, 3, 1)
     else:
         jet = jet.reshape(2, d_in, d_out, -1)

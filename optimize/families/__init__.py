@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame
 from optimize.families import combs, processes, states, unequal
 from optimize.families.base import Family
@@ -13,8 +13,8 @@ from optimize.families.base import Family
 _Result = TypeVar("_Result")
 
 
-def _alike(function: Callable[[Frame, int], _Result]) -> Callable[[Process], _Result]:
-    return lambda process: function(process.frames[0], process.uses)
+def _alike(function: Callable[[Frame, int], _Result]) -> Callable[[Run], _Result]:
+    return lambda run: function(run.frames[0], run.uses)
 
 
 def _every_leg(uses: int) -> str:
@@ -50,6 +50,6 @@ _UNEQUAL = {
 }
 
 
-def family_for(process: Process, name: str) -> Family:
+def family_for(run: Run, name: str) -> Family:
     """Equal, independent uses may be permuted, which reduces all families but Seq."""
-    return (FAMILIES if process.plain else _UNEQUAL)[name]
+    return (FAMILIES if run.plain else _UNEQUAL)[name]

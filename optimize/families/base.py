@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.linalg import Array, dagger
 from optimize.optimum import Populations
 from optimize.sdp.packing import pack
@@ -34,8 +34,8 @@ class Family:
     """
 
     title: str
-    formulate: Callable[[Process], Formulation]
-    memory: Callable[[Process], float]
+    formulate: Callable[[Run], Formulation]
+    memory: Callable[[Run], float]
     legs: Callable[[int], str]
     tied: bool = False
 
@@ -59,9 +59,9 @@ def state_block(terms: Sequence[Term], weight: float, real: bool) -> Block:
     )
 
 
-def to_user_basis(multiplier: Array, process: Process, legs: str) -> Array:
+def to_user_basis(multiplier: Array, run: Run, legs: str) -> Array:
     """The strategy's operator: it meets the transposed Choi matrix, in the channel's own basis."""
-    frames = (process.slots[legs.count("i", 0, k + 1) - 1] for k in range(len(legs)))
+    frames = (run.slots[legs.count("i", 0, k + 1) - 1] for k in range(len(legs)))
     local = (
         frame.basis_in if leg == "i" else frame.basis_out.conj()
         for leg, frame in zip(legs, frames, strict=True)

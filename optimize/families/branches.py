@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from optimize.channel.kraus import DUST, minimal_set
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame, Sector
 from optimize.families.base import jet_product
 from optimize.linalg import Array, column_space, norm
@@ -21,9 +21,9 @@ _HOPELESS = 1e7  # entries of one level; its program would take terabytes
 _MOST_ROWS, _MOST_ENTRIES = 130, 1.5e5
 
 
-def first_jet(process: Process) -> Array:
+def first_jet(run: Run) -> Array:
     """Jets are indexed (2, row, history, environment). Before any use there is one row."""
-    return np.array([process.start, 0 * process.start])[:, None]
+    return np.array([run.start, 0 * run.start])[:, None]
 
 
 def after_use(jet: Array, frame: Frame, sector: Sector) -> Array:
@@ -56,25 +56,25 @@ def closed(jet: Array, remembers: bool) -> Array:
     return np.array(minimal_set(*(lift * jet).swapaxes(1, 2))).swapaxes(1, 2) / lift
 
 
-def sizes(process: Process, narrow: bool) -> Iterator[Counter[tuple[float, float]]]:
+def sizes(run: Run, narrow: bool) -> Iterator[Counter[tuple[float, float]]]:
     """After each use, how many strings have so many rows and histories.
 
     With `narrow`, rows are counted on their support. It ends early where that is hopeless.
     """
-    level, jets = Counter({(1.0, 1.0): 1}), [first_jet(process)]
-    for use in range(process.uses):
-        frame, previous, level = process.frames[use % len(process.frames)], level, Counter()
-        if process.remembers:  # ranks cannot be foreseen
+    level, jets = Counter({(1.0, 1.0): 1}), [first_jet(run)]
+    for use in range(run.uses):
+        frame, previous, level = run.frames[use % len(run.frames)], level, Counter()
+        if run.remembers:  # ranks cannot be foreseen
             rows, entries = max(jet.shape[1] for jet in jets), sum(jet.size + 50 for jet in jets)
             if (narrow and rows > _MOST_ROWS) or entries > _MOST_ENTRIES:
                 return
             jets = [after_use(jet, frame, sector) for jet in jets for sector in frame.sectors]
-            if use == process.uses - 1:
+            if use == run.uses - 1:
                 jets = [closed(jet, True) for jet in jets]
             elif narrow:
                 jets = [on_support(jet)[1] for jet in jets]
             level.update((float(jet.shape[1]), float(jet.shape[2])) for jet in jets)
-        for (size, histories), count in () if process.remembers else previous.items():
+        for (size, histories), count in () if run.remembers else previous.items():
             for sector in frame.sectors:
                 more, rank = size * len(sector.pairs), histories * len(sector.kraus)
                 level[min(more, 2 * rank) if narrow else more, rank] += count

@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame, Sector
 from optimize.families import branches
 from optimize.families.base import Formulation
@@ -60,16 +60,16 @@ class _Node:
         return self.jet.shape[1]
 
 
-def memory(process: Process, *, superposed: bool) -> float:
-    frame, halved = process.frames[(process.uses - 1) % len(process.frames)], 1 + process.real
-    levels = [{(1.0, 1.0): 1}, *branches.sizes(process, narrow=True)]
-    if len(levels) <= process.uses:
+def memory(run: Run, *, superposed: bool) -> float:
+    frame, halved = run.frames[(run.uses - 1) % len(run.frames)], 1 + run.real
+    levels = [{(1.0, 1.0): 1}, *branches.sizes(run, narrow=True)]
+    if len(levels) <= run.uses:
         return math.inf
     gauge = max(rank for _, rank in levels[-1]) ** 2 * len(frame.sectors) / halved
-    shared = superposed and process.plain
+    shared = superposed and run.plain
     if shared:
         entries = sum(len(sector.kraus) ** 2 for sector in frame.sectors)
-        gauge = min(gauge, invariant_count(entries, process.uses) / halved)
+        gauge = min(gauge, invariant_count(entries, run.uses) / halved)
     size, copies = max(rows for rows, _ in levels[-2]), max(map(len, frame.inputs))
     stored = sum(
         count * (_BLOCK_BYTES * len(frame.inputs) + 30 * rows**4 / halved**2)
@@ -77,22 +77,22 @@ def memory(process: Process, *, superposed: bool) -> float:
         for (rows, _), count in level.items()
     )
     ranks = sum(count * rank**2 for (_, rank), count in levels[-1].items()) / halved
-    orders = math.factorial(process.uses) if superposed and not shared else 1
+    orders = math.factorial(run.uses) if superposed and not shared else 1
     return orders * stored + newton_memory(
         1.2 * size**2 / halved, gauge, ranks, size * copies, free=not shared
     )
 
 
-def formulate(process: Process, *, superposed: bool) -> Formulation:
-    slots, orders = process.slots, [tuple(range(process.uses))]
-    if superposed and not process.plain:
-        orders = list(itertools.permutations(range(process.uses)))
-    trees = [_tree(process, [slots[use] for use in order]) for order in orders]
+def formulate(run: Run, *, superposed: bool) -> Formulation:
+    slots, orders = run.slots, [tuple(range(run.uses))]
+    if superposed and not run.plain:
+        orders = list(itertools.permutations(range(run.uses)))
+    trees = [_tree(run, [slots[use] for use in order]) for order in orders]
     count = 1
     for node in (node for tree in trees for level in tree[1:] for node in level):
-        node.first, count = count, count + packed_size(node.size, process.real)
-    variables = Variables(count, process.field)
-    gauge_of = _gauges(process, variables, shared=superposed and process.plain)
+        node.first, count = count, count + packed_size(node.size, run.real)
+    variables = Variables(count, run.field)
+    gauge_of = _gauges(run, variables, shared=superposed and run.plain)
     blocks: list[Block] = []
     for order, tree in zip(orders, trees, strict=True):
         # Children come before their parent, so that the solver's front stays small.
@@ -102,7 +102,7 @@ def formulate(process: Process, *, superposed: bool) -> Formulation:
             made = (
                 _inner_blocks(node, frame, weight)
                 if node.children
-                else _last_blocks(node, frame, weight, _last_terms(node, process, order, gauge_of))
+                else _last_blocks(node, frame, weight, _last_terms(node, run, order, gauge_of))
             )
             node.blocks = list(range(len(blocks), len(blocks) + len(_groups(node, frame))))
             blocks += made
@@ -112,9 +112,9 @@ def formulate(process: Process, *, superposed: bool) -> Formulation:
     return Formulation(Program(tuple(blocks), variables.count), expand)
 
 
-def _tree(process: Process, frames: Sequence[Frame]) -> list[list[_Node]]:
+def _tree(run: Run, frames: Sequence[Frame]) -> list[list[_Node]]:
     """The nodes at each depth, up to that before the last use."""
-    tree = [[_Node((), branches.first_jet(process), np.ones((1, 1)))]]
+    tree = [[_Node((), branches.first_jet(run), np.ones((1, 1)))]]
     # A centre must be definite in every block. The identity is, but may have to halve with each
     # use. So the Gram matrices of E and T are added, which fall only as in the N² bound.
     uses = len(frames)
@@ -194,12 +194,12 @@ def _inner_blocks(node: _Node, frame: Frame, weight: float) -> Iterator[Block]:
 
 
 def _last_terms(
-    node: _Node, process: Process, order: Sequence[int], gauge_of: Callable[[String, int], Gauge]
+    node: _Node, run: Run, order: Sequence[int], gauge_of: Callable[[String, int], Gauge]
 ) -> list[Term]:
     """One for each sector of the last use, with rows (support, pair) and no spectator yet."""
-    frames, terms = [process.frames[use % len(process.frames)] for use in order], []
+    frames, terms = [run.frames[use % len(run.frames)] for use in order], []
     for charge, sector in enumerate(frames[-1].sectors):
-        jet = branches.closed(branches.after_use(node.jet, frames[-1], sector), process.remembers)
+        jet = branches.closed(branches.after_use(node.jet, frames[-1], sector), run.remembers)
         string = (*node.string, charge)
         if list(order) != sorted(order):  # h is indexed in the order of the entries, not of time
             places = [len(order) - 1 - use for use in order]
@@ -234,10 +234,10 @@ def _last_blocks(node: _Node, frame: Frame, weight: float, terms: list[Term]) ->
         )
 
 
-def _gauges(process: Process, variables: Variables, shared: bool) -> Callable[[String, int], Gauge]:
+def _gauges(run: Run, variables: Variables, shared: bool) -> Callable[[String, int], Gauge]:
     if shared:
-        strings = itertools.product(range(len(process.frames[0].sectors)), repeat=process.uses)
-        of_string = branches.shared_gauges(process.slots, list(strings), variables)
+        strings = itertools.product(range(len(run.frames[0].sectors)), repeat=run.uses)
+        of_string = branches.shared_gauges(run.slots, list(strings), variables)
         return lambda string, size: of_string(string)
     made: dict[String, Gauge] = {}
 

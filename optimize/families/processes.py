@@ -97,5 +97,5 @@ def _jets(frame: Frame, tower: Tower, uses: int) -> dict[Label, Array]:
 def _expand(frame: Frame, uses: int, labels: list[Label], blocks: Sequence[Array]) -> Array:
     pairs = [sector.pairs for sector in frame.sectors]
     named = dict(zip(labels, blocks, strict=True))
-    process = Tower(list(map(len, pairs))).expand(named, pairs, frame.d_in * frame.d_out, uses)
-    return fill_unused_sectors(process, [frame] * uses)
+    operator = Tower(list(map(len, pairs))).expand(named, pairs, frame.d_in * frame.d_out, uses)
+    return fill_unused_sectors(operator, [frame] * uses)

@@ -9,7 +9,7 @@ from functools import partial, reduce
 import numpy as np
 from scipy import sparse
 
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame
 from optimize.families import branches
 from optimize.families.base import Formulation, jet_product, state_block
@@ -21,11 +21,11 @@ from optimize.sdp.program import Block, Program, Term, Variables, newton_memory
 from optimize.strategy import in_order, switch_branch
 
 
-def _strings(process: Process) -> Iterator[tuple[String, Array, Array]]:
+def _strings(run: Run) -> Iterator[tuple[String, Array, Array]]:
     """Each string of charges, with its jet and the (input, output) pair of each use in each row."""
     level: list[tuple[String, Array, Array]]
-    level = [((), branches.first_jet(process), np.zeros((1, 0), int))]
-    for frame in process.slots:
+    level = [((), branches.first_jet(run), np.zeros((1, 0), int))]
+    for frame in run.slots:
         level = [
             (
                 (*string, charge),
@@ -37,17 +37,17 @@ def _strings(process: Process) -> Iterator[tuple[String, Array, Array]]:
             for string, jet, pairs in level
             for charge, sector in enumerate(frame.sectors)
         ]
-    return ((own, branches.closed(jet, process.remembers), pairs) for own, jet, pairs in level)
+    return ((own, branches.closed(jet, run.remembers), pairs) for own, jet, pairs in level)
 
 
 def _number(digits: Array, base: int) -> Array:
     return digits @ base ** np.arange(digits.shape[1])[::-1]
 
 
-def parallel_memory(process: Process) -> float:
-    if len(levels := list(branches.sizes(process, narrow=False))) < process.uses:
+def parallel_memory(run: Run) -> float:
+    if len(levels := list(branches.sizes(run, narrow=False))) < run.uses:
         return math.inf
-    last, slots = levels[-1].items(), process.slots
+    last, slots = levels[-1].items(), run.slots
     copies = math.prod(float(max(map(len, frame.inputs))) for frame in slots)
     groups = math.prod(float(len(frame.inputs)) for frame in slots)
     ranks = sum(count * rank**2 for (_, rank), count in last)
@@ -57,9 +57,9 @@ def parallel_memory(process: Process) -> float:
     return stored + newton_memory(1, ranks, ranks, copies, free=True)
 
 
-def parallel(process: Process) -> Formulation:
-    slots, variables = process.slots, Variables(1, process.field)
-    d_in, d_out, uses = slots[0].d_in, slots[0].d_out, process.uses
+def parallel(run: Run) -> Formulation:
+    slots, variables = run.slots, Variables(1, run.field)
+    d_in, d_out, uses = slots[0].d_in, slots[0].d_out, run.uses
     groups = [
         np.ravel_multi_index(np.ix_(*levels), (d_in,) * uses).ravel()
         for levels in itertools.product(*(frame.inputs for frame in slots))
@@ -68,7 +68,7 @@ def parallel(process: Process) -> Formulation:
     for number, rows in enumerate(groups):
         group_of[rows], place[rows] = number, np.arange(len(rows))
     terms: list[list[Term]] = [[] for _ in groups]
-    for _, jet, pairs in _strings(process):
+    for _, jet, pairs in _strings(run):
         gauge, digits = variables.free_gauge(jet.shape[2]), np.divmod(pairs, d_out)
         inputs, outputs = map(_number, digits, (d_in, d_out))
         for number in np.unique(group_of[inputs]) if jet.size else ():
@@ -76,7 +76,7 @@ def parallel(process: Process) -> Formulation:
             own = own[np.lexsort((outputs[own], place[inputs[own]]))]
             split = jet[:, own].reshape(2, len(groups[number]), -1, jet.shape[2])
             terms[number].append(Term(split, gauge))
-    blocks = (state_block(own, d_in**-uses, process.real) for own in terms)
+    blocks = (state_block(own, d_in**-uses, run.real) for own in terms)
     return Formulation(Program(tuple(blocks), variables.count), partial(_scattered, groups))
 
 
@@ -87,17 +87,17 @@ def _scattered(rows: Sequence[Array], blocks: Sequence[Array], size: int = 0) ->
     return dense
 
 
-def switch_memory(process: Process) -> float:
-    gauge = math.prod(float(frame.jet.shape[3]) ** 2 for frame in process.slots)
-    size = process.frames[0].d_in
-    stored = math.factorial(process.uses) * (6e4 + 400 * size**2 * gauge**0.5 + 10 * gauge)
+def switch_memory(run: Run) -> float:
+    gauge = math.prod(float(frame.jet.shape[3]) ** 2 for frame in run.slots)
+    size = run.frames[0].d_in
+    stored = math.factorial(run.uses) * (6e4 + 400 * size**2 * gauge**0.5 + 10 * gauge)
     return stored + newton_memory(1, gauge, gauge, size, free=True)
 
 
-def switch(process: Process) -> Formulation:
+def switch(run: Run) -> Formulation:
     """One block for each order. The frames must be the channels' own bases."""
-    slots, variables, blocks = process.slots, Variables(1, "complex"), []
-    size, orders = slots[0].d_in, list(itertools.permutations(range(process.uses)))
+    slots, variables, blocks = run.slots, Variables(1, "complex"), []
+    size, orders = slots[0].d_in, list(itertools.permutations(range(run.uses)))
     gauge = variables.free_gauge(math.prod(frame.jet.shape[3] for frame in slots))
     for order in orders:
         jet = np.array([np.eye(size), np.zeros((size, size))])  # (2, input, operators..., output)
@@ -113,8 +113,8 @@ def _expand_switch(orders: Sequence[Sequence[int]], states: Sequence[Array]) -> 
     return np.sum(list(map(in_order, chains, orders)), axis=0)
 
 
-def indefinite_memory(process: Process) -> float:
-    slots = process.slots
+def indefinite_memory(run: Run) -> float:
+    slots = run.slots
     entries, letters = (
         math.prod(map(float, own)) for own in zip(*map(slot_sizes, slots), strict=True)
     )
@@ -123,14 +123,14 @@ def indefinite_memory(process: Process) -> float:
     return 40 * entries * letters + newton_memory(letters, ranks, ranks, rows, free=True)
 
 
-def indefinite(process: Process) -> Formulation:
+def indefinite(run: Run) -> Formulation:
     """Q is a no-signalling channel: any sum of products of one operator for each slot."""
-    process = replace(process, frames=tuple(frame.complex() for frame in process.frames))
-    slots, rows, blocks = process.slots, [], []
+    run = replace(run, frames=tuple(frame.complex() for frame in run.frames))
+    slots, rows, blocks = run.slots, [], []
     letters = [_letters(frame) for frame in slots]
     variables = Variables(math.prod(len(own[0]) for own in letters), "complex")
     pairs = slots[0].d_in * slots[0].d_out
-    for string, jet, digits in _strings(process):
+    for string, jet, digits in _strings(run):
         products = reduce(np.kron, (own[q] for own, q in zip(letters, string, strict=True)))
         basis = pack(products, False).T
         used = np.flatnonzero(basis.any(axis=0))
@@ -142,13 +142,13 @@ def indefinite(process: Process) -> Formulation:
                 variables=used,
                 basis=sparse.csr_array(basis[:, used]),
                 terms=[Term(jet[:, :, None], variables.free_gauge(jet.shape[2]))],
-                weight=slots[0].d_in ** -process.uses,
+                weight=slots[0].d_in ** -run.uses,
                 real=False,
             )
         )
 
     def expand(multipliers: Sequence[Array]) -> Array:
-        return fill_unused_sectors(_scattered(rows, multipliers, pairs**process.uses), slots)
+        return fill_unused_sectors(_scattered(rows, multipliers, pairs**run.uses), slots)
 
     return Formulation(Program(tuple(blocks), variables.count), expand)
 

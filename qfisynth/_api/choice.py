@@ -10,6 +10,7 @@ from circuits.devices.quality import usable_pairs
 from circuits.record import Record, ceiling, record_of
 from circuits.rivals import Rival, baselines, plain_rivals, scored
 from circuits.setting import Setting
+from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.optimum import Optimum
 from synth.budget import Budget
@@ -105,7 +106,9 @@ class Fitting:
 
     def shorter(self, fits: Fits) -> dict[int, Rival]:
         """Those that take whole periods of a sequence, and so the same uses when repeated."""
-        whole = (own for own in fits.shorter if own.plan.uses % self.setting.channel._period == 0)
+        whole = (
+            own for own in fits.shorter if own.plan.uses % period_of(self.setting.channel) == 0
+        )
         return {own.plan.uses: self.scored(own) for own in whole}
 
     def records(self, rivals: Sequence[Rival], fits: Fits) -> list[Record]:
@@ -113,7 +116,7 @@ class Fitting:
         if fits.candidates and not fits.candidates[0].cnots and self.uses > 1:
             others["no_cnots"] = self.scored(fits.candidates[0])
         shorter = {uses: own.fisher for uses, own in self.shorter(fits).items()}
-        compared = baselines(others, shorter, self.uses, self.setting.channel._period)
+        compared = baselines(others, shorter, self.uses, period_of(self.setting.channel))
         return [replace(self._record(own, fits.ending), baselines=compared) for own in rivals]
 
     def _record(self, rival: Rival, ending: str) -> Record:

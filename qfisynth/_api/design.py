@@ -8,6 +8,7 @@ from circuits.conditions import Conditions
 from circuits.record import METHODS, Record, record_of
 from optimize.algorithm import optimum_of, undefined
 from optimize.channel import Dynamics, require_channel
+from optimize.channel.dynamics import is_plain
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._api.ico import ico_gap
@@ -168,7 +169,7 @@ def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
     if reason := undefined(require_channel(channel), family):
         raise InputError(reason)
-    if family not in ("par", "seq") and not channel._plain:
+    if family not in ("par", "seq") and not is_plain(channel):
         raise InputError(
             "for unequal uses, circuits are made for Par and Seq only; `qfisynth qfi` gives the "
             f"optimum of {FAMILIES[family].title}"

@@ -14,6 +14,7 @@ from circuits.setting import Setting
 from circuits.simulation.verification import verify
 from optimize.algorithm import undefined
 from optimize.channel import Dynamics, require_channel
+from optimize.channel.dynamics import caveats_of, environment_levels, is_plain, period_of
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
 from qfisynth._files.circuits import as_circuit
@@ -100,7 +101,7 @@ def evaluate(
         readout: The gates after the last use. If it measures no qubit, all are measured.
     """
     family = one_of("family", family, ("par", "seq", "swi", "sup"))
-    if family in ("swi", "sup") and not require_channel(channel)._plain:
+    if family in ("swi", "sup") and not is_plain(require_channel(channel)):
         raise InputError(
             undefined(channel, family) or "for unequal uses, circuits are run for Par and Seq only"
         )
@@ -131,8 +132,8 @@ def evaluate(
         top,
         qfi / top if top else 0.0,
         fisher,
-        baselines(plain_rivals(setting, plan.uses), shorter, plan.uses, channel._period),
-        (*channel.notes, *channel._caveats(plan.uses), *setting.notes),
+        baselines(plain_rivals(setting, plan.uses), shorter, plan.uses, period_of(channel)),
+        (*channel.notes, *caveats_of(channel, plan.uses), *setting.notes),
     )
 
 
@@ -175,7 +176,8 @@ def _plan(
         if plan.resets
         else min(
             2 ** (plan.width + 1),
-            (max(own.rank for own in channel.entries) + 1) ** uses * channel._levels**2,
+            (max(own.rank for own in channel.entries) + 1) ** uses
+            * environment_levels(channel) ** 2,
         )
     )
     require_memory(

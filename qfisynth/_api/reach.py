@@ -7,7 +7,7 @@ import numpy as np
 from circuits.building.assembly import Experiment
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.channel import Dynamics
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.errors import TooLargeError
 from optimize.families import FAMILIES
 from optimize.machine import memory_limit, require_memory
@@ -63,7 +63,7 @@ def within_reach(channel: Dynamics, uses: int) -> bool:
     """Whether gates can be expected to reach the optimum. The SDP itself goes further."""
     if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):
         return False
-    slots = Process.of(channel, uses).slots[:-1]
+    slots = Run.of(channel, uses).slots[:-1]
     return math.prod(max(len(own.pairs) for own in frame.sectors) for frame in slots) <= _COMB_ROWS
 
 

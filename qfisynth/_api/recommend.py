@@ -9,6 +9,7 @@ from circuits.building.assembly import Experiment
 from circuits.rivals import Rival, plain_rivals
 from circuits.setting import Setting
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._api.choice import Fitting
@@ -129,7 +130,7 @@ class Recommendation(Tabular):
         if (sensitivity := self.sensitivity) is not None:
             hertz = (
                 f" rad/s, or {sensitivity / 6.283185307179586:.4g} Hz,"
-                if self.best.channel._origins
+                if origins_of(self.best.channel)
                 else ""
             )
             lines.append(f"sensitivity: {sensitivity:.4g}{hertz} per sqrt(Hz)")

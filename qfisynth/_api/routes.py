@@ -10,10 +10,10 @@ from circuits.record import Record, ceiling, record_of
 from optimize.algorithm import optimum_of
 from optimize.bounds import ceilings
 from optimize.channel import Dynamics
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.errors import InputError, TooLargeError
 from optimize.machine import blas_threads
-from optimize.optimum import Optimum
+from optimize.optimum import Optimum, populations_of
 from qfisynth._api.reach import (
     LONG,
     is_long,
@@ -70,7 +70,7 @@ def _unflagged(
     if method == "search" and family == "seq" and is_long(channel, uses, budget):
         return _long(channel, uses, budget, solver)
     symmetric = family == "par" and method == "search" and channel.d_in == channel.d_out == 2
-    process = Process.of(channel, uses) if symmetric else None
+    process = Run.of(channel, uses) if symmetric else None
     if not (process and process.plain and len(process.frames[0].inputs) == 2):
         require_verifiable(channel, uses, family)
     if method == "exact":
@@ -108,14 +108,14 @@ def _narrow(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
 
 def _symmetric(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:
     """Par from its symmetric optimum."""
-    if optimum._populations is None or not budget.admits(plan := dicke_plan(optimum._populations)):
+    if (state := populations_of(optimum)) is None or not budget.admits(plan := dicke_plan(state)):
         raise InputError("there is no symmetric state within the budget")
     if simulated_qubits(channel, optimum.uses, "par", plan.width) <= _WHOLE_QUBITS:
         return replace(
             record_of(plan, None, channel, "search", budget, optimum), method="symmetric"
         )
     record = Record(channel, plan, optimum.lower, "symmetric", budget, "exact", optimum)
-    return replace(record, populations=optimum._populations)
+    return replace(record, populations=populations_of(optimum))
 
 
 def _searched(optimum: Optimum, channel: Dynamics, budget: Budget) -> Record:

@@ -15,6 +15,7 @@ from circuits.devices.sensing import waiting
 from circuits.rivals import Rival
 from circuits.setting import Setting
 from optimize.channel import Dynamics, require_channel
+from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, one_of, real_number
 from optimize.linalg import norm
 from qfisynth import channels
@@ -92,7 +93,7 @@ class Sensor:
 
     def at(self, wait: float | None) -> Setting:
         channel, process = self._channel(wait), self.process
-        if wait and self.device and not channel._origins:
+        if wait and self.device and not origins_of(channel):
             process = waiting(channel, wait)
         seconds = wait or self._use_seconds(channel)
         if callable(self.errors) and seconds is None:
@@ -103,7 +104,7 @@ class Sensor:
         return replace(setting, seconds=setting.wait or seconds)
 
     def _use_seconds(self, channel: Dynamics) -> float | None:
-        waits = [own.seconds for own in channel._origins] or [0.0]
+        waits = [own.seconds for own in origins_of(channel)] or [0.0]
         return self.durations.get("use") or sum(waits) / len(waits) or None
 
     def with_probe(self, wait: float | None) -> "Sensor":

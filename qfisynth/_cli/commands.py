@@ -15,6 +15,7 @@ import qfisynth as qs
 from optimize.channel import Dynamics
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
+from optimize.optimum import InterruptedSolve
 from qfisynth._api.named_channel import BUILT_INS
 from qfisynth._cli.inputs import aim_given, channel_given, sensor_given, source_given
 from qfisynth._cli.values import coupling_pairs, named_times, varied_settings, whole_numbers
@@ -93,7 +94,7 @@ def qfi(args: Namespace) -> int:
     from optimize.algorithm import undefined
     from qfisynth._api.ico import gap_sentence
 
-    channel, found, refusals = channel_given(args), {}, []
+    channel, found, refusals, interruption = channel_given(args), {}, [], None
     for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
         if not args.family and (reason := undefined(channel, family)):
             _log.warning("%s is left out. %s", FAMILIES[family].title, reason)
@@ -105,8 +106,9 @@ def qfi(args: Namespace) -> int:
                 found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
             for warning in caught:
                 _log.warning("%s", warning.message)
-            if found[family]._interrupted:
-                break
+        except InterruptedSolve as error:
+            found[family], interruption = error.optimum, error
+            break
         except TooLargeError as error:
             refusals.append(error)
     if not found:
@@ -119,8 +121,8 @@ def qfi(args: Namespace) -> int:
         for k, o in found.items()
     ]
     _show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
-    if any(own._interrupted for own in found.values()):
-        raise KeyboardInterrupt
+    if interruption:
+        raise interruption
     if "ico" in found and all(own.upper <= own.lower * (1 + 1e-5) for own in found.values()):
         gap = gap_sentence(found["sup"].qfi, found["ico"].qfi) if "sup" in found else "Sup has one."
         _log.info("No circuit is known for ICO. %s", gap)

@@ -8,6 +8,7 @@ from typing import Any
 import qfisynth as qs
 from optimize.channel import Dynamics
 from optimize.channel.built_in import RateCurve
+from optimize.channel.dynamics import curve_of, origins_of
 from optimize.errors import InputError
 from qfisynth._api.named_channel import (
     Source,
@@ -35,11 +36,11 @@ def channel_given(args: Namespace) -> Dynamics:
             raise InputError("name a channel, or give --backend and a delay such as --process 50us")
         times = [_seconds(own, args, None) for own in waits]
         longest = qs.channels.from_backend(args.backend, args.probe_qubit, t=max(times))
-        qubit = longest._origins[0].qubit
+        qubit = origins_of(longest)[0].qubit
         return qs.sequence(qs.channels.from_backend(args.backend, qubit, t=t) for t in times)
     channel = channel_of(source_given(args))
     for entry in channel.entries:
-        for note in entry.notes if isinstance(entry._curve, RateCurve) else ():
+        for note in entry.notes if isinstance(curve_of(entry), RateCurve) else ():
             _log.info("%s: %s", entry.name, note)
     return channel
 
@@ -100,7 +101,9 @@ def _seconds(text: str, args: Namespace, channel: Dynamics | None) -> float:
     if unit == "s":
         return number
     qubit = args.probe_qubit
-    qubit = channel._origins[0].qubit if qubit is None and channel and channel._origins else qubit
+    qubit = (
+        origins_of(channel)[0].qubit if qubit is None and channel and origins_of(channel) else qubit
+    )
     if args.backend is None or (unit != "dt" and qubit is None):
         raise InputError(f"--process {text} needs --backend and --probe-qubit")
     device = as_device(args.backend)

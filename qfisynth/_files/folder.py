@@ -9,6 +9,7 @@ import numpy as np
 from circuits.conditions import Conditions
 from circuits.record import Record
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start, steps_of
 from optimize.errors import InputError
 from optimize.linalg import norm
 from qfisynth._files.atomic import require_writable, write_atomically
@@ -58,7 +59,9 @@ def require_free(
         raise InputError(
             f"{folder / present[0]} exists, and is not from a design; {remedy}"
         ) from None
-    parts = ([own._start, *itertools.chain(*own._steps)] for own in (old.channel, channel))
+    parts = (
+        [environment_start(own), *itertools.chain(*steps_of(own))] for own in (old.channel, channel)
+    )
     pairs = itertools.zip_longest(*parts, fillvalue=np.zeros(0))
     same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)
     same = same and old.conditions.aim == conditions.aim

@@ -7,7 +7,7 @@ import numpy as np
 from optimize.channel import Channel, Dynamics
 from optimize.channel.built_in import RateCurve
 from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
-from optimize.channel.dynamics import Origin
+from optimize.channel.dynamics import Origin, curve_of, origin_of, wear_of
 from optimize.channel.environment import as_state, require_factor
 from optimize.channel.operators import as_operators, exact_kraus
 from optimize.channel.sequence import joined_entries
@@ -19,14 +19,14 @@ _CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "ra
 def channel_data(channel: Dynamics) -> dict[str, Any]:
     if not isinstance(channel, Channel):
         return {"name": channel.name, "entries": list(map(channel_data, channel.entries))}
-    curve = channel._curve
+    curve = curve_of(channel)
     kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
-    kept = {"environment": channel.environment, "wear": channel._wear}
+    kept = {"environment": channel.environment, "wear": wear_of(channel)}
     return {
         **{key: getattr(channel, key) for key in ("kraus", "derivative", "phi", "name", "notes")},
         **({} if channel.environment is None else kept),
         "curve": kind and {"kind": kind, **vars(curve)},
-        "origin": channel._origin,
+        "origin": origin_of(channel),
     }
 
 

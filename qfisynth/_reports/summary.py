@@ -8,10 +8,12 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.estimation.digits import to_precision
 from circuits.record import Record
+from optimize.channel.dynamics import caveats_of
 from optimize.families import FAMILIES
 from qfisynth._reports.comparison import baseline_rows, comparison, verdict
 from qfisynth._reports.tables import Rows
 from synth.gates import cnot_count
+from synth.noise import memory_infidelity
 
 REPORT_VERSION = 1
 _SWITCH_NOTE = (
@@ -63,7 +65,7 @@ def summary(record: Record) -> dict[str, Any]:
         "layout": list(plan.layout) or None,
         "notes": [
             *record.channel.notes,
-            *record.channel._caveats(plan.uses),
+            *caveats_of(record.channel, plan.uses),
             *record.notes,
             *[_SWITCH_NOTE] * plan.switched,
             *[_MEMORY_NOTE] * (record.channel.environment is not None),
@@ -86,7 +88,7 @@ def _conditions(record: Record) -> dict[str, Any]:
     own = record.conditions
     errors = own.errors and {
         **{name: getattr(own.errors, name) for name in ("cnot", "gate", "readout")},
-        "memory_infidelity": own.errors._memory_infidelity,
+        "memory_infidelity": memory_infidelity(own.errors),
     }
     return {
         "errors": errors,

@@ -19,6 +19,7 @@ from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
 from circuits.record import Record
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
@@ -234,7 +235,9 @@ class Design:
             raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
         else:
             circuit = self.teeth[tooth - 1]
-        sensing = process or self._record.conditions.process or (backend and self.channel._origins)
+        sensing = (
+            process or self._record.conditions.process or (backend and origins_of(self.channel))
+        )
         waits = bool(sensing) and waits_in_slot(circuit)
         if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
@@ -311,7 +314,7 @@ class Design:
         estimate = bench.estimator.estimate(vector)
         for warning in estimate.warnings:
             _log.warning("%s", warning)
-        return replace(estimate, unit="rad/s") if self.channel._origins else estimate
+        return replace(estimate, unit="rad/s") if origins_of(self.channel) else estimate
 
     def report(self) -> dict[str, Any]:
         """Costs, Fisher informations and baselines as plain data. It runs Aer."""

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from optimize.algorithm import optimum_of
-from optimize.channel import Channel, Dynamics
+from optimize.channel import Dynamics
+from optimize.channel.dynamics import Entry
 from optimize.errors import InputError, NoRoomError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.linalg import Array
@@ -144,7 +145,7 @@ def _rounded(array: Array) -> str:
     return json.dumps((array.view(float).round(7) + 0.0).tolist())
 
 
-def _action(channel: Channel, scaled: bool) -> str:
+def _action(channel: Entry, scaled: bool) -> str:
     """The action on one generic state, rounded so that the platform's last bits do not matter."""
     levels = np.arange(channel.kraus.shape[2])
     state = np.exp(1j * levels**2) * (levels + 1)

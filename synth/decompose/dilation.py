@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_levels, steps_of
 from optimize.errors import InputError, real_number
 from optimize.linalg import Array, dagger, nearest_isometry
 from optimize.strategy import Strategy
@@ -62,13 +63,13 @@ def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
 
 def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: Dynamics) -> float:
     """The QFI that a dilation of the strategy reaches."""
-    state, steps = first_state(channel, 1), channel._steps
+    state, steps = first_state(channel, 1), steps_of(channel)
     for use in range(strategy.uses):
         if use < len(isometries):
             state = after_tooth(state, isometries[use])
         state = after_use(state, steps[use % len(steps)])
         if strategy.family == "par":  # bring the next input to the front
-            split = state.reshape(channel._levels, -1, channel.d_out, *state.shape[1:])
+            split = state.reshape(environment_levels(channel), -1, channel.d_out, *state.shape[1:])
             state = split.swapaxes(1, 2).reshape(state.shape)
     jet = last_jet(state, channel)
     switched = strategy.family in ("swi", "sup")

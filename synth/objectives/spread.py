@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import at_phi
 from optimize.errors import InputError
 from optimize.linalg import norm
 from synth.uses.pauli import transfer_links
@@ -21,13 +22,13 @@ def spread_channels(channel: Dynamics, uses: int, spread: float) -> list[Dynamic
     if not spread:
         return [channel]
     try:
-        ends = [channel._at(channel.phi + sign * spread) for sign in (-1, 1)]
+        ends = [at_phi(channel, channel.phi + sign * spread) for sign in (-1, 1)]
     except InputError as error:
         raise InputError(f"the spread leaves the channel's range: {error}") from None
     jets = (jet for own in (channel, *ends) for jet in transfer_links(own).maps)
     rate = max(norm(jet[1]) / norm(jet[0]) for jet in jets)
     side = min(_MOST, max(_FEWEST, math.ceil(2 * rate * uses * spread / _PHASE_STEP)))
-    return [channel._at(channel.phi + spread * k / side) for k in range(-side, side + 1)]
+    return [at_phi(channel, channel.phi + spread * k / side) for k in range(-side, side + 1)]
 
 
 def harmonic_mean(values: Iterable[float]) -> float:

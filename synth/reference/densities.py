@@ -6,6 +6,7 @@ It shares no simulation code with the search, which works in the Pauli basis, or
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_levels
 from optimize.linalg import Array
 from optimize.machine import require_memory
 from synth.gates import Gates, apply_gates
@@ -69,10 +70,11 @@ def _after_gates(states: Array, gates: Gates, table: ErrorTable) -> Array:
 def outcome_jet(plan: GateStrategy, readout: Gates, channel: Dynamics, table: ErrorTable) -> Array:
     """The probabilities that are read, and their derivatives."""
     require_memory(
-        200.0 * channel._levels**2 * 4 ** min(plan.width, 60), f"errors on {plan.width} qubits"
+        200.0 * environment_levels(channel) ** 2 * 4 ** min(plan.width, 60),
+        f"errors on {plan.width} qubits",
     )
     steps, table, size = qubit_steps(channel), table.among(range(plan.width)), 2**plan.width
-    states = np.zeros((channel._levels * size,) * 2 + (2,), complex)
+    states = np.zeros((environment_levels(channel) * size,) * 2 + (2,), complex)
     states[::size, ::size, 0] = 1 if channel.environment is None else channel.environment
     for use, (gates, probe) in enumerate(plan.schedule()):
         states = _after_use(_after_gates(states, gates, table), steps[use % len(steps)], probe[0])

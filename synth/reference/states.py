@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_levels, environment_start
 from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
 from synth.gates import Gate, Gates, apply_gates
@@ -49,14 +50,16 @@ def output_state(plan: GateStrategy, channel: Dynamics) -> Array:
 
 def first_state(channel: Dynamics, size: int) -> Array:
     """A state is indexed (lasting environment ⊗ system, 2, all that has been lost)."""
-    state = np.zeros((channel._levels, size, 2, len(channel._start)), complex)
-    state[:, 0, 0] = channel._start.T
+    state = np.zeros(
+        (environment_levels(channel), size, 2, len(environment_start(channel))), complex
+    )
+    state[:, 0, 0] = environment_start(channel).T
     return state.reshape(-1, *state.shape[2:])
 
 
 def last_jet(state: Array, channel: Dynamics) -> Array:
-    if channel._levels > 1:
-        split = state.reshape(channel._levels, -1, *state.shape[1:])
+    if environment_levels(channel) > 1:
+        split = state.reshape(environment_levels(channel), -1, *state.shape[1:])
         state = compressed(np.moveaxis(split, 0, 2).reshape(split.shape[1], 2, -1))
     return state.swapaxes(0, 1)
 
@@ -78,7 +81,7 @@ def _fused(gates: Gates, width: int) -> list[Gate | Array]:
 
 def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:
     """For teeth whose outputs beyond the next one's input are discarded."""
-    state, levels = first_state(channel, isometries[0].shape[1]), channel._levels
+    state, levels = first_state(channel, isometries[0].shape[1]), environment_levels(channel)
     for isometry, use in zip(isometries, itertools.cycle(qubit_steps(channel)), strict=False):
         kept = np.moveaxis(state.reshape(levels, -1, isometry.shape[1], *state.shape[1:]), 1, 3)
         state = after_tooth(compressed(kept.reshape(levels * isometry.shape[1], 2, -1)), isometry)

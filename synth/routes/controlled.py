@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import minimize
 
-from optimize.channel import Channel
+from optimize.channel.dynamics import Entry
 from optimize.linalg import Array, dagger, orthogonal_complement
 from synth.decompose.isometries import write_isometry
 from synth.decompose.unitaries import write_multiplexer
@@ -65,7 +65,7 @@ def _loss(x: Array, jet: Array, levels: int, uses: int) -> tuple[float, Array]:
 
 
 def controlled_plan(
-    channel: Channel, uses: int, qubits: int, ceiling: float, seed: int, stopped: Callable[[], bool]
+    channel: Entry, uses: int, qubits: int, ceiling: float, seed: int, stopped: Callable[[], bool]
 ) -> tuple[GateStrategy, float]:
     """For a qubit channel, with a QFI that the plan reaches. The flag is qubit 1."""
     levels, rng = 2 ** (qubits - 2), np.random.default_rng(seed)

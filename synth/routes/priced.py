@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start, period_of
 from optimize.channel.kraus import horizontal
 from optimize.errors import InputError
 from optimize.linalg import norm
@@ -98,8 +99,8 @@ class Problem:
         """Found for all values of φ at once, so that they share the environment's components."""
         channel = self.channels[0]
         steps = [step for own in self.channels for step in qubit_steps(own)]
-        maps, start, trace = hidden_components(steps, channel._start)
-        maps = in_pauli_basis(maps.reshape(len(self.channels), channel._period, *maps.shape[1:]))
+        maps, start, trace = hidden_components(steps, environment_start(channel))
+        maps = in_pauli_basis(maps.reshape(len(self.channels), period_of(channel), *maps.shape[1:]))
         return Hidden(maps.swapaxes(0, 1), start, trace)
 
     def task(self, uses: int) -> Task:

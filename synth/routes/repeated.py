@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import is_plain, period_of
 from optimize.machine import require_memory
 from synth.budget import Budget
 from synth.gates import Gate
@@ -104,7 +105,7 @@ class _Long:
         )
 
     def seed(self, shape: _Shape, pool: WalkerPool) -> Train:
-        uses = in_step(SEED_USES, self.problem.uses, self.problem.channel._period)
+        uses = in_step(SEED_USES, self.problem.uses, period_of(self.problem.channel))
         task = self.task(shape, [1] * uses)
         teeth = [(min(shape.cnots, 2 * shape.qubits), shape.qubits)] + [
             (shape.cnots, shape.qubits)
@@ -115,7 +116,7 @@ class _Long:
 
     def lengthened(self, shape: _Shape, train: Train, pool: WalkerPool) -> Iterator[Train]:
         problem, tasks = self.problem, partial(self.task, shape)
-        period, effort = problem.channel._period, problem.budget.effort
+        period, effort = period_of(problem.channel), problem.budget.effort
         return lengthened(train, problem.uses, period, tasks, pool, effort)
 
     def qfi(self, train: Train) -> float:
@@ -149,7 +150,7 @@ def search_long(
 
     If the optimum is `known`, one more qubit is tried before the tolerance is given up.
     """
-    probe, period = probe_qubits(channel), channel._period
+    probe, period = probe_qubits(channel), period_of(channel)
     usual = probe + _SPARE + known
     qubits = min(budget.max_qubits or usual, probe + _MOST_SPARE)
     long = _Long(IdealProblem(channel, uses, "seq", replace(budget, max_qubits=qubits)), ceiling)
@@ -167,7 +168,7 @@ def search_long(
         controlled = None
         with until_interrupt(pool, keeps=True):
             free = budget.max_cnots is None and budget.coupling_map is None
-            simple = channel._plain and channel.d_in == channel.d_out == 2
+            simple = is_plain(channel) and channel.d_in == channel.d_out == 2
             if free and simple and qubits >= _CONTROLLED_QUBITS:
                 controlled = controlled_plan(
                     channel.entries[0], uses, qubits, ceiling(uses), budget.seed, pool.stopped

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_levels, environment_start, operators_at, steps_of
 from optimize.linalg import Array
 from synth.gates import qubits_for
 
@@ -13,7 +14,7 @@ def probe_qubits(channel: Dynamics) -> int:
 
 def memory_qubits(channel: Dynamics) -> int:
     """Those that hold the environment from use to use."""
-    return qubits_for(channel._levels)
+    return qubits_for(environment_levels(channel))
 
 
 def qubit_steps(channel: Dynamics) -> list[Array]:
@@ -23,9 +24,9 @@ def qubit_steps(channel: Dynamics) -> list[Array]:
     That records that a level was unused, so a circuit can gain nothing by sending amplitude around
     the channel.
     """
-    size, levels, steps = 2 ** probe_qubits(channel), channel._levels, []
+    size, levels, steps = 2 ** probe_qubits(channel), environment_levels(channel), []
     d_in, d_out = channel.d_in, channel.d_out
-    for step in channel._steps:
+    for step in steps_of(channel):
         rank = step.shape[1]
         padded = np.zeros((2, rank + (d_in < size), levels, size, levels, size), complex)
         padded[:, :rank, :, :d_out, :, :d_in] = step
@@ -37,9 +38,9 @@ def qubit_steps(channel: Dynamics) -> list[Array]:
 
 def qubit_kraus(channel: Dynamics, phi: float) -> list[Array]:
     """Each entry's operators on the probe's qubits and then the environment's."""
-    size, levels, stacks = 2 ** probe_qubits(channel), channel._levels, []
+    size, levels, stacks = 2 ** probe_qubits(channel), environment_levels(channel), []
     whole = size << memory_qubits(channel)
-    for step in qubit_steps(channel._still(phi)):
+    for step in qubit_steps(operators_at(channel, phi)):
         kraus = np.zeros((step.shape[1], whole, whole), complex)
         kraus[0] = np.eye(whole)  # on levels of the environment that are never reached
         kraus[:, : levels * size, : levels * size] = step[0].reshape(-1, *[levels * size] * 2)
@@ -57,5 +58,5 @@ def stinespring(channel: Dynamics, phi: float) -> list[Array]:
 
 def environment_state(channel: Dynamics) -> Array:
     """The environment's first state, purified and on qubits, indexed (purifier, environment)."""
-    start = channel._start
+    start = environment_start(channel)
     return np.pad(start, [(0, 2 ** qubits_for(size) - size) for size in start.shape])

@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start, is_plain
 from optimize.channel.symmetry import find_frame
 from optimize.linalg import Array, dagger
 from synth.gates import qubits_for
@@ -50,18 +51,20 @@ class Use:
 
 def plain_use(channel: Dynamics) -> Use:
     steps = qubit_steps(channel)
-    return Use(steps, channel._start, 1.0, np.eye(steps[0].shape[3]), np.eye(steps[0].shape[3]))
+    return Use(
+        steps, environment_start(channel), 1.0, np.eye(steps[0].shape[3]), np.eye(steps[0].shape[3])
+    )
 
 
 def simplest_use(channel: Dynamics) -> Use:
     """Only the frame of equal qubit uses is taken, since its change merges into one-qubit gates."""
-    if (channel.d_in, channel.d_out) != (2, 2) or not channel._plain:
+    if (channel.d_in, channel.d_out) != (2, 2) or not is_plain(channel):
         return plain_use(channel)
     if not (frame := find_frame(channel.entries[0], reduce=True)).real:
         return plain_use(channel)
     step = (frame.jet.T * [1, frame.scale]).transpose(3, 0, 1, 2)[:, :, None, :, None]
     sign = -1.0 if frame.field == "symmetric" else 1.0
-    return Use([step], channel._start, sign, frame.basis_in, dagger(frame.basis_out))
+    return Use([step], environment_start(channel), sign, frame.basis_in, dagger(frame.basis_out))
 
 
 @lru_cache(maxsize=16)

@@ -8,6 +8,7 @@ from functools import cache, reduce
 import numpy as np
 
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start
 from optimize.linalg import PAULIS, Array
 from synth.gates import qubits_for
 from synth.uses.embedding import qubit_steps
@@ -33,7 +34,7 @@ def in_pauli_basis(maps: Array) -> Array:
 
 def transfer_links(channel: Dynamics) -> Hidden:
     """The uses and their derivatives, as `Hidden` has them, but with transfer matrices."""
-    hidden = hidden_components(qubit_steps(channel), channel._start)
+    hidden = hidden_components(qubit_steps(channel), environment_start(channel))
     return hidden._replace(maps=in_pauli_basis(hidden.maps))
 
 

@@ -15,6 +15,7 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qfisynth as qs
+from optimize.channel.dynamics import origin_of
 
 MANILA = FakeManilaV2()
 
@@ -99,7 +100,7 @@ def test_the_best_qubits_are_chosen():
 
 
 def test_a_process_that_is_not_the_channel(sensor, damping, caplog):
-    sensor.circuit(process=wait(sensor.channel._origin.seconds))
+    sensor.circuit(process=wait(origin_of(sensor.channel).seconds))
     assert "not the design's channel" not in caplog.text
     made = qs.design(damping, 1, backend=MANILA, process=wait(1e-6), probe_qubit=0, effort=0.05)
     assert any("not the design's channel" in note for note in made.notes)

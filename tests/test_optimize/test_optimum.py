@@ -9,7 +9,7 @@ from pytest import approx
 import qfisynth as qs
 from optimize import algorithm
 from optimize.channel import symmetry
-from optimize.channel.process import Process
+from optimize.channel.run import Run
 from optimize.channel.symmetry import find_frame
 from optimize.families import FAMILIES
 from optimize.sdp import solvers
@@ -157,7 +157,7 @@ def test_strategy_is_valid_and_optimal(family, name):
 @pytest.mark.parametrize("solve", [interior.solve, direct.solve])
 def test_bracket_holds_when_the_solver_stops_early(family, solve):
     channel = SYMMETRIC["tilted"]
-    process = Process.of(channel, 2, tied=family == "swi")
+    process = Run.of(channel, 2, tied=family == "swi")
     program = FAMILIES[family].formulate(process).program
     true, widths = qfi(channel, 2, family, solver="scs") / (4 * process.scale**2), []
     for iterations in (1, 2, 4):
@@ -172,7 +172,7 @@ def test_bracket_holds_when_the_solver_stops_early(family, solve):
 @pytest.mark.parametrize("family", ALL)
 def test_bracket_holds_for_nonsense(family):
     channel, rng = qs.channels.random(2), np.random.default_rng(0)
-    process = Process.of(channel, 2, reduce=False)
+    process = Run.of(channel, 2, reduce=False)
     program = FAMILIES[family].formulate(process).program
     bracket = Bracket(program)
     junk = tuple(5 * rng.normal(size=(block.rows,) * 2) for block in program.blocks)

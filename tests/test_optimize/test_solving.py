@@ -76,9 +76,13 @@ def ctrl_c(monkeypatch):
     assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
 
 
-def test_ctrl_c_returns_the_bracket_so_far(ctrl_c):
-    with pytest.warns(RuntimeWarning, match="interrupted"):
-        found = qs.optimal_qfi(RANDOM, 3)
+def test_ctrl_c_ends_the_callers_loop_and_keeps_the_bracket(ctrl_c):
+    finished = []
+    with pytest.raises(KeyboardInterrupt, match="bracket so far") as caught:
+        for _ in range(2):
+            finished.append(qs.optimal_qfi(RANDOM, 3))
+    found = caught.value.optimum
+    assert not finished
     assert 0.8 * found.upper < found.lower < qs.optimal_qfi(RANDOM, 3).qfi < found.upper
 
 

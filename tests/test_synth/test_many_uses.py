@@ -9,6 +9,7 @@ from pytest import approx
 import qfisynth as qs
 from circuits.simulation.verification import verify_symmetric
 from optimize.bounds import chained
+from optimize.optimum import populations_of
 from synth.decompose.dicke import dicke_plan
 from synth.reference.states import output_state, state_qfi
 from synth.routes.controlled import controlled_plan
@@ -111,7 +112,7 @@ def test_par_from_its_symmetric_state(uses, tmp_path):
 
 
 def test_the_check_of_a_symmetric_state_can_fail():
-    own = qs.optimal_qfi(TILTED, 6, "par")._populations
+    own = populations_of(qs.optimal_qfi(TILTED, 6, "par"))
     plan = dicke_plan(own)
     assert verify_symmetric(plan, own, 1).passed
     for other in own._replace(shares=own.shares[::-1]), own._replace(basis=np.eye(2)):

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optimize.channel.dynamics import Dynamics
+from optimize.channel.dynamics import Dynamics, environment_levels, environment_start
 from optimize.channel.symmetry import Field, Frame, find_frame
 from optimize.linalg import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
+class Run:
     """Attributes:
     frames: One period, all of one field, with their tangents in units of one `scale`.
     start: A purification of the environment, indexed (purifier, environment).
@@ -22,19 +22,17 @@ class Process:
     start: Array
 
     @classmethod
-    def of(
-        cls, channel: Dynamics, uses: int, *, reduce: bool = True, tied: bool = False
-    ) -> "Process":
+    def of(cls, channel: Dynamics, uses: int, *, reduce: bool = True, tied: bool = False) -> "Run":
         frames = [find_frame(entry, reduce=reduce, tied=tied) for entry in channel.entries[:uses]]
-        if (levels := channel._levels) > 1:
+        if (levels := environment_levels(channel)) > 1:
             frames = [
                 own if own.jet.ndim > 4 else replace(own, jet=own.linked * np.eye(levels))
                 for own in map(Frame.complex, frames)
             ]
-        return cls.joining(frames, uses, channel._start)
+        return cls.joining(frames, uses, environment_start(channel))
 
     @classmethod
-    def joining(cls, frames: Sequence[Frame], uses: int, start: Array) -> "Process":
+    def joining(cls, frames: Sequence[Frame], uses: int, start: Array) -> "Run":
         if len({frame.field for frame in frames}) > 1:
             frames = [frame.complex() for frame in frames]
         scale = max(frame.scale for frame in frames)
