@@ -30,7 +30,7 @@ def as_gates(name, uses, qubits):
     made, seconds = timed(qs.design, getattr(qs.channels, name)(0.25), uses, max_qubits=qubits)
     check, rivals = made.verify(), made._baselines
     values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
-    most = max(sum(gate.name == "cx" for gate in tooth) for tooth in made._record.plan.teeth)
+    most = max(sum(gate.name == "cx" for gate in tooth) for tooth in made._record.strategy.teeth)
     return {"cells": [made.qubits, *(f"{value / uses:.7g}" for value in values), most, seconds]}
 
 

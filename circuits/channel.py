@@ -11,7 +11,9 @@ from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, SuperOp
+from qiskit.transpiler import Target
 
+from circuits.building.importing import on_virtual_qubits, unrolled, virtual_width
 from optimize.channel import Channel
 from optimize.channel.foreign import as_noise
 from optimize.channel.operators import MAX_DIMENSION
@@ -23,6 +25,15 @@ _log = logging.getLogger("qfisynth")
 def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Channel:
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit must be a QuantumCircuit, not a {type(circuit).__name__}")
+    circuit = unrolled("circuit", circuit)
+    if circuit.layout is not None:
+        if hasattr(noise, "noise_instructions"):  # its errors belong to the device's qubits
+            circuit, noise = _with_errors_written_out(circuit, noise), None
+        if (plain := on_virtual_qubits(circuit)).num_qubits > virtual_width(circuit):
+            raise InputError(
+                "circuit was routed through other qubits, which are no part of a channel"
+            )
+        circuit = plain
     if circuit.num_parameters != 1:
         raise InputError(f"circuit must have one parameter, not {circuit.num_parameters}")
     if "measure" in circuit.count_ops():
@@ -31,7 +42,6 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Chann
         raise InputError(
             f"circuit has {circuit.num_qubits} qubits; the limit is dimension {MAX_DIMENSION}"
         )
-    circuit = circuit.copy()
     notes: tuple[str, ...] = ()
     if hasattr(noise, "noise_instructions"):
         circuit = _in_basis_of(noise, circuit)
@@ -43,6 +53,27 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Chann
     for note in notes:
         _log.warning("%s: %s", name, note)
     return replace(channel, notes=(*channel.notes, *notes))
+
+
+def _with_errors_written_out(circuit: QuantumCircuit, model: Any) -> QuantumCircuit:
+    from circuits.devices.backends import located, simulated_device  # Aer is slow to import
+    from circuits.devices.timing import seconds_of
+    from circuits.simulation.aer import kraus_instruction
+
+    device = simulated_device("the noise model", Target(num_qubits=circuit.num_qubits), model)
+    noisy, starts = circuit.copy_empty_like(), circuit.layout.initial_index_layout(True)
+    for item, (name, qubits) in zip(circuit.data, located(circuit), strict=True):
+        noisy.append(item)
+        if name == "barrier" or (name == "delay" and qubits[0] not in starts):
+            continue
+        decay = (
+            device.idle_error(qubits[0], seconds_of(item.operation, device))
+            if name == "delay"
+            else None
+        )
+        for error in filter(None, [decay, device.gate_error(item.label or name, qubits)]):
+            noisy.append(kraus_instruction(error), item.qubits)
+    return noisy
 
 
 def _in_basis_of(model: Any, circuit: QuantumCircuit) -> QuantumCircuit:

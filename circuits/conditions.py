@@ -6,18 +6,20 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from synth.noise import Errors
+from synth.objectives.base import Objective
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """Attributes:
-    spread: φ may lie this far from the working point.
+    objective: One that was asked for by its option, such as a spread.
     backend: The calibration of the qubits in use, as plain data, so that it can be saved.
     qubits: The device's qubit for each of the circuit's, the probe first.
+    process: Its delays are in seconds, once a device has said how long they are.
     """
 
     errors: Errors | None = None
-    spread: float = 0.0
+    objective: Objective | None = None
     backend: dict[str, Any] | None = None
     qubits: tuple[int, ...] = ()
     process: tuple[QuantumCircuit, ...] | None = None
@@ -29,9 +31,14 @@ class Conditions:
     @property
     def fitted(self) -> bool:
         """Whether the aim was anything but the QFI at the working point."""
-        return self.noisy or self.spread > 0
+        return self.noisy or self.objective is not None
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keyword that asks for the objective, with its value."""
+        return {self.objective.option: self.objective.value} if self.objective else {}
 
     @property
     def aim(self) -> tuple[Any, ...]:
         """What tells one problem from another. A new calibration or new ancillas do not."""
-        return self.errors, self.spread, self.backend and self.backend["name"], self.qubits[:1]
+        return self.errors, self.options, self.backend and self.backend["name"], self.qubits[:1]

@@ -2,7 +2,10 @@
 
 import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from circuits.building.assembly import Experiment
 from circuits.setting import Setting
@@ -12,7 +15,7 @@ from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.machine import blas_threads
 from synth.baselines import ghz, ramsey
-from synth.gates import Gates
+from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
@@ -21,42 +24,59 @@ _QUICK = 1.5e7  # bytes of an SDP that takes well under a second
 
 
 class Rival(NamedTuple):
-    """Attributes:
-    fisher: Of one run.
-    setting: With the layout that it runs on.
+    """A strategy with its readout, scored on the circuit that would run.
+
+    Attributes:
+        merit: The value of the objective, for one run.
+        setting: With the layout that it runs on.
+        apart: For Ramsey, the merit if each use has a run of its own on the probe's qubit.
     """
 
-    plan: GateStrategy
-    readout: Gates
-    fisher: float
+    strategy: GateStrategy
+    merit: float
     setting: Setting
+    route: str
+    apart: float = 0.0
 
 
-def scored(
-    setting: Setting, plan: GateStrategy, readout: Gates, start: Sequence[int] = ()
+def judged(
+    setting: Setting, strategy: GateStrategy, route: str, start: Sequence[int] = ()
 ) -> Rival:
-    experiment = Experiment(plan, setting.channel, readout)
-    own = setting.holding(experiment, start)
-    return Rival(plan, readout, own.bench(experiment).merit, own)
+    experiment = Experiment(strategy, setting.channel)
+    placed = setting.holding(experiment, start)
+    return Rival(strategy, placed.bench(experiment).merit, placed, route)
 
 
 def plain_rivals(setting: Setting, uses: int) -> dict[str, Rival]:
     """Ramsey with each entry once and, for a qubit, a GHZ state with all uses."""
-    channel, size = setting.channel, probe_qubits(setting.channel)
+    size, period = probe_qubits(setting.channel), period_of(setting.channel)
     with blas_threads(1):
-        table = setting.table(setting.best_qubits(size + 1))
-        count = period_of(channel) if uses % period_of(channel) == 0 else uses
-        plain = {"ramsey": ramsey(channel, table, count)}
-        if size == 1 and uses > 1:
+        qubits = setting.best_qubits(size + 1)
+        table, channel = setting.table(qubits), setting.channel_on(qubits)
+        plain = {"ramsey": ramsey(channel, table, period if uses % period == 0 else uses)}
+        formulas_hold = setting.objective is None or isinstance(setting.objective, MeasuredFisher)
+        if size == 1 and uses > 1 and (formulas_hold or uses <= _SIMULATED_QUBITS):
             plain["ghz"] = ghz(channel, uses, table)
-        rivals = {name: Rival(*own, setting) for name, own in plain.items()}
-        for name, (plan, readout, _) in plain.items():
-            if plan.uses == 1:
-                rivals[name] = scored(setting, plan, readout)
-            elif plan.width <= _SIMULATED_QUBITS:
+        rivals = {}
+        for name, (strategy, value) in plain.items():
+            rivals[name] = Rival(strategy, value * formulas_hold, setting, name)
+            if strategy.uses == 1:
+                rivals[name] = judged(setting, strategy, name)
+            elif strategy.width <= _SIMULATED_QUBITS:
                 with contextlib.suppress(InputError):  # the device may be too small for it
-                    rivals[name] = scored(setting, plan, readout)
+                    rivals[name] = judged(setting, strategy, name)
+        if (count := plain["ramsey"][0].uses) > 1 and (setting.device or not formulas_hold):
+            each = [
+                plain_rivals(_one_entry(setting, use), 1)["ramsey"].merit
+                for use in range(min(count, period))
+            ]
+            rivals["ramsey"] = rivals["ramsey"]._replace(apart=float(np.resize(each, count).sum()))
     return rivals
+
+
+def _one_entry(setting: Setting, use: int) -> Setting:
+    process = setting.process and (setting.process[use % len(setting.process)],)
+    return replace(setting, channel=setting.channel.entries[use], process=process)
 
 
 def shorter_optima(channel: Dynamics, uses: int, family: str) -> dict[int, float]:
@@ -80,7 +100,10 @@ def baselines(
 ) -> dict[str, Any]:
     """A shorter design counts only if it takes whole periods, and so the same uses."""
     shorter = {length: value for length, value in shorter.items() if length % period == 0}
-    values = {name: own.fisher * uses / own.plan.uses for name, own in rivals.items()}
+    values = {
+        name: max(rival.merit, rival.apart) * uses / rival.strategy.uses
+        for name, rival in rivals.items()
+    }
     best = repeated(shorter, uses) if shorter else None
     return {"ramsey": values.pop("ramsey"), "ghz": None, **values, "shorter": best}
 

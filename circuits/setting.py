@@ -4,108 +4,112 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from circuits.building.assembly import Experiment, Processes, require_process
+from circuits.building.assembly import Experiment
+from circuits.building.process import Processes, require_process
 from circuits.conditions import Conditions
 from circuits.devices.backends import Device, as_device
-from circuits.devices.placement import Placement, place
-from circuits.devices.quality import best_probe, checked_qubit, error_table, links, qubits_around
-from circuits.devices.sensing import mismatch, waiting
+from circuits.devices.mismatch import mismatch
+from circuits.devices.noise import NoisyExperiment
+from circuits.devices.placement import Placement, place, probe_places
+from circuits.devices.quality import (
+    best_probe,
+    checked_qubit,
+    error_table,
+    links,
+    qubits_around,
+    usable_pairs,
+)
+from circuits.devices.sensing import channel_on, waiting, with_signals
 from circuits.devices.snapshot import device_of, snapshot_of
 from circuits.devices.timing import on_time_grid, process_seconds
 from circuits.estimation.bench import Bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
-from optimize.errors import InputError, real_number
+from optimize.errors import InputError
+from synth.gates import Pair
 from synth.noise import Errors, ErrorTable, require_errors
+from synth.objectives.base import Objective
+from synth.objectives.measured import MeasuredFisher
+from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
     """Attributes:
+    objective: One that was asked for by its option. Otherwise it is the Fisher information.
+    process: With its delays in seconds, and on the device's grid.
     probe: The device's qubit for the probe. None leaves it to the placement.
     qubits: The whole layout, if it has been fixed.
-    notes: What the user should hear about this setting.
     seconds: The length of a use, where a rate is wanted.
     """
 
     channel: Dynamics
     errors: Errors | None = None
-    spread: float = 0.0
+    objective: Objective | None = None
     device: Device | None = None
     process: Processes | None = None
     probe: int | None = None
     qubits: tuple[int, ...] = ()
-    notes: tuple[str, ...] = ()
     seconds: float | None = None
 
     @classmethod
     def checked(
         cls,
         channel: Dynamics,
+        objective: Objective | None = None,
         *,
         errors: Any = None,
-        spread: Any = None,
         backend: Any = None,
         process: Any = None,
         probe_qubit: Any = None,
     ) -> "Setting":
         errors = None if errors is None else require_errors(errors)
-        spread = 0.0 if spread is None else real_number("spread", spread, 0)
-        if process is not None:
-            process = tuple(own.copy() for own in require_process(process, probe_qubits(channel)))
+        plain = None if process is None else require_process(process, probe_qubits(channel))
         if backend is None:
             if probe_qubit is not None:
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
-            return cls(channel, errors, spread, process=process)
+            return cls(channel, errors, objective, process=plain)
         if errors is not None:
             raise InputError("a backend brings its own errors, so give one or the other")
         device, origins = as_device(backend), origins_of(channel)
+        if probe_qubit is None and getattr(process, "layout", None):
+            probe_qubit = process.layout.initial_index_layout(filter_ancillas=True)[0]
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
         if origins:
-            origin, process = (
-                origins[0],
-                process or tuple(waiting(channel, o.seconds) for o in origins),
+            plain = plain or tuple(waiting(origin.seconds) for origin in origins)
+            probe = (
+                origins[0].qubit if probe is None and origins[0].backend == device.name else probe
             )
-            probe = origin.qubit if probe is None and origin.backend == device.name else probe
-        if process is None:
-            return cls(channel, None, spread, device, None, probe)
-        process = tuple(on_time_grid(own, device) for own in process)
-        if probe is None:
-            probe = best_probe(device, max(process_seconds(own, device, 0) for own in process))
-        doubt = mismatch(process, channel, device, probe)
-        return cls(channel, None, spread, device, process, probe, notes=(doubt,) if doubt else ())
+        if plain is not None:
+            plain = tuple(on_time_grid(circuit, device) for circuit in plain)
+            if probe is None:
+                probe = best_probe(device, max(process_seconds(one, device, 0) for one in plain))
+        return cls(channel, None, objective, device, plain, probe)
 
     @classmethod
-    def remembered(cls, channel: Dynamics, own: Conditions, **given: Any) -> "Setting":
+    def remembered(cls, channel: Dynamics, saved: Conditions, **given: Any) -> "Setting":
         """What a design was made for, with whatever is given in its place."""
         given = {name: value for name, value in given.items() if value is not None}
-        if "errors" in given or not (own.backend or "backend" in given):
-            return cls.checked(
-                channel,
-                **{"errors": own.errors, "process": own.process, **given},
-                spread=own.spread,
-            )
-        probe = given.get("probe_qubit", own.qubits[0] if own.qubits else None)
+        if "errors" in given or not (saved.backend or "backend" in given):
+            options = {"errors": saved.errors, "process": saved.process, **given}
+            return cls.checked(channel, saved.objective, **options)
+        probe = given.get("probe_qubit", saved.qubits[0] if saved.qubits else None)
         if "backend" in given:
             device = as_device(given["backend"])
-        elif (probe,) == own.qubits[:1] and own.backend:
-            device = device_of(own.backend)
+        elif (probe,) == saved.qubits[:1] and saved.backend:
+            device = device_of(saved.backend)
         else:
             raise InputError("to move the probe to another qubit, name the backend too")
-        same = (
-            own.backend is not None
-            and device.name == own.backend["name"]
-            and _joined(device, own.qubits)
-        )
-        options = {
-            "process": own.process,
-            "probe_qubit": probe if same else None,
-            **given,
-            "backend": device,
-        }
-        setting = cls.checked(channel, spread=own.spread, **options)
-        return setting.on(own.qubits) if same and setting.probe == own.qubits[0] else setting
+        named = saved.backend is not None and device.name == saved.backend["name"]
+        same = named and _joined(device, saved.qubits)
+        options = {"process": saved.process, "probe_qubit": probe if same else None, **given}
+        setting = cls.checked(channel, saved.objective, **{**options, "backend": device})
+        return setting.on(saved.qubits) if same and setting.probe == saved.qubits[0] else setting
+
+    @property
+    def resets_freely(self) -> bool:
+        return self.device is None
 
     @property
     def waits(self) -> list[float]:
@@ -132,12 +136,50 @@ class Setting:
         waits = self.waits if together == 1 else [max(self.waits[:together])]
         return error_table(self.device, qubits, waits)
 
+    def pairs(self, qubits: Sequence[int]) -> tuple[Pair, ...] | None:
+        return None if self.device is None else usable_pairs(self.device, qubits)
+
+    def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
+        if self.device is None or self.process is None:
+            return self.channel
+        return channel_on(self.channel, self.device, qubits[:together])
+
+    def doubts(
+        self, strategy: GateStrategy, places: Sequence[Sequence[int]] = ()
+    ) -> tuple[str, ...]:
+        """Why the process may not be the channel, with the probes of one slot on these qubits."""
+        if self.process is None:
+            return ()
+        qubits, size = self.qubits or range(strategy.probes), strategy.probe
+        places = places or [qubits[at : at + size] for at in range(0, strategy.probes, size)]
+        channel = self.channel_on([probe[0] for probe in places], len(places))
+        return tuple(filter(None, [mismatch(self.process, channel, self.device, places)]))
+
+    def notes(self, strategy: GateStrategy) -> tuple[str, ...]:
+        """What the user should hear about a strategy in this setting, once its layout is fixed."""
+        probes, origins = self.qubits[: strategy.probes], origins_of(self.channel)
+        if not self.device or all(
+            (o.backend, (o.qubit,)) == (self.device.name, probes) for o in origins
+        ):
+            return self.doubts(strategy)
+        moved = (
+            f"the channel and its QFI are those of qubit {origins[0].qubit} of "
+            f"{origins[0].backend}; in the Fisher information each probe has its own qubit's, here "
+            f"{', '.join(map(str, probes))} of {self.device.name}"
+        )
+        return (*self.doubts(strategy), *[moved] * (self.channel_on(probes) is not self.channel))
+
     def on(self, qubits: Sequence[int]) -> "Setting":
         """With the layout fixed, and no other qubit of the device left to route through."""
         if self.device is None:
             return self
         device = device_of(snapshot_of(self.device, qubits))
         return replace(self, device=device, probe=qubits[0], qubits=tuple(qubits))
+
+    def with_stand_ins(self) -> "Setting":
+        """For a simulator, which feels no signal during a delay."""
+        process = self.process and with_signals(self.process, self.channel, self.device)
+        return replace(self, process=process)
 
     def holding(self, experiment: Experiment, start: Sequence[int] = ()) -> "Setting":
         """With a layout for the whole experiment, which begins with `start`."""
@@ -154,17 +196,21 @@ class Setting:
     @property
     def conditions(self) -> Conditions:
         backend = None if self.device is None else snapshot_of(self.device, self.qubits)
-        return Conditions(self.errors, self.spread, backend, self.qubits, self.process)
+        return Conditions(self.errors, self.objective, backend, self.qubits, self.process)
 
     def placed(self, experiment: Experiment) -> Placement | None:
-        if self.device is None:
+        if (device := self.device) is None:
             return None
-        return place(
-            replace(experiment, process=self.process), self.device, self.probe, self.qubits
-        )
+        process = self.process and tuple(on_time_grid(one, device, "dt") for one in self.process)
+        return place(replace(experiment, process=process), device, self.probe, self.qubits)
 
     def bench(self, experiment: Experiment) -> Bench:
-        return Bench(experiment, self.placed(experiment) or self.errors, self.spread)
+        objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
+        if (placement := self.placed(experiment)) is None:
+            return Bench(experiment, self.errors, objective, self.doubts(strategy))
+        noisy = NoisyExperiment(placement)
+        doubts = self.doubts(strategy, probe_places(noisy.circuit, strategy))
+        return Bench(experiment, noisy, objective, doubts)
 
 
 def _joined(device: Device, qubits: Sequence[int]) -> bool:

@@ -3,12 +3,10 @@
 All take `phi`, `t`, `noise_first`, and `estimate`: the name of the setting that is unknown.
 """
 
-from dataclasses import replace
 from typing import Any
 
 from optimize.channel import Channel
 from optimize.channel.built_in import built_in
-from optimize.channel.dynamics import Origin
 from optimize.errors import InputError, real_number
 
 __all__ = [
@@ -181,23 +179,23 @@ def from_circuit(
 def from_backend(backend: Any, qubit: int | None = None, *, t: float, phi: float = 0.0) -> Channel:
     """A backend's qubit, by default its best, waiting for t seconds. φ is its detuning in rad/s.
 
+    The wait turns the qubit as `rz(φt)` does. With |1⟩ the upper level, φ is then the drive's
+    frequency minus the qubit's.
+
     The time is put on the device's grid. A design for this channel and the backend needs neither a
     process nor a probe qubit.
     """
     from circuits.devices.backends import as_device  # Qiskit is slow to import
     from circuits.devices.quality import best_probe, checked_qubit
-    from circuits.devices.timing import steps_for
+    from circuits.devices.sensing import qubit_channel
+    from circuits.devices.timing import snapped
 
     device, t = as_device(backend), real_number("t", t, 0)
     qubit = best_probe(device, t) if qubit is None else checked_qubit("qubit", qubit, device)
     if qubit not in device.coherence:
         raise InputError(f"{device.name} gives neither T1 nor T2 for qubit {qubit}")
-    if not (t := steps_for(t, device) * device.dt if device.dt else t):
+    if not (t := snapped(t, device)):
         raise InputError(f"t is in seconds, and must be at least one time step of {device.name}")
     if t > 100 * (t2 := device.coherence[qubit][1]):
         raise InputError(f"t is in seconds, and {t:.3g} s leaves nothing of a T2 of {t2:.3g} s")
-    name, origin = (
-        f"{device.name} qubit {qubit} for {1e6 * t:.6g} us",
-        Origin(device.name, qubit, t),
-    )
-    return replace(relaxation(*device.coherence[qubit], t=t, phi=phi), name=name, _origin=origin)
+    return qubit_channel(device, qubit, t, phi)

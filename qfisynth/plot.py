@@ -111,7 +111,7 @@ def growth(
     rivals = [plain_rivals(Setting(channel), count) for count in counts]
     for name in ("ramsey", "ghz"):
         runs = [(n, own[name]) for n, own in zip(counts, rivals, strict=True) if name in own]
-        values = [own.fisher * n / own.plan.uses for n, own in runs]
+        values = [own.merit * n / own.strategy.uses for n, own in runs]
         if runs:
             axes.plot([n for n, _ in runs], values, label=TITLES[name], **_BASELINES[name])
     return _finished(axes, "uses", path)
@@ -119,19 +119,23 @@ def growth(
 
 def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | None = None) -> Axes:
     """The information against the number of CNOTs, with the optima and the baselines."""
+    from qfisynth._results.frontier import is_fitted, points_of
+
     if not hasattr(designs, "optima"):
         raise InputError("designs must be the result of qfisynth.frontier")
-    axes, ideal = _axes(ax, path, (7, 3.6)), ", no errors" * designs._fitted
+    axes, ideal = _axes(ax, path, (7, 3.6)), ", no errors" * is_fitted(designs)
     for family, value in reversed(designs.optima.items()):
         label = f"best {FAMILIES[family].title}{ideal}"
         axes.axhline(value, label=label, linewidth=1.2, **_STYLES[family])
     label = f"{FAMILIES[designs[0].family].title} circuits"
-    axes.step(*zip(*designs._points(), strict=True), "o-", where="post", color="black", label=label)
+    axes.step(
+        *zip(*points_of(designs), strict=True), "o-", where="post", color="black", label=label
+    )
     for name, level in designs.baselines.items():
         if level is not None and name in _BASELINES:
             axes.axhline(level, label=TITLES[name], **_BASELINES[name])
     axes.set(xlabel="CNOTs, with the readout's", ylabel="measured Fisher information")
-    return _finished(axes, "CNOTs", path, labelled=designs._fitted, beside=True)
+    return _finished(axes, "CNOTs", path, labelled=is_fitted(designs), beside=True)
 
 
 def circuit(

@@ -9,8 +9,9 @@ from scipy.optimize import minimize
 
 from optimize.channel import Dynamics
 from optimize.linalg import PAULIS, Array, norm
-from synth.gates import Gate, Gates, u3_matrix
+from synth.gates import Gate, u3_matrix
 from synth.noise import ErrorTable
+from synth.reference.fisher import Distribution
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS, reading, transfer_jets, transfer_links
@@ -46,9 +47,7 @@ def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
     return Gate("u3", (qubit,), (-float(theta), 0.0, -float(phi)))
 
 
-def ramsey(
-    channel: Dynamics, table: ErrorTable, uses: int = 1
-) -> tuple[GateStrategy, Gates, float]:
+def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStrategy, float]:
     """No CNOT: each use has a probe of its own, prepared and measured along its best axes.
 
     The information is that of each use in a run of its own.
@@ -60,8 +59,8 @@ def ramsey(
         for qubit, (a, b, c, d) in enumerate(angles.reshape(size, 4).tolist(), use * size):
             tooth.append(Gate("u3", (qubit,), (a, b, 0.0)))
             readout.append(_turned_to_z(c, d, qubit))
-    plan = GateStrategy("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
-    return plan, tuple(readout), total
+    strategy = GateStrategy("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
+    return strategy.with_readout(tuple(readout)), total
 
 
 def _ramsey_angles(jet: Array, size: int, table: ErrorTable) -> tuple[float, Array]:
@@ -72,14 +71,13 @@ def _ramsey_angles(jet: Array, size: int, table: ErrorTable) -> tuple[float, Arr
         angles = list(enumerate(x.reshape(size, 4)))[::-1]
         state = reduce(np.kron, [_direction(a, b, 1 - table.gate[q]) for q, (a, b, _, _) in angles])
         effects = reduce(np.kron, [_effects(c, d, table, q) for q, (_, _, c, d) in angles])
-        chances, slopes = jet @ state @ effects.T
-        return float((slopes**2 / (np.abs(chances) + _FLOOR)).sum())
+        return Distribution(*(jet @ state @ effects.T)).fisher(_FLOOR)
 
     value, angles = _best_angles(fisher, 4 * size)
     return value * scale**2, angles
 
 
-def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, Gates, float]:
+def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, float]:
     """A chain of CNOTs, the same gates on each qubit probe, and the information in the parity.
 
     Every qubit has the errors of the table's first, and every CNOT those of its best pair.
@@ -119,4 +117,4 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
         *(Gate("u3", (qubit,), tuple(x[:3].tolist())) for qubit in range(uses)),
     )
     readout = tuple(_turned_to_z(x[3], x[4], qubit) for qubit in range(uses))
-    return GateStrategy("par", uses, 1, uses, (tooth,)), readout, value * scale**2
+    return GateStrategy("par", uses, 1, uses, (tooth,), readout=readout), value * scale**2

@@ -1,5 +1,6 @@
 """The limits that a user puts on a circuit and on the search for it."""
 
+import itertools
 import math
 import time
 from collections.abc import Sequence
@@ -7,7 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from optimize.errors import InputError, real_number, whole_number
+from synth.gates import relabelled
 from synth.strategy import GateStrategy
+
+INTERRUPTED = "the search was interrupted"
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,20 @@ class Budget:
     def limits_circuit(self) -> bool:
         return (self.max_cnots, self.max_qubits, self.coupling_map) != (None, None, None)
 
+    @property
+    def most_cnots(self) -> int:
+        return 10**9 if self.max_cnots is None else self.max_cnots
+
     def deadline(self) -> float:
         return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
 
-    def admits(self, plan: GateStrategy) -> bool:
-        pairs = {gate.qubits for tooth in plan.teeth for gate in tooth if gate.name == "cx"}
+    def admits(self, strategy: GateStrategy) -> bool:
+        places = strategy.layout or range(strategy.width)
+        gates = relabelled(itertools.chain(*strategy.teeth), places)
+        pairs = {gate.qubits for gate in gates if gate.name == "cx"}
         return (
-            (self.max_cnots is None or plan.cnots <= self.max_cnots)
-            and (self.max_qubits is None or plan.width <= self.max_qubits)
+            (self.max_cnots is None or strategy.cnots <= self.max_cnots)
+            and (self.max_qubits is None or strategy.width <= self.max_qubits)
             and (self.coupling_map is None or pairs <= set(self.coupling_map))
         )
 

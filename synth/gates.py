@@ -21,6 +21,7 @@ class Gate(NamedTuple):
 
 
 Gates = tuple[Gate, ...]
+Pair = tuple[int, int]  # the control and the target of a CNOT
 
 
 def cnot_count(gates: Iterable[Gate]) -> int:
@@ -64,6 +65,8 @@ def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
         if gate.name == "cx":
             control, target = gate.qubits
             result = result[index ^ ((index >> control & 1) << target)]
+        elif gate.name != "u3":
+            raise ValueError(f"{gate.name} is no unitary gate")
         else:
             pairs = result.reshape(-1, 2, result.shape[1] << gate.qubits[0])
             result = (u3_matrix(*gate.angles) @ pairs).reshape(result.shape)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -95,14 +95,14 @@ class ErrorTable:
 
     Attributes:
         cnot: A symmetric matrix.
-        memory: Kraus operators for the time of a use. Where uses differ in length, they take turns.
+        idle: Kraus operators for the time of a use. Where uses differ in length, they take turns.
         pause: Kraus operators for the time of a CNOT between other qubits, if that counts.
     """
 
     gate: Array
     cnot: Array
     readout: Array
-    memory: tuple[tuple[Array, ...], ...]
+    idle: tuple[tuple[Array, ...], ...]
     pause: tuple[Array, ...] = ()
 
     @classmethod
@@ -120,18 +120,27 @@ class ErrorTable:
 
     def among(self, qubits: Sequence[int]) -> "ErrorTable":
         own = list(qubits)
-        *memory, pause = (
-            tuple(noise[q] for q in own if noise) for noise in (*self.memory, self.pause)
-        )
+        *idle, pause = (tuple(noise[q] for q in own if noise) for noise in (*self.idle, self.pause))
         return ErrorTable(
-            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], tuple(memory), pause
+            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], tuple(idle), pause
         )
 
 
-class Durations(NamedTuple):
-    """Seconds for a CNOT, a one-qubit gate, the readout, and the reset before the next run."""
+class Noise(Protocol):
+    """What a search needs to know of the hardware. Qubits are named as the hardware names them."""
 
-    cnot: float = 0.0
-    gate: float = 0.0
-    readout: float = 0.0
-    reset: float = 0.0
+    @property
+    def resets_freely(self) -> bool:
+        """Whether a qubit can be reset in mid-circuit, at no cost in time or error."""
+
+    def best_qubits(self, count: int) -> list[int]:
+        """The probe's first. There may be fewer than `count`."""
+
+    def table(self, qubits: Sequence[int], together: int = 1) -> ErrorTable:
+        """The errors of these qubits, where so many uses run together."""
+
+    def pairs(self, qubits: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
+        """The places in `qubits` that a CNOT may join, or None for all."""
+
+    def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
+        """What the probes really pass through, if they are the first of these qubits."""

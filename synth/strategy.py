@@ -1,8 +1,42 @@
-"""A strategy as gates."""
+"""A strategy as gates, and the steps of one run of it, which every simulator and exporter reads."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from synth.gates import Gates, cnot_count
+from synth.gates import Gate, Gates, cnot_count
+
+
+class Slot(NamedTuple):
+    """A pause in which the channel acts. The uses of Par share one.
+
+    Attributes:
+        uses: The number of each use, from 0, and the qubits that it acts on.
+        idle: The qubits that only wait.
+    """
+
+    uses: tuple[tuple[int, range], ...]
+    idle: range
+
+
+class Switch(NamedTuple):
+    """A SWITCH opens by superposing the orders, and closes by sorting the uses' environments."""
+
+    opens: bool
+
+
+class Measure(NamedTuple):
+    """Bit k of the outcome is read from qubit k."""
+
+    qubits: range
+
+
+Step = Gate | Slot | Switch | Measure
+
+
+def unknown_step(step: object) -> TypeError:
+    """For a reader to raise. A step that was skipped would make every result wrong."""
+    return TypeError(f"{step!r} is no step that this reader knows")
 
 
 @dataclass(frozen=True)
@@ -11,6 +45,7 @@ class GateStrategy:
 
     Tooth k runs before use k. Par has one tooth, and a probe of its own for each use. SWI has
     gates in its first tooth only. Under a coupling map, `layout` names each qubit's place in it.
+    If there is a `readout`, those gates follow the last use, and then all qubits are measured.
     """
 
     family: str
@@ -19,6 +54,7 @@ class GateStrategy:
     width: int
     teeth: tuple[Gates, ...]
     layout: tuple[int, ...] = ()
+    readout: Gates | None = None
 
     @property
     def cnots(self) -> int:
@@ -42,14 +78,34 @@ class GateStrategy:
         """The SWITCH has one control qubit for each pair of uses."""
         return self.uses * (self.uses - 1) // 2 if self.switched else 0
 
-    def schedule(self) -> list[tuple[Gates, range]]:
-        """For each use, the gates that come before it and the qubits that it acts on."""
-        if self.family != "par":
-            return [(tooth, range(self.probe)) for tooth in self.teeth]
-        return [
-            (() if use else self.teeth[0], range(use * self.probe, (use + 1) * self.probe))
-            for use in range(self.uses)
-        ]
+    @property
+    def system(self) -> int:
+        """The qubits of the teeth, and the SWITCH's controls after them."""
+        return self.width + self.controls
+
+    @property
+    def total_cnots(self) -> int:
+        return self.cnots + cnot_count(self.readout or ())
+
+    def with_readout(self, gates: Gates | None) -> "GateStrategy":
+        return replace(self, readout=gates)
+
+    def steps(self) -> Iterator[Step]:
+        idle = range(self.probes, self.system)
+        if self.switched:
+            yield Switch(opens=True)
+        for number, tooth in enumerate(self.teeth):
+            yield from tooth
+            if self.family == "par":
+                firsts = enumerate(range(0, self.probes, self.probe))
+                yield Slot(tuple((use, range(at, at + self.probe)) for use, at in firsts), idle)
+            else:
+                yield Slot(((number, range(self.probe)),), idle)
+        if self.switched:
+            yield Switch(opens=False)
+        if self.readout is not None:
+            yield from self.readout
+            yield Measure(range(self.system))
 
 
 def switch_pairs(uses: int) -> list[tuple[int, int]]:

@@ -104,6 +104,8 @@ def noisy_fisher(design, errors, phi=None):
                 state = state.evolve(Kraus(list(design.channel.kraus_at(at))), qubits)
                 for other in range(probes, circuit.num_qubits) if qubits[0] == 0 else ():
                     state = state.evolve(Kraus(list(errors.memory)), [other])
+            elif item.name == "reset":
+                state = state.reset(qubits)
             elif item.name != "measure":
                 state = mixed = state.evolve(item.operation, qubits)
                 for qubit in qubits:

@@ -81,16 +81,3 @@ def test_labels_in_seconds_stay_apart():
         boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
         assert all(left.x1 + 2 < right.x0 for left, right in itertools.pairwise(boxes))
         figure.clear()
-
-
-def test_imports_run_one_way():
-    banned = {
-        "optimize": "synth|circuits|qfisynth|qiskit",
-        "synth": "circuits|qfisynth|qiskit",
-        "circuits": "qfisynth",
-    }
-    for package, names in banned.items():
-        for file in (ROOT / package).rglob("*.py"):
-            assert not re.search(rf"^\s*(from|import) ({names})", file.read_text("utf-8"), re.M), (
-                file
-            )

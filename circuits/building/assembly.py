@@ -1,7 +1,6 @@
 """Put teeth, uses, SWITCH and readout together as a Qiskit circuit."""
 
-import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,19 +9,19 @@ from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegis
 from qiskit.circuit.library import U3Gate
 from qiskit.quantum_info import Kraus
 
+from circuits.building.process import Processes, require_unswitched
 from circuits.building.switch import control_preparation, controlled_shuffle
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start
-from optimize.errors import InputError
 from optimize.linalg import norm, orthogonal_complement
 from synth.decompose.isometries import compile_isometry
 from synth.gates import Gate as PlainGate
 from synth.gates import Gates, cnot_count, qubits_for, relabelled
-from synth.strategy import GateStrategy
+from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.embedding import environment_state, memory_qubits, stinespring
+from synth.uses.size import fresh_qubits
 
 SLOT_START, SLOT_END = "slot", "end of slot"
-Processes = tuple[QuantumCircuit, ...]
 
 
 def append_gates(circuit: QuantumCircuit, gates: Iterable[PlainGate]) -> QuantumCircuit:
@@ -31,66 +30,52 @@ def append_gates(circuit: QuantumCircuit, gates: Iterable[PlainGate]) -> Quantum
             circuit.append(U3Gate(*gate.angles), gate.qubits, copy=False)
         elif gate.name == "cx":
             circuit.cx(*gate.qubits)
-        else:
+        elif gate.name == "reset":
             circuit.reset(*gate.qubits)
+        else:
+            raise unknown_step(gate)
     return circuit
 
 
-def tooth_circuits(plan: GateStrategy) -> tuple[QuantumCircuit, ...]:
+def append_measurement(circuit: QuantumCircuit, step: Measure) -> None:
+    circuit.add_register(ClassicalRegister(len(step.qubits), "meas"))
+    circuit.measure(step.qubits, range(len(step.qubits)))
+
+
+def tooth_circuits(strategy: GateStrategy) -> tuple[QuantumCircuit, ...]:
     return tuple(
-        append_gates(QuantumCircuit(*_registers(plan), name=f"tooth_{number}"), tooth)
-        for number, tooth in enumerate(plan.teeth, start=1)
+        append_gates(QuantumCircuit(*_registers(strategy), name=f"tooth_{number}"), tooth)
+        for number, tooth in enumerate(strategy.teeth, start=1)
     )
 
 
-def require_process(process: object, probe: int) -> Processes:
-    """One circuit for every use, or a list of them that take turns."""
-    listed = tuple(process) if isinstance(process, list | tuple) and process else (process,)
-    for own in listed:
-        if not isinstance(own, QuantumCircuit):
-            raise InputError(f"process must be a QuantumCircuit, not a {type(own).__name__}")
-        if own.num_qubits != probe or own.num_clbits or own.num_parameters > 1:
-            raise InputError(
-                f"process must have {probe} qubit(s), no classical bits and at most one "
-                f"parameter, not {own.num_qubits}, {own.num_clbits} and {own.num_parameters}"
-            )
-    return listed
-
-
 def _registers(
-    plan: GateStrategy, controls: int = 0, environment: int = 0
+    strategy: GateStrategy, controls: int = 0, environment: int = 0
 ) -> list[QuantumRegister]:
-    sizes = {"probe": plan.probes, "anc": plan.width - plan.probes, "control": controls}
+    sizes = {"probe": strategy.probes, "anc": strategy.width - strategy.probes, "control": controls}
     return [QuantumRegister(n, name) for name, n in {**sizes, "env": environment}.items() if n]
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A plan with a channel in its slots.
+    """A strategy with a channel in its slots.
 
     Attributes:
-        readout: If given, these gates come last, and all but the environment is measured.
         process: The user's own circuits for the uses, in place of the dilation.
         barriers: Whether to fence each slot, so that no compiler moves a gate across it.
         recycle: Whether one environment register serves all uses, with resets between.
     """
 
-    plan: GateStrategy
+    strategy: GateStrategy
     channel: Dynamics
-    readout: Gates | None = None
     process: Processes | None = None
     barriers: bool = False
     recycle: bool = False
 
     @property
-    def system(self) -> int:
-        """The qubits that are not environment. They come first."""
-        return self.plan.width + self.plan.controls
-
-    @property
     def memory(self) -> range:
         """The qubits that hold an environment from use to use."""
-        return range(self.system, self.system + memory_qubits(self.channel))
+        return range(self.strategy.system, self.strategy.system + memory_qubits(self.channel))
 
     @property
     def kept(self) -> int:
@@ -102,35 +87,36 @@ class Experiment:
     @property
     def environment(self) -> int:
         """Fresh environment qubits for each use."""
-        dilation = stinespring(self.channel, self.channel.phi)[0]
-        return qubits_for(len(dilation) // dilation.shape[1])
+        return fresh_qubits(self.channel)
 
     @property
     def large(self) -> bool:
         """Whether a density matrix is the better way to simulate it."""
-        total = self.system + self.kept + self.plan.uses * self.environment
+        total = self.strategy.system + self.kept + self.strategy.uses * self.environment
         cheaper = total > max(20, 2 * (self.memory.stop + self.environment))
-        return self.plan.resets or (cheaper and not self.plan.switched)
+        return self.strategy.resets or (cheaper and not self.strategy.switched)
 
     def for_simulation(self) -> "Experiment":
         return replace(self, recycle=self.large)
 
     def use_gates(self, phi: float) -> list[Gates]:
         """For each entry, on the probe, the memory and the fresh qubits."""
-        return [compile_isometry(own) for own in stinespring(self.channel, phi)[: self.plan.uses]]
+        return [
+            compile_isometry(own) for own in stinespring(self.channel, phi)[: self.strategy.uses]
+        ]
 
     def emulation_cnots(self) -> tuple[int, int]:
         """The CNOTs that stand in for the uses, and for the SWITCH."""
         switch = sum(map(cnot_count, self.switch_gates(self.environment)))
         counts = list(map(cnot_count, self.use_gates(self.channel.phi)))
-        uses = sum(counts[use % len(counts)] for use in range(self.plan.uses))
+        uses = sum(counts[use % len(counts)] for use in range(self.strategy.uses))
         return uses + cnot_count(self._preparation()), switch
 
     def _preparation(self) -> Gates:
         if not self.memory:
             return ()
         gates = compile_isometry(environment_state(self.channel).reshape(-1, 1))
-        return relabelled(gates, range(self.system, self.system + self.kept))
+        return relabelled(gates, range(self.strategy.system, self.strategy.system + self.kept))
 
     def with_memory_prepared(
         self, circuit: QuantumCircuit, qubits: Sequence[Any]
@@ -145,83 +131,77 @@ class Experiment:
     def circuit(self, phi: float) -> QuantumCircuit:
         """The whole experiment, self-contained."""
         if self.process is not None:
-            return self._with_process(phi)
-        plan, dilations = self.plan, stinespring(self.channel, phi)[: self.plan.uses]
+            return self._with_process(self.process, phi)
+        strategy, dilations = self.strategy, stinespring(self.channel, phi)[: self.strategy.uses]
         size = qubits_for(len(dilations[0]) // dilations[0].shape[1])
-        uses, environments = (
-            itertools.cycle(map(compile_isometry, dilations)),
-            self.environments(size),
-        )
-        registers = _registers(plan, plan.controls, environments[-1].stop - self.system)
-        before, after = self.switch_gates(size)
-        circuit = append_gates(QuantumCircuit(*registers, name="experiment"), before)
+        uses, environments = list(map(compile_isometry, dilations)), self.environments(size)
+        registers = _registers(strategy, strategy.controls, environments[-1].stop - strategy.system)
+        circuit = QuantumCircuit(*registers, name="experiment")
         if self.recycle:
             self.with_memory_prepared(circuit, self.memory)
         else:
             append_gates(circuit, self._preparation())
-        for (tooth, probe), own in zip(plan.schedule(), environments, strict=True):
-            append_gates(circuit, tooth)
-            self._fence(circuit, SLOT_START)
-            append_gates(circuit, relabelled(next(uses), [*probe, *self.memory, *own]))
-            if self.recycle and size:
-                circuit.reset(own)
-            self._fence(circuit, SLOT_END)
-        return self._finished(append_gates(circuit, after))
+        for slot in self._slots(circuit, size):
+            for number, probe in slot.uses:
+                self._fence(circuit, SLOT_START)
+                wires = [*probe, *self.memory, *environments[number]]
+                append_gates(circuit, relabelled(uses[number % len(uses)], wires))
+                if self.recycle and size:
+                    circuit.reset(environments[number])
+                self._fence(circuit, SLOT_END)
+        return circuit
 
     def slotted(self) -> QuantumCircuit:
         """The strategy alone, with an opaque gate `slot_k` for use k.
 
         Under a SWITCH a slot also takes the controls, which say whose turn it is.
         """
-        plan = self.plan
-        circuit = QuantumCircuit(*_registers(plan, plan.controls), name="strategy")
-        append_gates(circuit, self.switch_gates(0)[0])
-        for number, (tooth, probe) in enumerate(plan.schedule(), start=1):
-            qubits = [*probe, *range(plan.width, self.system)]
-            append_gates(circuit, tooth).append(Gate(f"slot_{number}", len(qubits), []), qubits)
-        return self._finished(circuit)
+        strategy = self.strategy
+        circuit = QuantumCircuit(*_registers(strategy, strategy.controls), name="strategy")
+        for slot in self._slots(circuit, 0):
+            for number, probe in slot.uses:
+                qubits = [*probe, *range(strategy.width, strategy.system)]
+                circuit.append(Gate(f"slot_{number + 1}", len(qubits), []), qubits)
+        return circuit
+
+    def _slots(self, circuit: QuantumCircuit, environment: int) -> Iterator[Slot]:
+        """Write every step into the circuit, but hand each slot to the caller to fill."""
+        for step in self.strategy.steps():
+            if isinstance(step, PlainGate):
+                append_gates(circuit, [step])
+            elif isinstance(step, Slot):
+                yield step
+            elif isinstance(step, Switch):
+                append_gates(circuit, self.switch_gates(environment)[not step.opens])
+            elif isinstance(step, Measure):
+                append_measurement(circuit, step)
+            else:
+                raise unknown_step(step)
 
     def environments(self, size: int) -> list[range]:
-        first = self.system + self.kept
-        starts = [first + (0 if self.recycle else k * size) for k in range(self.plan.uses)]
+        first = self.strategy.system + self.kept
+        starts = [first + (0 if self.recycle else k * size) for k in range(self.strategy.uses)]
         return [range(start, start + size) for start in starts]
 
     def switch_gates(self, size: int) -> Sequence[Gates]:
         """Those before the first tooth and after the last use, for environments of this size."""
-        if not self.plan.switched:
+        if not self.strategy.switched:
             return (), ()
-        controls = range(self.plan.width, self.system)
+        controls = range(self.strategy.width, self.strategy.system)
         shuffle = controlled_shuffle(controls, self.environments(size))
-        return control_preparation(self.plan.uses, controls), shuffle
+        return control_preparation(self.strategy.uses, controls), shuffle
 
-    def _with_process(self, phi: float) -> QuantumCircuit:
-        plan, process = self.plan, self.process
-        if plan.switched:
-            raise InputError(
-                "a process fits Par and Seq only: a SWITCH of an unknown channel cannot be made "
-                "of gates, and needs a physical one"
-            )
-        bound = [
-            own.assign_parameters([phi] * own.num_parameters)
-            for own in require_process(process, plan.probe)
-        ]
-        circuit, schedule = QuantumCircuit(*_registers(plan), name="experiment"), plan.schedule()
-        for use, (tooth, probe) in enumerate(schedule):
-            # Parallel uses share one pair of fences, so that they run at the same time.
-            if plan.family != "par" or use == 0:
-                append_gates(circuit, tooth).barrier(label=SLOT_START)
-            circuit.compose(bound[use % len(bound)], probe, inplace=True)
-            if plan.family != "par" or use == len(schedule) - 1:
-                circuit.barrier(label=SLOT_END)
-        return self._finished(circuit)
+    def _with_process(self, process: Processes, phi: float) -> QuantumCircuit:
+        require_unswitched(self.strategy.family, self.strategy.uses)
+        bound = [one.assign_parameters([phi] * one.num_parameters) for one in process]
+        circuit = QuantumCircuit(*_registers(self.strategy), name="experiment")
+        for slot in self._slots(circuit, 0):
+            circuit.barrier(label=SLOT_START)
+            for number, probe in slot.uses:
+                circuit.compose(bound[number % len(bound)], probe, inplace=True)
+            circuit.barrier(label=SLOT_END)
+        return circuit
 
     def _fence(self, circuit: QuantumCircuit, label: str) -> None:
         if self.barriers:
             circuit.barrier(label=label)
-
-    def _finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        if self.readout is not None:
-            append_gates(circuit, self.readout)
-            circuit.add_register(ClassicalRegister(self.system, "meas"))
-            circuit.measure(range(self.system), range(self.system))
-        return circuit

@@ -1,11 +1,97 @@
 """A user's Qiskit circuits as our own gates."""
 
+from collections.abc import Iterable
+
 from qiskit import transpile
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from optimize.errors import InputError
 from synth.gates import Gate, Gates
+
+_MOST_INSTRUCTIONS = 10**6  # after loops are written out
+
+
+def unrolled(name: str, circuit: QuantumCircuit) -> QuantumCircuit:
+    """A copy with its loops and boxes written out, also those inside other instructions."""
+    if circuit.num_stretches:
+        raise InputError(f"{name} has a stretch, which has no fixed length; give it a number")
+    plain = circuit.copy_empty_like()
+    for item in circuit.data:
+        if (parts := _parts(name, item.operation)) is None:
+            plain.append(item)
+        for part in parts or ():
+            plain.compose(unrolled(name, part), item.qubits, item.clbits, inplace=True)
+            if len(plain) > _MOST_INSTRUCTIONS:
+                raise InputError(f"{name} has more than {_MOST_INSTRUCTIONS:,} instructions")
+    return plain
+
+
+def _parts(name: str, operation: Instruction) -> Iterable[QuantumCircuit] | None:
+    """None for an instruction that stays as it is."""
+    if operation.name == "for_loop":
+        values, variable, body = operation.params
+        if len(values) * max(1, len(body)) > _MOST_INSTRUCTIONS:
+            raise InputError(f"{name} has more than {_MOST_INSTRUCTIONS:,} instructions")
+        free = variable is not None and variable in body.parameters
+        return (body.assign_parameters({variable: value}) if free else body for value in values)
+    if operation.name == "box":
+        if operation.duration is not None:
+            raise InputError(f"{name} has a box of a set duration; write the wait as a delay")
+        return operation.blocks
+    if operation.name in ("if_else", "while_loop", "switch_case", "break_loop", "continue_loop"):
+        raise InputError(f"{name} has {operation.name}, and only loops of a fixed length are read")
+    composite = type(operation) is Instruction and operation.definition is not None
+    return [operation.definition] if composite else None
+
+
+def on_virtual_qubits(
+    circuit: QuantumCircuit, *, first_spare: int = 0, blank: bool = False, measured: bool = False
+) -> QuantumCircuit:
+    """A transpiled circuit on the qubits that it was written for, in their order.
+
+    Args:
+        first_spare: Qubits that only routing has brought in come after those, and from here on.
+        blank: All qubits start in |0⟩, so it does not matter where each begins.
+        measured: All qubits are measured next, so it does not matter where each ends.
+    """
+    if circuit.layout is None:
+        return circuit
+    starts = circuit.layout.initial_index_layout(filter_ancillas=True)
+    ends = circuit.layout.final_index_layout(filter_ancillas=True)
+    busy = [
+        circuit.find_bit(qubit).index
+        for item in circuit.data
+        if item.name not in ("barrier", "delay")
+        for qubit in item.qubits
+    ]
+    wires = {place: wire for wire, place in enumerate(ends if blank else starts)}
+    spare = [place for place in dict.fromkeys([*busy, *ends]) if place not in wires]
+    wires |= {place: wire for wire, place in enumerate(spare, max(first_spare, len(starts)))}
+    plain = QuantumCircuit(max(wires.values()) + 1, global_phase=circuit.global_phase)
+    plain.add_bits(circuit.clbits)
+    for item in circuit.data:
+        places = (circuit.find_bit(qubit).index for qubit in item.qubits)
+        qubits = [wires[place] for place in places if place in wires]
+        if qubits and item.name == "barrier":
+            plain.barrier(qubits)
+        elif qubits:
+            plain.append(item.operation, qubits, item.clbits)
+    held = [] if measured else [wires[place] for place in ends]  # where each virtual qubit is
+    for wire in range(len(held)):
+        if (other := held[wire]) != wire:
+            plain.swap(wire, other)
+            held = [wire if at == other else other if at == wire else at for at in held]
+    return plain
+
+
+def virtual_width(circuit: QuantumCircuit) -> int:
+    layout = circuit.layout
+    return (
+        circuit.num_qubits
+        if layout is None
+        else len(layout.initial_index_layout(filter_ancillas=True))
+    )
 
 
 def gates_of(name: str, circuit: QuantumCircuit) -> tuple[Gates, set[int]]:
@@ -29,6 +115,6 @@ def gates_of(name: str, circuit: QuantumCircuit) -> tuple[Gates, set[int]]:
             raise InputError(f"{name} holds a delay, which belongs in the process")
         elif item.name != "barrier":
             if item.name not in basis or measured.intersection(qubits):
-                raise InputError(f"{name} goes on after a measurement, or depends on one")
+                raise InputError(f"{name} goes on after a measurement")
             gates.append(Gate(item.name, qubits, tuple(map(float, item.params))))
     return tuple(gates), measured

@@ -1,19 +1,21 @@
 """What a backend offers, and the errors that it reports. Nothing here contacts a service."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
+from circuits.devices.aer_model import Qubits, quantum_error, readout_error, relaxation_of
+from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, one_of
 
-Qubits = tuple[int, ...]
 OUT_OF_ORDER = 0.5  # IBM reports an error of 1 for a gate that failed its calibration
 
 
@@ -23,6 +25,8 @@ class Device:
     dt: Seconds in one time step, if known.
     coherence: T1 and T2 of each qubit that decays as it waits.
     readout: P(1|0) and P(0|1) of each qubit that has readout errors.
+    excited: The population of |1⟩ that a qubit decays to, where that is not zero.
+    shot_delay: The seconds that it waits between shots, if it says.
     model: The gate errors of a simulator. Without it they follow from the target, as in Aer.
     """
 
@@ -32,6 +36,8 @@ class Device:
     coherence: dict[int, tuple[float, float]]
     readout: dict[int, tuple[float, float]]
     model: NoiseModel | None = None
+    excited: dict[int, float] = field(default_factory=dict)
+    shot_delay: float | None = None
     _errors: dict[tuple[str, Qubits], QuantumError | None] = field(default_factory=dict)
 
     def stated(self, what: str, name: str, qubits: Qubits) -> float:
@@ -40,9 +46,8 @@ class Device:
         return getattr(known, what, None) or 0.0
 
     def gate_error(self, name: str, qubits: Qubits) -> QuantumError | None:
-        if self.model is not None:  # Aer offers no public way to look one up
-            local = self.model._local_quantum_errors.get(name, {}).get(qubits)
-            return self.model._default_quantum_errors.get(name) if local is None else local
+        if self.model is not None:
+            return quantum_error(self.model, name, qubits)
         if (name, qubits) not in self._errors:
             self._errors[name, qubits] = self._error_of_target(name, qubits)
         return self._errors[name, qubits]
@@ -62,7 +67,16 @@ class Device:
     def idle_error(self, qubit: int, seconds: float) -> QuantumError | None:
         if qubit not in self.coherence or not seconds:
             return None
-        return thermal_relaxation_error(*self.coherence[qubit], seconds)
+        return thermal_relaxation_error(*self.coherence[qubit], seconds, self.excited.get(qubit, 0))
+
+    def flips(self, qubit: int) -> tuple[float, float]:
+        """P(1|0) and P(0|1), with those of a quantum error on the measurement."""
+        up, down = self.readout.get(qubit, (0.0, 0.0))
+        if (error := self.gate_error("measure", (qubit,))) is None:
+            return up, down
+        moves = (np.abs(as_noise("measure", error).kraus) ** 2).sum(axis=0)
+        chances = np.array([[1 - up, down], [up, 1 - down]]) @ moves
+        return float(chances[1, 0]), float(chances[0, 1])
 
 
 def located(circuit: QuantumCircuit) -> list[tuple[str, Qubits]]:
@@ -108,27 +122,36 @@ def _named_device(name: str) -> Device:
 def _device(backend: BackendV2) -> Device:
     target = backend.target  # a simulator builds it anew at each access
     if (model := getattr(backend.options, "noise_model", None)) is not None:
-        return _simulator(backend.name, target, model)
+        return replace(
+            simulated_device(backend.name, target, model), shot_delay=_shot_delay(backend)
+        )
     # Only the properties tell the two readout errors apart.
     properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
     flips = basic_device_readout_errors(properties, None if properties else target)
     known = enumerate(target.qubit_properties or [])
-    coherence = _coherence({q: (own.t1, own.t2) for q, own in known if own})
+    coherence = _coherence({qubit: (times.t1, times.t2) for qubit, times in known if times})
     readout = {qubits[0]: _flips(error) for qubits, error in flips}
-    return Device(backend.name, target, target.dt, coherence, readout)
+    return Device(
+        backend.name, target, target.dt, coherence, readout, shot_delay=_shot_delay(backend)
+    )
 
 
-def _simulator(name: str, target: Target, model: NoiseModel) -> Device:
-    coherence, dt, readout = {}, target.dt, {}
-    for relaxation in model._custom_noise_passes:
-        if hasattr(relaxation, "_t1s"):
-            times = zip(relaxation._t1s, relaxation._t2s, strict=True)
-            coherence, dt = _coherence(dict(enumerate(times))), relaxation._dt
-    for qubit in range(target.num_qubits):
-        error = model._local_readout_errors.get((qubit,), model._default_readout_error)
-        if error is not None:
-            readout[qubit] = _flips(error)
-    return Device(name, target, dt, coherence, readout, model)
+def _shot_delay(backend: BackendV2) -> float | None:
+    configuration = getattr(backend, "configuration", None)
+    delay = getattr(
+        configuration() if callable(configuration) else backend, "default_rep_delay", None
+    )
+    return None if delay is None else float(delay)
+
+
+def simulated_device(name: str, target: Target, model: NoiseModel) -> Device:
+    coherence, excited, dt = {}, {}, target.dt
+    if decay := relaxation_of(model):
+        coherence, dt = _coherence(dict(enumerate(zip(decay.t1, decay.t2, strict=True)))), decay.dt
+        excited = {qubit: float(share) for qubit, share in enumerate(decay.excited) if share}
+    errors = ((qubit, readout_error(model, qubit)) for qubit in range(target.num_qubits))
+    readout = {qubit: _flips(error) for qubit, error in errors if error is not None}
+    return Device(name, target, dt, coherence, readout, model, excited)
 
 
 def _flips(error: Any) -> tuple[float, float]:

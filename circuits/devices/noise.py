@@ -15,7 +15,8 @@ from qiskit_aer.noise import NoiseModel
 
 from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
 from circuits.devices.backends import located
-from circuits.devices.placement import Placement, on_active_qubits
+from circuits.devices.placement import Placement, on_active_qubits, probe_places
+from circuits.devices.sensing import channel_on
 from circuits.devices.timing import seconds_of
 from circuits.simulation.aer import (
     kraus_instruction,
@@ -25,7 +26,8 @@ from circuits.simulation.aer import (
 )
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
-from synth.readout.sld import misread
+from synth.reference.fisher import misread
+from synth.strategy import Slot
 from synth.uses.embedding import stinespring
 
 _MOST_QUBITS = 12
@@ -42,6 +44,12 @@ class NoisyExperiment:
                 f"on at most {_MOST_QUBITS}"
             )
         self._small = self._with_idle_errors(small)
+        slot = next(step for step in self._experiment.strategy.steps() if isinstance(step, Slot))
+        self._probes = [list(probe) for _, probe in slot.uses]
+        self._channel = self._experiment.channel
+        if self._experiment.process is not None:
+            places = [qubits[0] for qubits in probe_places(self.circuit, self._experiment.strategy)]
+            self._channel = channel_on(self._channel, self._device, places)
 
     def probabilities(self, phis: Sequence[float]) -> Array:
         table = outcome_probabilities([self._at(phi) for phi in phis], self._gate_errors)
@@ -52,6 +60,8 @@ class NoisyExperiment:
         circuit, device = small.copy_empty_like(), self._device
         decays: dict[tuple[int, float], list[Instruction]] = {}
         for item, (name, qubits) in zip(small.data, located(self.circuit), strict=True):
+            if name == "measure" and (error := device.gate_error(name, qubits)) is not None:
+                circuit.append(kraus_instruction(error), item.qubits, copy=False)
             if name != "delay":
                 circuit._append(item)
                 continue
@@ -68,23 +78,22 @@ class NoisyExperiment:
         model = NoiseModel()
         for name, qubits in dict.fromkeys(located(self._small)):
             error = self._device.gate_error(name, tuple(self._active[qubit] for qubit in qubits))
-            if error is not None:
+            if error is not None and name != "measure":
                 model.add_quantum_error(error, name, qubits)
         return model
 
     def _at(self, phi: float) -> QuantumCircuit:
         experiment, circuit = self._experiment, self._small.copy_empty_like()
-        probes = [list(probe) for _, probe in experiment.plan.schedule()]
         if experiment.process is not None:
-            return self._with_ideal_slots(phi, probes)
+            return self._with_ideal_slots(phi)
         size, corrections = experiment.environment, itertools.cycle(self._corrections(phi))
-        slots = zip(probes, experiment.environments(size), strict=True)
+        slots = zip(itertools.cycle(self._probes), experiment.environments(size), strict=False)
         for item in self._small.data:
             circuit._append(item)
             if item.name == "barrier" and item.label == SLOT_START:
                 # A barrier lists the logical qubits in order, wherever routing has put them.
-                probe, own = next(slots)
-                places = [*probe, *experiment.memory, *own]
+                probe, fresh = next(slots)
+                places = [*probe, *experiment.memory, *fresh]
                 circuit.unitary(next(corrections), [item.qubits[k] for k in places])
         return circuit
 
@@ -108,23 +117,22 @@ class NoisyExperiment:
     @cached_property
     def _compiled_uses(self) -> list[Array]:
         experiment = self._experiment
-        size = experiment.plan.probe + len(experiment.memory) + experiment.environment
+        size = experiment.strategy.probe + len(experiment.memory) + experiment.environment
         uses = experiment.use_gates(experiment.channel.phi)
         return [Operator(append_gates(QuantumCircuit(size), gates)).data for gates in uses]
 
-    def _with_ideal_slots(self, phi: float, probes: list[list[int]]) -> QuantumCircuit:
+    def _with_ideal_slots(self, phi: float) -> QuantumCircuit:
         """The user's process is the channel, noise and all, so the channel replaces it."""
-        uses = use_instructions(self._experiment.channel, phi)
-        together = self._experiment.plan.family == "par"
+        uses = use_instructions(self._channel, phi)
         circuit, opened = self._small.copy_empty_like(), None
         if memory := list(QuantumRegister(len(self._experiment.memory), "kept")):
             circuit.add_bits(memory)
             self._experiment.with_memory_prepared(circuit, memory)
-        busy = [qubit for probe in (probes if together else probes[:1]) for qubit in probe]
+        busy = [qubit for probe in self._probes for qubit in probe]
         for item in self._small.data:
             if item.name == "barrier" and item.label == SLOT_START:
                 opened = item.qubits
-                for probe in probes if together else probes[:1]:
+                for probe in self._probes:
                     circuit.append(next(uses), [*(item.qubits[k] for k in probe), *memory])
             elif item.name == "barrier" and item.label == SLOT_END:
                 if item.qubits != opened:

@@ -16,6 +16,7 @@ from circuits.devices.quality import qubits_around
 from circuits.devices.timing import process_seconds, scheduled
 from circuits.simulation.aer import outcome_probabilities, without_opaque_gates
 from optimize.errors import InputError
+from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
 _CHECKED_QUBITS = 20  # of a pure state; half as many of a mixed one
@@ -43,6 +44,15 @@ def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]
     for item in circuit.data:
         small._append(item.replace(qubits=[place[qubit] for qubit in item.qubits]))
     return small, active
+
+
+def probe_places(circuit: QuantumCircuit, strategy: GateStrategy) -> list[list[int]]:
+    """The device's qubits for each use in the first slot. A barrier lists them in their order."""
+    fence = next(
+        item for item in circuit.data if item.name == "barrier" and item.label == SLOT_START
+    )
+    places = [circuit.find_bit(qubit).index for qubit in fence.qubits]
+    return [places[at : at + strategy.probe] for at in range(0, strategy.probes, strategy.probe)]
 
 
 @dataclass(frozen=True)
@@ -77,7 +87,7 @@ class Placement:
             seed_transpiler=self.seed,
             qubits_initially_zero=False,
         )
-        sensing = self.experiment.process is not None and self.experiment.plan.probe == 1
+        sensing = self.experiment.process is not None and self.experiment.strategy.probe == 1
         if sensing and self.layout and (coupling := target.build_coupling_map()):
             passes.post_routing = PassManager([ProbeAtHome(self.layout[0], coupling)])
         if {"cx", "ecr"} <= set(target.operation_names) and (joined := target.build_coupling_map()):
@@ -118,7 +128,7 @@ def place(
         except TranspilerError as error:
             failure = str(error)
             continue
-        scored.append((_cost(routed, device, wait * experiment.plan.uses), trial))
+        scored.append((_cost(routed, device, wait * experiment.strategy.uses), trial))
         unrouted = sum(two_qubit_gates(routed)) <= sum(two_qubit_gates(logical))
         if len(scored) == wanted or (qubits and unrouted):
             break

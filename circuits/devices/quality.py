@@ -4,20 +4,31 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import transpile
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.transpiler import TranspilerError
 
-from circuits.devices.backends import OUT_OF_ORDER, Device, Qubits, located
+from circuits.devices.aer_model import Qubits
+from circuits.devices.backends import OUT_OF_ORDER, Device, located
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, whole_number
 from optimize.linalg import Array
-from synth.noise import UNTOUCHED, Durations, ErrorTable, infidelity
+from synth.noise import UNTOUCHED, ErrorTable, infidelity
 
 _LINK_USES = 4  # CNOTs that an ancilla typically takes part in, against one readout and one wait
 _DETOUR = 0.05  # the loss that a qubit is charged for not being next to its partner
+
+
+class Durations(NamedTuple):
+    """Seconds for a CNOT, a one-qubit gate, the readout, and the reset before the next run."""
+
+    cnot: float = 0.0
+    gate: float = 0.0
+    readout: float = 0.0
+    reset: float = 0.0
 
 
 def _depolarising(device: Device, name: str, qubits: Qubits) -> float:
@@ -43,7 +54,7 @@ def links(device: Device) -> dict[int, dict[int, float]]:
 
 def _loss(device: Device, qubit: int, wait: float) -> float:
     """About the logarithm of the Fisher information that one wait and readout cost."""
-    contrast = max(1e-9, 1 - sum(device.readout.get(qubit, ())))
+    contrast = max(1e-9, 1 - sum(device.flips(qubit)))
     return 2 * wait / device.coherence.get(qubit, (0, math.inf))[1] - 2 * math.log(contrast)
 
 
@@ -147,7 +158,7 @@ def error_table(device: Device, qubits: Sequence[int], waits: Sequence[float]) -
     return ErrorTable(
         np.array([_native_cost(device, (qubit,))[0] for qubit in qubits]),
         cnot,
-        np.array([device.readout.get(qubit, (0.0, 0.0)) for qubit in qubits]),
+        np.array([device.flips(qubit) for qubit in qubits]),
         tuple(tuple(_idle(device, qubit, wait) for qubit in qubits) for wait in waits),
         tuple(_idle(device, qubit, lengths.cnot + lengths.gate) for qubit in qubits),
     )

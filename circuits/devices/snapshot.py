@@ -46,6 +46,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
         "name": device.name,
         "size": target.num_qubits,
         "dt": device.dt,
+        "shot_delay": device.shot_delay,
         "timed": bool(target.dt),
         "simulator": device.model is not None,
         **{key: getattr(target, key) for key in _TIMING},
@@ -53,6 +54,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
             {
                 "index": qubit,
                 "t1_t2": [t if t < math.inf else None for t in device.coherence.get(qubit, ())],
+                "excited": device.excited.get(qubit, 0.0),
                 "readout": list(device.readout.get(qubit, (0.0, 0.0))),
             }
             for qubit in sorted(qubits)
@@ -95,7 +97,17 @@ def _device(snapshot: dict[str, Any]) -> Device:
             if model is not None and own["kraus"] is not None:
                 model.add_quantum_error(kraus_error(list(own["kraus"])), name, own["qubits"])
     readout = {own["index"]: tuple(own["readout"]) for own in snapshot["qubits"]}
-    return Device(snapshot["name"], target, snapshot["dt"], coherence, readout, model)
+    excited = {qubit["index"]: qubit["excited"] for qubit in snapshot["qubits"] if qubit["excited"]}
+    return Device(
+        snapshot["name"],
+        target,
+        snapshot["dt"],
+        coherence,
+        readout,
+        model,
+        excited,
+        snapshot["shot_delay"],
+    )
 
 
 def _operation(saved: dict[str, Any]) -> Instruction:

@@ -5,7 +5,7 @@ import math
 
 from qiskit.circuit import Delay, QuantumCircuit
 from qiskit.transpiler import PassManager, TranspilerError
-from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, ConstrainedReschedule, PadDelay
 from qiskit.utils import apply_prefix
 
 from circuits.devices.backends import Device
@@ -14,7 +14,7 @@ from optimize.errors import InputError
 _log = logging.getLogger("qfisynth")
 
 
-def seconds_of(delay: Delay, device: Device) -> float:
+def seconds_of(delay: Delay, device: Device | None) -> float:
     if delay.unit == "expr" or not isinstance(delay.duration, int | float):
         raise InputError(
             "a delay in the process has no fixed length, as with a stretch or a parameter; "
@@ -22,7 +22,7 @@ def seconds_of(delay: Delay, device: Device) -> float:
         )
     if delay.unit != "dt":
         return float(apply_prefix(delay.duration, delay.unit))
-    return delay.duration * (device.dt or 0.0)
+    return delay.duration * ((device and device.dt) or 0.0)
 
 
 def steps_for(seconds: float, device: Device) -> int:
@@ -32,14 +32,15 @@ def steps_for(seconds: float, device: Device) -> int:
     return grid * round(seconds / (device.dt or 1.0) / grid)
 
 
-def on_time_grid(process: QuantumCircuit, device: Device) -> QuantumCircuit:
+def on_time_grid(process: QuantumCircuit, device: Device, unit: str = "s") -> QuantumCircuit:
+    """With each delay a whole number of the device's steps, and given in "s" or in "dt"."""
     aligned = QuantumCircuit(process.qubits, global_phase=process.global_phase)
     for item in process.data:
         if item.name != "delay":
             inner = getattr(item.operation, "definition", None)
             composite = not item.is_standard_gate() and item.name not in device.target
             if composite and inner is not None:
-                aligned.compose(on_time_grid(inner, device), item.qubits, inplace=True)
+                aligned.compose(on_time_grid(inner, device, unit), item.qubits, inplace=True)
             else:
                 aligned.append(item)
             continue
@@ -53,8 +54,12 @@ def on_time_grid(process: QuantumCircuit, device: Device) -> QuantumCircuit:
                 "a delay of %.9g s became %.9g s (%d dt), to fit the time grid of %s",
                 *(seconds, steps * device.dt, steps, device.name),
             )
-        aligned.delay(steps, item.qubits[0])
+        aligned.delay(steps if unit == "dt" else steps * device.dt, item.qubits[0], unit)
     return aligned
+
+
+def snapped(seconds: float, device: Device) -> float:
+    return steps_for(seconds, device) * device.dt if device.dt else seconds
 
 
 def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
@@ -63,7 +68,12 @@ def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
     A device waits unasked, but a simulator lets only an explicit delay decay. None if the device
     does not give every duration.
     """
-    passes = [ALAPScheduleAnalysis(target=device.target), PadDelay(False, target=device.target)]
+    target = device.target
+    passes = [
+        ALAPScheduleAnalysis(target=target),
+        ConstrainedReschedule(target=target),
+        PadDelay(False, target=target),
+    ]
     try:
         padded = PassManager(passes).run(circuit) if device.target.dt else None
     except TranspilerError:

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from circuits.estimation.results import outcome_pairs
+from circuits.estimation.results import NUMBERS_ALONE, is_flat, outcome_pairs
 from optimize.errors import InputError
 from optimize.linalg import Array
 
 
 def count_vector(counts: Any, bits: int) -> Array:
     pairs, vector = outcome_pairs(counts), np.zeros(2**bits)
+    if bits > 1 and is_flat(counts):
+        raise InputError(f"this design measures {bits} bits, and {NUMBERS_ALONE}")
     for key, count in pairs:
         real = isinstance(count, numbers.Real) and not isinstance(count, bool)
         if not real or not 0 <= count < 1e18 or count % 1:
             raise InputError(
                 f"the count of {key!r} must be a whole number of shots, not {str(count)[:30]}"
+                + "; multiply probabilities by the number of shots" * (real and 0 < count < 1)
             )
         vector[_outcome(key, bits)] += count
     if not vector.any():

@@ -216,7 +216,8 @@ class Estimator:
             "with their bits reversed they fit, as from Braket or Cirq: pass reverse_bits=True "
             "(--reverse-bits)"
             if _goodness(mirrored, counts.sum() * self._at(best)[0]) >= _SUSPECT
-            else "check the channel and the backend's noise"
+            else "check the channel and the backend's noise, and that the job ran without "
+            "dynamical decoupling, which echoes the signal away"
         )
         return (
             f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be biased; "

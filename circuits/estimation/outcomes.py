@@ -11,6 +11,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import operators_at
 from optimize.linalg import Array
 from synth.gates import apply_gates
+from synth.reference.fisher import Distribution
 from synth.reference.states import output_state
 
 Outcomes = Callable[[Sequence[float]], Array]  # one row of probabilities for each φ
@@ -20,23 +21,20 @@ def aer_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     return outcome_probabilities([experiment.for_simulation().circuit(phi) for phi in phis])
 
 
-def fisher_information(outcomes: Outcomes, channel: Dynamics, uses: int) -> float:
-    """Σ p'²/p at the working point. An outcome that never occurs counts with its limit, 2p''."""
+def distribution_at(outcomes: Outcomes, channel: Dynamics, uses: int) -> Distribution:
+    """At the channel's working point, with derivatives by finite differences."""
     step = difference_step(channel, uses)
     centre, *nearby = outcomes([channel.phi + k * step for k in (0, *OFFSETS)])
-    occurs = centre > 1e-14
-    limit = (
-        2 * (16 * (nearby[1] + nearby[2]) - nearby[0] - nearby[3] - 30 * centre) / (12 * step**2)
-    )
-    return float(
-        (five_point(nearby, step)[occurs] ** 2 / centre[occurs]).sum() + limit[~occurs].sum()
-    )
+    bend = 16 * (nearby[1] + nearby[2]) - nearby[0] - nearby[3] - 30 * centre
+    return Distribution(centre, five_point(nearby, step), bend / (12 * step**2))
 
 
 def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     """The same from our own simulation, which need not compile each use."""
     rows = []
     for phi in phis:
-        state = output_state(experiment.plan, operators_at(experiment.channel, phi))[0]
-        rows.append((np.abs(apply_gates(experiment.readout or (), state)) ** 2).sum(axis=1))
+        state = output_state(experiment.strategy, operators_at(experiment.channel, phi))[0]
+        rows.append(
+            (np.abs(apply_gates(experiment.strategy.readout or (), state)) ** 2).sum(axis=1)
+        )
     return np.array(rows)

@@ -1,34 +1,36 @@
-"""The outcomes of one run, from the objects and the JSON of Qiskit, IBM, Braket, pytket and Cirq.
+"""The outcomes of one run, from the objects and the JSON of the usual clients.
 
-Outcomes come out in Qiskit's order, with meas[0] last. The other three put meas[0] first.
+Outcomes come out in Qiskit's order, with meas[0] last. Braket, pytket and Cirq put meas[0] first.
 """
 
-import base64
-import binascii
-import io
+import contextlib
 import math
+import numbers
 import re
-import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
+from qiskit.exceptions import QiskitError
 
+from circuits.estimation.packed import IQ_POINTS, encoded_array, tensor_bits
 from optimize.errors import InputError
 from optimize.linalg import Array
 
 Pairs = list[tuple[Any, Any]]  # each outcome with its count, neither of them checked yet
 
-_MOST_BYTES = 64 * 2**20
-_WRAPPERS = ("__value__", "pub_results", "results", "result", "data", "fields")
-_HOLDERS = ("counts", "memory", "samples", "meas")
+NUMBERS_ALONE = (
+    "a list of numbers could be the shots or the count of each outcome; give a mapping from bit "
+    "strings to counts, or list the shots as bit strings"
+)
+_WRAPPERS = ("__value__", "pub_results", "results", "result", "data", "fields", "registers")
+_HOLDERS = ("counts", "memory", "samples", "meas", "histogram", "probabilities")
 
 
 def outcome_pairs(result: Any) -> Pairs:
     try:
-        return _pairs(result)
+        return from_decimal(_pairs(result))
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
@@ -42,8 +44,13 @@ def _pairs(result: Any) -> Pairs:
         return _by_key(result.measurements)
     if hasattr(result, "num_bits"):
         return _bit_array(result.array, result.num_bits)
+    if type(result).__name__ == "QuantumProgramItemResult":  # IBM's Executor
+        return _executed(dict(result))
     if hasattr(result, "get_counts"):
-        return _pairs(result.get_counts())
+        try:
+            return _pairs(result.get_counts())
+        except QiskitError as error:
+            raise InputError(f"the result holds no counts, as with IQ points: {error}") from None
     if hasattr(result, "items"):
         return _mapping(dict(result.items()))
     if hasattr(result, "data") and hasattr(result, "metadata"):
@@ -62,17 +69,63 @@ def _require_one(count: int) -> None:
 
 
 def _listed(items: Any) -> Pairs:
-    if not len(items) or isinstance(items[0], str):
-        return list(Counter(map(str, items)).items())
-    if getattr(items, "dtype", None) == np.dtype(bool):
+    if np.iscomplexobj(items if isinstance(items, np.ndarray) else ()):
+        raise InputError(IQ_POINTS)
+    if is_flat(items) or (len(items) and isinstance(items[0], str)):
+        shots = Counter(shot if isinstance(shot, str) else f"{shot + 0:g}" for shot in items)
+        if any(re.fullmatch(r"-?[\d.]*[2-9.][\d.]*", shot) for shot in shots):
+            raise InputError(NUMBERS_ALONE)
+        return list(shots.items())
+    if not len(items):
+        return []
+    if getattr(items, "dtype", None) == np.dtype(bool) and items.shape[1:] != (1,):
         raise InputError("an array of booleans does not say its bit order; pass the BitArray")
-    if np.isscalar(items[0]):
-        raise InputError("counts must map bit strings to numbers, or list shots as bit strings")
     short = isinstance(items[0], list | tuple | np.ndarray) and len(items[0]) <= 64
-    if short and {str(bit) for bit in items[0]} <= {"0", "1"}:
+    if short and {str(bit) for bit in items[0]} <= {"0", "1", "False", "True"}:
         return _rows(items)
+    if short and len(items[0]) and np.shape(items[0])[-1:] == (2,) and np.ndim(items[0]) == 2:
+        raise InputError(IQ_POINTS)
     _require_one(len(items))
     return _pairs(items[0])
+
+
+def is_flat(items: Any) -> bool:
+    """Whether it is a list of bare numbers."""
+    listed = isinstance(items, list | tuple | np.ndarray) and np.ndim(items[:1]) == 1
+    return listed and len(items) > 0 and isinstance(items[0], numbers.Real | np.bool_)
+
+
+def from_decimal(pairs: Pairs) -> Pairs:
+    """IonQ writes each outcome as a decimal number. One digit past 1 shows that all of them are."""
+    keys = [key.strip() if isinstance(key, str) else "" for key, _ in pairs]
+    if all(re.fullmatch(r"0|[1-9]\d{0,18}", key) for key in keys) and set("".join(keys)) - {
+        "0",
+        "1",
+    }:
+        return [(f"0b{int(key):b}", count) for key, (_, count) in zip(keys, pairs, strict=True)]
+    return pairs
+
+
+def _as_counts(pairs: Pairs, shots: Any) -> Pairs:
+    """Shares of the shots, where their number stands beside them."""
+    with contextlib.suppress(ValueError, TypeError):
+        if int(shots) > 1 and abs(sum(float(share) for _, share in pairs) - 1) < 1e-4:
+            return [(key, round(int(shots) * float(share))) for key, share in pairs]
+    return pairs
+
+
+def _executed(arrays: Mapping[str, Array]) -> Pairs:
+    """Each register is indexed (..., shot, bit), and twirling says which bits it has flipped."""
+    names = [name for name in arrays if "." not in name and name != "pauli_signs"]
+    if "meas" not in names and len(names) != 1:
+        raise InputError(f"the result holds {', '.join(arrays):.80}, and none is meas")
+    bits = np.asarray(arrays[name := "meas" if "meas" in names else names[0]])
+    if bits.dtype.kind not in "bu":
+        raise InputError(IQ_POINTS)
+    flips = arrays.get(f"measurement_flips.{name}")
+    # The first axis of a twirled job counts the random versions of one circuit.
+    _require_one(math.prod(bits.shape[flips is not None : -2]))
+    return _rows((bits if flips is None else bits ^ flips).reshape(-1, bits.shape[-1]))
 
 
 def _rows(shots: Any) -> Pairs:
@@ -92,7 +145,11 @@ def _mapping(tree: dict[Any, Any]) -> Pairs:
     named = {key: own for key, own in named.items() if own is not None}
     if named.get("__type__") == "BitArray":
         fields = named["__value__"]
-        return _bit_array(_encoded_array(fields["array"]["__value__"]), int(fields["num_bits"]))
+        return _bit_array(encoded_array(fields["array"]["__value__"]), int(fields["num_bits"]))
+    if tensors := {k: v for k, v in tree.items() if isinstance(v, Mapping) and "dtype" in v}:
+        return _executed({name: tensor_bits(tensor) for name, tensor in tensors.items()})
+    if any(name.endswith("_iq") for name in named):
+        raise InputError(IQ_POINTS)
     if "cirq_type" in named:
         records = named.get("records") or named["measurements"]
         return _by_key({key: _cirq_digits(own) for key, own in records.items()})
@@ -102,7 +159,7 @@ def _mapping(tree: dict[Any, Any]) -> Pairs:
         return braket
     for key in (*_HOLDERS, *_WRAPPERS):
         if key in named:
-            return _pairs(named[key])
+            return _as_counts(_pairs(named[key]), named.get("shots"))
     registers = [key for key, own in tree.items() if not np.isscalar(own) and own is not None]
     if not registers or len(registers) < len(tree):
         return [(_plain_key(key), count) for key, count in tree.items()]
@@ -113,8 +170,9 @@ def _mapping(tree: dict[Any, Any]) -> Pairs:
 
 def _plain_key(key: Any) -> Any:
     """pytket and Cirq count tuples, which JSON turns into text."""
-    if isinstance(key, str) and re.fullmatch(r"\s*[(\[].*,.*[)\]]\s*", key):
-        return _reversed(re.findall(r"\b\d+\b", key))
+    if isinstance(key, str) and re.fullmatch(r"\s*[(\[].*[)\]]\s*", key):
+        bits = re.findall(r"\b\d+\b", key)
+        return _reversed(bits) if set(bits) <= {"0", "1"} and bits else key
     return _reversed(key) if isinstance(key, tuple) else key
 
 
@@ -122,20 +180,6 @@ def _bit_array(packed: Array, bits: int) -> Pairs:
     _require_one(math.prod(packed.shape[:-2]))
     shots = np.unpackbits(packed.reshape(packed.shape[-2:]), axis=1)
     return _rows(shots[:, ::-1][:, :bits])
-
-
-def _encoded_array(text: str) -> Array:
-    """A compressed .npy file of bytes, read without trusting its header."""
-    try:
-        data = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_BYTES)
-        file = io.BytesIO(data)
-        old = npy.read_magic(file) == (1, 0)
-        shape, columns_first, _ = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-            file
-        )
-    except (zlib.error, binascii.Error, SyntaxError) as error:
-        raise ValueError(error) from None
-    return np.frombuffer(file.read(), np.uint8).reshape(shape, order="F" if columns_first else "C")
 
 
 def _braket(named: dict[str, Any]) -> Pairs:

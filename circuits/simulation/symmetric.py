@@ -13,9 +13,9 @@ from synth.gates import relabelled
 from synth.strategy import GateStrategy
 
 
-def symmetric_infidelity(plan: GateStrategy, populations: Populations) -> float:
+def symmetric_infidelity(strategy: GateStrategy, populations: Populations) -> float:
     """Between what the tooth prepares in Aer and the state that the populations describe."""
-    uses, tooth = plan.uses, plan.teeth[0]
+    uses, tooth = strategy.uses, strategy.teeth[0]
     # The copies come last, so the probes are simulated alone until then, on half as many sites.
     sites = [*range(0, 2 * uses, 2), *range(1, 2 * uses, 2)]
     first_copy = next((k for k, gate in enumerate(tooth) if max(gate.qubits) >= uses), len(tooth))

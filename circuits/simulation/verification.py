@@ -25,22 +25,24 @@ OFFSETS = (-2, -1, 1, 2)
 @dataclass(frozen=True)
 class Verification:
     """Attributes:
-    qfi: What Aer finds, continuous in φ.
+    qfi: What Aer finds, continuous in φ. None where it checked something else.
     sld_qfi: The value of the SLD formula. It is lower only where the state's rank changes.
     expected: What the design claims.
     passed: Whether `qfi` is within 1e-6 relative of that.
     scope: What was checked instead, if the whole experiment is too large for Aer.
     """
 
-    qfi: float
-    sld_qfi: float
+    qfi: float | None
+    sld_qfi: float | None
     expected: float
     passed: bool
     scope: str = ""
 
     @property
     def rank_changes(self) -> bool:
-        return self.passed and self.qfi - self.sld_qfi > _AGREEMENT * self.expected > 0
+        """Whether the state's rank changes at the working point, as the two values show."""
+        gap = (self.qfi or 0.0) - (self.sld_qfi or 0.0)
+        return self.passed and gap > _AGREEMENT * self.expected > 0
 
     def __str__(self) -> str:
         verdict = "passed" if self.passed else "FAILED"
@@ -87,7 +89,7 @@ def difference_step(channel: Dynamics, uses: int) -> float:
 
 
 def verify(experiment: Experiment, expected: float) -> Verification:
-    channel, uses = experiment.channel, experiment.plan.uses
+    channel, uses = experiment.channel, experiment.strategy.uses
     step = difference_step(channel, uses)
     qfi, sld_qfi = circuit_qfi(experiment.for_simulation().circuit, channel.phi, step)
     rounding = 1e-14 * (uses * speed(channel)) ** 2
@@ -96,15 +98,15 @@ def verify(experiment: Experiment, expected: float) -> Verification:
     )
 
 
-def verify_symmetric(plan: GateStrategy, populations: Populations, expected: float) -> Verification:
-    infidelity = symmetric_infidelity(plan, populations)
+def verify_symmetric(
+    strategy: GateStrategy, populations: Populations, expected: float
+) -> Verification:
+    infidelity = symmetric_infidelity(strategy, populations)
     scope = (
         "the whole experiment is too large for Aer, so its matrix-product simulator checked the "
         f"prepared state against the certified optimum's, with an infidelity of {infidelity:.0e}"
     )
-    passed = infidelity < _SAME_STATE
-    found = expected if passed else 0.0
-    return Verification(found, found, expected, passed, scope)
+    return Verification(None, None, expected, infidelity < _SAME_STATE, scope)
 
 
 def circuit_qfi(

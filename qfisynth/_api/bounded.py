@@ -1,42 +1,14 @@
 """The best strategy with a bounded memory: a lower bound to stand beside the upper one."""
 
-from dataclasses import dataclass
-
 from optimize.bounds import bounds, ceilings
 from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
-from optimize.linalg import Array
 from optimize.machine import blas_threads
-from qfisynth._reports.tables import Rows, Tabular
+from qfisynth._results.bounded import BoundedStrategy
 from synth.budget import Budget
 from synth.reference.states import shedding_qfi
 from synth.routes.free_teeth import bounded_isometries
 from synth.uses.frames import use_for_memory
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class BoundedStrategy(Tabular):
-    """Attributes:
-    qfi: What the isometries reach, and so a lower bound on the Seq optimum.
-    upper_bound: The chained bound, which holds for any memory.
-    isometries: One before each use, from memory ⊗ probe to spare ⊗ memory ⊗ probe. All start in
-        |0⟩. The spare qubit is discarded before the next, and measured after the last.
-    """
-
-    uses: int
-    qubits: int
-    qfi: float
-    upper_bound: float
-    isometries: tuple[Array, ...]
-    notes: tuple[str, ...]
-
-    def _rows(self) -> Rows:
-        return [
-            ("strategy", f"Seq, {self.uses} uses on {self.qubits} qubits, as isometries"),
-            ("QFI", f"{self.qfi:.8g} ({self.qfi / self.uses:.5g} a use)"),
-            ("upper bound", f"{self.upper_bound:.8g}"),
-            *(("note", note) for note in self.notes),
-        ]
 
 
 def bounded_strategy(

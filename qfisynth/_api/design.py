@@ -1,29 +1,24 @@
-"""From a channel to a design: choose the route, run it, and say what happened."""
+"""The entry points that turn a channel into designs. They differ only in which they keep."""
 
 import logging
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-from circuits.conditions import Conditions
-from circuits.record import METHODS, Record, record_of
-from optimize.algorithm import optimum_of, undefined
-from optimize.channel import Dynamics, require_channel
-from optimize.channel.dynamics import is_plain
-from optimize.errors import InputError, TooLargeError, one_of, whole_number
-from optimize.families import FAMILIES
-from qfisynth._api.ico import ico_gap
-from qfisynth._api.reach import require_verifiable
-from qfisynth._api.routes import ideal_record, with_shortfall
-from qfisynth._results.design import Design
+from circuits.record import Record
+from optimize.channel import Dynamics
+from qfisynth._api.ideal import ideal_design, ideal_frontier
+from qfisynth._api.request import Options, Request, checked_options, checked_request
+from qfisynth._reports.summary import summary, verdict_of
+from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
-from synth.budget import Budget
 from synth.noise import Errors
+from synth.routes.pipeline import run_routes
 
 if TYPE_CHECKING:
-    from qfisynth._api.choice import Fitting
+    from circuits.setting import Setting
+    from qfisynth._api.choice import Judge
 
 _log = logging.getLogger("qfisynth")
-_MOST_USES = 10_000
 
 
 def design(
@@ -47,15 +42,23 @@ def design(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    **objective: Any,
 ) -> Design:
     """Compile the best strategy of a family into gates.
 
+    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs. With
+    any of them, teeth and readout are fitted together to the information that is measured. Aer is
+    not run here: `Design.verify` and `Design.report` do that.
+
     Args:
+        channel: What one use does to the probe, or a `sequence` of channels.
+        uses: How often one run passes through it.
         family: "par", "seq", "swi" or "sup".
-        method: "search" fits a short circuit to the QFI; "narrow" stops before pruning it;
-            "exact" decomposes the SDP's strategy.
-        tolerance: The share of the optimal QFI that may be given up for a shorter circuit.
-        max_cnots: The most CNOTs in all teeth together.
+        method: "search" fits a short circuit; "narrow" stops before pruning it; "exact" decomposes
+            the optimal strategy. The last two are not fitted to errors, only scored under them.
+        tolerance: The share of the information that may be given up for a shorter circuit.
+        max_cnots: The most CNOTs in all teeth together. Where the readout is fitted with them,
+            under errors or a spread, its CNOTs count too.
         max_qubits: The most qubits in a tooth. A long Seq strategy takes four by default.
         time_limit: Seconds for the search. The readout's search may take a quarter as long again.
         coupling_map: Pairs of qubits that a CNOT may join, control first. The probe is qubit 0.
@@ -63,56 +66,18 @@ def design(
         effort: A factor on how long the search goes on without progress.
         workers: Threads for the search; by default, one for each core.
         readout: "search" or "exact"; by default, as the gates were made.
-        errors: Fit teeth and readout together, to the Fisher information that survives these.
-        backend: The same for a device's errors, waits and coupling map.
+        solver: For the optimum, as in `optimal_qfi`.
+        errors: The errors of gates, readout and waiting qubits.
+        backend: A device, whose errors, waits and coupling map are used.
         process: Your own circuit for one use, such as a delay, or a list of them that take turns.
         probe_qubit: The backend's qubit for the probe; by default, its best.
         spread: Be good and unambiguous for every φ within this of the working point.
+        **objective: The option of any other objective that has been registered.
     """
-    budget = Budget(
-        tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers
+    options = _options(locals())
+    return design_for(
+        checked_request(channel, uses, family, options, method=method, readout=readout)
     )
-    method = one_of("method", method, METHODS)
-    readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
-    uses, family = _buildable(channel, uses, family)
-    given = dict(
-        errors=errors, backend=backend, process=process, probe_qubit=probe_qubit, spread=spread
-    )
-    fitting = _fitting(channel, uses, family, budget, solver, given)
-    if fitting and method == "search" and readout != "exact" and (spread or errors != Errors()):
-        record = fitting.design()
-    else:
-        record = ideal_record(channel, uses, family, budget, method, solver)
-        if readout not in (None, record.readout_method):
-            record = replace(record, readout_method=str(readout), readout=None)
-        if fitting:
-            record = fitting.adopted(record, Design(record)._readout.gates)
-        elif process is not None:
-            from circuits.setting import Setting
-
-            record = replace(
-                record,
-                conditions=Conditions(process=Setting.checked(channel, process=process).process),
-            )
-    made = Design(record)
-    for note in (*made._verdict, *record.notes):
-        _log.warning("%s", note)
-    return made
-
-
-def _fitting(
-    channel: Dynamics, uses: int, family: str, budget: Budget, solver: str, given: dict[str, Any]
-) -> "Fitting | None":
-    """None if the aim is the QFI at the working point."""
-    if all(value is None for value in given.values()):
-        return None
-    from circuits.setting import Setting  # Aer and Numba are slow to import
-    from qfisynth._api.choice import Fitting
-
-    setting = Setting.checked(channel, **given)
-    if setting.errors is None and setting.device is None and not setting.spread:
-        return None
-    return Fitting(setting, uses, family, budget, solver)
 
 
 def frontier(
@@ -134,50 +99,57 @@ def frontier(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    **objective: Any,
 ) -> Frontier:
     """The best design found for each number of CNOTs, from none up to the optimum.
 
     Counts that gain nothing are left out. The options are those of `design`. Under errors or a
     spread, the readout's CNOTs count too, and it is the measured Fisher information that rises.
     """
-    from synth.routes.grow_prune import search  # Numba is slow to import
-
-    budget = Budget(
-        tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers
-    )
-    uses, family = _buildable(channel, uses, family)
-    require_verifiable(channel, uses, family)
-    given = dict(
-        errors=errors, backend=backend, process=process, probe_qubit=probe_qubit, spread=spread
-    )
-    if fitting := _fitting(channel, uses, family, budget, solver, given):
-        return Frontier([Design(record) for record in fitting.frontier(fitting.fits)])
-    optimum = optimum_of(channel, uses, family, solver=solver)
-    found = search(optimum, channel, budget, frontier=True)
-    records: list[Record] = []
-    for fitted in found.plans:
-        record = record_of(*fitted, channel, "search", budget, optimum)
-        if not records or record.qfi > records[-1].qfi * (1 + 1e-7):
-            records.append(record)
-    if not records[-1].optimal:
-        records[-1] = with_shortfall(records[-1], found.ending)
-        _log.warning("%s", records[-1].notes[-1])
-    return Frontier([Design(record) for record in records])
+    return frontier_for(checked_request(channel, uses, family, _options(locals()), frontier=True))
 
 
-def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
-    uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
-    if reason := undefined(require_channel(channel), family):
-        raise InputError(reason)
-    if family not in ("par", "seq") and not is_plain(channel):
-        raise InputError(
-            "for unequal uses, circuits are made for Par and Seq only; `qfisynth qfi` gives the "
-            f"optimum of {FAMILIES[family].title}"
+def _options(arguments: dict[str, Any]) -> Options:
+    apart = "channel", "uses", "family", "method", "readout", "objective"
+    options = {name: value for name, value in arguments.items() if name not in apart}
+    return checked_options(options | arguments["objective"])
+
+
+def design_for(request: Request) -> Design:
+    if request.problem.objective.measured:
+        judge, outcome = _judge(request), run_routes(request.problem)
+        [record] = judge.records([judge.best(outcome)], outcome)
+    else:
+        record = ideal_design(request)
+        if request.judged:
+            record = _judge(request).adopted(with_its_readout(Design(record)))
+    return _announced(request, record)
+
+
+def frontier_for(request: Request) -> Frontier:
+    if request.problem.objective.measured:
+        *lower, top = _judge(request).frontier(run_routes(request.problem))
+    else:
+        *lower, top = ideal_frontier(request)
+    return Frontier([*map(Design, lower), _announced(request, top)])
+
+
+def _judge(request: Request) -> "Judge":
+    from qfisynth._api.choice import Judge  # Aer is slow to import
+
+    return Judge(request.problem, cast("Setting", request.setting))
+
+
+def _announced(request: Request, record: Record) -> Design:
+    """With a note for each option that could not take effect. All notes go to the log."""
+    problem, notes = request.problem, list(record.notes)
+    if problem.solver != "auto" and problem.ceiling.optimum is None:
+        notes.append("solver has no effect, since a bound stands in for the optimum at this size")
+    if record.strategy.switched and problem.budget.coupling_map is not None:
+        notes.append(
+            "the coupling map holds for the teeth; the SWITCH and its readout are not on it"
         )
-    if family == "ico":
-        raise InputError(
-            f"no circuit is known for ICO strategies; use Sup. {ico_gap(channel, uses)}"
-        )
-    if uses > _MOST_USES:
-        raise TooLargeError(f"a circuit can have at most {_MOST_USES:,} uses; try qfisynth.bounds")
-    return uses, family
+    record = replace(record, notes=tuple(notes))
+    for note in (*verdict_of(summary(record)), *notes):
+        _log.warning("%s", note)
+    return Design(record)

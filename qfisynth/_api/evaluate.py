@@ -1,14 +1,13 @@
 """The worth of a user's own circuits."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
-from circuits.building.importing import gates_of
-from circuits.record import ceiling, record_of
+from circuits.building.importing import gates_of, on_virtual_qubits, unrolled, virtual_width
+from circuits.building.process import require_unswitched
 from circuits.rivals import baselines, plain_rivals, shorter_optima
 from circuits.setting import Setting
 from circuits.simulation.verification import verify
@@ -18,65 +17,14 @@ from optimize.channel.dynamics import caveats_of, environment_levels, is_plain, 
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
 from qfisynth._files.circuits import as_circuit
-from qfisynth._reports.comparison import baseline_rows, comparison, verdict
-from qfisynth._reports.tables import Rows, Tabular
-from synth.budget import Budget
+from qfisynth._results.evaluation import Evaluation
 from synth.gates import Gate, Gates
 from synth.noise import Errors
+from synth.objectives import objective_named
+from synth.problem import Problem
+from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
-
-
-@dataclass(frozen=True, repr=False)
-class Evaluation(Tabular):
-    """Attributes:
-    qfi: Without errors. `verified` says whether Aer agrees.
-    optimal_qfi: That of the family. None past the reach of the SDP.
-    upper_bound: A QFI that no strategy of the family exceeds.
-    share: `qfi` over the optimum, or over the bound where there is none.
-    fisher: The classical Fisher information under the errors. None without a readout.
-    baselines: As in a design's report, under the same errors.
-    """
-
-    family: str
-    uses: int
-    cnots: int
-    qubits: int
-    qfi: float
-    verified: bool
-    optimal_qfi: float | None
-    upper_bound: float
-    share: float
-    fisher: float | None
-    baselines: dict[str, float | None]
-    notes: tuple[str, ...]
-
-    def report(self) -> dict[str, Any]:
-        """The same as plain data, with the gain over Ramsey."""
-        return {"format_version": 1, **asdict(self), **comparison(self._merit, self.baselines)}
-
-    @property
-    def _merit(self) -> float:
-        return self.qfi if self.fisher is None else self.fisher
-
-    def _rows(self) -> Rows:
-        report = self.report()
-        top = "optimum" if self.optimal_qfi is not None else "upper bound"
-        return [
-            *(("warning", sentence) for sentence in verdict(self._merit, report)),
-            (
-                "circuit",
-                f"{self.family.title()}, {self.uses} use(s), {self.cnots} CNOTs",
-            ),
-            ("QFI", f"{self.qfi:.8g} ({'Aer agrees' if self.verified else 'Aer DISAGREES'})"),
-            (
-                "share",
-                f"{100 * self.share:.4g}% of the {top}, {self.optimal_qfi or self.upper_bound:.8g}",
-            ),
-            *([] if self.fisher is None else [("Fisher", f"{self.fisher:.8g}")]),
-            *baseline_rows(report),
-            *(("note", note) for note in self.notes),
-        ]
 
 
 def evaluate(
@@ -91,6 +39,7 @@ def evaluate(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    **objective: Any,
 ) -> Evaluation:
     """The QFI of your own teeth and, if you bring a readout, their Fisher information under errors.
 
@@ -106,38 +55,79 @@ def evaluate(
             undefined(channel, family) or "for unequal uses, circuits are run for Par and Seq only"
         )
     listed = teeth if isinstance(teeth, Sequence) and not isinstance(teeth, str) else [teeth]
-    circuits = [as_circuit(f"tooth {k}", own) for k, own in enumerate(listed, start=1)]
-    ending = None if readout is None else as_circuit("readout", readout)
-    plan = _plan(require_channel(channel), circuits, family, uses, ending)
-    given = dict(backend=backend, process=process, probe_qubit=probe_qubit, spread=spread)
-    setting = Setting.checked(channel, errors=errors, **given)
-    ideal = errors is None and backend is None and not spread
+    names = [f"tooth {number}" for number in range(1, len(listed) + 1)]
+    circuits = [
+        unrolled(name, as_circuit(name, tooth)) for name, tooth in zip(names, listed, strict=True)
+    ]
+    ending = None if readout is None else unrolled("readout", as_circuit("readout", readout))
+    if family == "par" and uses is None and circuits:
+        uses = _probe_register(circuits[0]) // probe_qubits(require_channel(channel)) or None
+    circuits, ending, notes = _on_common_qubits(circuits, ending)
+    strategy = _strategy(require_channel(channel), circuits, family, uses, ending)
+    given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+    setting = Setting.checked(channel, objective_named({"spread": spread, **objective}), **given)
+    if setting.process is not None:
+        require_unswitched(family, strategy.uses)
+    ideal = errors is None and backend is None and setting.objective is None
     if ending is None and not ideal:
         raise InputError("errors and a spread act on what is measured, so they need a readout")
-    optimum, bound = ceiling(channel, plan.uses, family, "auto")
-    qfi = record_of(plan, None, channel, "search", Budget(), optimum).qfi
-    fisher, top = None, optimum.upper if optimum else bound or 0.0
+    problem = Problem(channel, strategy.uses, family)
+    optimum, top, qfi = (
+        problem.ceiling.optimum,
+        problem.ceiling.upper,
+        ideal_candidate(problem, strategy).value,
+    )
+    fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
-        experiment = Experiment(plan, channel, _readout(ending, plan))
-        fisher = setting.bench(experiment).merit
-    shorter = shorter_optima(channel, plan.uses, family) if ideal else {}
+        bench = setting.bench(
+            Experiment(strategy.with_readout(_readout(ending, strategy)), channel)
+        )
+        fisher, doubts = bench.merit, bench.doubts
+    touched = {qubit for tooth in strategy.teeth for gate in tooth for qubit in gate.qubits}
+    if touched and min(touched) >= strategy.probes:
+        notes.append("no gate touches the probe, which is taken to be on the first qubits")
+    shorter = shorter_optima(channel, strategy.uses, family) if ideal else {}
     return Evaluation(
         family,
-        plan.uses,
-        plan.cnots,
-        plan.width,
+        strategy.uses,
+        strategy.cnots,
+        strategy.width,
         qfi,
-        verify(Experiment(plan, channel), qfi).passed,
+        verify(Experiment(strategy, channel), qfi).passed,
         optimum.qfi if optimum else None,
         top,
         qfi / top if top else 0.0,
         fisher,
-        baselines(plain_rivals(setting, plan.uses), shorter, plan.uses, period_of(channel)),
-        (*channel.notes, *caveats_of(channel, plan.uses), *setting.notes),
+        baselines(plain_rivals(setting, strategy.uses), shorter, strategy.uses, period_of(channel)),
+        (*channel.notes, *caveats_of(channel, strategy.uses), *doubts, *notes),
     )
 
 
-def _plan(
+def _probe_register(tooth: QuantumCircuit) -> int:
+    registers = tooth.layout.initial_layout.get_registers() if tooth.layout else tooth.qregs
+    return next((register.size for register in registers if register.name == "probe"), 0)
+
+
+def _on_common_qubits(
+    teeth: list[QuantumCircuit], readout: QuantumCircuit | None
+) -> tuple[list[QuantumCircuit], QuantumCircuit | None, list[str]]:
+    """Each may have been transpiled on its own, with a layout of its own."""
+    spare = max(map(virtual_width, [*teeth, *filter(None, [readout])]), default=0)
+    plain = [
+        on_virtual_qubits(tooth, first_spare=spare, blank=not k) for k, tooth in enumerate(teeth)
+    ]
+    swaps = sum(
+        after.count_ops().get("swap", 0) - before.count_ops().get("swap", 0)
+        for before, after in zip(teeth, plain, strict=True)
+    )
+    note = f"transpiling left qubits out of order, so {swaps} swap(s) to restore it are counted"
+    ending = (
+        None if readout is None else on_virtual_qubits(readout, first_spare=spare, measured=True)
+    )
+    return plain, ending, [note] * bool(swaps)
+
+
+def _strategy(
     channel: Dynamics,
     teeth: list[QuantumCircuit],
     family: str,
@@ -152,9 +142,7 @@ def _plan(
         raise InputError("there must be a tooth, and only the readout may measure")
     gates = [own for own, _ in parts]
     if family == "par" and uses is None:
-        uses = next((own.size // probe for own in teeth[0].qregs if own.name == "probe"), None)
-        if uses is None:
-            raise InputError("Par needs uses=, which says how many of the first qubits are probes")
+        raise InputError("Par needs uses=, which says how many of the first qubits are probes")
     uses = len(teeth) if uses is None else whole_number("uses", uses, 1)
     if family == "swi":
         gates += [()] * (uses - len(gates))
@@ -164,31 +152,35 @@ def _plan(
             )
     if len(gates) != (needed := 1 if family == "par" else uses):
         raise InputError(f"{family.title()} at {uses} uses has {needed} teeth, not {len(gates)}")
-    plan = GateStrategy(family, uses, probe, max(own.num_qubits for own in teeth), tuple(gates))
-    if readout is not None and not plan.switched:
-        plan = GateStrategy(family, uses, probe, max(plan.width, readout.num_qubits), plan.teeth)
-    if plan.width < plan.probes:
-        raise InputError(f"the probes need {plan.probes} qubits, and the teeth have {plan.width}")
-    if plan.switched and plan.resets:
+    strategy = GateStrategy(family, uses, probe, max(own.num_qubits for own in teeth), tuple(gates))
+    if readout is not None and not strategy.switched:
+        strategy = GateStrategy(
+            family, uses, probe, max(strategy.width, readout.num_qubits), strategy.teeth
+        )
+    if strategy.width < strategy.probes:
+        raise InputError(
+            f"the probes need {strategy.probes} qubits, and the teeth have {strategy.width}"
+        )
+    if strategy.switched and strategy.resets:
         raise InputError("a reset would tell the orders of a SWITCH apart")
     purified = (
-        2 ** min(plan.width + 1, 60)
-        if plan.resets
+        2 ** min(strategy.width + 1, 60)
+        if strategy.resets
         else min(
-            2 ** (plan.width + 1),
+            2 ** (strategy.width + 1),
             (max(own.rank for own in channel.entries) + 1) ** uses
             * environment_levels(channel) ** 2,
         )
     )
     require_memory(
-        100.0 * min(2**plan.width * purified, 10**40), f"a circuit on {plan.width} qubits"
+        100.0 * min(2**strategy.width * purified, 10**40), f"a circuit on {strategy.width} qubits"
     )
-    return plan
+    return strategy
 
 
-def _readout(circuit: QuantumCircuit, plan: GateStrategy) -> Gates:
+def _readout(circuit: QuantumCircuit, strategy: GateStrategy) -> Gates:
     """A qubit that is not measured is reset, so that reading it says nothing."""
     gates, measured = gates_of("readout", circuit)
-    if circuit.num_qubits > (system := plan.width + plan.controls):
+    if circuit.num_qubits > (system := strategy.system):
         raise InputError(f"the readout has {circuit.num_qubits} qubits, and the strategy {system}")
     return (*gates, *(Gate("reset", (q,)) for q in range(system) if measured and q not in measured))

@@ -1,211 +1,152 @@
-"""Fisher information a second, and the waiting time that gives the most."""
+"""A channel and its errors at any waiting time, and how long a run of them takes."""
 
-import contextlib
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from circuits.devices.backends import Device, as_device
-from circuits.devices.quality import checked_qubit, durations_of
+from circuits.devices.quality import Durations, checked_qubit, durations_of
 from circuits.devices.sensing import waiting
-from circuits.rivals import Rival
+from circuits.devices.timing import snapped
 from circuits.setting import Setting
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, one_of, real_number
-from optimize.linalg import norm
 from qfisynth import channels
-from qfisynth._api.choice import Fitting
-from synth.baselines import ramsey
-from synth.gates import Gates
-from synth.noise import Durations
-from synth.objectives.spread import harmonic_mean, spread_channels
-from synth.reference.densities import predicted_fisher
-from synth.routes.priced import Fits, refitted
-from synth.strategy import GateStrategy
+from qfisynth._api.choice import Judge
+from qfisynth._api.request import Options, checked_request, fitted_problem
+from synth.gates import Gate
+from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.embedding import probe_qubits
-from synth.uses.pauli import transfer_jets
-
-_WAITS = 10.0 ** np.arange(-12, 6.1, 0.25)  # seconds, from picoseconds to days
-_PRECISION = 0.02  # of a wait; the rate is flat at its peak, and changes by 1e-4 over this
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A channel and its errors, at any waiting time if that is open, and the dead times."""
+    """Attributes:
+    channel: A channel, a function of the waiting time, or None for the device's qubit.
+    durations: The user's own, by the names of `Durations`, and "use".
+    """
 
     channel: Dynamics | Callable[[float], Dynamics] | None
-    device: Device | None
-    errors: Any
-    process: Any
-    probe: int | None
-    spread: float | None
+    options: Options
     durations: dict[str, float]
 
     @classmethod
-    def checked(
-        cls,
-        channel: Any,
-        backend: Any,
-        errors: Any,
-        process: Any,
-        probe: Any,
-        spread: Any,
-        durations: Any,
-    ) -> "Sensor":
+    def checked(cls, channel: Any, options: Options, durations: Any) -> "Sensor":
         if not isinstance(durations or {}, Mapping):
             raise InputError("durations must map names to seconds, as in {'readout': 1e-6}")
-        names = (*Durations._fields, "use")
+        names, hardware = (*Durations._fields, "use"), dict(options.hardware)
         lengths = {
-            one_of("duration", k, names): real_number(k, v, 0) for k, v in (durations or {}).items()
+            one_of("duration", name, names): real_number(name, value, 0)
+            for name, value in (durations or {}).items()
         }
-        device = None if backend is None else as_device(backend)
-        if channel is None and device is None:
+        if "backend" in hardware:
+            hardware["backend"] = as_device(hardware["backend"])
+            if "errors" in hardware:
+                raise InputError("a backend brings its own errors, so give one or the other")
+            if "probe_qubit" in hardware:
+                checked_qubit("probe_qubit", hardware["probe_qubit"], hardware["backend"])
+        elif channel is None:
             raise InputError("without a backend, recommend needs a channel")
         if channel is not None and not callable(channel):
             require_channel(channel)
-        elif process is not None:
+        elif "process" in hardware:
             raise InputError("a process fixes the waiting time, so it needs a fixed channel")
-        probe = (
-            checked_qubit("probe_qubit", probe, device) if device and probe is not None else probe
-        )
-        return cls(channel, device, errors, process, probe, spread, lengths)
+        return cls(channel, options._replace(hardware=hardware), lengths)
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        if self.device is not None and "reset" not in self.durations:
-            return ("the time leaves out any repetition delay; give it as the duration of reset",)
-        missing = [name for name in Durations._fields if name not in self.durations]
-        return (
-            (f"no time is counted for {', '.join(missing)}",) if missing and not self.device else ()
-        )
+    def device(self) -> Device | None:
+        return self.options.hardware.get("backend")
 
-    def _channel(self, wait: float | None) -> Dynamics:
+    def notes(self, *, timed: bool) -> list[str]:
+        device, given = self.device, self.durations
+        if not timed:
+            return ["durations have no effect without the length of a use"] * bool(given)
+        notes = []
+        if "use" in given and (not isinstance(self.channel, Dynamics) or self.at(None).wait):
+            notes.append("the duration of a use has no effect, since the wait sets it")
+        if device is None:
+            missing = [name for name in Durations._fields if name not in given]
+            return notes + [f"no time is counted for {', '.join(missing)}"] * bool(missing)
+        if "reset" in given:
+            return notes
+        if device.shot_delay is None:
+            return [
+                *notes,
+                f"{device.name} gives no wait between shots; add it to the duration of reset",
+            ]
+        return [
+            *notes,
+            f"each shot includes the {1e6 * device.shot_delay:.4g} us that {device.name} waits "
+            "between shots by default; give another as the duration of reset",
+        ]
+
+    def channel_at(self, wait: float | None) -> Dynamics:
         if isinstance(self.channel, Dynamics) or wait is None:
             return require_channel(self.channel)
         if self.channel is None:
-            return channels.from_backend(self.device, self.probe, t=wait)
+            return channels.from_backend(
+                self.device, self.options.hardware.get("probe_qubit"), t=wait
+            )
         return require_channel(self.channel(wait))
 
-    def at(self, wait: float | None) -> Setting:
-        channel, process = self._channel(wait), self.process
+    def _hardware_at(self, wait: float | None) -> tuple[Dynamics, dict[str, Any], float | None]:
+        if wait and self.device and not (wait := snapped(wait, self.device)):
+            raise InputError(f"the wait is shorter than a time step of {self.device.name}")
+        channel, hardware = self.channel_at(wait), dict(self.options.hardware)
         if wait and self.device and not origins_of(channel):
-            process = waiting(channel, wait)
-        seconds = wait or self._use_seconds(channel)
-        if callable(self.errors) and seconds is None:
-            raise InputError("errors that depend on the waiting time need the duration of a use")
-        errors = self.errors(seconds) if callable(self.errors) else self.errors
-        given = {"backend": self.device, "process": process, "probe_qubit": self.probe}
-        setting = Setting.checked(channel, errors=errors, spread=self.spread, **given)
+            hardware["process"] = waiting(wait, probe_qubits(channel))
+        waits = [origin.seconds for origin in origins_of(channel)] or [0.0]
+        seconds = wait or self.durations.get("use") or sum(waits) / len(waits) or None
+        if callable(errors := hardware.get("errors")):
+            if seconds is None:
+                raise InputError(
+                    "errors that depend on the waiting time need the duration of a use"
+                )
+            hardware["errors"] = errors(seconds)
+        return channel, hardware, seconds
+
+    def at(self, wait: float | None) -> Setting:
+        channel, hardware, seconds = self._hardware_at(wait)
+        setting = Setting.checked(channel, self.options.objective, **hardware)
         return replace(setting, seconds=setting.wait or seconds)
 
-    def _use_seconds(self, channel: Dynamics) -> float | None:
-        waits = [own.seconds for own in origins_of(channel)] or [0.0]
-        return self.durations.get("use") or sum(waits) / len(waits) or None
+    def judge(self, wait: float | None, uses: int, family: str) -> Judge:
+        setting, plain = self.at(wait), self.options._replace(objective=None, hardware={})
+        problem = checked_request(setting.channel, uses, family, plain).problem
+        return Judge(fitted_problem(problem, setting), setting)
 
     def with_probe(self, wait: float | None) -> "Sensor":
         """The best qubit depends on the wait, and must not change as that is tuned."""
-        return replace(self, probe=self.at(wait).probe)
+        if self.device is None:
+            return self
+        setting = self.at(wait)
+        hardware = {**self.options.hardware, "probe_qubit": setting.best_qubits(1)[0]}
+        return replace(self, options=self.options._replace(hardware=hardware))
 
     def dead_times(self, setting: Setting, width: int) -> Durations:
         known = Durations()
-        if setting.device is not None:
-            known = durations_of(
-                setting.device, setting.qubits[:width] or setting.best_qubits(width)
-            )
+        if (device := setting.device) is not None:
+            known = durations_of(device, setting.qubits[:width] or setting.best_qubits(width))
         return known._replace(**{k: v for k, v in self.durations.items() if k != "use"})
 
-    def best_ramsey_wait(self) -> float | None:
-        """None if the channel is fixed."""
-        if isinstance(self.channel, Dynamics):
-            if not self.at(None).seconds:
-                raise InputError(
-                    "information a second needs the length of a use: give durations={'use': ...}, "
-                    "a process on a backend, or a channel that is a function of the waiting time"
-                )
+    def run_seconds(self, setting: Setting, strategy: GateStrategy) -> float | None:
+        """None if the length of a use is not known. Gates on different qubits run at once."""
+        if not setting.seconds:
             return None
-        rough, failure = {}, None
-        for wait in _WAITS:  # the channel's own speed finds the scale, and Ramsey then the peak
-            try:
-                rough[wait] = norm(transfer_jets(self._channel(float(wait)))[:, 1]) ** 2 / wait
-            except (ValueError, ArithmeticError) as error:
-                failure = error
-        if not rough:
-            raise InputError(f"the channel is defined at no waiting time: {failure}")
-        start = float(max(rough, key=rough.__getitem__))
-        if start == max(rough):
-            raise InputError(
-                "the information a second grows without limit; the channel's noise must grow with "
-                "the waiting time, as that of relaxation does"
-            )
-        return _peak(self.with_probe(start)._ramsey_rate, start)
-
-    def _ramsey_rate(self, wait: float) -> float:
-        setting = self.at(wait)
-        table = setting.table(setting.best_qubits(probe_qubits(setting.channel)))
-        plan, readout, _ = ramsey(setting.channel, table)
-        spread = spread_channels(setting.channel, 1, setting.spread)
-        fisher = harmonic_mean(predicted_fisher(plan, readout, own, table) for own in spread)
-        return fisher / _seconds(self, setting, plan, readout)
-
-    def fastest(self, first: Fitting) -> tuple[Fitting, Fits, Rival]:
-        """The layouts that one search found, refitted at the wait and the size that pay most."""
-        tried: list[tuple[float, Fitting, Fits, int]] = []
-
-        def rate(wait: float | None) -> float:
-            own = (
-                first
-                if wait is None
-                else replace(first, setting=self.at(wait), fixed=tuple(first.qubits))
-            )
-            fits = first.fits if wait is None else refitted(own.problem, first.fits)
-            rates = [
-                c.value / _seconds(self, own.setting, c.plan, c.readout) for c in fits.candidates
-            ]
-            tried.extend((value, own, fits, index) for index, value in enumerate(rates))
-            return max(rates)
-
-        rate(None) if isinstance(self.channel, Dynamics) else _peak(
-            rate, first.setting.seconds or 1
-        )
-        for _, own, fits, index in sorted(tried, key=lambda entry: -entry[0]):
-            if own.is_clear(rival := own.scored(fits.candidates[index])):
-                break
-        return own, fits, rival
-
-
-def _peak(rate: Callable[[float], float], start: float) -> float:
-    def loss(exponent: float) -> float:
-        with contextlib.suppress(InputError):  # past the channel's range
-            return -rate(start * math.exp(exponent))
-        return 0.0
-
-    found = minimize_scalar(loss, bounds=(-2.5, 2), method="bounded", options={"xatol": _PRECISION})
-    return start * math.exp(found.x)
-
-
-def _seconds(sensor: Sensor, setting: Setting, plan: GateStrategy, readout: Gates) -> float:
-    """Gates on different qubits run at the same time, and all wait for each slot."""
-    dead = sensor.dead_times(setting, plan.width)
-    waits = np.resize(setting.waits if setting.wait else setting.seconds or 0.0, plan.uses)
-    total = dead.readout + dead.reset + float(waits.max() if plan.family == "par" else waits.sum())
-    for gates in (*plan.teeth, readout):
-        clocks = np.zeros(plan.width + plan.controls)
-        for gate in gates:
-            length = {"cx": dead.cnot, "u3": dead.gate, "reset": dead.reset}[gate.name]
-            clocks[list(gate.qubits)] = clocks[list(gate.qubits)].max() + length
-        total += float(clocks.max())
-    return total
-
-
-def run_seconds(sensor: Sensor, rival: Rival) -> float | None:
-    """None if the length of a use is not known."""
-    return (
-        _seconds(sensor, rival.setting, rival.plan, rival.readout)
-        if rival.setting.seconds
-        else None
-    )
+        dead, clocks = self.dead_times(setting, strategy.width), np.zeros(strategy.system)
+        waits = setting.waits if setting.wait else [setting.seconds]
+        lengths = {"cx": dead.cnot, "u3": dead.gate, "reset": dead.reset}
+        for step in strategy.steps():
+            if isinstance(step, Gate):
+                clocks[list(step.qubits)] = clocks[list(step.qubits)].max() + lengths[step.name]
+            elif isinstance(step, Slot):
+                clocks[:] = clocks.max() + max(waits[use % len(waits)] for use, _ in step.uses)
+            elif isinstance(step, Measure):
+                clocks[:] = clocks.max() + dead.readout
+            elif not isinstance(step, Switch):
+                raise unknown_step(step)
+        usual = None if "reset" in self.durations or not self.device else self.device.shot_delay
+        return float(clocks.max()) + dead.reset + (usual or 0.0)

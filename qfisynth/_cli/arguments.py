@@ -56,13 +56,19 @@ def _aim(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--family", default="seq", help="par, seq (default), swi or sup")
     add("--spread", type=float, metavar="D", help="phi may lie this far from the working point")
+    add("--objective", metavar="NAME=VALUE", help="any other objective that has been registered")
 
 
 def _search(parser: argparse.ArgumentParser) -> None:
     _aim(parser)
     add = parser.add_argument
     add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
-    add("--max-cnots", type=int, metavar="K", help="most CNOTs in all teeth")
+    add(
+        "--max-cnots",
+        type=int,
+        metavar="K",
+        help="most CNOTs in all teeth, and in a fitted readout",
+    )
     add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth")
     add("--time-limit", type=float, metavar="SECONDS", help="for the search")
     add("--coupling-map", metavar="0-1,1-2", help="pairs that a CNOT may join; the probe is 0")

@@ -80,14 +80,18 @@ def design(args: Namespace) -> int:
 def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
     """Those that a design will have, as far as they tell it from another."""
     from circuits.setting import Setting
+    from qfisynth._api.request import checked_options
 
-    setting = Setting.checked(channel, **aim)
+    options = checked_options(aim)
+    setting = Setting.checked(channel, options.objective, **options.hardware)
     return setting.on(setting.best_qubits(1)).conditions
 
 
 def _missed(made: Any) -> bool:
     """Under errors the optimum is a ceiling, and no target."""
-    return made.optimum is not None and not made.optimal and not made._record.conditions.fitted
+    from qfisynth._results.design import record_in
+
+    return made.optimum is not None and not made.optimal and not record_in(made).conditions.fitted
 
 
 def qfi(args: Namespace) -> int:
@@ -152,6 +156,8 @@ def bounds(args: Namespace) -> int:
 
 
 def frontier(args: Namespace) -> int:
+    from qfisynth._results.frontier import points_of
+
     channel = channel_given(args)
     options = _search_options(args) | aim_given(args, channel)
     _require_free_picture(args)
@@ -169,7 +175,7 @@ def frontier(args: Namespace) -> int:
         qs.plot.frontier(front, path=args.plot)
     if args.out:
         sized = {
-            f"cnots-{cnots}": own for own, (cnots, _) in zip(front, front._points(), strict=True)
+            f"cnots-{cnots}": own for own, (cnots, _) in zip(front, points_of(front), strict=True)
         }
         for name, own in (sized | named).items():
             own.save(as_path(args.out) / name, overwrite=args.force)

@@ -9,11 +9,12 @@ import qfisynth as qs
 from optimize.channel import Dynamics
 from optimize.channel.built_in import RateCurve
 from optimize.channel.dynamics import curve_of, origins_of
-from optimize.errors import InputError
+from optimize.errors import InputError, one_of
 from qfisynth._api.named_channel import (
     Source,
     channel_of,
     given_settings,
+    setting_value,
     source_named,
     sources_named,
 )
@@ -48,6 +49,13 @@ def channel_given(args: Namespace) -> Dynamics:
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
     """Those of `errors`, `backend`, `process`, `probe_qubit` and `spread` that were given."""
     aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
+    if text := getattr(args, "objective", None):
+        from synth.objectives import OBJECTIVES
+
+        name, equals, value = text.partition("=")
+        if not equals or aim.get(name := name.strip()) is not None:
+            raise InputError(f"--objective takes one objective, as in spread=0.1, not {text!r}")
+        aim[one_of("objective", name, OBJECTIVES)] = setting_value(name, value)
     if any(getattr(args, name, None) is not None for name in _ERRORS):
         aim["errors"] = _errors(args)
     if args.process is not None and getattr(args, "channel", "saved") is not None:

@@ -6,13 +6,12 @@ import os
 import re
 from typing import Any
 
-from qiskit import qasm2, qasm3, qpy
+from qiskit import qasm2, qasm3
 from qiskit.circuit import QuantumCircuit
 
 from optimize.errors import InputError
+from qfisynth._files.qpy import MOST_QUBITS, read_qpy
 from qfisynth._files.text import decode, plain, read_bytes
-
-_MOST_QUBITS = 10**4  # a parser builds every qubit that a register declares
 
 
 def as_circuit(name: str, given: Any) -> QuantumCircuit:
@@ -32,11 +31,13 @@ def _parsed(name: str, data: bytes) -> QuantumCircuit:
     text = "" if data.startswith(b"QISKIT") else re.sub(r"//.*", "", plain(decode(data)))
     if not (text.strip() or data.startswith(b"QISKIT")):
         raise InputError(f"{name} is empty")
-    if any(int(size[:20]) > _MOST_QUBITS for size in re.findall(r"[\[$]\s*(\d+)\s*[\],;]", text)):
-        raise InputError(f"{name} has more than {_MOST_QUBITS:,} qubits or bits")
+    if any(int(size[:20]) > MOST_QUBITS for size in re.findall(r"[\[$]\s*(\d+)\s*[\],;]", text)):
+        raise InputError(f"{name} has more than {MOST_QUBITS:,} qubits or bits")
+    if data.startswith(b"QISKIT") and len(held := read_qpy(name, data)) != 1:
+        raise InputError(f"{name} holds {len(held)} circuits, and must hold one")
     try:
         if data.startswith(b"QISKIT"):
-            [circuit] = qpy.load(io.BytesIO(data))
+            [circuit] = held
         elif re.search(r"OPENQASM\s+2|qelib1", text):
             custom = qasm2.LEGACY_CUSTOM_INSTRUCTIONS
             circuit = qasm2.loads(text, include_path=(), custom_instructions=custom)
@@ -46,6 +47,9 @@ def _parsed(name: str, data: bytes) -> QuantumCircuit:
     except Exception as error:  # each parser has its own
         cause = str(error).strip("'\"") or "a syntax error"
         raise InputError(f"{name} is not a circuit that Qiskit reads: {cause:.200}") from None
+    lengths = (item.params[0] for item in circuit.data if item.name == "delay")
+    if data.startswith(b"QISKIT") and any(isinstance(length, float) for length in lengths):
+        raise InputError(f"{name} has a delay in a unit that QPY does not keep; use dt, or QASM 3")
     if not circuit.num_qubits:
         raise InputError(f"{name} holds no qubits")
     return circuit

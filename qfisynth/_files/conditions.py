@@ -2,32 +2,39 @@
 
 import base64
 import hashlib
-import io
+from collections.abc import Iterator
 from typing import Any
 
-from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from circuits.building.assembly import require_process
+from circuits.building.process import Processes, require_process
 from circuits.building.qasm import to_qpy
 from circuits.conditions import Conditions
-from optimize.errors import InputError, real_number, whole_number
+from optimize.errors import InputError, whole_number
+from qfisynth._files.qpy import read_qpy
 from synth.noise import Errors
+from synth.objectives import objective_named
 from synth.strategy import GateStrategy
 
 
-def conditions_data(own: Conditions) -> dict[str, Any]:
-    process = None
-    if own.process is not None:
-        data = to_qpy(*own.process)
-        process = {
-            "qpy": base64.b64encode(data).decode(),
-            "sha256": hashlib.sha256(data).hexdigest(),
-        }
-    return {**vars(own), "errors": own.errors and vars(own.errors), "process": process}
+def conditions_data(conditions: Conditions) -> dict[str, Any]:
+    return {
+        **vars(conditions),
+        "errors": conditions.errors and vars(conditions.errors),
+        "objective": conditions.options,
+        "process": conditions.process and process_data(conditions.process),
+    }
 
 
-def conditions_of(saved: dict[str, Any] | None, plan: GateStrategy) -> Conditions:
+def process_data(process: Processes) -> dict[str, Any]:
+    """QPY does not keep the unit of a delay, so those stand beside it."""
+    units = [[item.operation.unit for item in one.data if item.name == "delay"] for one in process]
+    data = to_qpy(*process)
+    digest = hashlib.sha256(data).hexdigest()
+    return {"qpy": base64.b64encode(data).decode(), "sha256": digest, "units": units}
+
+
+def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Conditions:
     if saved is None:
         return Conditions()
     qubits, backend = (
@@ -36,21 +43,40 @@ def conditions_of(saved: dict[str, Any] | None, plan: GateStrategy) -> Condition
     )
     if backend is not None:
         known = {own["index"] for own in backend["qubits"]}
-        if not isinstance(backend["name"], str) or known != set(qubits) or len(known) < plan.width:
+        if (
+            not isinstance(backend["name"], str)
+            or known != set(qubits)
+            or len(known) < strategy.width
+        ):
             raise InputError("it is damaged: its backend does not match its qubits")
     return Conditions(
         None if saved["errors"] is None else Errors(**saved["errors"]),
-        real_number("spread", saved["spread"], 0),
+        objective_named(saved["objective"]),
         backend,
         qubits,
         None
         if saved["process"] is None
-        else require_process(_process(saved["process"]), plan.probe),
+        else require_process(process_of(saved["process"]), strategy.probe),
     )
 
 
-def _process(saved: dict[str, str]) -> list[QuantumCircuit]:
+def unitless_process(saved: dict[str, Any]) -> list[QuantumCircuit]:
     data = base64.b64decode(saved["qpy"])
-    if hashlib.sha256(data).hexdigest() != saved["sha256"]:  # QPY trusts its own lengths
+    if hashlib.sha256(data).hexdigest() != saved["sha256"]:
         raise InputError("it is damaged: its process has changed")
-    return list(qpy.load(io.BytesIO(data)))
+    return read_qpy("its process", data)
+
+
+def process_of(saved: dict[str, Any]) -> list[QuantumCircuit]:
+    pairs = zip(unitless_process(saved), saved["units"], strict=True)
+    return [_with_units(circuit, iter(units)) for circuit, units in pairs]
+
+
+def _with_units(circuit: QuantumCircuit, units: Iterator[str]) -> QuantumCircuit:
+    whole = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name == "delay":
+            whole.delay(item.params[0], item.qubits[0], next(units, "missing"))
+        else:
+            whole.append(item)
+    return whole

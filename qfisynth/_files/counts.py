@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Any
 
-from circuits.estimation.results import outcome_pairs
+from circuits.estimation.results import from_decimal, outcome_pairs
 from optimize.errors import InputError
 from qfisynth._files.numbers import parse_real
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
@@ -18,13 +18,17 @@ _OUTCOME_TITLE = re.compile(r"bit|outcome|state|result|meas|key", re.IGNORECASE)
 def load_counts(path: PathLike) -> dict[str, int]:
     """Read counts: JSON such as {"010": 412}, a list of shots, or a CSV of outcomes and counts.
 
-    The JSON may also be a result as Qiskit, IBM, Braket, pytket or Cirq saves it. Its outcomes then
-    come back in Qiskit's bit order.
+    The JSON may also be a result as Qiskit, IBM, IonQ, Braket, pytket or Cirq saves it. Its
+    outcomes then come back in Qiskit's bit order.
     """
     text = plain(decode(read_bytes(path)))
     try:
         structured = re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000])
-        pairs = outcome_pairs(parse_tree(text)) if structured else _table_pairs(csv_rows(text))
+        pairs = (
+            outcome_pairs(parse_tree(text))
+            if structured
+            else from_decimal(_table_pairs(csv_rows(text)))
+        )
         counts: Counter[str] = Counter()
         for outcome, count in pairs:
             word = (
@@ -49,7 +53,8 @@ def _count(outcome: str, written: Any) -> int:
         text = re.sub(r"\D", "", text)
     number = parse_real(name, re.sub(r",0{1,2}$", "", text))
     if number < 0 or number % 1:
-        raise InputError(f"{name} must be a whole number of shots, not {text}")
+        hint = "; multiply probabilities by the number of shots" * (0 < number < 1)
+        raise InputError(f"{name} must be a whole number of shots, not {text}{hint}")
     return int(number)
 
 

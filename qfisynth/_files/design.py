@@ -6,8 +6,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit.exceptions import QiskitError
 
-from circuits.record import METHODS, Record
+from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.operators import as_array
 from optimize.errors import InputError, one_of, real_number, whole_number
@@ -15,15 +16,17 @@ from optimize.linalg import Array
 from optimize.optimum import Optimum, Populations
 from optimize.strategy import Strategy
 from qfisynth._files.conditions import conditions_data, conditions_of
+from qfisynth._files.migrations import migrated
 from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._reports.comparison import TITLES
 from synth.budget import Budget
 from synth.gates import Gate, Gates
+from synth.problem import METHODS
 from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
 
 
@@ -47,11 +50,11 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
         **{
             field.name: getattr(record, field.name)
             for field in fields(record)
-            if field.name != "shorter"
+            if field.name not in ("shorter", "strategy")
         },
         "channel": channel_data(record.channel),
         "conditions": conditions_data(record.conditions),
-        "plan": vars(record.plan),
+        "plan": {name: value for name, value in vars(record.strategy).items() if name != "readout"},
         "optimum": optimum and _public(optimum),
         "budget": asdict(record.budget),
         "readout": record.readout and vars(record.readout),
@@ -75,42 +78,49 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
                 f"it has format version {content['format_version']}, and this qfisynth reads up to "
                 f"{FORMAT_VERSION}; upgrade qfisynth"
             )
-        if content["format_version"] == 1:
-            content |= {"conditions": None, "fisher": None, "baselines": None, "populations": None}
-            content["channel"]["origin"] = None
-        return _record(content), dict(content["files"])
+        return _record(migrated(content)), dict(content["files"])
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"it is damaged: {error} is missing") from None
-    except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        RecursionError,
+        QiskitError,
+    ) as error:
         raise InputError(f"it is damaged: {error}") from None
 
 
 def _record(content: dict[str, Any]) -> Record:
     channel = channel_of_data(content["channel"])
-    plan, before = _plan(content["plan"], channel), content["cnots_before_schmidt"]
-    bound, conditions = content["upper_bound"], conditions_of(content["conditions"], plan)
+    strategy, before = _strategy(content["plan"], channel), content["cnots_before_schmidt"]
+    bound, conditions = content["upper_bound"], conditions_of(content["conditions"], strategy)
     if (bound is None) and not content["optimum"]:
         raise InputError("it is damaged: it has neither an optimum nor a bound")
     return Record(
         channel=channel,
-        plan=plan,
+        strategy=strategy,
         qfi=real_number("qfi", content["qfi"], 0),
         method=one_of("method", content["method"], (*METHODS, "symmetric")),
+        route=str(content["route"]),
         budget=Budget(**content["budget"]),
         readout_method=one_of("readout", content["readout_method"], ("search", "exact")),
-        optimum=_optimum(content["optimum"], channel, plan) if content["optimum"] else None,
+        optimum=_optimum(content["optimum"], channel, strategy) if content["optimum"] else None,
         upper_bound=None if bound is None else real_number("upper_bound", bound, 0),
         cnots_before_schmidt=tuple(whole_number("a count", n, 0) for n in before),
         notes=tuple(map(str, content["notes"])),
-        readout=_readout(content["readout"], plan) if content["readout"] else None,
+        readout=_readout(content["readout"], strategy) if content["readout"] else None,
         conditions=conditions,
         fisher=real_number("fisher", content["fisher"], 0) if conditions.fitted else None,
         baselines=_baselines(content["baselines"])
         if conditions.fitted or content["baselines"]
         else None,
-        populations=_populations(content["populations"], plan) if content["populations"] else None,
+        populations=_populations(content["populations"], strategy)
+        if content["populations"]
+        else None,
     )
 
 
@@ -122,32 +132,32 @@ def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
     }
 
 
-def _populations(saved: list[Any], plan: GateStrategy) -> Populations:
+def _populations(saved: list[Any], strategy: GateStrategy) -> Populations:
     shares, basis = (
         tuple(real_number("a share", own, 0, 1) for own in saved[0]),
         as_array("basis", saved[1]),
     )
-    if (len(shares), plan.width, basis.shape) != (plan.uses + 1, 2 * plan.uses, (2, 2)):
+    if (len(shares), strategy.width, basis.shape) != (strategy.uses + 1, 2 * strategy.uses, (2, 2)):
         raise InputError("it is damaged: its populations do not match its teeth")
     return Populations(shares, basis)
 
 
-def _readout(saved: dict[str, Any], plan: GateStrategy) -> Readout:
-    gates = _gates(saved["gates"], plan.width + plan.controls)
+def _readout(saved: dict[str, Any], strategy: GateStrategy) -> Readout:
+    gates = _gates(saved["gates"], strategy.system)
     return Readout(gates, str(saved["method"]), real_number("fisher", saved["fisher"]))
 
 
-def _plan(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
+def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     uses, width = whole_number("uses", saved["uses"], 1), whole_number("width", saved["width"], 1)
     family = one_of("family", saved["family"], ("par", "seq", "swi", "sup"))
     teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
     layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
-    plan = GateStrategy(family, uses, probe_qubits(channel), width, teeth, layout)
-    if len(teeth) != (1 if family == "par" else uses) or not plan.probes <= width <= max(
+    strategy = GateStrategy(family, uses, probe_qubits(channel), width, teeth, layout)
+    if len(teeth) != (1 if family == "par" else uses) or not strategy.probes <= width <= max(
         64, 2 * uses
     ):
         raise InputError("it is damaged: its teeth do not match its uses and qubits")
-    return plan
+    return strategy
 
 
 def _gates(saved: list[Any], width: int) -> Gates:
@@ -164,14 +174,14 @@ def _gates(saved: list[Any], width: int) -> Gates:
     return tuple(gates)
 
 
-def _optimum(saved: dict[str, Any], channel: Dynamics, plan: GateStrategy) -> Optimum:
+def _optimum(saved: dict[str, Any], channel: Dynamics, strategy: GateStrategy) -> Optimum:
     lower, upper, residual = (
         real_number(k, saved[k], 0) for k in ("lower", "upper", "saddle_residual")
     )
-    recover = partial(_solve_again, channel, plan)
+    recover = partial(_solve_again, channel, strategy)
     return Optimum(
-        plan.family,
-        plan.uses,
+        strategy.family,
+        strategy.uses,
         lower,
         upper,
         bool(saved["certified"]),
@@ -181,7 +191,7 @@ def _optimum(saved: dict[str, Any], channel: Dynamics, plan: GateStrategy) -> Op
     )
 
 
-def _solve_again(channel: Dynamics, plan: GateStrategy) -> Strategy:
+def _solve_again(channel: Dynamics, strategy: GateStrategy) -> Strategy:
     from optimize.algorithm import optimum_of  # loading a design must not need a solver
 
-    return optimum_of(channel, plan.uses, plan.family).strategy
+    return optimum_of(channel, strategy.uses, strategy.family).strategy

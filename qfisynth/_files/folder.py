@@ -65,7 +65,7 @@ def require_free(
     pairs = itertools.zip_longest(*parts, fillvalue=np.zeros(0))
     same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)
     same = same and old.conditions.aim == conditions.aim
-    if not same or (old.plan.uses, old.plan.family) != (uses, family):
+    if not same or (old.strategy.uses, old.strategy.family) != (uses, family):
         raise InputError(f"{folder} holds a design for another problem; {remedy}")
     for name in present[1:]:
         if _digest((folder / name).read_bytes()) != digests.get(name):

@@ -3,7 +3,9 @@
 Every scalar stays text, so that YAML's guesses (`010` as octal, `1e-9` as a string) never apply.
 """
 
+import contextlib
 import json
+import re
 from typing import Any
 
 import yaml
@@ -26,8 +28,8 @@ def parse_tree(text: str) -> Any:
         raise InputError(f"it is nested more than {MAX_DEPTH} deep") from None
     except json.JSONDecodeError:
         # YAML also reads JSON with trailing commas, comments and bare complex numbers.
-        lines = text.expandtabs(4).split("\n")
-        tree = _yaml("\n".join(line for line in lines if not line.lstrip().startswith("//")))
+        lines = text.split("\n")
+        tree = _tabbed_yaml(["" if line.lstrip().startswith("//") else line for line in lines])
     _measure(tree, 0, {})
     return tree
 
@@ -41,6 +43,26 @@ def _mapping(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
             raise InputError(f"the key {key[:40]!r} appears twice")
         mapping[key] = value
     return mapping
+
+
+def _tabbed_yaml(lines: list[str]) -> Any:
+    """YAML allows no tab in an indent. It is read as four spaces, or as whatever alone fits."""
+    text = "\n".join(lines)
+    try:
+        return _yaml(text.expandtabs(4))
+    except InputError as error:
+        tabbed = [n for n, line in enumerate(lines, 1) if re.match(r" *\t\s*\S", line)]
+        if not tabbed:
+            raise
+        trees = []
+        for width in 2, 8:
+            with contextlib.suppress(InputError):
+                trees.append(_yaml(text.expandtabs(width)))
+        if trees and trees[0] == trees[-1]:
+            return trees[0]
+        raise InputError(
+            f"{error}; line {tabbed[0]} is indented with a tab, so use spaces"
+        ) from None
 
 
 def _yaml(text: str) -> Any:

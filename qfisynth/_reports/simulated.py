@@ -11,8 +11,8 @@ from circuits.setting import Setting
 from circuits.simulation.verification import Verification
 from optimize.errors import InputError
 from qfisynth._reports.summary import summary
-from synth.gates import cnot_count
-from synth.reference.densities import predicted_fisher
+from synth.gates import Gate, cnot_count
+from synth.reference.densities import predicted
 
 _RARE = 5e-3  # about the readout error of the best devices
 # How well Aer must match our model. On a device the model runs gates one after another, and
@@ -21,20 +21,24 @@ _UNDER_ERRORS, _ON_A_DEVICE = 1e-5, 0.05
 
 
 def full_report(record: Record, verification: Verification, bench: Bench | None) -> dict[str, Any]:
-    experiment, plan, readout = Experiment(record.plan, record.channel), record.plan, record.readout
+    experiment, strategy, readout = (
+        Experiment(record.strategy, record.channel),
+        record.strategy,
+        record.readout,
+    )
     uses, switch = experiment.emulation_cnots()
     circuit = experiment.circuit(record.channel.phi)
-    strategy = append_gates(experiment.slotted().copy_empty_like(), sum(plan.teeth, ()))
+    teeth = append_gates(experiment.slotted().copy_empty_like(), sum(strategy.teeth, ()))
     report = {
         **summary(record),
-        "aer_qfi": None if verification.scope else verification.qfi,
-        "aer_sld_qfi": None if verification.scope else verification.sld_qfi,
+        "aer_qfi": verification.qfi,
+        "aer_sld_qfi": verification.sld_qfi,
         "verified": verification.passed,
         "qfi_verified": verification.passed,
         "aer_fisher": None,
         "predicted_fisher": None,
         "window": None,
-        "depth": strategy.depth(),
+        "depth": teeth.depth(),
         "readout": readout
         and {
             "method": readout.method,
@@ -44,8 +48,8 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
         "emulation": {
             "channel_cnots": uses,
             "switch_cnots": switch,
-            "control_qubits": plan.controls,
-            "environment_qubits": circuit.num_qubits - experiment.system,
+            "control_qubits": strategy.controls,
+            "environment_qubits": circuit.num_qubits - strategy.system,
             "total_depth": circuit.depth(),
         },
     }
@@ -74,17 +78,30 @@ def _add_window(report: dict[str, Any], bench: Bench) -> None:
 
 
 def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> None:
-    own, channel = record.conditions, record.channel
+    conditions, channel, strategy = record.conditions, record.channel, record.strategy
     report["aer_fisher"] = found = bench.fisher_information(channel.phi)
-    if not record.readout or (own.backend and (own.process is None or record.method == "exact")):
-        return  # emulated uses and swaps are in Aer's model only
-    together = record.plan.probes // record.plan.probe
-    table = Setting.remembered(channel, own).table(own.qubits or range(record.plan.width), together)
-    report["predicted_fisher"] = ours = predicted_fisher(
-        record.plan, record.readout.gates, channel, table
-    )
-    allowed = _ON_A_DEVICE if own.backend else _UNDER_ERRORS
-    if not math.isclose(ours, found, rel_tol=allowed, abs_tol=1e-9 * record.qfi):
+    setting, together = Setting.remembered(channel, conditions), strategy.probes // strategy.probe
+    qubits = conditions.qubits[: strategy.width] or range(strategy.width)
+    measured = record.measured
+    pairs = setting.pairs(qubits)
+    joined = {
+        tuple(sorted(g.qubits)) for g in measured.steps() if isinstance(g, Gate) and g.name == "cx"
+    }
+    if pairs is not None and not joined <= set(pairs):
+        return  # swaps are in Aer's model only
+    table = setting.table(qubits, together)
+    report["predicted_fisher"] = ours = predicted(
+        measured, setting.channel_on(qubits, together), table
+    ).fisher()
+    if conditions.backend and conditions.process is None:
+        report["notes"].append(
+            f"with a physical channel in each slot, our model gives a Fisher information of "
+            f"{ours:.6g}; with the uses emulated by noisy gates, Aer gives {found:.6g}"
+        )
+        return
+    allowed = _ON_A_DEVICE if conditions.backend else _UNDER_ERRORS
+    fitted = not conditions.backend or record.method == "search"
+    if fitted and not math.isclose(ours, found, rel_tol=allowed, abs_tol=1e-9 * record.qfi):
         report["verified"] = False
         report["notes"].append(
             f"FAILED: under the errors Aer finds {found:.6g}, and our model {ours:.6g}"

@@ -14,6 +14,7 @@ from qfisynth._reports.comparison import baseline_rows, comparison, verdict
 from qfisynth._reports.tables import Rows
 from synth.gates import cnot_count
 from synth.noise import memory_infidelity
+from synth.objectives.measured import MeasuredFisher
 
 REPORT_VERSION = 1
 _SWITCH_NOTE = (
@@ -42,14 +43,15 @@ _REGISTERS = {
 
 def summary(record: Record) -> dict[str, Any]:
     """The part of the report that needs no simulation."""
-    plan, optimum = record.plan, record.optimum
+    strategy, optimum = record.strategy, record.optimum
     report = {
         "format_version": REPORT_VERSION,
         "channel": record.channel.name,
         "phi": record.channel.phi,
-        "family": plan.family,
-        "uses": plan.uses,
+        "family": strategy.family,
+        "uses": strategy.uses,
         "method": record.method,
+        "route": record.route,
         "optimal_qfi": optimum and optimum.qfi,
         "optimal_qfi_lower": optimum and optimum.lower,
         "optimal_qfi_upper": optimum and optimum.upper,
@@ -58,16 +60,16 @@ def summary(record: Record) -> dict[str, Any]:
         "circuit_qfi": record.qfi,
         "shortfall": record.shortfall,
         "optimal": record.optimal,
-        "cnots": plan.cnots,
-        "cnots_per_tooth": [cnot_count(tooth) for tooth in plan.teeth],
+        "cnots": strategy.cnots,
+        "cnots_per_tooth": [cnot_count(tooth) for tooth in strategy.teeth],
         "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
-        "qubits": plan.width,
-        "layout": list(plan.layout) or None,
+        "qubits": strategy.width,
+        "layout": list(strategy.layout) or None,
         "notes": [
             *record.channel.notes,
-            *caveats_of(record.channel, plan.uses),
+            *caveats_of(record.channel, strategy.uses),
             *record.notes,
-            *[_SWITCH_NOTE] * plan.switched,
+            *[_SWITCH_NOTE] * strategy.switched,
             *[_MEMORY_NOTE] * (record.channel.environment is not None),
         ],
         **_conditions(record),
@@ -92,7 +94,8 @@ def _conditions(record: Record) -> dict[str, Any]:
     }
     return {
         "errors": errors,
-        "spread": own.spread or None,
+        "spread": own.options.get("spread"),
+        "objective": own.objective and {"title": own.objective.title, **own.options},
         "backend": own.backend and own.backend["name"],
         "process": own.process is not None,
         "device_qubits": list(own.qubits) or None,
@@ -114,7 +117,7 @@ def report_rows(report: dict[str, Any]) -> Rows:
     rows = [
         *(("warning", sentence) for sentence in first),
         ("channel", report["channel"]),
-        ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, method {report['method']}"),
+        ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, route {report['route']}"),
         *_condition_rows(report),
         *_information_rows(report),
         *_cost_rows(report),
@@ -134,6 +137,10 @@ def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "backend", f"{report['backend']}, {_places(report['device_qubits'])}"
     if report["spread"]:
         yield "spread", f"{report['spread']:.8g} on each side of {report['phi']:.15g}"
+    elif report["objective"]:
+        yield from (
+            (name, str(value)) for name, value in report["objective"].items() if name != "title"
+        )
 
 
 def _places(qubits: Sequence[int]) -> str:
@@ -155,9 +162,10 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "Aer QFI",
             f"{report['aer_qfi']:.8g} ({'passed' if report['qfi_verified'] else 'FAILED'})",
         )
-    if report["errors"] or report["backend"] or report["spread"]:
-        kind = "harmonic mean over the spread" if report["spread"] else "under the errors"
-        yield "Fisher", f"{report['fisher']:.6g} ({kind})"
+    if report["errors"] or report["backend"] or report["objective"]:
+        kind = report["objective"]["title"] if report["objective"] else MeasuredFisher.title
+        label = "merit" if report["objective"] and not report["spread"] else "Fisher"
+        yield label, f"{report['fisher']:.6g} ({kind})"
     if report.get("aer_fisher") is not None:
         predicted = report["predicted_fisher"]
         beside = "" if predicted is None else f"; our model gives {predicted:.6g}"
@@ -202,10 +210,10 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
-    plan, channel = record.plan, record.channel
+    strategy, channel = record.strategy, record.channel
     lines = [
-        f"qfisynth {circuit.name}: {FAMILIES[plan.family].title} strategy for {plan.uses} use(s), "
-        f"{plan.cnots} CNOTs in its teeth, QFI {record.qfi:.8g}",
+        f"qfisynth {circuit.name}: {FAMILIES[strategy.family].title} strategy for "
+        f"{strategy.uses} use(s), {strategy.cnots} CNOTs in its teeth, QFI {record.qfi:.8g}",
         f"channel: {channel.name}, designed at {channel.phi!r}",
     ]
     if phi != channel.phi:

@@ -7,14 +7,16 @@ import contextlib
 import copy
 import json
 import logging
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from qiskit.circuit import QuantumCircuit
 
-from circuits.building.assembly import Experiment, require_process, tooth_circuits
+from circuits.building.assembly import Experiment, tooth_circuits
 from circuits.building.drawing import with_named_gates
+from circuits.building.process import require_unswitched
 from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
 from circuits.record import Record
@@ -24,11 +26,11 @@ from optimize.errors import InputError, TooLargeError, flag, real_number, whole_
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
-from qfisynth._reports.summary import qasm_header, report_rows, summary, verdict_of
+from qfisynth._reports.summary import qasm_header, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
 from synth.gates import cnot_count
 from synth.noise import Errors
-from synth.readout.sld import Readout, exact_readout
+from synth.readout.sld import Readout, edges_for_readout, exact_readout
 
 if TYPE_CHECKING:
     from circuits.estimation.bench import Bench
@@ -59,16 +61,21 @@ class Design:
 
     @property
     def family(self) -> str:
-        return self._record.plan.family
+        return self._record.strategy.family
 
     @property
     def uses(self) -> int:
-        return self._record.plan.uses
+        return self._record.strategy.uses
 
     @property
     def method(self) -> str:
-        """The route that made the gates: "search", "narrow", "symmetric" or "exact"."""
+        """The kind of route that made the gates: "search", "narrow", "symmetric" or "exact"."""
         return self._record.method
+
+    @property
+    def route(self) -> str:
+        """The name of the route that made the gates, such as "jump_flags" or "repeated"."""
+        return self._record.route
 
     @property
     def optimum(self) -> Optimum | None:
@@ -92,12 +99,12 @@ class Design:
     @property
     def cnots(self) -> int:
         """In the teeth. For Sup, in one branch."""
-        return self._record.plan.cnots
+        return self._record.strategy.cnots
 
     @property
     def qubits(self) -> int:
         """The width of the teeth."""
-        return self._record.plan.width
+        return self._record.strategy.width
 
     @cached_property
     def shorter(self) -> "Design | None":
@@ -111,7 +118,7 @@ class Design:
     @property
     def teeth(self) -> tuple[QuantumCircuit, ...]:
         """The circuit before each use, with the probe on the first qubits. Par has one."""
-        return tooth_circuits(self._record.plan)
+        return tooth_circuits(self._record.strategy)
 
     @property
     def readout_cnots(self) -> int:
@@ -123,10 +130,11 @@ class Design:
         if record.populations:
             raise TooLargeError(f"no readout is known for a state of {self.qubits} qubits")
         if record.readout or record.readout_method == "exact":
-            return record.readout or exact_readout(record.plan, record.channel)
+            edges = edges_for_readout(record.strategy, record.budget)
+            return record.readout or exact_readout(record.strategy, record.channel, edges)
         from synth.readout.fixed_teeth import short_readout
 
-        return short_readout(record.plan, record.channel, record.budget)
+        return short_readout(record.strategy, record.channel, record.budget)
 
     def _readout_if_any(self) -> Readout | None:
         try:
@@ -134,18 +142,22 @@ class Design:
         except TooLargeError:
             return None
 
-    def _experiment(self, measure: bool, process: Any = None) -> Experiment:
-        readout = self._readout.gates if measure else None
-        process = None if process is None else require_process(process, self._record.plan.probe)
-        return Experiment(self._record.plan, self.channel, readout, process)
+    def _experiment(self, measure: bool) -> Experiment:
+        strategy = self._record.strategy.with_readout(self._readout.gates if measure else None)
+        return Experiment(strategy, self.channel)
 
     def _setting(self, **given: Any) -> "Setting":
         from circuits.setting import Setting
 
         setting = Setting.remembered(self.channel, self._record.conditions, **given)
-        for note in set(setting.notes) - set(self._record.notes):
-            _log.warning("%s", note)
+        if setting.process is not None:
+            require_unswitched(self.family, self.uses)
         return setting
+
+    def _warn(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            if note not in self._record.notes:
+                _log.warning("%s", note)
 
     def _bench(self, **given: Any) -> "Bench":
         """The last one is kept. Backends are told apart by identity, and all else by value."""
@@ -156,6 +168,7 @@ class Design:
         key = backend if isinstance(backend, str) else id(backend), id(model), values
         if self._last_bench is None or self._last_bench[0] != key:
             bench = self._setting(**given).bench(self._experiment(measure=True))
+            self._warn(bench.doubts)
             self._last_bench = key, bench, (backend, model)  # they must outlive their ids
         return self._last_bench[1]
 
@@ -169,10 +182,6 @@ class Design:
         from circuits.rivals import ideal_baselines
 
         return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
-
-    @property
-    def _verdict(self) -> list[str]:
-        return verdict_of(summary(self._record))
 
     def _phi(self, phi: float | None) -> float:
         return self.channel.phi if phi is None else real_number("phi", phi, -1e50, 1e50)
@@ -190,21 +199,44 @@ class Design:
         """The whole experiment, on the registers probe, anc, control and env that it needs.
 
         Args:
-            phi: The true value, by default the working point. It binds a process's parameter.
+            phi: The true value, by default the working point. It binds a process's parameter. Where
+                a process has none, giving it adds a rotation after each delay, which stands in for
+                the signal in a simulator. Leave it out for hardware.
             measure: Add the readout, and measure all but env into the register meas.
             slots: Leave an opaque gate `slot_k` in the place of use k.
             backend: Compile to this device's gates and connectivity.
         """
-        value, own = self._phi(phi), self._record.conditions
+        value, made_for, experiment = (
+            self._phi(phi),
+            self._record.conditions,
+            self._experiment(measure),
+        )
+        given = {"backend": backend, "process": process, "probe_qubit": probe_qubit}
+        unchanged = all(option is None for option in given.values())
         if slots:
-            if any(option is not None for option in (process, backend, probe_qubit)):
+            if not unchanged:
                 raise InputError("empty slots go with neither a process nor a backend")
-            return self._experiment(measure).slotted()
-        if own.backend or backend is not None or probe_qubit is not None:
-            setting = self._setting(backend=backend, process=process, probe_qubit=probe_qubit)
-            if placement := setting.placed(self._experiment(measure)):
-                return placement.circuit(value)
-        return self._experiment(measure, own.process if process is None else process).circuit(value)
+            if phi is not None:
+                _log.warning("phi has no effect on a circuit with empty slots")
+            return experiment.slotted()
+        if unchanged and not made_for.backend and (phi is None or made_for.process is None):
+            return replace(experiment, process=made_for.process).circuit(value)
+        from circuits.devices.placement import probe_places
+
+        setting = self._setting(**given)
+        running = setting if phi is None else setting.with_stand_ins()
+        if (
+            phi is not None
+            and running.process
+            and not all(one.num_parameters for one in running.process)
+        ):
+            _log.warning("phi has no effect on a process that has no parameter")
+        if (placement := running.placed(experiment)) is None:
+            self._warn(setting.doubts(experiment.strategy))
+            return replace(experiment, process=running.process).circuit(value)
+        circuit = placement.circuit(value)
+        self._warn(setting.doubts(experiment.strategy, probe_places(circuit, experiment.strategy)))
+        return circuit
 
     def qasm(
         self,
@@ -251,7 +283,7 @@ class Design:
         from circuits.simulation.verification import verify, verify_symmetric
 
         if self._record.populations:
-            return verify_symmetric(self._record.plan, self._record.populations, self.qfi)
+            return verify_symmetric(self._record.strategy, self._record.populations, self.qfi)
         return verify(self._experiment(measure=False), self.qfi)
 
     def fisher_information(
@@ -305,8 +337,8 @@ class Design:
             counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq.
             reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
         """
-        plan = self._record.plan
-        vector = count_vector(counts, plan.width + plan.controls)
+        strategy = self._record.strategy
+        vector = count_vector(counts, strategy.system)
         vector = reversed_bits(vector) if flag("reverse_bits", reverse_bits) else vector
         bench = self._bench(
             errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
@@ -332,13 +364,13 @@ class Design:
         """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
         folder, record = as_path(path), replace(self._record, readout=self._readout_if_any())
         require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
-        whole, strategy = (
+        whole, slotted = (
             self._experiment(False).circuit(self.channel.phi),
             self.circuit(slots=True),
         )
         drawing = (
-            with_named_gates(strategy).draw("text", fold=120)
-            if len(strategy) <= 1000
+            with_named_gates(slotted).draw("text", fold=120)
+            if len(slotted) <= 1000
             else "too long to draw"
         )
         texts = {
@@ -352,7 +384,10 @@ class Design:
             "circuit.qpy": to_qpy(whole)
         }
         if record.readout:
-            files["measured.qpy"] = to_qpy(self.circuit(measure=True))
+            measured = self.circuit(measure=True)
+            # QPY would lose the unit of any other delay.
+            if all(item.operation.unit == "dt" for item in measured.data if item.name == "delay"):
+                files["measured.qpy"] = to_qpy(measured)
             with contextlib.suppress(InputError):  # a process may hold what QASM cannot
                 files["measured.qasm"] = self.qasm(measure=True).encode()
         if self.shorter:
@@ -364,6 +399,19 @@ class Design:
 
     def _repr_html_(self) -> str:
         return html_table(report_rows(summary(self._record)), header=False)
+
+
+def record_in(design: Design) -> Record:
+    return design._record
+
+
+def with_its_readout(design: Design) -> Record:
+    """The readout is searched for now, if that has not been done."""
+    return replace(design._record, readout=design._readout)
+
+
+def baselines_of(design: Design) -> dict[str, float | None]:
+    return design._baselines
 
 
 def load_design(path: PathLike) -> Design:

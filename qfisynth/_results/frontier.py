@@ -8,7 +8,7 @@ from optimize.algorithm import optimum_of
 from optimize.errors import InputError
 from qfisynth._reports.comparison import TITLES, comparison
 from qfisynth._reports.tables import Rows, Tabular
-from qfisynth._results.design import Design
+from qfisynth._results.design import Design, baselines_of, record_in
 
 
 class Frontier(Tabular, Sequence[Design]):
@@ -42,21 +42,11 @@ class Frontier(Tabular, Sequence[Design]):
     @property
     def baselines(self) -> dict[str, float | None]:
         """As in the designs' reports."""
-        return dict(self[-1]._baselines)
-
-    @property
-    def _fitted(self) -> bool:
-        return self[-1]._record.conditions.fitted
-
-    def _points(self) -> list[tuple[int, float]]:
-        """The CNOTs and the information that rise together."""
-        if self._fitted:
-            return [(own.cnots + own.readout_cnots, own._record.fisher or 0.0) for own in self]
-        return [(own.cnots, own.qfi) for own in self]
+        return dict(baselines_of(self[-1]))
 
     def _beats_parallel(self, design: Design) -> bool:
         return (
-            (design._record.fisher or design.qfi)
+            (record_in(design).fisher or design.qfi)
             > self.optima.get("par", float("inf")) * (1 + 1e-6)
             > 0
         )
@@ -74,25 +64,36 @@ class Frontier(Tabular, Sequence[Design]):
             "points": [
                 {"cnots": d.cnots, "qubits": d.qubits, "qfi": d.qfi}
                 | (
-                    {"readout_cnots": d.readout_cnots, "fisher": d._record.fisher}
-                    if self._fitted
+                    {"readout_cnots": d.readout_cnots, "fisher": record_in(d).fisher}
+                    if is_fitted(self)
                     else {}
                 )
                 for d in self
             ],
-            **comparison(self._points()[-1][1], self.baselines),
+            **comparison(points_of(self)[-1][1], self.baselines),
         }
 
     def _rows(self) -> Rows:
         rows: list[Sequence[object]] = [
-            ("CNOTs", "qubits", "Fisher" if self._fitted else "QFI", "on Ramsey", "")
+            ("CNOTs", "qubits", "Fisher" if is_fitted(self) else "QFI", "on Ramsey", "")
         ]
-        for design, (cnots, value) in zip(self, self._points(), strict=True):
+        for design, (cnots, value) in zip(self, points_of(self), strict=True):
             marks = ["beats Par"] * self._beats_parallel(design) + ["optimal"] * (
-                design.optimal and not self._fitted
+                design.optimal and not is_fitted(self)
             )
             gain = comparison(value, self.baselines)["gain_db"]
             shown = "" if gain is None else f"{gain:+.2f} dB"
             rows.append((cnots, design.qubits, f"{value:.8g}", shown, ", ".join(marks)))
         known = ((name, value) for name, value in self.baselines.items() if value is not None)
         return [*rows, *(("", "", f"{value:.8g}", "", TITLES[name]) for name, value in known)]
+
+
+def is_fitted(frontier: Frontier) -> bool:
+    return record_in(frontier[-1]).conditions.fitted
+
+
+def points_of(frontier: Frontier) -> list[tuple[int, float]]:
+    """The CNOTs and the information that rise together."""
+    if is_fitted(frontier):
+        return [(d.cnots + d.readout_cnots, record_in(d).fisher or 0.0) for d in frontier]
+    return [(design.cnots, design.qfi) for design in frontier]

@@ -13,7 +13,7 @@ from synth.gates import GateWriter
 from synth.strategy import GateStrategy
 
 
-def dicke_plan(populations: Populations) -> GateStrategy:
+def dicke_strategy(populations: Populations) -> GateStrategy:
     shares, writer = np.asarray(populations.shares), GateWriter()
     uses = len(shares) - 1
     # First k ones in a row at the top, with the amplitude c_k.

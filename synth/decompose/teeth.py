@@ -32,7 +32,7 @@ _CUTOFFS = 1e-5, 1e-6, 1e-7, 1e-9, 0.0  # for the comb's eigenvalues; the first 
 
 @dataclass(frozen=True)
 class ExactRoute:
-    plan: GateStrategy
+    strategy: GateStrategy
     cnots_before_schmidt: tuple[int, ...]
 
 
@@ -52,8 +52,8 @@ def exact_route(optimum: Optimum, channel: Dynamics) -> ExactRoute:
         carried = ancilla_unitary(teeth[-1], isometry, 2**sent)
     idle = optimum.uses - 1 if optimum.family == "swi" else 0
     width = qubits_for(len(isometries[-1]))
-    plan = GateStrategy(optimum.family, optimum.uses, probe, width, (*teeth, *[()] * idle))
-    return ExactRoute(plan, (*before, *[0] * idle))
+    strategy = GateStrategy(optimum.family, optimum.uses, probe, width, (*teeth, *[()] * idle))
+    return ExactRoute(strategy, (*before, *[0] * idle))
 
 
 def compilable_dilation(optimum: Optimum, cutoff: float = _CUTOFFS[0]) -> tuple[Array, ...]:

@@ -1,5 +1,6 @@
-"""Search for a short readout."""
+"""A readout for teeth that stay as they are."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,20 +9,23 @@ from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
-from synth.gates import Gates, apply_gates, cnot_count, qubits_for
-from synth.readout.sld import Readout, exact_readout, optimal_basis, readout_of
+from synth.gates import Pair, apply_gates, cnot_count, qubits_for
+from synth.objectives.qfi import Qfi
+from synth.readout.search import Attempt, search_readout, simplified
+from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal_basis, readout_of
 from synth.readout.unswitch import USES, unswitch
-from synth.readout.with_teeth import blurred, finish_sturdily
+from synth.reference.fisher import distribution_of
 from synth.reference.states import compressed, output_state, state_qfi
+from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz
-from synth.search.flags import flagged_use
-from synth.search.kernel import GATE, Objective
-from synth.search.moves import mutate
-from synth.search.prune import anneal, grow, prune
-from synth.search.task import Pair, Task
-from synth.search.walkers import Walker, WalkerPool, walker_pool
+from synth.search.grow import grow
+from synth.search.kernel import GATE
+from synth.search.models import fixed_state_model, scored
+from synth.search.task import Task
+from synth.search.walkers import WalkerPool, walker_pool
 from synth.strategy import GateStrategy
 from synth.uses.frames import simplest_use
+from synth.uses.jumps import flagged_use
 
 _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
@@ -29,31 +33,33 @@ _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment co
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
 _SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
 _NEARLY, _FAIR = 1e-3, 0.03  # what a longer one aims to give up, and the most that it may
-_STURDY_ROUNDS = 8  # equally short readouts differ widely under errors, so several are compared
+_VARIANTS = 8  # rounds
 
 
-def short_readout(plan: GateStrategy, channel: Dynamics, budget: Budget) -> Readout:
+def short_readout(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> Readout:
     """A searched readout or, if that is longer or gives up too much, the exact one."""
     if budget.time_limit is not None:
         budget = replace(budget, time_limit=budget.time_limit / 4)
-    if found := _after_unswitching(plan, channel, budget):
+    if found := _after_unswitching(strategy, channel, budget):
         return found
     try:
-        exact = exact_readout(plan, channel)
+        exact = exact_readout(strategy, channel, edges_for_readout(strategy, budget))
     except TooLargeError:
-        if (found := _direct(plan, channel, budget, 10**6)) is None:
+        if (found := _direct(strategy, channel, budget, 10**6)) is None:
             raise
         return found
-    return _direct(plan, channel, budget, cnot_count(exact.gates)) or exact
+    return _direct(strategy, channel, budget, cnot_count(exact.gates)) or exact
 
 
-def _after_unswitching(plan: GateStrategy, channel: Dynamics, budget: Budget) -> Readout | None:
+def _after_unswitching(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> Readout | None:
     """None unless the last qubits turn out to be flags."""
-    use, width = simplest_use(channel), plan.width
-    if not (plan.family == "sup" and plan.uses == USES < width and flagged_use(use)):
+    use, width = simplest_use(channel), strategy.width
+    if not (strategy.family == "sup" and strategy.uses == USES < width and flagged_use(use)):
         return None
-    jet = output_state(plan, channel)
-    first = unswitch(use.leaving, range(width - USES, width), range(width, width + plan.controls))
+    jet = output_state(strategy, channel)
+    first = unswitch(
+        use.leaving, range(width - USES, width), range(width, width + strategy.controls)
+    )
     freed = apply_gates(first, jet.swapaxes(0, 1)).reshape(-1, 2**width, 2, jet.shape[2])
     rest = compressed(np.moveaxis(freed, 0, 2).reshape(2**width, 2, -1)).swapaxes(0, 1)
     if state_qfi(rest) < state_qfi(jet) * (1 - _FINEST):
@@ -63,63 +69,49 @@ def _after_unswitching(plan: GateStrategy, channel: Dynamics, budget: Budget) ->
 
 
 def _direct(
-    plan: GateStrategy, channel: Dynamics, budget: Budget, most_cnots: int
+    strategy: GateStrategy, channel: Dynamics, budget: Budget, most_cnots: int
 ) -> Readout | None:
-    if plan.width + plan.controls > _WIDEST:
+    if strategy.system > _WIDEST:
         return None
-    edges = budget.edges_among(plan.layout) if plan.layout and not plan.switched else None
-    return _search(output_state(plan, channel), budget, most_cnots, _SHORT, edges)
+    edges = edges_for_readout(strategy, budget)
+    return _search(output_state(strategy, channel), budget, most_cnots, _SHORT, edges)
 
 
 def _search(
     jet: Array, budget: Budget, most_cnots: int, short: int, edges: tuple[Pair, ...] | None = None
 ) -> Readout | None:
     """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
-    width = qubits_for(jet.shape[1])
-    qfi = state_qfi(jet)
+    width, qfi = qubits_for(jet.shape[1]), state_qfi(jet)
     if qfi <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return readout_of((), "search", jet)
-    start = np.stack([jet[0], jet[1] / np.sqrt(qfi)], axis=2).reshape(jet.shape[1], -1)
-    no_use = np.zeros((1, 2, 1, 1, 2, 2), complex), np.ones((1, 2), np.int64)
-    objective = Objective(True, start, *no_use, np.zeros(0, np.int64), _floor(jet, qfi))
+    state = fixed_state_model(np.array([jet[0], jet[1] / np.sqrt(qfi)]))
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
-    goal = 1 - max(budget.tolerance, _FINEST)
-    task = Task(objective, skeleton, (0,), goal, width, most_cnots, edges=edges)
+    goal, effort = 1 - max(budget.tolerance, _FINEST), budget.effort
+    model = scored(state, Qfi(), _floor(jet, qfi))
+    task = Task(model, skeleton, (0,), goal, width, most_cnots, edges=edges)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
-        # All of the information, if a short readout has it. Otherwise nearly all.
-        best = grow(
-            replace(task, max_cnots=min(most_cnots, short)), pool, _GROW_WORK * budget.effort
+        attempts = _attempts(task, pool, short, effort)
+        found = search_readout(
+            attempts, pool, effort=effort / 3, work=_PRUNE_WORK * effort, variants=_VARIANTS
         )
-        if best.cnots <= short and pool.best(task.goal).value < task.goal:
-            anneal(task, pool, [best], budget.effort / 4, pool.work + _ANNEAL_WORK * budget.effort)
-        if pool.best(task.goal).value < task.goal and most_cnots > short:
-            task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
-        if pool.best(task.goal).value < task.goal and most_cnots > short:
-            grow(task, pool, _GROW_WORK * budget.effort)
-        if (best := pool.best(task.goal)).value < task.goal:
-            # The exact readout ignores a coupling map, and its length would cost more than this.
-            fair = best.value > 1 - _FAIR and most_cnots > short
-            if not (fair or task.edges is not None or (pool.stopped() and most_cnots > short)):
-                return None
-            task = replace(task, goal=best.value * (1 - _NEARLY), ceiling=best.value)
-        prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)
-        gates = _sturdiest(task, pool, pool.best(task.goal))
-    return readout_of(gates, "search", jet)
+        return found and readout_of(simplified(*found, pool)[1][0], "search", jet)
 
 
-def _sturdiest(task: Task, pool: WalkerPool, best: Ansatz) -> Gates:
-    """Of the readouts as short as `best`, one that loses little to a background of errors."""
-    noisy = blurred(task, best.width)
-
-    def job(walker: Walker) -> Ansatz:
-        start = mutate(task, best, walker) if walker.index else best
-        return walker.fit(task, walker.fit(noisy, start, patience=1000), patience=20)
-
-    end, rounds = pool.work + 1, 0
-    while rounds < _STURDY_ROUNDS and pool.work < end and not pool.stopped():
-        passing = [trial for trial in pool.run_round(job) if trial.value >= task.goal]
-        best, rounds = max([best, *passing], key=noisy.evaluate), rounds + 1
-    return finish_sturdily(task, best, pool)[1][0]
+def _attempts(task: Task, pool: WalkerPool, short: int, effort: float) -> Iterator[Attempt]:
+    """All of the information, if a short readout has it. Otherwise nearly all."""
+    found = grow(replace(task, max_cnots=min(task.max_cnots, short)), pool, _GROW_WORK * effort)
+    yield Attempt(task, found)
+    with pool.recording(found) as found:
+        anneal(task, pool, [found.best(task.goal)], effort / 4, pool.work + _ANNEAL_WORK * effort)
+    yield Attempt(task, found)
+    if longer := task.max_cnots > short:
+        task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
+        yield Attempt(task, found)
+        yield Attempt(task, found := grow(task, pool, _GROW_WORK * effort, found))
+    # The exact readout is the next choice, and its length would cost more than this gives up.
+    top = found.best(task.goal).value
+    if task.edges is not None or (longer and (top > 1 - _FAIR or pool.stopped())):
+        yield Attempt(replace(task, goal=top * (1 - _NEARLY), ceiling=top), found)
 
 
 def _floor(jet: Array, qfi: float) -> float:
@@ -127,9 +119,8 @@ def _floor(jet: Array, qfi: float) -> float:
 
     It is as large as it can be while the SLD's own basis still passes.
     """
-    psi, slope = dagger(optimal_basis(jet)) @ jet
-    probabilities, rates = (np.abs(psi) ** 2).sum(axis=1), 2 * (psi.conj() * slope).real.sum(axis=1)
+    best = distribution_of(dagger(optimal_basis(jet)) @ jet)._replace(curvatures=None)
     for floor in 10.0 ** np.arange(-8, -16, -1):
-        if (rates**2 / (probabilities + floor)).sum() > qfi * (1 - 5e-7):
+        if best.fisher(floor) > qfi * (1 - 5e-7):
             break
     return float(floor)

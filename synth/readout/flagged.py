@@ -10,12 +10,13 @@ import numpy as np
 from scipy.linalg import hadamard
 
 from optimize.linalg import Array
+from synth.objectives.qfi import Qfi
+from synth.readout.search import Attempt, search_readout
 from synth.search.ansatz import Ansatz, Op
-from synth.search.kernel import CX, GATE, Objective
+from synth.search.kernel import CX, GATE, Purified
 from synth.search.kernel.simulation import apply_use, forward
 from synth.search.layers import layers
-from synth.search.moves import best_of
-from synth.search.prune import prune
+from synth.search.models import scored
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -27,7 +28,7 @@ def searched_readout(
     uses, width = len(task.open_teeth), teeth.width
     measured = replace(
         task,
-        objective=task.objective._replace(classical=True, floor=1e-12),
+        model=scored(task.model, Qfi(), 1e-12),
         skeleton=task.skeleton.widened(width),
         open_teeth=(uses,),
         max_qubits=width,
@@ -39,12 +40,9 @@ def searched_readout(
         last = _layers(task, width, uses, cnots, walker.rng)
         return walker.fit(measured, teeth.then(last), patience=300, limit=8000)
 
-    pool.found = {}
-    for cnots in 0, 2 ** (uses - 1) + 4, None:
-        if best_of(pool.run_round(partial(start, cnots))).value >= task.goal:
-            prune(measured, pool, effort, most=work, narrow=False)
-            return measured, pool.best(task.goal)
-    return None
+    sizes = 0, 2 ** (uses - 1) + 4, None
+    attempts = (Attempt(measured, pool.run_round(partial(start, cnots))) for cnots in sizes)
+    return search_readout(attempts, pool, effort=effort, work=work)
 
 
 def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:
@@ -57,7 +55,7 @@ def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:
         return teeth.then(Ansatz.of([(GATE, 0, 0)], 1, real=True))
     # In a product state, that rotation would leave one outcome too rare to see.
     mixed = teeth.then(_layers(task, 2, 0, 2, rng))
-    state, slope = np.moveaxis(_histories(task.objective, mixed).reshape(2, 2, -1, 2), 3, 0)
+    state, slope = np.moveaxis(_histories(task.model, mixed).reshape(2, 2, -1, 2), 3, 0)
     rates = (state * slope).sum(axis=(0, 1)) / ((state**2).sum(axis=(0, 1)) + 1e-300)
     overlaps = np.einsum("kih,kjh->ijh", state, slope - rates * state)
     turns = np.arctan2(2 * overlaps[0, 0], overlaps[0, 1] + overlaps[1, 0]) / 2
@@ -75,12 +73,12 @@ def _layers(task: Task, width: int, flags: int, cnots: int, rng: np.random.Gener
     return Ansatz.of(ops, width, real=True).redrawn(rng)
 
 
-def _histories(goal: Objective, ansatz: Ansatz) -> Array:
+def _histories(model: Purified, ansatz: Ansatz) -> Array:
     """The last state and its derivative, in turn, for each history of jumps."""
-    x, ops, state = ansatz.parameters, ansatz.ops, np.eye(2**ansatz.width, 1) @ goal.start
+    x, ops, state = ansatz.parameters, ansatz.ops, np.eye(2**ansatz.width, 1) @ model.start
     at, index = forward(x, 0, ops, 0, state)
     while index < len(ops):
         before, state = state, np.zeros((len(state), 2 * state.shape[1]))
-        apply_use(before, state, goal.links[0], goal.shapes[0], 0, False)
+        apply_use(before, state, model.links[0], model.shapes[0], 0, False)
         at, index = forward(x, at, ops, index + 1, state)
     return state

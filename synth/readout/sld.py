@@ -7,8 +7,11 @@ import numpy as np
 
 from optimize.channel import Dynamics
 from optimize.linalg import Array, dagger, hermitian_part, norm
+from synth.budget import Budget
+from synth.coupling import readout_onto_map
 from synth.decompose.isometries import compile_isometry, completed
-from synth.gates import Gates, apply_gates, inverse
+from synth.gates import Gates, Pair, apply_gates, inverse
+from synth.reference.fisher import distribution_of
 from synth.reference.states import output_state, state_qfi
 from synth.strategy import GateStrategy
 
@@ -22,27 +25,9 @@ class Readout:
     fisher: float
 
 
-def classical_fisher(jet: Array) -> float:
-    """Σ p'²/p. An outcome that never occurs counts with its limit, 4 |ψ'|²."""
-    probabilities = (np.abs(jet[0]) ** 2).sum(axis=1)
-    slopes = 2 * (jet[0].conj() * jet[1]).real.sum(axis=1)
-    occurs = probabilities > 1e-14
-    return (
-        float((slopes[occurs] ** 2 / probabilities[occurs]).sum()) + 4 * norm(jet[1, ~occurs]) ** 2
-    )
-
-
-def misread(table: Array, flips: Sequence[tuple[float, float]]) -> Array:
-    """Distributions along the last axis, after bit k is read with the errors P(1|0), P(0|1)."""
-    for bit, (up, down) in enumerate(flips):
-        confusion = np.array([[1 - up, down], [up, 1 - down]])
-        table = (confusion @ table.reshape(-1, 2, 2**bit)).reshape(table.shape)
-    return table
-
-
 def readout_of(gates: Gates, method: str, jet: Array) -> Readout:
     turned = apply_gates(gates, jet.swapaxes(0, 1)).swapaxes(0, 1)
-    return Readout(gates, method, classical_fisher(turned))
+    return Readout(gates, method, distribution_of(turned).fisher())
 
 
 def optimal_basis(jet: Array) -> Array:
@@ -63,7 +48,19 @@ def optimal_basis(jet: Array) -> Array:
     return basis @ np.linalg.eigh(sld)[1]
 
 
-def exact_readout(plan: GateStrategy, channel: Dynamics) -> Readout:
+def edges_for_readout(strategy: GateStrategy, budget: Budget) -> tuple[Pair, ...] | None:
+    """The controls of a SWITCH have no place on a coupling map."""
+    if budget.coupling_map is None or strategy.switched:
+        return None
+    return budget.edges_among(strategy.layout or range(strategy.width))
+
+
+def exact_readout(
+    strategy: GateStrategy, channel: Dynamics, edges: Sequence[Pair] | None = None
+) -> Readout:
     """Undo an isometry that sends basis states to the SLD's eigenvectors."""
-    jet = output_state(plan, channel)
-    return readout_of(inverse(compile_isometry(completed(optimal_basis(jet)))), "exact", jet)
+    jet = output_state(strategy, channel)
+    gates = inverse(compile_isometry(completed(optimal_basis(jet))))
+    if edges is not None:
+        gates = readout_onto_map(gates, edges, strategy.width)
+    return readout_of(gates, "exact", jet)

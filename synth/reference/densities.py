@@ -1,4 +1,4 @@
-"""The outcomes of a Par or Seq plan under errors, from density matrices and Kraus operators.
+"""The outcomes of a Par or Seq strategy under errors, from density matrices and Kraus operators.
 
 It shares no simulation code with the search, which works in the Pauli basis, or with Aer.
 """
@@ -9,14 +9,12 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_levels
 from optimize.linalg import Array
 from optimize.machine import require_memory
-from synth.gates import Gates, apply_gates
+from synth.gates import Gate, apply_gates
 from synth.noise import ErrorTable
-from synth.readout.sld import misread
+from synth.reference.fisher import Distribution, misread
 from synth.reference.states import RESET
-from synth.strategy import GateStrategy
+from synth.strategy import GateStrategy, Measure, Slot, unknown_step
 from synth.uses.embedding import qubit_steps
-
-_NEVER = 1e-14  # an outcome this rare says nothing that rounding does not swamp
 
 
 def _noisy(states: Array, kraus: Array, qubit: int) -> Array:
@@ -53,44 +51,37 @@ def _depolarised(states: Array, chance: float, qubits: tuple[int, ...]) -> Array
     return (1 - chance) * states + chance * mixed
 
 
-def _after_gates(states: Array, gates: Gates, table: ErrorTable) -> Array:
-    for gate in gates:
-        if gate.name == "reset":
-            states = _noisy(states, RESET, gate.qubits[0])
-            continue
-        for _ in range(2):
-            states = apply_gates([gate], states).conj().swapaxes(0, 1)
-        chance = (table.cnot if gate.name == "cx" else table.gate)[gate.qubits]
-        states = _depolarised(states, chance, gate.qubits)
-        for qubit, kraus in enumerate(table.pause if gate.name == "cx" else ()):
-            states = states if qubit in gate.qubits else _noisy(states, kraus, qubit)
+def _after_gate(states: Array, gate: Gate, table: ErrorTable) -> Array:
+    if gate.name == "reset":
+        return _noisy(states, RESET, gate.qubits[0])
+    for _ in range(2):
+        states = apply_gates([gate], states).conj().swapaxes(0, 1)
+    chance = (table.cnot if gate.name == "cx" else table.gate)[gate.qubits]
+    states = _depolarised(states, chance, gate.qubits)
+    for qubit, kraus in enumerate(table.pause if gate.name == "cx" else ()):
+        states = states if qubit in gate.qubits else _noisy(states, kraus, qubit)
     return states
 
 
-def outcome_jet(plan: GateStrategy, readout: Gates, channel: Dynamics, table: ErrorTable) -> Array:
-    """The probabilities that are read, and their derivatives."""
-    require_memory(
-        200.0 * environment_levels(channel) ** 2 * 4 ** min(plan.width, 60),
-        f"errors on {plan.width} qubits",
-    )
-    steps, table, size = qubit_steps(channel), table.among(range(plan.width)), 2**plan.width
-    states = np.zeros((environment_levels(channel) * size,) * 2 + (2,), complex)
+def predicted(strategy: GateStrategy, channel: Dynamics, table: ErrorTable) -> Distribution:
+    """The bits that are read from a strategy with a readout."""
+    levels, width = environment_levels(channel), strategy.width
+    require_memory(200.0 * levels**2 * 4 ** min(width, 60), f"errors on {width} qubits")
+    uses, table, size = qubit_steps(channel), table.among(range(width)), 2**width
+    states = np.zeros((levels * size,) * 2 + (2,), complex)
     states[::size, ::size, 0] = 1 if channel.environment is None else channel.environment
-    for use, (gates, probe) in enumerate(plan.schedule()):
-        states = _after_use(_after_gates(states, gates, table), steps[use % len(steps)], probe[0])
-        for qubit in range(plan.probes, plan.width) if probe[0] == 0 else ():
-            states = _noisy(states, table.memory[use % len(table.memory)][qubit], qubit)
-    diagonal = np.einsum("iix->xi", _after_gates(states, readout, table)).real
-    jet = diagonal.reshape(2, -1, size).sum(axis=1)
-    return misread(jet, table.readout.tolist())
-
-
-def jet_fisher(jet: Array) -> float:
-    occurs = jet[0] > _NEVER
-    return float((jet[1, occurs] ** 2 / jet[0, occurs]).sum())
-
-
-def predicted_fisher(
-    plan: GateStrategy, readout: Gates, channel: Dynamics, table: ErrorTable
-) -> float:
-    return jet_fisher(outcome_jet(plan, readout, channel, table))
+    for step in strategy.steps():
+        if isinstance(step, Gate):
+            states = _after_gate(states, step, table)
+        elif isinstance(step, Slot):
+            for number, probe in step.uses:
+                states = _after_use(states, uses[number % len(uses)], probe[0])
+            decays = table.idle[step.uses[0][0] % len(table.idle)]
+            for qubit in step.idle:
+                states = _noisy(states, decays[qubit], qubit)
+        elif isinstance(step, Measure):
+            jet = np.einsum("iix->xi", states).real.reshape(2, -1, size).sum(axis=1)
+            return Distribution(*misread(jet, table.readout.tolist()))
+        else:
+            raise unknown_step(step)
+    raise ValueError("the strategy has no readout")

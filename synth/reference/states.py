@@ -1,8 +1,8 @@
-"""The state that a plan leaves, with its derivative in φ, and its QFI."""
+"""The state that a strategy leaves, with its derivative in φ, and its QFI."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from optimize.channel.dynamics import environment_levels, environment_start
 from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
 from synth.gates import Gate, Gates, apply_gates
-from synth.strategy import GateStrategy, switch_pairs
+from synth.strategy import GateStrategy, Slot, Step, Switch, switch_pairs, unknown_step
 from synth.uses.embedding import qubit_steps
 
 RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
@@ -21,31 +21,34 @@ _FUSED_QUBITS = 6  # on more, a tooth's matrix costs more than its gates
 _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the state's support
 
 
-def output_state(plan: GateStrategy, channel: Dynamics) -> Array:
-    """A purification Ψ and its derivative, indexed (2, system, environment).
+def output_state(strategy: GateStrategy, channel: Dynamics) -> Array:
+    """A purification Ψ and its derivative after the last use, indexed (2, system, environment).
 
     The system includes the SWITCH's controls, as its last qubits.
     """
-    steps = qubit_steps(channel)
-    rank = steps[0].shape[1]
-    if plan.switched:
-        size = 100 * 2 ** (plan.width + plan.controls) * rank**plan.uses
-        require_memory(float(min(size, 10**40)), f"a SWITCH of {plan.uses} uses")
-    state = first_state(channel, 2**plan.width)
-    narrow = plan.width <= _FUSED_QUBITS and plan.uses > 4
-    for (gates, qubits), use in zip(plan.schedule(), itertools.cycle(steps), strict=False):
-        for step in _fused(gates, plan.width) if narrow else gates:
-            if isinstance(step, np.ndarray):
-                state = after_tooth(state, step)
-            elif step.name == "reset":
-                state = after_use(state, _RESET_STEP, step.qubits[0])
-            else:
-                state = apply_gates([step], state)
-        state = after_use(state, use, qubits[0])
-        if not plan.switched:
-            state = compressed(state)
-    jet = last_jet(state, channel)
-    return with_switch(jet, rank, plan.uses) if plan.switched else jet
+    uses = qubit_steps(channel)
+    rank = uses[0].shape[1]
+    if strategy.switched:
+        size = 100 * 2**strategy.system * rank**strategy.uses
+        require_memory(float(min(size, 10**40)), f"a SWITCH of {strategy.uses} uses")
+    state, steps = first_state(channel, 2**strategy.width), strategy.with_readout(None).steps()
+    narrow = strategy.width <= _FUSED_QUBITS and strategy.uses > 4
+    for step in _with_gates_fused(steps, strategy.width) if narrow else steps:
+        if isinstance(step, np.ndarray):
+            state = after_tooth(state, step)
+        elif isinstance(step, Gate) and step.name == "reset":
+            state = after_use(state, _RESET_STEP, step.qubits[0])
+        elif isinstance(step, Gate):
+            state = apply_gates([step], state)
+        elif isinstance(step, Slot):
+            for number, probe in step.uses:
+                state = after_use(state, uses[number % len(uses)], probe[0])
+                state = state if strategy.switched else compressed(state)
+        elif not isinstance(step, Switch):
+            raise unknown_step(step)
+        elif not step.opens:
+            return with_switch(last_jet(state, channel), rank, strategy.uses)
+    return last_jet(state, channel)
 
 
 def first_state(channel: Dynamics, size: int) -> Array:
@@ -69,14 +72,16 @@ def after_tooth(state: Array, isometry: Array) -> Array:
     return moved.reshape(-1, *state.shape[1:])
 
 
-@lru_cache(maxsize=256)
-def _fused(gates: Gates, width: int) -> list[Gate | Array]:
-    """Each run between resets as one matrix. A long plan repeats teeth, and is run at many φ."""
-    steps: list[Gate | Array] = []
-    for reset, run in itertools.groupby(gates, lambda gate: gate.name == "reset"):
-        own = list(run)
-        steps += own if reset else [apply_gates(own, np.eye(2**width))]
-    return steps
+def _with_gates_fused(steps: Iterable[Step], width: int) -> Iterator[Step | Array]:
+    """Each run of unitary gates as one matrix."""
+    runs = itertools.groupby(steps, lambda step: isinstance(step, Gate) and step.name != "reset")
+    for unitary, run in runs:
+        yield from [_matrix(tuple(run), width)] if unitary else run
+
+
+@lru_cache(maxsize=512)  # a long strategy repeats its teeth, and is run at many φ
+def _matrix(gates: Gates, width: int) -> Array:
+    return apply_gates(gates, np.eye(2**width))
 
 
 def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:

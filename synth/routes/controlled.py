@@ -64,10 +64,10 @@ def _loss(x: Array, jet: Array, levels: int, uses: int) -> tuple[float, Array]:
     return -np.vdot(by_slope, start * rate).real / 2, -2 * flat.view(float)
 
 
-def controlled_plan(
+def controlled_strategy(
     channel: Entry, uses: int, qubits: int, ceiling: float, seed: int, stopped: Callable[[], bool]
 ) -> tuple[GateStrategy, float]:
-    """For a qubit channel, with a QFI that the plan reaches. The flag is qubit 1."""
+    """For a qubit channel, with a QFI that the strategy reaches. The flag is qubit 1."""
     levels, rng = 2 ** (qubits - 2), np.random.default_rng(seed)
     jet = np.array([channel.kraus, channel.derivative / np.sqrt(ceiling)])
 

@@ -9,14 +9,17 @@ import numpy as np
 from optimize.linalg import Array, dagger
 from optimize.machine import require_memory
 from synth.budget import Budget
-from synth.routes.repeated import FLOOR
+from synth.routes.shapes import FLOOR
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.flags import lifted, use_with_flag
+from synth.search.flags import lifted
 from synth.search.kernel import USE, Free
-from synth.search.lengthen import SEED_USES, Tasks, Train, in_step, lengthened, seeded
-from synth.search.task import Task, chain_objective, leaping
-from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
+from synth.search.lengthen import Tasks, Train, in_step, lengthened, seeded
+from synth.search.models import chain_model, leaping
+from synth.search.task import Task
+from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 from synth.uses.frames import Use
+from synth.uses.jumps import use_with_flag
 
 _LAST_FIT = 500  # evaluations
 _Ceiling = Callable[[int], float]
@@ -44,15 +47,15 @@ def bounded_isometries(
     Each maps memory ⊗ probe to discarded ⊗ memory ⊗ probe, on `qubits` qubits in all.
     """
     require_memory(
-        1000.0 * WALKERS * 4 ** min(qubits, 60) * uses, f"{uses} uses on {qubits} qubits"
+        1000.0 * tuning.WALKERS * 4 ** min(qubits, 60) * uses, f"{uses} uses on {qubits} qubits"
     )
     whole = partial(_task, use, qubits, qubits > use.qubits, ceiling)
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         found = [_fitted(whole, uses, len(use.steps), ceiling, pool, budget.effort)]
         # With a flag, half of each tooth is empty. Long strategies then often climb higher.
-        if uses > SEED_USES and not pool.stopped() and (flagged := use_with_flag(use)):
+        if uses > tuning.SEED_USES and not pool.stopped() and (flagged := use_with_flag(use)):
             tasks = partial(_task, flagged, qubits - 1, False, ceiling)
-            with until_interrupt(pool, keeps=True):
+            with until_interrupt(pool):
                 half, counts = _fitted(tasks, uses, 1, ceiling, pool, budget.effort)
                 # Only the whole task knows that the last spare qubit is measured.
                 task = whole(counts)
@@ -73,9 +76,9 @@ def bounded_isometries(
 def _fitted(
     tasks: Tasks, uses: int, period: int, ceiling: _Ceiling, pool: WalkerPool, effort: float
 ) -> Train:
-    first = tasks([1] * in_step(SEED_USES, uses, period))
+    first = tasks([1] * in_step(tuning.SEED_USES, uses, period))
     stages = [seeded(first, partial(_drawn, first.skeleton), pool, effort)]
-    with until_interrupt(pool, keeps=True):
+    with until_interrupt(pool):
         for longer in lengthened(stages[0], uses, period, tasks, pool, effort):
             stages.append(longer)
     return _best(stages, ceiling)
@@ -88,7 +91,7 @@ def _best(trains: list[Train], ceiling: _Ceiling) -> Train:
 def _task(use: Use, qubits: int, sheds: bool, ceiling: _Ceiling, repeats: Sequence[int]) -> Task:
     shape = len(repeats), 2**qubits, 2 ** (qubits - sheds)
     blank = _FreeTeeth(np.tile([USE, 0, 0], (len(repeats), 1)), np.zeros(shape, use.dtype), qubits)
-    chain = chain_objective(use, repeats, ceiling(sum(repeats)), sheds, FLOOR)
+    chain = chain_model(use, repeats, ceiling(sum(repeats)), sheds, FLOOR)
     return Task(Free(leaping(chain, qubits)), blank, (), 1 - 1e-8, qubits, 0)
 
 

@@ -4,17 +4,23 @@ import logging
 from collections.abc import Iterator
 from functools import partial
 
+from optimize.errors import InputError, TooLargeError
+from synth.problem import Problem
+from synth.routes.ideal import IdealSearch, goal_of, pool_for
+from synth.routes.outcome import Outcome
 from synth.search.ansatz import Ansatz
+from synth.search.archive import Archive
 from synth.search.layers import layered
-from synth.search.moves import best_of
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
+from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
 # A tooth has about as many free numbers as entries. The optimum is far from unique, so these
 # shares of the entries do as CNOTs. A small tooth gets more, since it brings in new qubits.
 _SHARES = (0.15, 0.25)
 _MOST_CNOTS = 3000  # past this, one fit takes minutes
+_TOLERANCE = 1e-7  # the teeth are not pruned, so they may as well be fine
 _STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
 
 
@@ -33,12 +39,34 @@ def _attempt(task: Task, shape: list[tuple[int, int]], walker: Walker) -> Ansatz
     return walker.fit(task, layered(task, shape, walker.rng), patience=300, limit=8000)
 
 
-def narrow_start(task: Task, pool: WalkerPool, uses: int) -> None:
-    """Leave a circuit that reaches the goal with the pool, if a few widths give one."""
-    for shape in _shapes(task, uses):
-        if (cnots := sum(count for count, _ in shape)) > min(_MOST_CNOTS, task.max_cnots):
-            return
-        best = best_of(pool.run_round(partial(_attempt, task, shape), _STARTS))
-        _log.info("  %d CNOTs on %d qubits give up %.1e", cnots, best.width, 1 - best.value)
-        if best.value >= task.goal or pool.stopped():
-            return
+def with_spare_cnots(task: Task, pool: WalkerPool) -> Archive:
+    """It holds a circuit that reaches the goal, if a few widths give one."""
+    with pool.recording() as found:
+        for shape in _shapes(task, len(task.open_teeth)):
+            if (cnots := sum(count for count, _ in shape)) > min(_MOST_CNOTS, task.max_cnots):
+                break
+            best = task.best_of(pool.run_round(partial(_attempt, task, shape), _STARTS))
+            _log.info("  %d CNOTs on %d qubits give up %.1e", cnots, best.width, 1 - best.value)
+            if best.value >= task.goal or pool.stopped():
+                break
+    return found
+
+
+def run(problem: Problem) -> Outcome:
+    if problem.family not in ("seq", "sup"):
+        raise InputError("the narrow route is for Seq and Sup; the others need only one state")
+    require_verifiable(problem.channel, problem.uses, problem.family)
+    _log.info("optimal QFI %.8g; fitting narrow teeth", problem.optimum.qfi)
+    search = IdealSearch(problem)
+    task = search.task(goal_of(problem, min(problem.budget.tolerance, _TOLERANCE)))
+    with pool_for(problem) as pool:
+        found = with_spare_cnots(task, pool) if problem.ceiling.upper else Archive([task.skeleton])
+        if (
+            problem.ceiling.upper
+            and not found.reaches(task.goal)
+            and not (pool.stopped() and found)
+        ):
+            raise TooLargeError(
+                "no narrow teeth within the limits reach the optimum; use the method search"
+            )
+        return search.outcome([search.strategy(found.best(task.goal))], pool, pool.ending)

@@ -1,33 +1,30 @@
-"""Seq on a few qubits for any number of uses, as gates."""
+"""The repeated route: Seq on a few qubits for any number of uses, from teeth that repeat."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
-from optimize.channel import Dynamics
+from optimize.bounds import ceilings
 from optimize.channel.dynamics import is_plain, period_of
-from optimize.machine import require_memory
-from synth.budget import Budget
-from synth.gates import Gate
-from synth.routes.controlled import controlled_plan
-from synth.routes.grow_prune import Fitted, Found, IdealProblem
-from synth.search.flags import use_with_flag, with_one_flag
-from synth.search.layers import layered
-from synth.search.lengthen import SEED_USES, Train, in_step, lengthened, seeded
-from synth.search.prune import prune, thin
-from synth.search.task import Task, chain_objective, leaping, strategy_skeleton
-from synth.search.walkers import WALKERS, WalkerPool, until_interrupt, walker_pool
+from synth.problem import Problem
+from synth.routes.controlled import controlled_strategy
+from synth.routes.ideal import pool_for
+from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
+from synth.routes.outcome import Candidate, Outcome, ideal_candidate
+from synth.routes.priced import explored, shorter_circuits, work_for
+from synth.routes.shapes import LongSearch, Shape
+from synth.routes.table import within_reach
+from synth.search import tuning
+from synth.search.ansatz import Ansatz
+from synth.search.lengthen import Train, in_step, lengthened
+from synth.search.prune import prune
+from synth.search.task import Task
+from synth.search.walkers import WalkerPool, until_interrupt
 from synth.strategy import GateStrategy
-from synth.uses.embedding import probe_qubits
-from synth.uses.frames import Use, simplest_use, use_for_memory
 
 _log = logging.getLogger("qfisynth")
-FLOOR = 1e-10  # keeps the information out of levels too rare to simulate or to see
 _SPARE, _MOST_SPARE = 3, 5  # qubits beside the probe; each more makes a fit eight times as slow
-# CNOTs in a tooth, by its qubits. From four on, a generic tooth has more, and gains under 1%.
-_TOOTH_CNOTS = {1: 0, 2: 3, 3: 12, 4: 30, 5: 110}
 _CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, and its teeth too long
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
@@ -35,200 +32,219 @@ _THIN_WORK = 0.5  # for each tooth
 _PRUNE_WORK = 100  # about a minute on two cores
 # Seeds with a flag and without that are this close are both lengthened, up to so many uses.
 _CLOSE, _RACE_USES = 0.97, 16
-_ANNEALED = 8  # teeth; a longer circuit has too many layouts to anneal
+_LESSER_EFFORT = 0.2  # for a shape that is not expected to win
+_TOOTH_LOSS = 0.1  # the CNOT error, times the CNOTs of a tooth, past which its shape cannot pay
+_PRICED_SHARE = 0.5  # of the priced route's work, since the shapes take as much again
+_NO_GAIN, _STALLS = 1e-3, 2  # lengthening ends after so many stages in a row that gain so little
+
+Stage = tuple[Shape, Train]
 
 
-class _Shape(NamedTuple):
-    qubits: int
-    cnots: int
-    sheds: bool
-    flagged: bool = False  # then qubit 1 is reset before each use, and takes two more CNOTs
+def run(problem: Problem) -> Outcome:
+    _log.info("the QFI is at most %.8g; searching", problem.ceiling.upper)
+    return _under_errors(problem) if problem.objective.measured else _without_errors(problem)
 
 
-@dataclass(frozen=True)
-class _Long:
-    """Attributes:
-    ceiling: A QFI that no strategy exceeds, for each number of uses.
-    """
-
-    problem: IdealProblem
-    ceiling: Callable[[int], float]
-
-    @cached_property
-    def flagged(self) -> Use | None:
-        edges = self.problem.budget.edges_among(self.problem.layout)
-        joined = edges is None or (0, 1) in edges
-        return use_with_flag(simplest_use(self.problem.channel)) if joined else None
-
-    def use(self, shape: _Shape) -> Use:
-        own = self.flagged if shape.flagged else None
-        return own or use_for_memory(self.problem.channel, shape.qubits)
-
-    @property
-    def probe(self) -> int:
-        return probe_qubits(self.problem.channel)
-
-    def shapes(self) -> Iterator[_Shape]:
-        """From the cheapest, which may be all that a correctable channel needs."""
-        probe, widest, budget = self.probe, len(self.problem.layout), self.problem.budget
-        most = 10**6 if budget.max_cnots is None else budget.max_cnots // self.problem.uses
-        for qubits in range(probe + 1, widest + 1) if most else ():
-            cnots = min(most, _TOOTH_CNOTS.get(qubits, 7 * 4 ** (qubits - 3)))
-            if self.flagged and cnots > 2:  # where jumps dominate, it is worth one more qubit
-                yield _Shape(qubits, cnots - 2, False, True)
-            if qubits == probe + 1:  # one qubit may serve better as a memory than as a bin
-                yield _Shape(qubits, cnots, False)
-            elif qubits == probe + 2 and cnots > 5:
-                yield _Shape(qubits, 5, True)
-            yield _Shape(qubits, cnots, True)
-
-    def task(self, shape: _Shape, repeats: Sequence[int]) -> Task:
-        uses, budget, use = sum(repeats), self.problem.budget, self.use(shape)
-        size = 100.0 * WALKERS * len(use.hidden.start) * 4**shape.qubits * self.problem.uses
-        require_memory(size, f"a search over {self.problem.uses} uses", "Try fewer qubits.")
-        skeleton = strategy_skeleton(use, 1, "seq", shape.qubits - 1)
-        # Errors add up over the uses, so on the way to the full length the aim is finer.
-        slack = (
-            0.9 * budget.tolerance
-            if uses == self.problem.uses
-            else min(budget.tolerance, 1e-6) / 10
-        )
-        chain = chain_objective(use, repeats, self.ceiling(uses), shape.sheds, FLOOR)
-        return Task(
-            leaping(chain, shape.qubits),
-            skeleton,
-            tuple(range(len(repeats))),
-            1 - slack,
-            shape.qubits,
-            10**6 if budget.max_cnots is None else budget.max_cnots,
-            edges=budget.edges_among(self.problem.layout),
-        )
-
-    def seed(self, shape: _Shape, pool: WalkerPool) -> Train:
-        uses = in_step(SEED_USES, self.problem.uses, period_of(self.problem.channel))
-        task = self.task(shape, [1] * uses)
-        teeth = [(min(shape.cnots, 2 * shape.qubits), shape.qubits)] + [
-            (shape.cnots, shape.qubits)
-        ] * (uses - 1)
-        return seeded(
-            task, partial(layered, task, teeth, sheds=shape.sheds), pool, self.problem.budget.effort
-        )
-
-    def lengthened(self, shape: _Shape, train: Train, pool: WalkerPool) -> Iterator[Train]:
-        problem, tasks = self.problem, partial(self.task, shape)
-        period, effort = period_of(problem.channel), problem.budget.effort
-        return lengthened(train, problem.uses, period, tasks, pool, effort)
-
-    def qfi(self, train: Train) -> float:
-        return train.ansatz.value * self.ceiling(train.uses)
-
-    def plan(self, shape: _Shape, train: Train) -> GateStrategy:
-        """If time ran out on the way, the first uses go to waste."""
-        ansatz, problem = train.ansatz, self.problem
-        whole = with_one_flag(ansatz) if shape.flagged else ansatz
-        use = simplest_use(problem.channel) if shape.flagged else self.use(shape)
-        first, *rest = whole.unframed(use).teeth()[:-1]
-        if idle := problem.uses - train.uses:
-            first = (*(Gate("reset", (qubit,)) for qubit in range(self.probe)), *first)
-        teeth = [
-            own
-            for own, count in zip((first, *rest), train.repeats, strict=True)
-            for _ in range(count)
-        ]
-        layout = (
-            () if problem.budget.coupling_map is None else tuple(problem.layout[: ansatz.width])
-        )
-        return GateStrategy(
-            "seq", problem.uses, self.probe, ansatz.width, (*[()] * idle, *teeth), layout
-        )
+def _long_search(problem: Problem) -> LongSearch:
+    """If the optimum is within reach, one more qubit is tried before the tolerance is given up."""
+    usual = problem.probes + _SPARE + within_reach(problem.channel, problem.uses)
+    qubits = min(problem.budget.max_qubits or usual, problem.probes + _MOST_SPARE)
+    top, rough = problem.ceiling.upper or 1.0, ceilings(problem.channel)
+    return LongSearch(
+        problem.within(max_qubits=qubits), lambda uses: top if uses == problem.uses else rough(uses)
+    )
 
 
-def search_long(
-    channel: Dynamics, uses: int, ceiling: Callable[[int], float], budget: Budget, *, known: bool
-) -> tuple[Found, dict[int, float]]:
-    """A good plan, and the QFI that was reached at each smaller number of uses.
-
-    If the optimum is `known`, one more qubit is tried before the tolerance is given up.
-    """
-    probe, period = probe_qubits(channel), period_of(channel)
-    usual = probe + _SPARE + known
-    qubits = min(budget.max_qubits or usual, probe + _MOST_SPARE)
-    long = _Long(IdealProblem(channel, uses, "seq", replace(budget, max_qubits=qubits)), ceiling)
-    bare = _Shape(probe, 0, False)
+def _without_errors(problem: Problem) -> Outcome:
+    search, uses, period = _long_search(problem), problem.uses, period_of(problem.channel)
     # However short the time, the answer is no worse than with no CNOT at all.
-    with walker_pool(budget.seed, workers=budget.workers) as pool:
-        first = long.seed(bare, pool)
-        length = min(uses, 50) if period == 1 else uses
-        plain = lengthened(first, length, period, partial(long.task, bare), pool, 0.2)
-        stages = [(bare, own) for own in (first, *plain)]
-        interrupted = pool.interrupted
-    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+    with pool_for(problem.within(time_limit=None)) as pool:
+        first, tasks = search.seed(search.bare, pool), partial(search.task, search.bare)
+        length = min(uses, tuning.DISTINCT_TEETH) if period == 1 else uses
+        plain = lengthened(first, length, period, tasks, pool, _LESSER_EFFORT)
+        stages, interrupted = [(search.bare, train) for train in (first, *plain)], pool.interrupted
+    with pool_for(problem) as pool:
         if interrupted:
             pool.interrupt()
         controlled = None
-        with until_interrupt(pool, keeps=True):
-            free = budget.max_cnots is None and budget.coupling_map is None
-            simple = is_plain(channel) and channel.d_in == channel.d_out == 2
-            if free and simple and qubits >= _CONTROLLED_QUBITS:
-                controlled = controlled_plan(
-                    channel.entries[0], uses, qubits, ceiling(uses), budget.seed, pool.stopped
-                )
-            _fit_stages(long, pool, stages)
-        # Uses that go to waste must be whole periods, or each tooth would meet another entry.
-        usable = [own for own in stages if (uses - own[1].uses) % period == 0] or stages
-        shape, train = max(usable, key=lambda own: long.qfi(own[1]) * (1 + 1e-9 * own[1].uses))
-        with until_interrupt(pool, keeps=True):
-            train = _pruned(long, shape, train, pool)
-        shorter = {
-            own.uses: long.qfi(own) for _, own in sorted(stages, key=lambda s: long.qfi(s[1]))
-        }
-        plan = (
-            controlled[0]
-            if controlled and controlled[1] > long.qfi(train) * (1 + budget.tolerance)
-            else long.plan(shape, train)
-        )
-        found = Found((Fitted(plan),), pool.interrupted, pool.ending)
-    return found, {length: value for length, value in shorter.items() if length < uses}
+        with until_interrupt(pool):
+            controlled = _controlled(search, pool)
+            for stage in _stages(search, pool, stages):
+                stages.append(stage)
+        shape, train = _best(search, stages)
+        with until_interrupt(pool):
+            train = _pruned(search, shape, train, pool)
+        strategies = [search.strategy(shape, train, uses)]
+        if controlled and controlled[1] > search.qfi(train) * (1 + problem.budget.tolerance):
+            strategies = [*strategies[: problem.frontier], controlled[0]]
+        for other in dict(stages).keys() - {shape} if problem.frontier else ():
+            alike = [stage for stage in stages if stage[0] == other]
+            strategies.insert(0, search.strategy(*_best(search, alike), uses))
+        ending, interrupted = pool.ending, pool.interrupted
+    values = sorted((search.qfi(train), train.uses) for _, train in stages if train.uses < uses)
+    candidates = tuple(ideal_candidate(problem, strategy) for strategy in strategies)
+    return Outcome(candidates, ending, interrupted, fewer_values={n: value for value, n in values})
 
 
-def _fit_stages(long: _Long, pool: WalkerPool, stages: list[tuple[_Shape, Train]]) -> None:
-    problem, seeds = long.problem, []
-    enough = 1 - (0.9 * problem.budget.tolerance if problem.uses <= SEED_USES else _EXACT)
-    for shape in long.shapes():
-        if pool.stopped() or max(own.ansatz.value for _, own in stages) >= enough:
+def _best(search: LongSearch, stages: list[Stage]) -> Stage:
+    """Uses that go to waste must be whole periods, or each tooth would meet another entry."""
+    uses, period = search.problem.uses, period_of(search.problem.channel)
+    usable = [stage for stage in stages if (uses - stage[1].uses) % period == 0] or stages
+    return max(usable, key=lambda stage: search.qfi(stage[1]) * (1 + 1e-9 * stage[1].uses))
+
+
+def _controlled(search: LongSearch, pool: WalkerPool) -> tuple[GateStrategy, float] | None:
+    problem, channel, budget = search.problem, search.problem.channel, search.problem.budget
+    free, qubits = budget.max_cnots is None and budget.coupling_map is None, budget.max_qubits or 0
+    if (
+        not (free and is_plain(channel) and channel.d_in == channel.d_out == 2)
+        or qubits < _CONTROLLED_QUBITS
+    ):
+        return None
+    return controlled_strategy(
+        channel.entries[0],
+        problem.uses,
+        qubits,
+        search.ceiling(problem.uses),
+        budget.seed,
+        pool.stopped,
+    )
+
+
+def _stages(search: LongSearch, pool: WalkerPool, plain: list[Stage]) -> Iterator[Stage]:
+    """Seed each shape at a few uses, and lengthen the best. A frontier lengthens them all."""
+    problem, seeds, best = search.problem, [], max(train.ansatz.value for _, train in plain)
+    enough = 1 - (0.9 * problem.budget.tolerance if problem.uses <= tuning.SEED_USES else _EXACT)
+    for shape in search.shapes():
+        if pool.stopped() or best >= enough:
             break
         _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
-        seeds.append((shape, long.seed(shape, pool)))
-        stages.append(seeds[-1])
+        seeds.append((shape, search.seed(shape, pool)))
+        best = max(best, seeds[-1][1].ansatz.value)
+        yield seeds[-1]
     # A larger shape gains more as the uses grow, so it wins a tie.
-    ranked = [stages[0], *seeds][::-1]
-    ranked.sort(key=lambda own: -round(own[1].ansatz.value, 5))
+    ranked = sorted([plain[0], *seeds], key=lambda stage: round(stage[1].ansatz.value, 5))[::-1]
     shape, train = ranked[0]
     if train.ansatz.value >= enough and train.uses < problem.uses:
-        train = _pruned(long, shape, train, pool)  # while it is short, and before it is repeated
-    rivals = [own for own in ranked if own[0].flagged != shape.flagged][:1]
-    close = [own for own in rivals if _CLOSE * train.ansatz.value < own[1].ansatz.value]
-    runners = {
-        own: long.lengthened(own, first, pool)
-        for own, first in [(shape, train), *(close if train.ansatz.value < enough else [])]
-    }
-    while latest := [(own, new) for own, rest in runners.items() if (new := next(rest, None))]:
-        stages += latest
-        leader, train = max(latest, key=lambda own: long.qfi(own[1]))
+        train = _pruned(search, shape, train, pool)  # while it is short, and before it is repeated
+    other_kind = [stage for stage in ranked if stage[0].flagged != shape.flagged][:1]
+    close = [stage for stage in other_kind if _CLOSE * train.ansatz.value < stage[1].ansatz.value]
+    racing = [(shape, train), *(close if train.ansatz.value < enough else [])]
+    runners = {shape: search.lengthened(shape, first, pool) for shape, first in racing}
+    while latest := [(shape, new) for shape, rest in runners.items() if (new := next(rest, None))]:
+        yield from latest
+        leader, train = max(latest, key=lambda stage: search.qfi(stage[1]))
         if train.uses >= _RACE_USES:
             runners = {leader: runners[leader]}
+    lesser = replace(
+        search,
+        problem=search.problem.within(effort=max(0.01, _LESSER_EFFORT * problem.budget.effort)),
+    )
+    for shape, first in seeds if problem.frontier else ():
+        if shape not in runners:
+            yield from ((shape, train) for train in lesser.lengthened(shape, first, pool))
 
 
-def _pruned(long: _Long, shape: _Shape, train: Train, pool: WalkerPool) -> Train:
+def _pruned(search: LongSearch, shape: Shape, train: Train, pool: WalkerPool) -> Train:
     """Within the tolerance of the ceiling or, if that is out of reach, of what was reached."""
-    task, budget = long.task(shape, train.repeats), long.problem.budget
+    task, effort, teeth = (
+        search.task(shape, train.repeats),
+        search.problem.budget.effort,
+        len(train.repeats),
+    )
     if train.ansatz.value < task.goal:
         task = replace(task, goal=task.goal * train.ansatz.value, ceiling=train.ansatz.value)
-    if len(train.repeats) > SEED_USES and task.goal > train.ansatz.value * (1 - _ROOM):
+    if teeth > tuning.SEED_USES and task.goal > train.ansatz.value * (1 - _ROOM):
         return train
-    pool.found = {(train.ansatz.cnots, train.ansatz.width): train.ansatz}
-    if len(train.repeats) <= _ANNEALED:
-        prune(task, pool, budget.effort / 3, most=_PRUNE_WORK * budget.effort)
-    else:
-        thin(task, pool, _THIN_WORK * budget.effort * len(train.repeats))
-    return train._replace(ansatz=pool.best(task.goal))
+    work = effort * (_PRUNE_WORK if teeth <= tuning.ANNEALED_TEETH else _THIN_WORK * teeth)
+    found = prune(task, pool, [train.ansatz], effort / 3, work, qubits_too=True)
+    return train._replace(ansatz=found.best(task.goal))
+
+
+def _under_errors(problem: Problem) -> Outcome:
+    """The priced route at a few uses, with a seed of each shape. Its best are lengthened."""
+    search, uses = MeasuredSearch.of(problem), problem.uses
+    search.task([1] * uses)  # what is too large is refused before any work
+    length = in_step(tuning.SEED_USES, uses, period_of(problem.channel))
+    task = search.task([1] * length)
+    with pool_for(problem) as pool:
+        with pool.share_of_time(0.9 if length == uses else 0.6):
+            fewer_uses, seeds = shorter_circuits(search, length, pool)
+            with pool.share_of_time(0.5):
+                shaped = _shaped_seeds(search, task, pool)
+            found = explored(
+                task, pool, [*shaped, *seeds], _PRICED_SHARE * work_for(problem, length)
+            )
+            ending = pool.ending
+        if length == uses:
+            candidates = search.candidates(finished_circuits(task, found, pool))
+        else:
+            rising = found.rising(task)
+            fewer_uses.append(rising[-1])
+            # A circuit that resets a qubit goes on gaining after the others have ceased.
+            parents = dict.fromkeys([*sorted(shaped, key=task.worth)[-1:], rising[-1], rising[0]])
+            if problem.frontier:
+                parents |= dict.fromkeys(shaped)
+            candidates = tuple(
+                _lengthened(search, parent, pool, 1 / left)
+                for left, parent in zip(range(len(parents), 0, -1), parents, strict=True)
+            )
+        return Outcome(
+            candidates, ending or pool.ending, pool.interrupted, search.candidates(fewer_uses)
+        )
+
+
+def _shaped_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
+    """Teeth of each shape that the errors allow, fitted to the QFI, with a readout added."""
+    problem, seeds = search.problem, []
+    effort = max(0.01, _LESSER_EFFORT * problem.budget.effort)
+    long = _long_search(problem.without_errors(search.qubits, effort=effort))
+    resets = problem.noise is None or problem.noise.resets_freely
+    error = max(problem.objective.least_cnot_error, search.table.cnot[0, 1:].min(initial=1))
+    for shape in long.shapes():
+        if error * shape.cnots > _TOOTH_LOSS or ((shape.sheds or shape.flagged) and not resets):
+            continue
+        if pool.stopped():
+            break
+        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
+        train = long.seed(shape, pool)
+        job = partial(
+            with_any_readout,
+            task,
+            long.strategy(shape, train, train.uses),
+            max(shape.qubits, shape.cnots),
+        )
+        seeds.append(task.best_of(pool.run_round(job, 2)))
+    return [seed for seed in seeds if seed.cnots <= task.max_cnots]
+
+
+def _lengthened(
+    search: MeasuredSearch, ansatz: Ansatz, pool: WalkerPool, share: float
+) -> Candidate:
+    problem, period = search.problem, period_of(search.problem.channel)
+    effort, trains = problem.budget.effort, [Train.of(ansatz)]
+    resets = problem.noise is None or problem.noise.resets_freely
+
+    def value(train: Train) -> float:
+        return train.ansatz.value * search.unit(train.uses)
+
+    def cnots(train: Train) -> int:
+        return search.candidate(train).strategy.total_cnots
+
+    with until_interrupt(pool), pool.share_of_time(share):
+        for train in lengthened(
+            trains[0], problem.uses, period, search.task, pool, _LESSER_EFFORT * effort
+        ):
+            if problem.budget.max_cnots is not None and cnots(train) > problem.budget.max_cnots:
+                break
+            trains.append(train)
+            # The probe can be reset after uses that would add nothing.
+            if (
+                resets
+                and len(trains) > _STALLS
+                and value(train) < value(trains[-1 - _STALLS]) * (1 + _NO_GAIN)
+            ):
+                break
+    usable = [train for train in trains if (problem.uses - train.uses) % period == 0] or trains
+    whole = [train for train in usable if train.uses == problem.uses and not resets]
+    return search.candidate(max(whole or usable, key=value), problem.uses)

@@ -3,15 +3,16 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from optimize.linalg import Array, dagger
-from synth.gates import Gate, Gates, GateWriter
+from synth.gates import Gate, Gates, GateWriter, u3_matrix
 from synth.search.kernel import CX, GATE, RESET, USE
+from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.frames import Use
 
 Op = tuple[int, int, int]
@@ -52,6 +53,35 @@ class Ansatz:
         columns = np.tile(_IDENTITY, (len(ops), 1)).astype(float if real else complex)
         return cls(np.array(ops, np.int64), columns, width)
 
+    @classmethod
+    def of_strategy(cls, strategy: GateStrategy, *, turns_idle: bool) -> "Ansatz":
+        """With `turns_idle`, the qubits that wait have a gate after each slot too."""
+        ops: list[Op] = []
+        columns: list[Array] = []
+        latest: dict[int, int] = {}
+
+        def write(*fixed: Op, free: Iterable[int]) -> None:
+            for op in (*fixed, *((GATE, qubit, 0) for qubit in free)):
+                latest[op[1]] = len(ops)
+                ops.append(op)
+                columns.append(_IDENTITY)
+
+        write(free=range(strategy.width))
+        for step in strategy.steps():
+            if isinstance(step, Slot):
+                more = strategy.readout is not None or step.uses[-1][0] + 1 < strategy.uses
+                turned = strategy.width if turns_idle else strategy.probes
+                write(*((USE, probe[0], 0) for _, probe in step.uses), free=range(turned * more))
+            elif isinstance(step, Gate) and step.name == "u3":
+                matrix, at = u3_matrix(*step.angles), latest[step.qubits[0]]
+                columns[at] = matrix @ columns[at] / np.sqrt(np.linalg.det(matrix))
+            elif isinstance(step, Gate):
+                first, second = (*step.qubits, 0)[:2]
+                write(({"cx": CX, "reset": RESET}[step.name], first, second), free=step.qubits)
+            elif not isinstance(step, Switch | Measure):
+                raise unknown_step(step)
+        return cls(np.array(ops, np.int64), np.array(columns, complex), strategy.width)
+
     @property
     def real(self) -> bool:
         """Whether every one-qubit gate is a rotation about y."""
@@ -79,6 +109,19 @@ class Ansatz:
     def cnots(self) -> int:
         return len(self.entanglers)
 
+    @cached_property
+    def uses(self) -> Array:
+        """The position of each use."""
+        return np.flatnonzero(self.ops[:, 0] == USE)
+
+    @property
+    def gates(self) -> Array:
+        """The position of each one-qubit gate."""
+        return np.flatnonzero(self.ops[:, 0] == GATE)
+
+    def rearranged(self, rows: Array) -> "Ansatz":
+        return replace(self, ops=self.ops[rows], columns=self.columns[rows])
+
     def redrawn(self, rng: np.random.Generator, part: slice = slice(None)) -> "Ansatz":
         columns = self.columns.copy()
         columns[part] = random_columns(rng, len(columns[part]), self.real)
@@ -92,9 +135,7 @@ class Ansatz:
         return before - 1 - self._rows[before - 1 :: -1].index([GATE, qubit, 0])
 
     def inserted(self, position: int, pair: Sequence[int], frames: Array) -> "Ansatz":
-        """Add a CNOT in the one-qubit bases `frames`. Missing qubits join at the start."""
-        if (spare := max(pair) + 1 - self.width) > 0:
-            return self.widened(self.width + spare).inserted(position + spare, pair, frames)
+        """Add a CNOT in the one-qubit bases `frames`."""
         columns, after = self.columns.copy(), []
         wires = [qubit for qubit in pair if qubit >= 0]
         for qubit, frame in zip(wires, map(matrix_of, frames), strict=False):
@@ -166,6 +207,16 @@ class Ansatz:
             return self
         new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width, self.real)
         return new.then(self)
+
+    def turned_after_slots(self, qubits: range) -> "Ansatz":
+        """With a gate on these wires after each slot."""
+        new, uses = Ansatz.of([(GATE, qubit, 0) for qubit in qubits], 0), self.ops[:, 0] == USE
+        starts = np.repeat(np.flatnonzero(uses & ~np.append(uses[1:], False)) + 1, len(qubits))
+        ops, columns = (
+            np.insert(old, starts, np.resize(added, (len(starts), old.shape[1])), axis=0)
+            for old, added in ((self.ops, new.ops), (self.columns, new.columns))
+        )
+        return Ansatz(ops, columns, self.width)
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
         """Drop the qubits past `least` that no CNOT touches: all of them, or only the last ones."""

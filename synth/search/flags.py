@@ -5,49 +5,13 @@ qubit before a use, and again after it: that qubit now says whether there was a 
 is lost. A fit that starts from this has far less to find, and far fewer poor basins.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from optimize.linalg import Array
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE
-from synth.uses.frames import Use
 
-_ROUNDING = 1e-12
 _BLANK = np.array([1.0, 0.0])
-
-
-def _jumps(use: Use) -> list[int]:
-    """1 for each jump and 0 for each other Kraus operator. Empty if a flag would tell nothing."""
-    if not use.real:
-        return []
-    sizes = np.abs(use.steps[0][:, :, 0, :, 0])
-    present = (sizes > _ROUNDING * sizes.max(axis=(1, 2, 3), keepdims=True)).any(axis=0)
-    even, odd = (np.trace(own, axis1=1, axis2=2) > 0 for own in (present, present[:, ::-1]))
-    return odd.astype(int).tolist() if even.any() and odd.any() and not (even & odd).any() else []
-
-
-def flagged_use(use: Use) -> Use | None:
-    """The same use with its jump last, if it has only one more Kraus operator.
-
-    Then each history of jumps leaves a pure state, which one qubit beside the probe can hold. The
-    flags only ever control, and need no simulating.
-    """
-    if len(jumps := _jumps(use)) != 2:
-        return None
-    return replace(use, steps=[np.ascontiguousarray(use.steps[0][:, np.argsort(jumps)])])
-
-
-def use_with_flag(use: Use) -> Use | None:
-    """A use of the probe and of qubit 1, which forgets what it held and becomes the flag."""
-    if not (jumps := _jumps(use)):
-        return None
-    step = np.zeros((2, len(jumps), 2, 2, 2, 2, 2))
-    for index, jump in enumerate(jumps):
-        for held in 0, 1:
-            step[:, index, held, jump, :, held] = use.steps[0][:, index, 0, :, 0]
-    return Use([step.reshape(2, -1, 1, 4, 1, 4)], use.start, use.sign, np.eye(4), np.eye(4))
 
 
 def with_one_flag(ansatz: Ansatz) -> Ansatz:

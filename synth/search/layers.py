@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from synth.gates import Pair
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import CX, GATE, RESET, USE
-from synth.search.task import Pair, Task
+from synth.search.task import Task
 
 
 def layered(

@@ -6,28 +6,17 @@ the further uses, so there is no more to fit however many they are. That needs e
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from synth.gates import Gate, Gates
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.kernel import USE
-from synth.search.moves import best_of
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
-SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
-_DISTINCT = 50  # more teeth than this gain under 1%
-_GROWTH = 5  # adding more than one use in five starts the fit too far from its optimum
-_LONGEST_STRIDE = 4  # teeth are repeated by whole periods of a sequence, if those are this short
-_PATIENCE = 1e5  # long circuits climb slowly, and short patience would end each fit at once
-# Evaluations to tell starts apart, and to finish the best of them.
-_GLANCE, _SEED_FIT, _STAGE_FIT = 150, 800, 1500
-_SEED_ROUNDS, _SEED_WORK = 12, 6  # short teeth are cheap, and have many poor local optima
-_RESHUFFLE_WORK, _RESHUFFLE_MISSES = 150, 4  # about a minute, and rounds without a gain
-_PLACES, _FINALISTS = 4, 2  # places at which teeth are repeated, and those that are fitted on
 
 
 class Train(NamedTuple):
@@ -35,6 +24,10 @@ class Train(NamedTuple):
 
     ansatz: Ansatz
     repeats: tuple[int, ...]
+
+    @classmethod
+    def of(cls, ansatz: Ansatz) -> "Train":
+        return cls(ansatz, (1,) * len(ansatz.uses))
 
     @property
     def uses(self) -> int:
@@ -46,11 +39,17 @@ Tasks = Callable[[Sequence[int]], Task]
 
 def _ends(ansatz: Ansatz) -> list[int]:
     """Where each tooth starts, and where the last use ends."""
-    return [0, *(np.flatnonzero(ansatz.ops[:, 0] == USE) + 1).tolist()]
+    return [0, *(ansatz.uses + 1).tolist()]
+
+
+def with_teeth_repeated(ansatz: Ansatz, first: int, count: int) -> Ansatz:
+    """With so many teeth from `first` on, each with a use, run twice. The readout counts as one."""
+    last = [*ansatz.uses, len(ansatz.ops)][first + count - 1]
+    return ansatz.rearranged(np.r_[:last, ansatz.uses[first - 1] : len(ansatz.ops)])
 
 
 def _fit(task: Task, ansatz: Ansatz, walker: Walker, limit: float) -> Ansatz:
-    return walker.fit(task, ansatz, patience=_PATIENCE, limit=max(20, round(limit)))
+    return walker.fit(task, ansatz, patience=tuning.LONG_PATIENCE, limit=max(20, round(limit)))
 
 
 def seeded(
@@ -59,31 +58,30 @@ def seeded(
     """The best of some random starts, at a length where they still find the best."""
 
     def fresh(walker: Walker) -> Ansatz:
-        return _fit(task, draw(walker.rng), walker, _SEED_FIT)
+        return _fit(task, draw(walker.rng), walker, tuning.SEED_FIT)
 
     def one_tooth_anew(walker: Walker) -> Ansatz:
         ends = _ends(best)
         tooth = walker.rng.integers(len(ends) - 1)
         trial = best.redrawn(walker.rng, slice(ends[tooth], ends[tooth + 1]))
-        return _fit(task, trial, walker, _SEED_FIT)
+        return _fit(task, trial, walker, tuning.SEED_FIT)
 
-    end, starts = pool.work + _SEED_WORK * effort, pool.run_round(fresh)
-    for number in range(round(_SEED_ROUNDS * effort)):
-        best = best_of(starts)
+    end, starts = pool.work + tuning.SEED_WORK * effort, pool.run_round(fresh)
+    for number in range(round(tuning.SEED_ROUNDS * effort)):
+        best = task.best_of(starts)
         if best.value >= task.goal or pool.stopped() or pool.work > end:
             break
         starts += pool.run_round(one_tooth_anew if number % 2 and best.cnots else fresh)
-    best = _finalists(task, starts, pool, 2 * _STAGE_FIT * effort)
-    return Train(best, (1,) * int((best.ops[:, 0] == USE).sum()))
+    return Train.of(_finalists(task, starts, pool, 2 * tuning.STAGE_FIT * effort))
 
 
 def _finalists(task: Task, trials: list[Ansatz], pool: WalkerPool, limit: float) -> Ansatz:
     ranked = sorted(trials, key=lambda own: -own.value)
     if ranked[0].value >= task.goal or pool.stopped():
         return ranked[0]
-    return best_of(
+    return task.best_of(
         pool.run_round(
-            lambda w: _fit(task, ranked[w.index], w, limit), min(_FINALISTS, len(ranked))
+            lambda w: _fit(task, ranked[w.index], w, limit), min(tuning.FINALISTS, len(ranked))
         )
     )
 
@@ -92,15 +90,16 @@ def _with_more_teeth(
     train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Train:
     ansatz, repeats = train.ansatz, (1,) * (train.uses + more)
-    ends, task = _ends(ansatz), tasks(repeats)
+    task = tasks(repeats)
 
     def job(walker: Walker) -> Ansatz:
         first = walker.rng.integers(1, max(2, train.uses - more))
-        rows = np.r_[: ends[first + more], ends[first] : ends[-1]]
-        longer = replace(ansatz, ops=ansatz.ops[rows], columns=ansatz.columns[rows])
-        return _fit(task, longer, walker, _GLANCE)
+        return _fit(task, with_teeth_repeated(ansatz, int(first), more), walker, tuning.GLANCE)
 
-    return Train(_finalists(task, pool.run_round(job, _PLACES), pool, _STAGE_FIT * effort), repeats)
+    return Train(
+        _finalists(task, pool.run_round(job, tuning.PLACES), pool, tuning.STAGE_FIT * effort),
+        repeats,
+    )
 
 
 def _with_more_repeats(
@@ -112,10 +111,12 @@ def _with_more_repeats(
     choices = [raised(int(np.argmax(train.repeats)))]
     if max(train.repeats) == 1:  # those teeth that best hand on what they were handed
         middle = map(raised, range(len(train.repeats) // 5, 4 * len(train.repeats) // 5))
-        choices = sorted(middle, key=lambda own: -tasks(own).evaluate(train.ansatz))[:_PLACES]
+        choices = sorted(middle, key=lambda own: -tasks(own).evaluate(train.ansatz))[
+            : tuning.PLACES
+        ]
 
     def job(walker: Walker) -> Ansatz:
-        return _fit(tasks(choices[walker.index]), train.ansatz, walker, _STAGE_FIT * effort)
+        return _fit(tasks(choices[walker.index]), train.ansatz, walker, tuning.STAGE_FIT * effort)
 
     return max(
         map(Train, pool.run_round(job, len(choices)), choices), key=lambda own: own.ansatz.value
@@ -128,34 +129,37 @@ def _reshuffled(train: Train, period: int, tasks: Tasks, pool: WalkerPool, effor
     A long strategy has phases, and repeating teeth at random does not get their lengths right.
     """
     best, count, task = train.ansatz, len(train.repeats), tasks(train.repeats)
-    end, misses = pool.work + _RESHUFFLE_WORK * effort, 0
+    end, misses = pool.work + tuning.RESHUFFLE_WORK * effort, 0
 
     def job(walker: Walker) -> Ansatz:
         more, ends = _stride(period) * int(walker.rng.integers(1, 5)), _ends(best)
         order = np.delete(np.arange(count), walker.rng.integers(1, count - more) + np.arange(more))
         first = walker.rng.integers(1, max(2, len(order) - more))
         order = np.insert(order, first, np.resize(order[first : first + more], more))
-        rows = np.concatenate([np.arange(ends[tooth], ends[tooth + 1]) for tooth in order])
-        trial = replace(best, ops=best.ops[rows], columns=best.columns[rows])
-        return _fit(task, trial, walker, 2 * _GLANCE)
+        teeth = [np.arange(ends[tooth], ends[tooth + 1]) for tooth in order]
+        trial = best.rearranged(np.concatenate([*teeth, np.arange(ends[-1], len(best.ops))]))
+        return _fit(task, trial, walker, 2 * tuning.GLANCE)
 
-    possible = count == train.uses > SEED_USES + 4 * _stride(period) and period <= _LONGEST_STRIDE
+    possible = (
+        count == train.uses > tuning.SEED_USES + 4 * _stride(period)
+        and period <= tuning.LONGEST_PERIOD
+    )
     while (
         possible
         and best.width > 1
         and best.value < task.goal
-        and misses < _RESHUFFLE_MISSES * effort
+        and misses < tuning.RESHUFFLE_MISSES * effort
     ):
         if pool.work > end or pool.stopped():
             break
-        found = _finalists(task, pool.run_round(job), pool, _STAGE_FIT * effort)
+        found = _finalists(task, pool.run_round(job), pool, tuning.STAGE_FIT * effort)
         misses = 0 if found.value > best.value * (1 + 2e-4) else misses + 1
-        best = best_of([best, found])
+        best = task.best_of([best, found])
     return train._replace(ansatz=best)
 
 
 def _stride(period: int) -> int:
-    return period if period <= _LONGEST_STRIDE else 1
+    return period if period <= tuning.LONGEST_PERIOD else 1
 
 
 def in_step(length: int, uses: int, period: int) -> int:
@@ -169,8 +173,8 @@ def lengthened(
     """Each stage on the way to `uses`, for as long as there is time."""
     while train.uses < uses and not pool.stopped():
         stride = _stride(period)
-        more = min(stride * max(1, train.uses // (_GROWTH * stride)), uses - train.uses)
-        if train.uses < _DISTINCT or uses <= 1.2 * _DISTINCT or period > 1:
+        more = min(stride * max(1, train.uses // (tuning.GROWTH * stride)), uses - train.uses)
+        if train.uses < tuning.DISTINCT_TEETH or uses <= 1.2 * tuning.DISTINCT_TEETH or period > 1:
             train = _with_more_teeth(train, more, tasks, pool, effort)
         else:
             # A tooth that has not yet learnt to hand on its own output is repeated only a little.
@@ -180,3 +184,15 @@ def lengthened(
         if train.ansatz.cnots or train.ansatz.width > 1:
             _log.info("  fitted %d of %d uses", train.uses, uses)
         yield _reshuffled(train, period, tasks, pool, effort) if train.uses == uses else train
+
+
+def repeated_teeth(teeth: Sequence[Gates], repeats: Sequence[int]) -> tuple[Gates, ...]:
+    return tuple(tooth for tooth, count in zip(teeth, repeats, strict=True) for _ in range(count))
+
+
+def after_idle_uses(teeth: Sequence[Gates], uses: int, resets: int) -> tuple[Gates, ...]:
+    """Where there are too few teeth, the first uses go to waste, and so many qubits start anew."""
+    if len(teeth) == uses:
+        return tuple(teeth)
+    first = (*(Gate("reset", (qubit,)) for qubit in range(resets)), *teeth[0])
+    return (*[()] * (uses - len(teeth)), first, *teeth[1:])

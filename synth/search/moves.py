@@ -1,44 +1,56 @@
 """Changes to a circuit's layout, each keeping the other gates as a warm start."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
+from synth.search import tuning
 from synth.search.ansatz import Ansatz, random_columns
-from synth.search.kernel import USE
 from synth.search.task import Task
 from synth.search.walkers import Walker
 
-# Later teeth act on more of the state, and need more gates. Some draws ignore that.
-_TOOTH_WEIGHT, _HEAVIEST_TOOTH, _UNWEIGHTED = 4.0, 32, 0.15
-# Cumulative chances of the moves. Cheap, local ones come first and most often.
-_REDRAW, _SHIFT, _EXCHANGE = 0.35, 0.55, 0.8
-_TRIED_REMOVALS = 5  # each costs a short fit
-# The walk cools as CNOTs are added, since each then accounts for less of the gap.
-_HOTTEST, _HEAT = 0.5, 0.7
+_UNTURNED = np.eye(2, dtype=complex)[[0, 0]]
 
 
-def best_of(candidates: Sequence[Ansatz]) -> Ansatz:
-    return max(candidates, key=lambda ansatz: ansatz.value)
-
-
-def add(task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None) -> Ansatz:
-    """Put a CNOT at a random place. It may bring in one more qubit."""
+def add(
+    task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None, *, twice: bool = False
+) -> Ansatz:
+    """Put a CNOT at a random place, or two that all but cancel. It may bring in more qubits."""
     rng, places = walker.rng, task.places(ansatz)
-    tooth = np.searchsorted(np.flatnonzero(ansatz.ops[:, 0] == USE), places)
+    teeth = np.searchsorted(ansatz.uses, places)
     index: int | np.integer
     if near is not None:
         index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
-    elif rng.random() < _UNWEIGHTED:
+    elif rng.random() < tuning.UNWEIGHTED[task.priced]:
         index = rng.integers(len(places))
     else:
-        weights = np.minimum(_TOOTH_WEIGHT**tooth, _HEAVIEST_TOOTH) / np.bincount(tooth)[tooth]
+        weights = np.minimum(tuning.TOOTH_WEIGHT**teeth, tuning.HEAVIEST_TOOTH)
+        weights /= np.bincount(teeth)[teeth]
         index = rng.choice(len(places), p=weights / weights.sum())
-    pairs = task.pairs(ansatz.width + 1, tooth[index])
-    return ansatz.inserted(
-        places[index], pairs[rng.integers(len(pairs))], random_columns(rng, 2, ansatz.real)
+    pairs = task.pairs(ansatz.width + 1, teeth[index])
+    if not pairs or (task.priced and task.edges is not None and rng.random() < 0.5):
+        pairs = task.pairs(task.max_qubits, teeth[index])  # the next qubit may be a poor one
+    pair = pairs[rng.integers(len(pairs))]
+    if max(pair) >= ansatz.width:
+        ansatz = task.widened(ansatz, max(pair) + 1)
+        places = task.places(ansatz)
+    plain = task.priced and rng.random() < tuning.PLAIN
+    position = places[index]
+    ansatz = ansatz.inserted(
+        position, pair, _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
     )
+    if twice:
+        nudge = _UNTURNED + 0.15 * random_columns(rng, 2)
+        ansatz = ansatz.inserted(position, pair, _UNTURNED)
+        ansatz.columns[position + 1 : position + 3] = nudge / np.linalg.norm(nudge, axis=1)[:, None]
+    return ansatz
+
+
+def added_up_to(task: Task, ansatz: Ansatz, cnots: int, walker: Walker) -> Ansatz:
+    while ansatz.cnots < min(cnots, task.max_cnots) and task.has_pairs:
+        ansatz = add(task, ansatz, walker)
+    return ansatz
 
 
 def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
@@ -46,47 +58,79 @@ def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
 
 
 def drop_least_missed(
-    task: Task, ansatz: Ansatz, walker: Walker, positions: Sequence[int]
+    task: Task, ansatz: Ansatz, walker: Walker, positions: Iterable[int]
 ) -> Ansatz:
     """Try each removal with a short fit, and return the one that recovers best."""
-    return best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
+    return task.best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
 
 
-def _some(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:
-    return walker.rng.permutation(task.movable(ansatz))[:_TRIED_REMOVALS].tolist()
+def _drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
+    positions = walker.rng.permutation(task.movable(ansatz))[: tuning.TRIED_REMOVALS]
+    return drop_least_missed(task, ansatz, walker, positions.tolist())
 
 
-def mutate(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
-    """A neighbour with as many CNOTs."""
-    if not len(task.movable(ansatz)):
+# Each move takes the position of a CNOT that was drawn at random, and need not use it.
+
+
+def _redraw(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    return ansatz.redrawn(walker.rng, slice(max(0, position - 6), position + 9))
+
+
+def _redraw_anywhere(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    middle = int(walker.rng.integers(len(ansatz.ops)))
+    return ansatz.redrawn(walker.rng, slice(max(0, middle - 6), middle + 6))
+
+
+def _shift(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    return add(task, drop(task, ansatz, position), walker, near=position)
+
+
+def _jump(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    return add(task, drop(task, ansatz, position), walker)
+
+
+def _exchange(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    return add(task, _drop_one_of_a_few(task, ansatz, walker), walker)
+
+
+def _grow_then_drop(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    if ansatz.cnots >= task.max_cnots:
+        return _jump(task, ansatz, walker, position)
+    return _drop_one_of_a_few(task, walker.fit(task, add(task, ansatz, walker), limit=100), walker)
+
+
+def _grow(count: int, task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    if ansatz.cnots + count > task.max_cnots or not task.has_pairs:
         return ansatz.redrawn(walker.rng)
-    kind, position = walker.rng.random(), int(walker.rng.choice(task.movable(ansatz)))
-    if kind < _REDRAW:
-        return ansatz.redrawn(walker.rng, slice(max(0, position - 6), position + 9))
-    if kind < _SHIFT:
-        return add(task, drop(task, ansatz, position), walker, near=position)
-    if kind < _EXCHANGE:
-        return add(
-            task, drop_least_missed(task, ansatz, walker, _some(task, ansatz, walker)), walker
-        )
-    grown = (
-        walker.fit(task, add(task, ansatz, walker), limit=100)
-        if ansatz.cnots < task.max_cnots
-        else None
-    )
-    if grown is None:
-        return add(task, drop(task, ansatz, position), walker)
-    return drop_least_missed(task, grown, walker, _some(task, grown, walker))
+    return add(task, ansatz, walker, twice=count == 2)
 
 
-def wander(task: Task, ansatz: Ansatz, walker: Walker, work: float) -> Ansatz:
-    """A Metropolis walk on the logarithm of the information given up."""
-    while ansatz.value < task.goal and walker.work < work and not walker.stopped():
-        gap = max(task.ceiling - ansatz.value, 1e-12)
-        temperature = min(_HOTTEST, _HEAT * math.log(1 + 1 / gap) / max(ansatz.cnots, 1))
-        rival = task.ceiling - gap * math.exp(temperature * walker.rng.exponential())
-        trial = walker.fit(task, mutate(task, ansatz, walker), rival=rival, patience=15)
-        walker.moves += 1
-        if trial.value > rival:
-            ansatz = trial
-    return ansatz
+def _shrink(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    fewer = drop(task, ansatz, position)
+    if fewer.cnots and walker.rng.random() < 0.4:
+        return drop(task, fewer, walker.rng.choice(fewer.entanglers))
+    return fewer
+
+
+_Move = Callable[[Task, Ansatz, Walker, int], Ansatz]
+_ONE_MORE, _TWO_MORE = partial(_grow, 1), partial(_grow, 2)
+# By cumulative chance. Towards a goal the CNOTs stay as many, and cheap, local moves come first.
+_SAME_SIZE: dict[float, _Move] = {0.35: _redraw, 0.55: _shift, 0.8: _exchange, 1: _grow_then_drop}
+_ANY_SIZE: dict[float, _Move] = {
+    0.2: _ONE_MORE,
+    0.35: _TWO_MORE,
+    0.55: _shrink,
+    0.8: _jump,
+    1: _redraw_anywhere,
+}
+_FROM_NONE: dict[float, _Move] = {0.65: _ONE_MORE, 0.8: _TWO_MORE, 1: _redraw_anywhere}
+
+
+def neighbour(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
+    if not len(movable := task.movable(ansatz)) and not task.priced:
+        return ansatz.redrawn(walker.rng)
+    draw = walker.rng.random()
+    position = int(walker.rng.choice(movable)) if len(movable) else 0
+    moves = _SAME_SIZE if not task.priced else _ANY_SIZE if len(movable) else _FROM_NONE
+    move = next(move for chance, move in moves.items() if draw < chance)
+    return move(task, ansatz, walker, position)

@@ -13,7 +13,7 @@ from synth.search.ansatz import Ansatz, matrix_of
 from synth.search.kernel import CX, GATE, RESET
 from synth.search.task import Task
 
-MOST_GATES = 24  # each angle costs a fit, and nobody reads a longer circuit angle by angle
+_MOST_GATES = 24  # each angle costs a fit, and nobody reads a longer circuit angle by angle
 _STEP = math.pi / 4
 _NEGLIGIBLE = 2e-9  # what all the rounding together may cost
 
@@ -40,7 +40,7 @@ def _refitted(
         angles[free] = own
         columns, slopes = _columns(angles)
         value = kernel.evaluate(
-            columns.view(float).ravel(), ansatz.ops, ansatz.width, task.objective, gradient
+            columns.view(float).ravel(), ansatz.ops, ansatz.width, task.model, gradient
         )
         return -value, -(slopes @ gradient.view(complex).reshape(-1, 2, 1).conj()).real.ravel()[
             free
@@ -61,6 +61,8 @@ def _refitted(
 
 def readable_teeth(task: Task, ansatz: Ansatz, sound: Callable[[Ansatz], bool]) -> list[Gates]:
     """As `Ansatz.teeth`, for a complex circuit with no two gates in a row on one wire."""
+    if len(ansatz.gates) > _MOST_GATES:
+        return ansatz.teeth()
     columns = ansatz.columns[ansatz.ops[:, 0] == GATE]
     angles = np.array([u3_angles(matrix_of(column)) for column in columns]).ravel()
     free, floor = np.ones(len(angles), bool), task.evaluate(ansatz) - _NEGLIGIBLE

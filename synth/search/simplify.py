@@ -1,27 +1,32 @@
-"""The last touches to a circuit that the search has chosen."""
+"""The last touches to a circuit that the search has chosen.
 
+Converging can push the information into ever rarer outcomes, for a gain that nobody could measure.
+So a step is kept only if it passes the caller's test, `sound`.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.kernel import GATE
 from synth.search.task import Task
 from synth.search.walkers import Walker
 
-_CONVERGED = 1e-11  # below this, a gain is lost in the rounding of the objective
-_NEGLIGIBLE = 1e-9  # what a deleted gate may cost; the report's eight digits do not show it
+Soundness = Callable[[Ansatz], bool]
 
 
-def polish(task: Task, ansatz: Ansatz, walker: Walker, sound: Callable[[Ansatz], bool]) -> Ansatz:
-    """Converge the angles.
+def _anything(ansatz: Ansatz) -> bool:
+    return True
 
-    A step is kept only if it is `sound`: converging can push the information into ever rarer
-    outcomes, for a gain that nobody could measure.
-    """
-    for goal in (task.ceiling - (task.ceiling - ansatz.value) / 3, task.ceiling - _CONVERGED):
-        polished = walker.fit(replace(task, goal=goal), ansatz, patience=1e7)
+
+def polish(task: Task, ansatz: Ansatz, walker: Walker, sound: Soundness = _anything) -> Ansatz:
+    """Converge the angles."""
+    near, top = task.ceiling - (task.ceiling - ansatz.value) / 3, task.ceiling - tuning.CONVERGED
+    for goal in [math.inf] if task.priced else [near, top]:
+        polished = walker.fit(
+            replace(task, goal=goal), ansatz, patience=1e9 if task.priced else 1e7
+        )
         if not sound(polished):
             break
         ansatz = polished
@@ -32,20 +37,24 @@ def strip(
     task: Task,
     ansatz: Ansatz,
     walker: Walker,
-    sound: Callable[[Ansatz], bool],
-    work: float,
+    sound: Soundness = _anything,
+    work: float | None = None,
     guide: Task | None = None,
 ) -> Ansatz:
     """Delete each one-qubit gate that the others can make up for, refitting to `guide` first."""
-    floor = ansatz.value - min(_NEGLIGIBLE, max(ansatz.value - task.goal, 0) or _NEGLIGIBLE)
-    keep, end = replace(task, goal=floor), walker.work + work
-    for position in np.flatnonzero(ansatz.ops[:, 0] == GATE)[::-1]:
+    loss, patience = tuning.NEGLIGIBLE[task.priced], tuning.STRIP_PATIENCE[task.priced]
+    floor = ansatz.value - min(loss, max(ansatz.value - task.goal, 0) or loss)
+    end = walker.work + (tuning.STRIP_WORK[task.priced] if work is None else work)
+    for position in ansatz.gates[::-1]:
         if walker.stopped() or walker.work > end or len(ansatz.ops) == 1:
             break
+        if task.priced:  # a gate's error goes with it, and that gain is not to be spent on the next
+            floor = ansatz.value * (1 - loss)
         trial = ansatz.without_gate(position)
         if guide is not None:
             trial = walker.fit(guide, trial, patience=100, limit=200)
-        trial = walker.fit(keep, trial, rival=floor, patience=2, limit=400)
+        keep = replace(task, goal=floor)
+        trial = walker.fit(keep, trial, to_beat=floor, patience=patience, limit=200 * patience)
         if trial.value >= floor and sound(trial):
             ansatz = trial
     return ansatz

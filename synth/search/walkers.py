@@ -12,15 +12,19 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from optimize.machine import blas_threads, core_count
+from synth.budget import INTERRUPTED
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
+from synth.search.archive import Archive
+from synth.search.models import cost
 from synth.search.task import Task
 
 _log = logging.getLogger("qfisynth")
-WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
 _QUIET = 10  # seconds without a word after which a user starts to wonder
 _SLICE = 0.5  # seconds in the kernel between looks at the clock
 _LEAST_CALLS = 200  # each return from the kernel forgets the curvature that BFGS has learnt
@@ -32,39 +36,45 @@ class Walker:
 
     def __init__(self, index: int, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
         self.index, self.rng, self.stopped = index, rng, stopped
-        self.work, self.moves = 0.0, 0
-        self.found: dict[tuple[int, int], Ansatz] = {}
+        self.work, self.moves, self.found = 0.0, 0, Archive()
 
     def fit(
         self,
         task: Task,
         ansatz: Ansatz,
         *,
-        rival: float = 0.0,
+        to_beat: float = 0.0,
         patience: float = 5,
-        limit: int = 4000,
+        limit: float = 4000,
     ) -> Ansatz:
-        cost = task.cost(ansatz)
-        portion = max(int(min(_LEAST_CALLS, 5 * _SLICE / cost)), int(_SLICE / cost), 20)
+        """Converge the angles. It gives up once `to_beat` is out of reach of its `patience`."""
+        if task.goal < math.inf:
+            return self._climb(task, ansatz, to_beat, patience, limit)[0]
+        aim = tuning.HEADROOM * max(to_beat, task.evaluate(ansatz), 1e-100)
+        while True:  # no value is known to be the most, so the aim moves up whenever it is reached
+            ansatz, limit = self._climb(replace(task, goal=aim), ansatz, to_beat, patience, limit)
+            if ansatz.value < aim or limit <= 0 or self.stopped():
+                return ansatz
+            aim = (tuning.HEADROOM if to_beat else tuning.FREE_HEADROOM) * ansatz.value
+
+    def _climb(
+        self, task: Task, ansatz: Ansatz, to_beat: float, patience: float, limit: float
+    ) -> tuple[Ansatz, float]:
+        """The result, and what is left of the limit on evaluations."""
+        each = cost(task.model, ansatz)
+        portion = max(int(min(_LEAST_CALLS, 5 * _SLICE / each)), int(_SLICE / each), 20)
         self.work += _OVERHEAD
         while True:
-            ansatz, calls = task.climb(ansatz, rival, patience, min(limit, portion))
-            self.work, limit = self.work + calls * cost, limit - calls
+            ansatz, calls = task.climb(ansatz, to_beat, patience, round(min(limit, portion)))
+            self.work, limit = self.work + calls * each, limit - calls
             if calls < portion or limit <= 0 or self.stopped():
                 break
-        _keep_better(self.found, ansatz)
-        return ansatz
-
-
-def _keep_better(found: dict[tuple[int, int], Ansatz], ansatz: Ansatz) -> None:
-    key = ansatz.cnots, ansatz.width
-    if key not in found or ansatz.value > found[key].value:
-        found[key] = ansatz
+        self.found.keep([ansatz])
+        return ansatz, limit
 
 
 class WalkerPool:
     """Attributes:
-    found: The best circuit seen for each number of CNOTs and of qubits.
     work: Modelled seconds so far, over all walkers.
     """
 
@@ -74,7 +84,7 @@ class WalkerPool:
         self._rounds = 0
         self._started = self._spoken = time.monotonic()
         self.work, self.moves = 0.0, 0
-        self.found: dict[tuple[int, int], Ansatz] = {}
+        self._record = Archive()
 
     @property
     def interrupted(self) -> bool:
@@ -90,7 +100,7 @@ class WalkerPool:
     def ending(self) -> str:
         """Why the search ended early, if it did."""
         if self.interrupted:
-            return "the search was interrupted"
+            return INTERRUPTED
         return "the search reached its time limit" if self.stopped() else ""
 
     @contextmanager
@@ -103,7 +113,25 @@ class WalkerPool:
         finally:
             self._deadline = deadline
 
-    def run_round(self, job: Callable[[Walker], Ansatz], size: int = WALKERS) -> list[Ansatz]:
+    @contextmanager
+    def recording(self, earlier: Iterable[Ansatz] = ()) -> Iterator[Archive]:
+        """A stage's own archive: these circuits, and all that are fitted within the block.
+
+        Ctrl-C between two rounds ends the stage, as it does within one, if there is a result.
+        """
+        outer, self._record = self._record, Archive(earlier)
+        try:
+            yield self._record
+        except KeyboardInterrupt:
+            if not self._record:
+                raise
+            self.interrupt()
+        finally:
+            self._record = outer
+
+    def run_round(
+        self, job: Callable[[Walker], Ansatz], size: int = tuning.WALKERS
+    ) -> list[Ansatz]:
         self._rounds += 1
         streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
         walkers = [Walker(index, rng, self.stopped) for index, rng in enumerate(streams)]
@@ -116,12 +144,8 @@ class WalkerPool:
             results = [future.result() for future in futures]
         for walker in walkers:
             self.work, self.moves = self.work + walker.work, self.moves + walker.moves
-            self.keep(walker.found.values())
+            self._record.keep(walker.found)
         return results
-
-    def keep(self, circuits: Iterable[Ansatz]) -> None:
-        for ansatz in circuits:
-            _keep_better(self.found, ansatz)
 
     def _await(self, futures: list[Future[Ansatz]]) -> None:
         while True:
@@ -135,25 +159,15 @@ class WalkerPool:
     def run_one(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
         return self.run_round(job, 1)[0]
 
-    @contextmanager
-    def unrecorded(self) -> Iterator[None]:
-        """Keep work on another objective out of `found`."""
-        kept = dict(self.found)
-        try:
-            yield
-        finally:
-            self.found = kept
-
-    def best(self, goal: float) -> Ansatz:
-        """The smallest circuit that reaches the goal, or else the one that comes nearest."""
-        return min(self.found.values(), key=lambda a: (-min(a.value, goal), a.cnots, a.width))
-
 
 @contextmanager
 def walker_pool(
     seed: int, deadline: float = math.inf, workers: int | None = None
 ) -> Iterator[WalkerPool]:
-    with blas_threads(1), ThreadPoolExecutor(min(workers or core_count(), WALKERS)) as threads:
+    with (
+        blas_threads(1),
+        ThreadPoolExecutor(min(workers or core_count(), tuning.WALKERS)) as threads,
+    ):
         pool = WalkerPool(threads, seed, deadline)
         try:
             yield pool
@@ -162,14 +176,9 @@ def walker_pool(
 
 
 @contextmanager
-def until_interrupt(pool: WalkerPool, *, keeps: bool = False) -> Iterator[None]:
-    """Ctrl-C between two rounds ends the search as it does within one.
-
-    That needs a result to keep: with the pool, or with the caller if it `keeps` one.
-    """
+def until_interrupt(pool: WalkerPool) -> Iterator[None]:
+    """For a caller that already holds a result, Ctrl-C only ends the search."""
     try:
         yield
     except KeyboardInterrupt:
-        if not (pool.found or keeps):
-            raise
         pool.interrupt()

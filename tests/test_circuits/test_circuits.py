@@ -17,9 +17,9 @@ from circuits.simulation.verification import circuit_qfi
 
 
 def with_first_tooth(design, change):
-    plan = design._record.plan
-    teeth = (change(plan.teeth[0]), *plan.teeth[1:])
-    return qs.Design(replace(design._record, plan=replace(plan, teeth=teeth)))
+    strategy = design._record.strategy
+    teeth = (change(strategy.teeth[0]), *strategy.teeth[1:])
+    return qs.Design(replace(design._record, strategy=replace(strategy, teeth=teeth)))
 
 
 def test_registers_and_gates(seq, sup):

@@ -126,7 +126,9 @@ def test_a_simulator_brings_its_noise_model(seq):
 def test_recommendation(damping):
     choice = qs.recommend(damping, 2, backend=LINE, effort=0.03, max_cnots=1)
     ideal = choice.kinds.count("ideal")
-    assert [own.method for own in choice.designs[:ideal]] == ["search"] * 2 + ["exact"]
+    assert [own.method for own in choice.designs[:ideal]] == [
+        "search"
+    ] * 2  # the exact route exceeds the limit
     assert choice.kinds[ideal:] == ("fitted", "ramsey", "ghz", "shorter")
     assert choice.best.method == "search" and "best" in repr(choice)
     pairs = zip(choice.designs, choice.fisher, strict=True)

@@ -8,13 +8,16 @@ import cirq
 import numpy as np
 import pytest
 from cirq.contrib.qasm_import import circuit_from_qasm
+from ibm_quantum_schemas.common.tensor import CompressedTensorModel
 from pytest import approx
 from pytket import Bit
 from pytket.backends.backendresult import BackendResult
 from pytket.utils.outcomearray import OutcomeArray
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, SamplerPubResult
+from qiskit.result import Result
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import RuntimeEncoder
+from qiskit_ibm_runtime.results.quantum_program import QuantumProgramResult
 
 import qfisynth as qs
 
@@ -155,3 +158,84 @@ def test_runs_are_never_pooled(seq, tmp_path):
     with pytest.raises(qs.InputError, match="2 runs"):
         qs.load_counts(tmp_path / "job.json")
     assert seq.estimate(both[0]) == seq.estimate(runs[0])
+
+
+def executed(**registers):
+    """As IBM's own schema writes it."""
+    results = {
+        name: CompressedTensorModel.from_numpy(bits).model_dump()
+        for name, bits in registers.items()
+    }
+    return {
+        "schema_version": "v2.0",
+        "data": [{"results": results, "metadata": {}}],
+        "metadata": {"chunk_timing": []},
+    }
+
+
+def test_the_executor(seq, run, tmp_path):
+    bits, flips = rows(run).astype(bool), np.random.default_rng(0).random((4, 1, 3)) < 0.5
+    twirled = {"meas": bits.reshape(4, -1, 3) ^ flips, "measurement_flips.meas": flips}
+    for registers in {"meas": bits}, {"c": bits[None]}, twirled:
+        (tmp_path / "job.json").write_text(json.dumps(executed(**registers)))
+        for result in qs.load_counts(tmp_path / "job.json"), QuantumProgramResult([registers]):
+            assert seq.estimate(result) == seq.estimate(run)
+    with pytest.raises(qs.InputError, match="4 runs"):
+        seq.estimate(executed(meas=twirled["meas"]))
+    for shape, cause in ([10**9, 3], "claims"), ([2001, 3], "damaged"):
+        damaged = executed(meas=bits)
+        damaged["data"][0]["results"]["meas"]["shape"] = shape
+        with pytest.raises(qs.InputError, match=cause):
+            seq.estimate(damaged)
+
+
+def test_iq_points_are_refused_by_name(seq, run):
+    points = np.ones((20, 3), complex)
+    kerneled = run.to_dict()
+    kerneled["results"][0] |= {
+        "meas_level": 1,
+        "meas_return": "single",
+        "data": {"memory": [[[0.1, 0.2]] * 3] * 20},
+    }
+    sampled = SamplerPubResult(DataBin(meas=points))
+    for result in (
+        sampled,
+        executed(meas_iq=points),
+        QuantumProgramResult([{"meas_iq": points}]),
+        Result.from_dict(kerneled),
+        kerneled,
+    ):
+        with pytest.raises(qs.InputError, match="IQ points"):
+            seq.estimate(result)
+
+
+def test_one_bit(seq, tmp_path):
+    made = qs.design(qs.channels.dephasing(0.1), 1)
+    (tmp_path / "shots.json").write_text("[0, 1, 1, 0, 1]")
+    shots = [0, 1, 1, 0, 1]
+    for result in (
+        shots,
+        np.array(shots),
+        np.array(shots, bool),
+        {"[0]": 2, "[1]": 3},
+        qs.load_counts(tmp_path / "shots.json"),
+    ):
+        assert made.estimate(result) == made.estimate({"0": 2, "1": 3})
+    for design, numbers in (seq, shots), (made, [412, 588]):
+        with pytest.raises(qs.InputError, match="the shots or the count of each outcome"):
+            design.estimate(numbers)
+
+
+def test_decimal_outcomes(seq, run, tmp_path):
+    decimal = {str(int(key, 2)): count for key, count in run.get_counts().items()}
+    shares = {key: count / 2000 for key, count in decimal.items()}
+    (tmp_path / "job.json").write_text(json.dumps({"shots": 2000, "histogram": shares}))
+    (tmp_path / "job.csv").write_text("".join(f"{key},{count}\n" for key, count in decimal.items()))
+    for result in decimal, *(qs.load_counts(tmp_path / name) for name in ("job.json", "job.csv")):
+        assert seq.estimate(result) == seq.estimate(run)
+    for result, cause in (
+        (shares, "multiply probabilities"),
+        ({"010": 3, "012": 4}, "not a bit string"),
+    ):
+        with pytest.raises(qs.InputError, match=cause):
+            seq.estimate(result)

@@ -5,41 +5,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from devices import MANILA, line, wait
 from pytest import approx
 from qiskit import QuantumCircuit, qasm3
 from qiskit.circuit import Gate
-from qiskit.providers import QubitProperties
-from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qfisynth as qs
 from optimize.channel.dynamics import origin_of
-
-MANILA = FakeManilaV2()
-
-
-def wait(seconds):
-    circuit = QuantumCircuit(1)
-    circuit.delay(seconds, 0, "s")
-    return circuit
 
 
 def slots(circuit):
     fences = [item for item in circuit.data if item.name == "barrier"]
     return [[circuit.find_bit(qubit).index for qubit in item.qubits] for item in fences[::2]]
-
-
-def line(qubits, t2=()):
-    pairs = [[k, k + 1] for k in range(qubits - 1)]
-    backend = GenericBackendV2(qubits, coupling_map=pairs + [own[::-1] for own in pairs], seed=1)
-    backend.target.qubit_properties = [
-        QubitProperties(1e-4, dict(t2).get(q, 1e-4)) for q in range(qubits)
-    ]
-    for qubit in range(qubits):
-        backend.target["measure"][qubit,].error = 0.01
-    return backend
 
 
 @pytest.fixture(scope="module")

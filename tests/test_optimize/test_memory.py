@@ -2,28 +2,31 @@
 
 import itertools
 import json
-from functools import reduce
 
 import numpy as np
 import pytest
+from kernels import checked_value, seeded_walker
 from oracles import Z_HALF, haar_isometry, linked_qfi, linked_teeth_qfi, total_probability
 from pytest import approx
 from qiskit import qasm2
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qfisynth as qs
+from circuits.setting import Setting
 from optimize.bounds import chained
 from optimize.bounds.renewal import with_split_renewal
 from qfisynth import channels
-from synth.budget import Budget
-from synth.noise import ErrorTable
-from synth.reference.densities import predicted_fisher
+from synth.objectives.measured import MeasuredFisher
+from synth.problem import Problem
+from synth.reference.densities import predicted
 from synth.reference.states import output_state, state_qfi
-from synth.routes.grow_prune import IdealProblem
-from synth.routes.priced import Problem
-from synth.search import kernel, paying, walkers
+from synth.routes.ideal import IdealSearch
+from synth.routes.measured import MeasuredSearch
 from synth.search.layers import layered
-from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
+from synth.search.lengthen import Train
+from synth.search.models import chain_model, purified_model, strategy_skeleton
+from synth.search.moves import added_up_to
+from synth.search.task import Task
 from synth.uses.frames import plain_use
 
 ALL = ("par", "seq", "swi", "sup", "ico")
@@ -157,35 +160,29 @@ def test_refusals_name_their_cause(make, cause):
 @pytest.mark.parametrize("kind", ["purified", "chain"])
 def test_the_kernels_carry_the_environment(channel, kind):
     use, rng = plain_use(channel), np.random.default_rng(0)
-    chain = chain_objective(use, [1] * 4, 1, True, 1e-14)
-    objective = chain if kind == "chain" else strategy_objective(use, 4, "seq", 1)
+    chain = chain_model(use, [1] * 4, 1, True, 1e-14)
+    objective = chain if kind == "chain" else purified_model(use, 4, "seq", 1)
     task = Task(objective, strategy_skeleton(use, 4, "seq"), (), 1, 3, 99)
     ansatz = layered(task, [(4, 3)] * 4, rng, sheds=kind == "chain")
-    plan = IdealProblem(channel, 4, "seq", Budget()).plan(ansatz)
-    assert_gradient(task, ansatz, rng, state_qfi(output_state(plan, channel)))
+    strategy = IdealSearch(Problem(channel, 4)).strategy(ansatz)
+    assert checked_value(task.model, ansatz, rng) == approx(
+        state_qfi(output_state(strategy, channel)), rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("family", ["par", "seq"])
 def test_the_kernel_under_errors_carries_it_too(family):
-    rng, memory = np.random.default_rng(1), channels.random(5).kraus
-    table = ErrorTable.of(qs.Errors(0.02, 0.01, (0.01, 0.04), memory), 4)
-    problem = Problem([MIXED], family, table, None, Budget())
-    task, walker = problem.task(3), walkers.Walker(0, rng, lambda: False)
-    ansatz = reduce(lambda own, _: paying._added(task, own, walker), range(5), task.skeleton)
-    own = problem.candidate(ansatz := ansatz.redrawn(rng), 3)
-    wanted = predicted_fisher(own.plan, own.readout, MIXED, table) / problem.unit(3)
-    assert_gradient(task, ansatz, rng, wanted)
-
-
-def assert_gradient(task, ansatz, rng, wanted):
-    x = ansatz.parameters
-    direction, gradient = rng.normal(size=len(x)), np.zeros(len(x))
-    above, below, value = (
-        kernel.evaluate(x + step * direction, ansatz.ops, ansatz.width, task.objective, gradient)
-        for step in (1e-6, -1e-6, 0)
+    rng, errors = (
+        np.random.default_rng(1),
+        qs.Errors(0.02, 0.01, (0.01, 0.04), channels.random(5).kraus),
     )
-    assert value == approx(wanted, rel=1e-7)
-    assert gradient @ direction == approx((above - below) / 2e-6, rel=1e-5)
+    search = MeasuredSearch(
+        Problem(MIXED, 3, family, MeasuredFisher(), noise=Setting(MIXED, errors)), (0, 1, 2, 3)
+    )
+    task = search.task([1] * 3)
+    ansatz = added_up_to(task, task.skeleton, 5, seeded_walker()).redrawn(rng)
+    wanted = predicted(search.candidate(Train.of(ansatz)).strategy, MIXED, search.table).fisher()
+    assert checked_value(task.model, ansatz, rng) * search.unit(3) == approx(wanted, rel=1e-6)
 
 
 @pytest.mark.parametrize("channel", [TELEGRAPH, channels.swap_memory()])

@@ -1,7 +1,9 @@
 """Solves without symmetry, wider brackets, early ends, and sharing the cores."""
 
 import logging
+import os
 import signal
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -118,9 +120,21 @@ def test_compiling_is_announced(caplog, monkeypatch):
 
     from synth.search.kernel import cache, matrices
 
-    monkeypatch.setattr(cache, "_QUIET", 0)
+    monkeypatch.setattr(cache._ANNOUNCER, "spoken", False)
     with caplog.at_level(logging.INFO, "qfisynth"):
         njit(lambda: 1)()
         assert not caplog.text
-        njit(matrices.add_into.py_func)(np.ones((1, 1)), np.ones((1, 1)))
-    assert "compiling" in caplog.text
+        for kind in float, complex:
+            njit(matrices.add_into.py_func)(*np.ones((2, 1, 1), kind))
+    assert caplog.text.count("compiling") == 1
+
+
+def test_old_kernel_caches_are_removed(tmp_path):
+    from synth.search.kernel.cache import remove_stale_folders
+
+    folders = [tmp_path / name for name in (*(f"kernel-{k:016x}" for k in range(5)), "mine")]
+    for days, folder in zip((0, 1, 2, 3, 40, 400), folders, strict=True):
+        folder.mkdir()
+        os.utime(folder, (time.time() - 86400 * days,) * 2)
+    remove_stale_folders(folders[0])
+    assert [folder.exists() for folder in folders] == [True, True, True, False, False, True]

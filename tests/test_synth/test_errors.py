@@ -1,9 +1,11 @@
 """Designs under errors and over a spread, and their baselines."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from kernels import checked_value, seeded_walker
 from oracles import noisy_fisher
 from pytest import approx
 from qiskit import QuantumCircuit
@@ -11,11 +13,16 @@ from qiskit_aer.noise import amplitude_damping_error
 
 import qfisynth as qs
 from circuits.rivals import ideal_baselines
-from synth.budget import Budget
+from circuits.setting import Setting
 from synth.noise import ErrorTable
-from synth.reference.densities import predicted_fisher
-from synth.routes.priced import Problem
-from synth.search import kernel, paying, walkers
+from synth.objectives.measured import MeasuredFisher
+from synth.problem import Problem
+from synth.readout.search import with_random_readout
+from synth.reference.densities import predicted
+from synth.routes.measured import MeasuredSearch
+from synth.search.layers import layered
+from synth.search.lengthen import Train
+from synth.search.moves import added_up_to
 
 ERRORS = qs.Errors(cnot=0.01, readout=0.01, memory=amplitude_damping_error(0.05))
 UNEVEN = qs.Errors(
@@ -40,23 +47,34 @@ def test_the_kernel_against_density_matrices(family, dimension):
     table = ErrorTable(
         rng.uniform(0, 0.1, 4), pairs + pairs.T, rng.uniform(0, 0.1, (4, 2)), [noises], pauses
     )
-    problem = Problem([channel], family, table, None, Budget())
-    task, walker = problem.task(2), walkers.Walker(0, rng, lambda: False)
-    ansatz = task.skeleton
-    for _ in range(4):
-        ansatz = paying._added(task, ansatz, walker).redrawn(rng)
-    x = ansatz.columns[ansatz.ops[:, 0] == kernel.GATE].view(float).ravel()
-    direction, gradient = rng.normal(size=len(x)), np.zeros(len(x))
-    values = [
-        kernel.evaluate(
-            1.3 * x + shift * direction, ansatz.ops, ansatz.width, task.objective, gradient
-        )
-        for shift in (1e-5, -1e-5, 0)
-    ]
-    assert gradient @ direction == approx((values[0] - values[1]) / 2e-5, rel=1e-5)
-    own = problem.candidate(ansatz, 2)
-    wanted = predicted_fisher(own.plan, own.readout, channel, table.among(own.plan.layout))
-    assert values[2] * problem.unit(2) == approx(wanted, rel=1e-6)
+    noise = SimpleNamespace(
+        table=lambda *_: table, pairs=lambda _: None, channel_on=lambda *_: channel
+    )
+    search = MeasuredSearch(
+        Problem(channel, 2, family, MeasuredFisher(), noise=noise), (0, 1, 2, 3)
+    )
+    task = search.task([1, 1])
+    ansatz = added_up_to(task, task.skeleton, 4, seeded_walker()).redrawn(rng)
+    value, made = (
+        checked_value(task.model, ansatz, rng, 1.3 * ansatz.parameters),
+        search.candidate(Train.of(ansatz)),
+    )
+    wanted = predicted(made.strategy, channel, table.among(made.qubits)).fisher()
+    assert value * search.unit(2) == approx(wanted, rel=1e-6)
+
+
+def test_resets_and_repeated_teeth_in_the_kernel():
+    channel, rng = qs.channels.random(1), np.random.default_rng(0)
+    search = MeasuredSearch.of(
+        Problem(channel, 7, "seq", MeasuredFisher(), noise=Setting(channel, UNEVEN))
+    )
+    task = search.task([1, 5, 1])
+    teeth = layered(task, [(3, 3)] * 3, rng, sheds=True)
+    ansatz = with_random_readout(task, teeth, 2, seeded_walker())
+    made = search.candidate(Train(ansatz, (1, 5, 1)))
+    assert made.strategy.resets and len(made.strategy.teeth) == 7
+    wanted = predicted(made.strategy, channel, search.table).fisher()
+    assert checked_value(task.model, ansatz, rng) * search.unit(7) == approx(wanted, rel=1e-6)
 
 
 def test_a_fit_beats_the_ideal_design_and_every_baseline(fitted, seq):

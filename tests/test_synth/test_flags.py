@@ -2,19 +2,21 @@
 
 import numpy as np
 import pytest
+from kernels import checked_value
 from lab_channels import TILTED
 from oracles import sld_qfi, teeth_qfi
 from pytest import approx
 from qiskit.quantum_info import Statevector
 
 import qfisynth as qs
+from synth.objectives.qfi import Qfi
 from synth.routes import free_teeth as bounded
 from synth.routes import jump_flags as flagged
-from synth.search import kernel
-from synth.search.flags import flagged_use, use_with_flag
 from synth.search.layers import layered
-from synth.search.task import Task, strategy_objective, strategy_skeleton
+from synth.search.models import purified_model, scored, strategy_skeleton
+from synth.search.task import Task
 from synth.uses.frames import simplest_use
+from synth.uses.jumps import flagged_use, use_with_flag
 
 
 def measured_fisher(design):
@@ -67,18 +69,13 @@ def test_which_channels_have_flags():
 @pytest.mark.parametrize("kind", ["seq", "sup", "readout"])
 def test_gradients(kind):
     use, family = flagged_use(simplest_use(TILTED)), "sup" if kind == "sup" else "seq"
-    objective = strategy_objective(use, 3, family, 1e-12)
-    objective = objective._replace(flagged=True, classical=kind == "readout")
-    task = Task(objective, strategy_skeleton(use, 3, family), (0, 1, 2), 1, 2, 99)
-    rng = np.random.default_rng(0)
-    ansatz = layered(task, [(1, 2), (4, 2), (7, 2)], rng)
-    x = ansatz.parameters
-    direction, gradient = rng.normal(size=len(x)), np.zeros(len(x))
-    values = [
-        kernel.evaluate(x + shift * direction, ansatz.ops, 2, objective, gradient)
-        for shift in (1e-5, -1e-5, 0)
-    ]
-    assert gradient @ direction == approx((values[0] - values[1]) / 2e-5, rel=1e-5)
+    model = purified_model(use, 3, family, 1e-12)._replace(flagged=True)
+    model = scored(model, Qfi(), 1e-12) if kind == "readout" else model
+    task, rng = (
+        Task(model, strategy_skeleton(use, 3, family), (0, 1, 2), 1, 2, 99),
+        np.random.default_rng(0),
+    )
+    assert checked_value(model, layered(task, [(1, 2), (4, 2), (7, 2)], rng), rng) > 0
 
 
 def test_limits_hold(damping):

@@ -10,12 +10,13 @@ import qfisynth as qs
 from circuits.simulation.verification import verify_symmetric
 from optimize.bounds import chained
 from optimize.optimum import populations_of
-from synth.decompose.dicke import dicke_plan
+from synth.decompose.dicke import dicke_strategy
 from synth.reference.states import output_state, state_qfi
-from synth.routes.controlled import controlled_plan
+from synth.routes.controlled import controlled_strategy
 from synth.search import kernel
 from synth.search.layers import layered
-from synth.search.task import Task, chain_objective, leaping, strategy_skeleton
+from synth.search.models import chain_model, leaping, strategy_skeleton
+from synth.search.task import Task
 from synth.uses.frames import simplest_use
 
 
@@ -38,7 +39,7 @@ def test_a_long_strategy_beats_every_parallel_one(damping):
 
 def test_a_tooth_is_repeated_within_the_budget():
     made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.02)
-    assert len(made.teeth) == 70 > len(set(made._record.plan.teeth)) and made.cnots <= 140
+    assert len(made.teeth) == 70 > len(set(made._record.strategy.teeth)) and made.cnots <= 140
     assert made.qubits <= 2 and made.verify().passed
 
 
@@ -53,7 +54,7 @@ def test_a_tooth_is_repeated_within_the_budget():
 )
 def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
     use = simplest_use(channel)
-    chain = chain_objective(use, [1, 2, 1003, 1], 1, True, 1e-10)
+    chain = chain_model(use, [1, 2, 1003, 1], 1, True, 1e-10)
     task = Task(chain, strategy_skeleton(use, 1, "seq", 2), (0,), 1, 3, 99)
     ansatz = layered(task, [(6, 3)] * 4, np.random.default_rng(0), sheds=True)
     squared, x = leaping(chain, 3), ansatz.parameters
@@ -66,7 +67,7 @@ def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
 
 def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
     use, repeats = simplest_use(qs.channels.dephasing(0)), [1, 10**6, 1]
-    chain = leaping(chain_objective(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
+    chain = leaping(chain_model(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
     task = Task(chain, strategy_skeleton(use, 1, "seq", 0), (0,), 1, 1, 0)
     ansatz = layered(task, [(0, 1)] * 3, np.random.default_rng(0))
     start = ansatz.with_parameters(np.array([np.pi / 4, 1e-6, 0]), 0)
@@ -108,15 +109,16 @@ def test_par_from_its_symmetric_state(uses, tmp_path):
     assert ("matrix-product" in str(check)) == (uses == 12)
     if uses == 12:
         made.save(tmp_path)
+        assert check.qfi is None  # Aer has computed none
         assert qs.load_design(tmp_path).verify().passed and made.report()["aer_qfi"] is None
 
 
 def test_the_check_of_a_symmetric_state_can_fail():
     own = populations_of(qs.optimal_qfi(TILTED, 6, "par"))
-    plan = dicke_plan(own)
-    assert verify_symmetric(plan, own, 1).passed
+    strategy = dicke_strategy(own)
+    assert verify_symmetric(strategy, own, 1).passed
     for other in own._replace(shares=own.shares[::-1]), own._replace(basis=np.eye(2)):
-        assert not verify_symmetric(plan, other, 1).passed
+        assert not verify_symmetric(strategy, other, 1).passed
 
 
 @pytest.mark.parametrize(
@@ -144,8 +146,8 @@ def test_the_chained_bound(damping):
 
 def test_a_memory_that_only_controls():
     channel = tilted(qs.channels.dephasing(0.25))
-    plan, promised = controlled_plan(channel, 100, 5, 33e-12, 0, lambda: False)
-    assert state_qfi(output_state(plan, channel)) >= promised > 0.27 * 100e-12
+    strategy, promised = controlled_strategy(channel, 100, 5, 33e-12, 0, lambda: False)
+    assert state_qfi(output_state(strategy, channel)) >= promised > 0.27 * 100e-12
 
 
 def test_real_gates_return_to_the_frame_of_every_probe():

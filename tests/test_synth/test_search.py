@@ -2,16 +2,18 @@ import itertools
 
 import numpy as np
 import pytest
+from kernels import checked_value, seeded_walker
 from oracles import teeth_qfi
 from pytest import approx
 from qiskit.quantum_info import Operator
 
 import qfisynth as qs
 from circuits.building.drawing import with_named_gates
-from synth.search import kernel, walkers
-from synth.search import prune as structure
-from synth.search.moves import add
-from synth.search.task import Task, chain_objective, strategy_objective, strategy_skeleton
+from synth.objectives.qfi import Qfi
+from synth.search import grow
+from synth.search.models import chain_model, purified_model, scored, strategy_skeleton
+from synth.search.moves import added_up_to
+from synth.search.task import Task
 from synth.uses.frames import simplest_use
 
 
@@ -27,25 +29,21 @@ def test_gradients(kind):
     turned = qs.channels.amplitude_damping(0.3, phi=0.4)
     use = simplest_use(turned if "real" in kind else qs.channels.random(1))
     family = kind[-3:] if kind[-3:] in ("par", "sup") else "seq"
-    objective = strategy_objective(use, 2, family, 1)._replace(classical=kind == "classical")
+    model = purified_model(use, 2, family, 1)
+    model = scored(model, Qfi(), 1e-12) if kind == "classical" else model
     ansatz = strategy_skeleton(use, 2, family)
     if "chain" in kind:
-        objective, ansatz = (
-            chain_objective(use, [3, 1], 1, True, 1e-14),
+        model, ansatz = (
+            chain_model(use, [3, 1], 1, True, 1e-14),
             strategy_skeleton(use, 2, family, 2),
         )
-    task = Task(objective, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
-    walker = walkers.Walker(0, np.random.default_rng(0), lambda: False)
-    for _ in range(9):
-        ansatz = add(task, ansatz, walker)
-    x = walker.rng.normal(size=len(ansatz.parameters))
-    direction, gradient = walker.rng.normal(size=len(x)), np.zeros(len(x))
-    values = [
-        kernel.evaluate(x + shift * direction, ansatz.ops, ansatz.width, objective, gradient)
-        for shift in (1e-5, -1e-5, 0)
-    ]
+    task = Task(model, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
+    walker = seeded_walker()
+    ansatz = added_up_to(task, ansatz, 9, walker)
     assert ansatz.real == ("real" in kind)
-    assert gradient @ direction == approx((values[0] - values[1]) / 2e-5, rel=1e-5)
+    assert (
+        checked_value(model, ansatz, walker.rng, walker.rng.normal(size=len(ansatz.parameters))) > 0
+    )
 
 
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.9])
@@ -134,14 +132,14 @@ def test_falls_back_on_the_exact_route_and_says_so(damping, tmp_path):
 
 
 def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
-    calls, anneal = itertools.count(), structure.anneal
+    calls, anneal = itertools.count(), grow.anneal
 
     def interrupted(*args):
         if next(calls) == 1:
             raise KeyboardInterrupt
         return anneal(*args)
 
-    monkeypatch.setattr(structure, "anneal", interrupted)
+    monkeypatch.setattr(grow, "anneal", interrupted)
     made = qs.design(damping, 2, seed=99)
     assert made.method == "search" and made.qfi > 1.3 and "interrupted" in made.notes[0]
     assert made.verify().passed

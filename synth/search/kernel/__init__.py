@@ -1,10 +1,10 @@
-"""The compiled inner loop of the search: simulation, objectives and the optimiser."""
+"""The compiled inner loop of the search: simulators, scores and the optimiser."""
 
 from synth.search.kernel.chain import Chain, Free
+from synth.search.kernel.dispatch import evaluate
 from synth.search.kernel.measured import Measured
-from synth.search.kernel.objectives import evaluate
 from synth.search.kernel.optimiser import climb
-from synth.search.kernel.purified import Objective
+from synth.search.kernel.purified import Purified
 from synth.search.kernel.simulation import CX, GATE, RESET, USE
 
 __all__ = [
@@ -15,7 +15,7 @@ __all__ = [
     "Chain",
     "Free",
     "Measured",
-    "Objective",
+    "Purified",
     "climb",
     "evaluate",
 ]

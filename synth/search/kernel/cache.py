@@ -3,14 +3,15 @@
 Numba notices a change only in a function's own file. So the folder is named after all of them.
 """
 
+import contextlib
 import hashlib
 import logging
-import math
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from numba.core import event
 from platformdirs import user_cache_dir
 
 _log = logging.getLogger("qfisynth")
-_QUIET = 5  # seconds between reminders
+_KEPT_FOLDERS, _KEPT_DAYS = 2, 30  # of other versions, which may still be installed elsewhere
 
 
 @cache
@@ -35,39 +36,52 @@ def _folder() -> str | None:
     try:
         os.makedirs(folder, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
+        os.utime(folder)
     except OSError:
         return None
+    remove_stale_folders(Path(folder))
     return folder
+
+
+def remove_stale_folders(current: Path) -> None:
+    with contextlib.suppress(OSError):  # another process may be at the same work
+        others = set(current.parent.glob("kernel-" + "[0-9a-f]" * 16)) - {current}
+        used = sorted(((folder.stat().st_mtime, folder) for folder in others), reverse=True)
+        for rank, (moment, folder) in enumerate(used):
+            if rank >= _KEPT_FOLDERS or moment < time.time() - _KEPT_DAYS * 86400:
+                shutil.rmtree(folder, ignore_errors=True)
 
 
 class _Announcer(event.Listener):
     """Numba sends this event only for what it cannot load from the cache."""
 
-    spoken = -math.inf
+    spoken = False
 
     def on_start(self, started: Any) -> None:
         ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
-        if ours and time.monotonic() > self.spoken + _QUIET:
-            self.spoken = time.monotonic()
-            _log.info("  compiling the kernel for this kind of search; it is kept for later runs")
+        if ours and not self.spoken:
+            self.spoken = True
+            _log.info("  compiling the kernel, up to 20 s for each kind of search; it is kept")
 
     def on_end(self, ended: Any) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)
+
+
+def compiled_by(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    folder, usual = _folder(), config.CACHE_DIR
+    # Code that was typed at a prompt has no file by which to tell that it changed.
+    kept = folder is not None and os.path.exists(function.__code__.co_filename)
+    config.CACHE_DIR = folder or usual  # Numba reads it once, as it wraps the function
+    try:
+        options = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+        return compiler(cache=kept, **options)(function)
+    finally:
+        config.CACHE_DIR = usual
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    folder, usual = _folder(), config.CACHE_DIR
-    config.CACHE_DIR = folder or usual  # Numba reads it once, as it wraps the function
-    try:
-        return njit(
-            cache=folder is not None,
-            nogil=True,
-            no_cfunc_wrapper=True,
-            fastmath={"reassoc", "contract", "nsz"},
-            error_model="numpy",
-        )(function)
-    finally:
-        config.CACHE_DIR = usual
+    return compiled_by(partial(njit, nogil=True, no_cfunc_wrapper=True), function)

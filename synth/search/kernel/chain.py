@@ -17,8 +17,8 @@ from synth.search.kernel.simulation import RESET, USE, backward, forward
 
 class Chain(NamedTuple):
     """Attributes:
-    maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has a pair
-        (ρ, ρ') for each component of the environment.
+    maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has ρ and
+        its derivatives for each component of the environment.
     sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
     repeats: How many uses in a row each tooth serves. The last serves one.
     sheds: Whether the last qubit is reset at the start of each tooth.
@@ -44,25 +44,28 @@ class Free(NamedTuple):
 
 @compiled
 def _use(old: Array, new: Array, maps: Array, back: bool) -> None:
-    """Carry (ρ, ρ') through a use of the first qubits, or their gradients back."""
-    size, components, levels = old.shape[1], maps.shape[1], maps.shape[3]
-    before, after, half = old.ravel(), new.ravel(), np.uint64(size * size)
+    """Carry ρ and its derivatives through a use of the first qubits, or their gradients back."""
+    size, jet, levels = old.shape[1], len(maps), maps.shape[3]
+    before, after = old.ravel(), new.ravel()
     for entry in range(len(after)):
         after[entry] = 0
-    for to, of, o, p, i, j in np.ndindex(components, components, levels, levels, levels, levels):
-        value, slope = maps[0, to, of, o, p, i, j], maps[1, to, of, o, p, i, j]
-        if value == 0 and slope == 0:
-            continue
-        source, target = (2 * of * size + i) * size + j, (2 * to * size + o) * size + p
-        for row in range(0, size, levels):
-            for column in range(row * size, row * size + size, levels):
-                a, b = np.uint64(column + source), np.uint64(column + target)
-                if back:
-                    after[a] += np.conj(value) * before[b] + np.conj(slope) * before[b + half]
-                    after[a + half] += np.conj(value) * before[b + half]
-                else:
-                    after[b] += value * before[a]
-                    after[b + half] += value * before[a + half] + slope * before[a]
+    for which in range(1, jet):
+        apart, once = np.uint64(which * size * size), 1.0 if which == 1 else 0.0
+        for to, of, o, p, i, j in np.ndindex(maps.shape[1:]):
+            value, slope = maps[0, to, of, o, p, i, j], maps[which, to, of, o, p, i, j]
+            if value == 0 and slope == 0:
+                continue
+            plain = once * value  # ρ itself travels with the first derivative
+            source, target = (jet * of * size + i) * size + j, (jet * to * size + o) * size + p
+            for row in range(0, size, levels):
+                for column in range(row * size, row * size + size, levels):
+                    a, b = np.uint64(column + source), np.uint64(column + target)
+                    if back:
+                        after[a] += np.conj(plain) * before[b] + np.conj(slope) * before[b + apart]
+                        after[a + apart] += np.conj(value) * before[b + apart]
+                    else:
+                        after[b] += plain * before[a]
+                        after[b + apart] += value * before[a + apart] + slope * before[a]
 
 
 @compiled
@@ -83,24 +86,32 @@ def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
 
 
 @compiled
-def _last_information(state: Array, goal: Chain, pull: Array) -> float:
-    """J = max [2 Tr(ρ'L) - Tr(ρL²)]."""
-    size = state.shape[1]
-    seen = np.zeros((2, size, size), state.dtype)
+def _last_information(state: Array, model: Chain, pull: Array) -> float:
+    """J = max [2 Tr(ρ'L) - Tr(ρL²)], summed over the derivatives."""
+    size, jet, total = state.shape[1], model.maps.shape[1], 0.0
+    seen, slopes = (
+        np.zeros((jet, size, size), state.dtype),
+        np.zeros((jet, size, size), state.dtype),
+    )
     for which, i, j in np.ndindex(state.shape):
-        seen[which % 2, i, j] += goal.trace[which // 2] * state[which, i, j]
-    sld = lyapunov(seen[0], seen[1], goal.floor)
-    square = sld @ adjoint(sld)
+        seen[which % jet, i, j] += model.trace[which // jet] * state[which, i, j]
+    for which in range(1, jet):
+        sld = lyapunov(seen[0], seen[which], model.floor)
+        square = sld @ adjoint(sld)
+        for i, j in np.ndindex(size, size):
+            slopes[0, i, j] -= square[i, j]
+            slopes[which, i, j] = sld[i, j]
+        total += 2 * overlap(sld, seen[which])
     for which, i, j in np.ndindex(state.shape):
-        pull[which, i, j] = 4 * goal.trace[which // 2] * (sld[i, j] if which % 2 else -square[i, j])
-    return 2 * overlap(sld, seen[1])
+        pull[which, i, j] = 4 * model.trace[which // jet] * slopes[which % jet, i, j]
+    return total
 
 
 @compiled
-def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
+def _information(teeth: Array, model: Chain, pulls: Array) -> float:
     """The last tooth's extra qubit is kept, to be measured."""
-    full, size, count = teeth.shape[1], teeth.shape[2], 2 * len(goal.start)
-    runs, basis, longest = goal.repeats.copy(), goal.basis, -1
+    full, size, count = teeth.shape[1], teeth.shape[2], model.maps.shape[1] * len(model.start)
+    runs, basis, longest = model.repeats.copy(), model.basis, -1
     if len(basis):
         longest = int(runs.argmax())
         runs[longest] = len(basis)
@@ -108,8 +119,8 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
     squares = met = np.empty((0, 0, 0))
     halves = np.empty((runs.sum(), count * size, full), teeth.dtype)
     state, step = np.zeros((count, size, size), teeth.dtype), 0
-    for component in range(len(goal.start)):
-        state[2 * component, 0, 0] = goal.start[component]
+    for component in range(len(model.start)):
+        state[model.maps.shape[1] * component, 0, 0] = model.start[component]
     for index in range(len(teeth)):
         kept = full if index == len(teeth) - 1 else size
         inverse, left = adjoint(teeth[index]), _arranged(teeth[index], kept)[0]
@@ -123,17 +134,17 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
             parts = halves[step].reshape(count, -1, kept)
             for which in range(count):
                 np.dot(left, parts[which], turned[which])
-            _use(turned, state, goal.maps[step % len(goal.maps)], np.bool_(False))
+            _use(turned, state, model.maps[step % len(model.maps)], np.bool_(False))
             step += 1
             if index == longest:
                 assign(images[run], state)
         if index == longest:
-            last, squares, met = leap(basis, images, first, goal.repeats[index])
+            last, squares, met = leap(basis, images, first, model.repeats[index])
             assign(state, last.ravel())
     pull = np.empty(state.shape, teeth.dtype)
-    value = _last_information(state, goal, pull)
+    value = _last_information(state, model, pull)
     for index in range(len(teeth) - 1, -1, -1):
-        kept = pull.shape[1]
+        kept = len(pull[0])
         right = _arranged(teeth[index], kept)[1]
         left, turned = adjoint(right.reshape(-1, size)), np.empty(pull.shape, teeth.dtype)
         carried = np.empty((count * kept, right.shape[1]), teeth.dtype)
@@ -141,20 +152,22 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
         total = np.zeros((size, full), teeth.dtype)
         earlier = pull if kept == size else np.empty((count, size, size), teeth.dtype)
         if index == longest:
-            first, images = leap_back(basis, squares, met, pull.reshape(1, -1), goal.repeats[index])
+            first, images = leap_back(
+                basis, squares, met, pull.reshape(1, -1), model.repeats[index]
+            )
         for run in range(runs[index] - 1, -1, -1):
             step -= 1
             if index == longest:
                 assign(pull, images[run])
-            _use(pull, turned, goal.maps[step % len(goal.maps)], np.bool_(True))
-            parts, sums, own = halves[step].reshape(count, -1, kept), total.ravel(), part.ravel()
+            _use(pull, turned, model.maps[step % len(model.maps)], np.bool_(True))
+            parts, sums, added = halves[step].reshape(count, -1, kept), total.ravel(), part.ravel()
             np.dot(turned.reshape(-1, kept), right, carried)
             for which in range(count):
                 np.dot(parts[which], turned[which], part)
                 np.dot(left, carried.reshape(count, -1, size)[which], earlier[which])
-                sign = goal.sign if which % 2 else 1.0
+                sign = model.sign if which % model.maps.shape[1] else 1.0
                 for entry in range(len(sums)):
-                    sums[entry] += sign * own[entry]
+                    sums[entry] += sign * added[entry]
         pull = earlier
         if index == longest:
             assign(pull, first.ravel())
@@ -165,16 +178,16 @@ def _information(teeth: Array, goal: Chain, pulls: Array) -> float:
 
 
 @compiled
-def chain_information(x: Array, ops: Array, width: int, goal: Chain, gradient: Array) -> float:
-    shape = (len(goal.repeats), 1 << width, 1 << width - goal.sheds)
-    teeth, pulls = np.zeros(shape, goal.maps.dtype), np.empty(shape, goal.maps.dtype)
+def chain_information(x: Array, ops: Array, width: int, model: Chain, gradient: Array) -> float:
+    shape = (len(model.repeats), 1 << width, 1 << width - model.sheds)
+    teeth, pulls = np.zeros(shape, model.maps.dtype), np.empty(shape, model.maps.dtype)
     at = index = len(teeth) * 0  # a literal would have each callee compiled twice
     for tooth in range(len(teeth)):
         for level in range(shape[2]):
             teeth[tooth, level, level] = 1
         at, index = forward(x, at, ops, index + (ops[index, 0] == RESET), teeth[tooth])
         index += 1
-    value = _information(teeth, goal, pulls)
+    value = _information(teeth, model, pulls)
     for tooth in range(len(teeth) - 1, -1, -1):
         while ops[index - 1, 0] != USE:
             index -= 1
@@ -183,9 +196,9 @@ def chain_information(x: Array, ops: Array, width: int, goal: Chain, gradient: A
 
 
 @compiled
-def free_information(x: Array, ops: Array, width: int, goal: Free, gradient: Array) -> float:
+def free_information(x: Array, ops: Array, width: int, model: Free, gradient: Array) -> float:
     """Each tooth is the Q of its matrix's QR decomposition."""
-    chain = goal.chain
+    chain = model.chain
     shape = (len(chain.repeats), 1 << width, 1 << width - chain.sheds)
     free, slopes = (
         x.view(chain.maps.dtype).reshape(shape),

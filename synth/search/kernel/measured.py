@@ -1,9 +1,8 @@
-"""The Fisher information that is really measured, under errors, with its gradient.
+"""The probabilities that are really measured, under errors, and the gradient of their score.
 
-A state is the real vector of its Pauli expectation values, as in `synth.uses.pauli`. A gate is a
-rotation, a CNOT a signed permutation, and depolarising a factor. The last index alternates
-between the state and its derivative, for each component of the environment at each of several
-values of φ.
+A state is the real vector of its Pauli expectation values, as in `synth.uses.pauli`. A gate is then
+a rotation, a CNOT a signed permutation, and depolarising a factor. The last index counts the state
+and its derivatives, for each component of the environment in each scenario.
 """
 
 from typing import NamedTuple
@@ -12,19 +11,22 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.simulation import CX, GATE
+from synth.search.kernel.scores import call_score
+from synth.search.kernel.simulation import CX, GATE, RESET, USE
 from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS
 
 
 class Measured(NamedTuple):
-    """The harmonic mean over φ of the Fisher information of the bits that are read.
+    """A run under errors, in each of several scenarios.
 
     Attributes:
-        uses, start, trace: As from `transfer_links`, with the values of φ after the entries.
-        probes: The qubits from this one on meet `memory` during a use. Its entries take turns.
+        uses, start, trace: As from `transfer_links`, with the scenarios after the entries.
+        probes: The qubits from this one on meet `idle` during a use. Its entries take turns.
         gate, cnot: The share of the state that survives one, by qubits.
         pause: Transfer matrices for the qubits beside a CNOT. It is empty if they lose nothing.
-        floor: Added to probabilities before dividing by them.
+        repeats: How many uses in a row each tooth serves. If it is empty, each serves one.
+        score, settings: The address and the numbers of the score.
+        unit: The value is the score in units of this.
     """
 
     uses: Array
@@ -34,9 +36,12 @@ class Measured(NamedTuple):
     gate: Array
     cnot: Array
     reading: Array
-    memory: Array
+    idle: Array
     pause: Array
-    floor: float
+    repeats: Array
+    score: int
+    settings: Array
+    unit: float
 
 
 @compiled
@@ -126,48 +131,65 @@ def _noise(state: Array, matrix: Array, stride: int, back: bool) -> None:
 
 @compiled
 def _use(old: Array, new: Array, uses: Array, qubit: int, back: bool) -> None:
-    points, _, components, _, size, _ = uses.shape
-    columns = 2 * points * components
+    scenarios, jet, components, _, size, _ = uses.shape
+    columns = jet * scenarios * components
     stride = columns << 2 * qubit
     for i in range(len(new)):
         new[i] = 0.0
-    for point, to, of, out, level in np.ndindex(points, components, components, size, size):
-        value, slope = uses[point, 0, to, of, out, level], uses[point, 1, to, of, out, level]
+    for scenario, which, to, of, out, level in np.ndindex(uses.shape):
+        value, slope = (
+            uses[scenario, 0, to, of, out, level],
+            uses[scenario, which, to, of, out, level],
+        )
         if value == 0 and slope == 0:
             continue
-        for base in range(2 * point * components, len(old), size * stride):
+        value = value if which else 0.0  # for the state itself, `slope` is the map
+        for base in range(jet * scenario * components, len(old), size * stride):
             for low in range(base, base + stride, columns):
-                i, o = low + level * stride + 2 * of, low + out * stride + 2 * to
+                i, o = low + level * stride + jet * of, low + out * stride + jet * to
+                source, image = np.uint64(i + which), np.uint64(o + which)
                 if back:
-                    new[i] += value * old[o] + slope * old[o + 1]
-                    new[i + 1] += value * old[o + 1]
+                    new[np.uint64(i)] += slope * old[image]
+                    new[source] += value * old[image]
                 else:
-                    new[o] += value * old[i]
-                    new[o + 1] += value * old[i + 1] + slope * old[i]
+                    new[image] += value * old[source] + slope * old[np.uint64(i)]
 
 
 @compiled
-def _waits(state: Array, op: Array, width: int, goal: Measured, use: int, back: bool) -> None:
+def _reset(old: Array, new: Array, stride: int, back: bool) -> None:
+    """It leaves ⟨Z⟩ = ⟨I⟩, and nothing else."""
+    for i in range(len(new)):
+        new[i] = 0.0
+    for base in range(0, len(old), 4 * stride):
+        for i in range(base, base + stride):
+            if back:
+                new[i] = old[i] + old[i + 3 * stride]
+            else:
+                new[i] = new[i + 3 * stride] = old[i]
+
+
+@compiled
+def _waits(state: Array, op: Array, width: int, model: Measured, use: int, back: bool) -> None:
     """The decay of the qubits that take no part in a CNOT or a use."""
     for qubit in range(width):
         stride = len(state) >> 2 * (width - qubit)
         if op[0] == CX:
-            if len(goal.pause) and qubit != op[1] and qubit != op[2]:
-                _noise(state, goal.pause[qubit], stride, back)
-        elif op[1] == 0 and qubit >= goal.probes:
-            _noise(state, goal.memory[use % len(goal.memory), qubit], stride, back)
+            if len(model.pause) and qubit != op[1] and qubit != op[2]:
+                _noise(state, model.pause[qubit], stride, back)
+        elif op[1] == 0 and qubit >= model.probes:
+            _noise(state, model.idle[use % len(model.idle), qubit], stride, back)
 
 
 @compiled
 def _read(table: Array, reading: Array, width: int, back: bool) -> None:
+    flat = table.ravel()
     for qubit in range(width):
         m = reading[qubit].T if back else reading[qubit, :, :]
-        for row in range(len(table)):
-            if not row >> qubit & 1:
-                for column in range(table.shape[1]):
-                    u, v = table[row, column], table[row | 1 << qubit, column]
-                    table[row, column] = m[0, 0] * u + m[0, 1] * v
-                    table[row | 1 << qubit, column] = m[1, 0] * u + m[1, 1] * v
+        for low in range(len(flat)):
+            if not low >> qubit & 1:
+                u, v = flat[low], flat[low | 1 << qubit]
+                flat[low] = m[0, 0] * u + m[0, 1] * v
+                flat[low | 1 << qubit] = m[1, 0] * u + m[1, 1] * v
 
 
 @compiled
@@ -180,73 +202,103 @@ def _diagonal(bits: int) -> int:
 
 
 @compiled
-def _information(state: Array, pull: Array, width: int, goal: Measured) -> float:
-    points, components = goal.uses.shape[1], len(goal.trace)
-    table, fisher = np.zeros((1 << width, 2 * points)), np.zeros(points)
-    for row, point, component, which in np.ndindex(len(table), points, components, 2):
-        entry = 2 * ((_diagonal(row) * points + point) * components + component) + which
-        table[row, 2 * point + which] += goal.trace[component] * state[entry]
-    _read(table, goal.reading, width, np.bool_(False))
-    total = 0.0
-    for point in range(points):
-        for row in range(len(table)):
-            score = table[row, 2 * point + 1] / (table[row, 2 * point] + goal.floor)
-            fisher[point] += score * table[row, 2 * point + 1]
-            table[row, 2 * point], table[row, 2 * point + 1] = -score * score, 2 * score
-        total += 1 / (fisher[point] + 1e-100)
-    _read(table, goal.reading, width, np.bool_(True))
-    for row, point, component, which in np.ndindex(len(table), points, components, 2):
-        entry = 2 * ((_diagonal(row) * points + point) * components + component) + which
-        weight = points / (total * (fisher[point] + 1e-100)) ** 2
-        pull[entry] = weight * goal.trace[component] * table[row, 2 * point + which]
-    return points / total
+def _scored(state: Array, pull: Array, width: int, model: Measured) -> float:
+    scenarios, jet, components = model.uses.shape[1], model.uses.shape[2], len(model.trace)
+    shape = (scenarios, jet, 1 << width)
+    table, slopes = np.zeros(shape), np.zeros(shape)
+    for row, scenario, component, which in np.ndindex(shape[2], scenarios, components, jet):
+        entry = jet * ((_diagonal(row) * scenarios + scenario) * components + component) + which
+        table[scenario, which, row] += model.trace[component] * state[entry]
+    _read(table, model.reading, width, np.bool_(False))
+    value = call_score(model.score, table, model.settings, slopes)
+    _read(slopes, model.reading, width, np.bool_(True))
+    for row, scenario, component, which in np.ndindex(shape[2], scenarios, components, jet):
+        entry = jet * ((_diagonal(row) * scenarios + scenario) * components + component) + which
+        pull[entry] = model.trace[component] * slopes[scenario, which, row] / model.unit
+    return value / model.unit
+
+
+@compiled
+def _schedule(ops: Array, repeats: Array) -> Array:
+    """Each operation in the order in which they run, with the place of its numbers in x."""
+    order = np.empty((0, 2), np.int64)
+    for filling in range(2):  # the first pass only counts
+        count = first = at = tooth = 0
+        for last in range(len(ops)):
+            if ops[last, 0] != USE and last < len(ops) - 1:
+                continue
+            start = at
+            for _ in range(repeats[tooth] if tooth < len(repeats) else 1):
+                at = start
+                for index in range(first, last + 1):
+                    if filling:
+                        order[count, 0], order[count, 1] = index, at
+                    count, at = count + 1, at + 4 * (ops[index, 0] == GATE)
+            first, tooth = last + 1, tooth + 1
+        if not filling:
+            order = np.empty((count, 2), np.int64)
+    return order
+
+
+@compiled
+def _step(
+    old: Array, new: Array, op: Array, width: int, model: Measured, use: int, back: bool
+) -> None:
+    """Any operation but a one-qubit gate, with the decay of the qubits that wait for it."""
+    columns = len(old) >> 2 * width
+    if back and op[0] != RESET:
+        _waits(old, op, width, model, use, back)
+    if op[0] == CX:
+        _cnot(old, new, op[1], op[2], model.cnot[op[1], op[2]], columns)
+    elif op[0] == USE:
+        _use(old, new, model.uses[use % len(model.uses)], op[1], back)
+    elif op[0] == RESET:
+        _reset(old, new, columns << 2 * op[1], back)
+    else:
+        raise ValueError("an operation is of no known kind")
+    if not back and op[0] != RESET:
+        _waits(new, op, width, model, use, back)
 
 
 @compiled
 def measured_information(
-    x: Array, ops: Array, width: int, goal: Measured, gradient: Array
+    x: Array, ops: Array, width: int, model: Measured, gradient: Array
 ) -> float:
-    columns = 2 * goal.uses.shape[1] * len(goal.start)
-    size, matrix, at, use = columns << 2 * width, np.empty(9), np.int64(0), np.int64(0)
-    history, pull, spare = np.empty((len(ops) + 1, size)), np.zeros(size), np.empty(size)
+    jet, order = model.uses.shape[2], _schedule(ops, model.repeats)
+    columns = jet * model.uses.shape[1] * len(model.start)
+    size, matrix, use = columns << 2 * width, np.empty(9), np.int64(0)
+    history, pull, spare = np.empty((len(order) + 1, size)), np.zeros(size), np.empty(size)
     for i in range(size):
         history[0, i] = 0.0
     for row in range(1 << width):
-        for pair in range(columns // 2):
-            history[0, _diagonal(row) * columns + 2 * pair] = goal.start[pair % len(goal.start)]
-    for index in range(len(ops)):
-        kind, first, second = ops[index, 0], ops[index, 1], ops[index, 2]
-        old, new = history[index], history[index + 1]
+        for part in range(columns // jet):
+            history[0, _diagonal(row) * columns + jet * part] = model.start[part % len(model.start)]
+    for step in range(len(order)):
+        index, at = order[step, 0], order[step, 1]
+        kind, qubit = ops[index, 0], ops[index, 1]
         if kind == GATE:
-            _rotation(x, at, goal.gate[first], matrix)
-            _rotate(old, new, matrix, columns << 2 * first)
-            at += 4
-            continue
-        if kind == CX:
-            _cnot(old, new, first, second, goal.cnot[first, second], columns)
+            _rotation(x, at, model.gate[qubit], matrix)
+            _rotate(history[step], history[step + 1], matrix, columns << 2 * qubit)
         else:
-            _use(old, new, goal.uses[use % len(goal.uses)], first, np.bool_(False))
-        _waits(new, ops[index], width, goal, use, np.bool_(False))
-        use += kind != CX
-    value = _information(history[len(ops)], pull, width, goal)
-    for index in range(len(ops) - 1, -1, -1):
-        kind, first, second = ops[index, 0], ops[index, 1], ops[index, 2]
+            _step(history[step], history[step + 1], ops[index], width, model, use, np.bool_(False))
+            use += kind == USE
+    value = _scored(history[len(order)], pull, width, model)
+    for i in range(len(gradient)):
+        gradient[i] = 0.0
+    for step in range(len(order) - 1, -1, -1):
+        index, at = order[step, 0], order[step, 1]
+        kind, qubit = ops[index, 0], ops[index, 1]
         if kind == GATE:
-            at -= 4
-            _rotation(x, at, goal.gate[first], matrix)
-            u, v, t = _unrotate(history[index + 1], pull, matrix, columns << 2 * first)
+            _rotation(x, at, model.gate[qubit], matrix)
+            u, v, t = _unrotate(history[step + 1], pull, matrix, columns << 2 * qubit)
             w, a, b, c = x[at], -x[at + 3], x[at + 2], -x[at + 1]
             k = 2 / (w * w + a * a + b * b + c * c)
-            gradient[at] = -k * (u * a + v * b + t * c)
-            gradient[at + 3] = -k * (w * u + v * c - t * b)
-            gradient[at + 2] = k * (w * v + t * a - u * c)
-            gradient[at + 1] = -k * (w * t + u * b - v * a)
-            continue
-        use -= kind != CX
-        _waits(pull, ops[index], width, goal, use, np.bool_(True))
-        if kind == CX:
-            _cnot(pull, spare, first, second, goal.cnot[first, second], columns)
+            gradient[at] -= k * (u * a + v * b + t * c)
+            gradient[at + 3] -= k * (w * u + v * c - t * b)
+            gradient[at + 2] += k * (w * v + t * a - u * c)
+            gradient[at + 1] -= k * (w * t + u * b - v * a)
         else:
-            _use(pull, spare, goal.uses[use % len(goal.uses)], first, np.bool_(True))
-        pull, spare = spare, pull
+            use -= kind == USE
+            _step(pull, spare, ops[index], width, model, use, np.bool_(True))
+            pull, spare = spare, pull
     return value

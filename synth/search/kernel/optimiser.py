@@ -4,7 +4,7 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.objectives import Goal, evaluate
+from synth.search.kernel.dispatch import Model, evaluate
 
 # Optima lie in narrow valleys, where full BFGS needs far fewer steps. Its cost is quadratic, so
 # above this many parameters only the last steps are remembered.
@@ -79,16 +79,16 @@ def climb(
     x: Array,
     ops: Array,
     width: int,
-    goal: Goal,
+    model: Model,
     enough: float,
-    rival: float,
+    to_beat: float,
     patience: float,
     limit: int,
 ) -> tuple[float, int]:
     """Maximise in place by BFGS. Return the value, and the number of evaluations.
 
     It stops at `enough`, after `limit` evaluations, or when `patience` times the gain of the last
-    few steps would neither catch up with `rival` nor close a fair share of the gap to `enough`.
+    few steps would neither catch up with `to_beat` nor close a fair share of the gap to `enough`.
     """
     size, memory = len(x), _HISTORY
     steps, changes = np.empty((memory, size)), np.empty((memory, size))
@@ -98,7 +98,7 @@ def climb(
     for i in range(len(inverse)):
         inverse[i, i] = 1.0
     gradient, trial, trial_gradient = np.zeros(size), np.zeros(size), np.zeros(size)
-    value = evaluate(x, ops, width, goal, gradient)
+    value = evaluate(x, ops, width, model, gradient)
     calls, count, iteration, checkpoint = 1, np.int64(0), 0, value
     while value < enough and calls < limit:
         if dense:
@@ -112,7 +112,7 @@ def climb(
         length = 1 / max(1.0, slope)
         for _ in range(_BACKTRACKS):
             _combine(trial, x, length, direction)
-            found = evaluate(trial, ops, width, goal, trial_gradient)
+            found = evaluate(trial, ops, width, model, trial_gradient)
             calls += 1
             if found >= value + _ARMIJO * length * slope:
                 break
@@ -133,7 +133,9 @@ def climb(
         value = found
         iteration += 1
         if iteration % _CHECK_EVERY == 0:
-            if patience * (value - checkpoint) < max(rival - value, _WORTHWHILE * (enough - value)):
+            if patience * (value - checkpoint) < max(
+                to_beat - value, _WORTHWHILE * (enough - value)
+            ):
                 break
             checkpoint = value
     return value, calls

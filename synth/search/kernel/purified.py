@@ -1,4 +1,4 @@
-"""The Fisher informations of a few uses, carried as a purification, each with its gradient."""
+"""A few uses without errors, carried as a purification, and the gradient of their value."""
 
 from typing import NamedTuple
 
@@ -7,29 +7,33 @@ import numpy as np
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
 from synth.search.kernel.matrices import add_into, adjoint, lyapunov, overlap
-from synth.search.kernel.simulation import apply_use, backward, forward
+from synth.search.kernel.scores import call_score
+from synth.search.kernel.simulation import USE, apply_use, backward, forward
 
 
-class Objective(NamedTuple):
-    """What to maximise.
+class Purified(NamedTuple):
+    """A run without errors, as a pure state of the system and all that was lost.
 
     Attributes:
-        classical: Whether to take the Fisher information of the computational basis, not the QFI.
-        start: The first state. Columns alternate between Ψ and its derivative.
+        start: The first state. Each column of Ψ is followed by its derivatives.
         links, shapes: Those of `purified_links`, padded to one size, and the new and old columns
-            of each. They take turns.
+            of each. They take turns. The second axis of `links` counts Ψ and its derivatives.
         orbits: For a SWITCH, the orbit of each entry of h. Otherwise empty.
-        floor: Added to probabilities before dividing by them.
+        floor: Added to weights before dividing by them.
+        score, settings: The address and the numbers of a score of the measured bits. At the
+            address 0, the value is the QFI, summed over the derivatives.
         sign: -1 if the arrays are real, and the derivative is i times what stands for it.
-        flagged: Whether flags, which are not simulated, tell all columns apart.
+        flagged: Whether flags, which are not simulated, tell all columns apart. They come from a
+            symmetry of one derivative, and allow no more.
     """
 
-    classical: bool
     start: Array
     links: Array
     shapes: Array
     orbits: Array
     floor: float
+    score: int
+    settings: Array
     sign: float = 1.0
     flagged: bool = False
 
@@ -47,14 +51,14 @@ def _average(matrix: Array, orbits: Array) -> None:
 
 @compiled
 def _quantum_information(
-    state: Array, pull: Array, orbits: Array, floor: float, sign: float
+    state: Array, pull: Array, jet: int, which: int, orbits: Array, floor: float, sign: float
 ) -> float:
     """J = 4 min ‖Ψ' + Ψg‖² over anti-Hermitian g. At the minimum, g may be held fixed."""
-    rows, size = state.shape[0], state.shape[1] // 2
+    rows, size = state.shape[0], state.shape[1] // jet
     psi, slope = np.empty((rows, size), state.dtype), np.empty((rows, size), state.dtype)
     for i in range(rows):
         for j in range(size):
-            psi[i, j], slope[i, j] = state[i, 2 * j], state[i, 2 * j + 1]
+            psi[i, j], slope[i, j] = state[i, jet * j], state[i, jet * j + which]
     bra = adjoint(psi)
     gram, cross = bra @ psi, bra @ slope
     right = adjoint(cross)
@@ -68,7 +72,8 @@ def _quantum_information(
     turned = slope @ gauge
     for i in range(rows):
         for j in range(size):
-            pull[i, 2 * j], pull[i, 2 * j + 1] = -4 * sign * turned[i, j], 4 * slope[i, j]
+            pull[i, jet * j] += -4 * sign * turned[i, j]
+            pull[i, jet * j + which] = 4 * slope[i, j]
     return 4 * overlap(slope, slope)
 
 
@@ -115,51 +120,61 @@ def _flagged_readout(state: Array, pull: Array, floor: float) -> float:
 
 
 @compiled
-def _classical_information(state: Array, pull: Array, floor: float) -> float:
-    total = 0.0
-    for row in range(state.shape[0]):
-        probability, slope = floor, 0.0
-        for column in range(0, state.shape[1], 2):
-            conjugate = state[row, column].conjugate()
-            probability += (conjugate * state[row, column]).real
-            slope += 2 * (conjugate * state[row, column + 1]).real
-        score = slope / probability
-        total += score * slope
-        for column in range(0, state.shape[1], 2):
-            pull[row, column] = score * (2 * state[row, column + 1] - score * state[row, column])
-            pull[row, column + 1] = 2 * score * state[row, column]
-    return total
+def _scored(state: Array, pull: Array, jet: int, score: int, settings: Array) -> float:
+    """The score of the probabilities in the computational basis."""
+    table, slopes = np.zeros((1, jet, len(state))), np.zeros((1, jet, len(state)))
+    for which in range(jet):
+        for row in range(len(state)):
+            total = 0.0
+            for column in range(0, state.shape[1], jet):
+                total += (state[row, column].conjugate() * state[row, column + which]).real
+            table[0, which, row] = 2 * total if which else total
+    value = call_score(score, table, settings, slopes)
+    for which in range(jet):
+        for row in range(len(state)):
+            weight = slopes[0, which, row]
+            for column in range(0, state.shape[1], jet):
+                pull[row, column] += weight * state[row, column + which]
+                if which:
+                    pull[row, column + which] = weight * state[row, column]
+    return value
 
 
 @compiled
 def purified_information(
-    x: Array, ops: Array, width: int, goal: Objective, gradient: Array
+    x: Array, ops: Array, width: int, model: Purified, gradient: Array
 ) -> float:
-    state = np.zeros((1 << width, goal.start.shape[1]), goal.start.dtype)
-    add_into(state[: len(goal.start)], goal.start)
+    state = np.zeros((1 << width, model.start.shape[1]), model.start.dtype)
+    add_into(state[: len(model.start)], model.start)
     earlier = [state][:0]
     at, index = forward(x, np.int64(0), ops, np.int64(0), state)
     while index < len(ops):
-        turn = len(earlier) % len(goal.links)
-        shape = goal.shapes[turn]
+        if ops[index, 0] != USE:
+            raise ValueError("a pure state knows only gates, CNOTs and uses")
+        turn = len(earlier) % len(model.links)
+        shape = model.shapes[turn]
         earlier.append(state)
         state = np.zeros((len(state), state.shape[1] // shape[1] * shape[0]), state.dtype)
-        apply_use(earlier[-1], state, goal.links[turn], shape, ops[index, 1], np.bool_(False))
+        apply_use(earlier[-1], state, model.links[turn], shape, ops[index, 1], np.bool_(False))
         at, index = forward(x, at, ops, index + 1, state)
-    pull = np.empty(state.shape, state.dtype)
-    if goal.classical and goal.flagged:
-        value = _flagged_readout(state, pull, goal.floor)
-    elif goal.classical:
-        value = _classical_information(state, pull, goal.floor)
-    elif goal.flagged:
-        value = _flagged_information(state, pull, goal.orbits, goal.floor, goal.sign)
+    pull, jet = np.zeros(state.shape, state.dtype), model.links.shape[1]
+    if model.score and model.flagged:
+        value = _flagged_readout(state, pull, model.floor)
+    elif model.score:
+        value = _scored(state, pull, jet, model.score, model.settings)
+    elif model.flagged:
+        value = _flagged_information(state, pull, model.orbits, model.floor, model.sign)
     else:
-        value = _quantum_information(state, pull, goal.orbits, goal.floor, goal.sign)
+        value = 0.0
+        for which in range(1, jet):
+            value += _quantum_information(
+                state, pull, jet, which, model.orbits, model.floor, model.sign
+            )
     at, index = backward(x, at, ops, index, state, pull, gradient)
     while index > 0:
         state, wide = earlier.pop(), pull
-        pull, turn = np.zeros(state.shape, state.dtype), len(earlier) % len(goal.links)
-        shape = goal.shapes[turn]
-        apply_use(pull, wide, goal.links[turn], shape, ops[index - 1, 1], np.bool_(True))
+        pull, turn = np.zeros(state.shape, state.dtype), len(earlier) % len(model.links)
+        shape = model.shapes[turn]
+        apply_use(pull, wide, model.links[turn], shape, ops[index - 1, 1], np.bool_(True))
         at, index = backward(x, at, ops, index - 1, state, pull, gradient)
     return value

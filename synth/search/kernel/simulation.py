@@ -1,4 +1,4 @@
-"""Carry a state and its derivative through a circuit, and a gradient back.
+"""Carry a state and its derivatives through a circuit, and a gradient back.
 
 A circuit is a list of operations (kind, qubit, qubit). Each one-qubit gate takes four numbers, an
 unnormalised quaternion, so that there is no trigonometry and no singular point. On a real state
@@ -170,23 +170,26 @@ def apply_use(state: Array, wide: Array, link: Array, shape: Array, qubit: int, 
 
     Each run of `shape[1]` columns becomes one of `shape[0]`, as `link` says.
     """
-    size, more, fewer = link.shape[3], shape[0], shape[1]
-    runs = state.shape[1] // (2 * fewer)
-    for row in range(state.shape[0]):
-        level = (row >> qubit) & (size - 1)
-        for out in range(size):
+    jet, size, more, fewer = len(link), link.shape[3], shape[0], shape[1]
+    runs = state.shape[1] // (jet * fewer)
+    for which, level, out, new, old in np.ndindex(jet, size, size, more, fewer):
+        value, slope = link[0, new, old, out, level], link[which, new, old, out, level]
+        if value == 0 and slope == 0:
+            continue
+        for row in range(state.shape[0]):
+            if (row >> qubit) & (size - 1) != level:
+                continue
             target = row + ((out - level) << qubit)
-            for new, old in np.ndindex(more, fewer):
-                value, slope = link[0, new, old, out, level], link[1, new, old, out, level]
-                if value == 0 and slope == 0:
-                    continue
-                for run in range(runs):
-                    column, own = 2 * (run * fewer + old), 2 * (run * more + new)
-                    if back:
-                        p, q = wide[target, own], wide[target, own + 1]
-                        state[row, column] += value.conjugate() * p + slope.conjugate() * q
-                        state[row, column + 1] += value.conjugate() * q
-                    else:
-                        p, q = state[row, column], state[row, column + 1]
-                        wide[target, own] += value * p
-                        wide[target, own + 1] += value * q + slope * p
+            for run in range(runs):
+                source, image = jet * (run * fewer + old), jet * (run * more + new)
+                if back:
+                    pull = wide[target, image + which]
+                    state[row, source] += slope.conjugate() * pull
+                    if which:
+                        state[row, source + which] += value.conjugate() * pull
+                elif which:
+                    wide[target, image + which] += (
+                        value * state[row, source + which] + slope * state[row, source]
+                    )
+                else:
+                    wide[target, image] += value * state[row, source]

@@ -1,0 +1,98 @@
+"""Records for what the routes found without errors, with a note on whatever fell short."""
+
+from dataclasses import replace
+
+from circuits.conditions import Conditions
+from circuits.record import Record, record_of
+from qfisynth._api.request import Request
+from synth.budget import Budget
+from synth.problem import Problem
+from synth.routes.outcome import Candidate, Outcome
+from synth.routes.pipeline import run_routes
+from synth.routes.table import is_long, route_named, within_reach
+
+_EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
+
+
+def ideal_design(request: Request) -> Record:
+    problem, outcome = request.problem, run_routes(request.problem)
+    record = _record(request, outcome, outcome.candidates[-1])
+    if outcome.unfinished is None:
+        record = _ended(record, outcome)
+        record = replace(record, notes=(*record.notes, *_unused_by_route(problem, record.route)))
+    else:
+        short = _ended(_record(request, outcome, outcome.unfinished), outcome)
+        note = (
+            f"{outcome.ending or 'the search ran out of effort'} at {short.strategy.cnots} CNOTs, "
+            f"{short.shortfall:.1e} short of the optimum, so this is the {record.method} route; "
+            "the shorter circuit is design.shorter, and is saved in the folder shorter"
+        )
+        searches = record.strategy.cnots > _EXACT_READOUT and not record.populations
+        reading = "search" if searches else record.readout_method
+        record = replace(record, notes=(note,), shorter=short, readout_method=reading)
+    if request.readout not in (None, record.readout_method):
+        record = replace(record, readout_method=str(request.readout), readout=None)
+    return record
+
+
+def ideal_frontier(request: Request) -> list[Record]:
+    outcome = run_routes(request.problem)
+    *lower, top = (_record(request, outcome, candidate) for candidate in outcome.candidates)
+    return [*lower, _ended(top, outcome)]
+
+
+def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
+    problem, strategy = request.problem, candidate.strategy
+    route = route_named(candidate.route)
+    if candidate.populations:
+        record = Record(
+            problem.channel,
+            strategy,
+            candidate.value,
+            route.method,
+            route.name,
+            problem.budget,
+            "exact",
+            problem.optimum,
+            populations=candidate.populations,
+        )
+    else:
+        record = record_of(problem, strategy, route.name, route.method)
+    record = replace(record, cnots_before_schmidt=candidate.cnots_before_schmidt)
+    if route.name == "repeated" and candidate is outcome.candidates[-1]:
+        from circuits.rivals import ideal_baselines  # Aer is slow to import
+
+        baselines = ideal_baselines(problem.channel, problem.uses, "seq", outcome.fewer_values)
+        record = replace(record, baselines=baselines, upper_bound=problem.ceiling.upper)
+    if is_long(problem) and not (record.optimal or within_reach(problem.channel, problem.uses)):
+        # The optimum was a bound, and no target that was missed.
+        record = replace(record, optimum=None, upper_bound=problem.ceiling.upper)
+    if (setting := request.setting) and not request.judged:
+        conditions = Conditions(process=setting.process)
+        record = replace(record, conditions=conditions, notes=setting.doubts(strategy))
+    return record
+
+
+def _ended(record: Record, outcome: Outcome) -> Record:
+    """After Ctrl-C nobody wants to wait for a second search, so the readout is exact."""
+    record = replace(record, readout_method="exact") if outcome.interrupted else record
+    if record.optimum and not record.optimal:
+        limited = record.budget.limits_circuit
+        cause = outcome.ending or (
+            "the budget binds" if limited else "the search ran out of effort"
+        )
+        note = f"{cause}: the QFI is {100 * (record.shortfall or 0):.3g}% below the optimum"
+    elif outcome.ending:
+        note = f"{outcome.ending}; this is the best circuit so far"
+    else:
+        return record
+    return replace(record, notes=(note, *record.notes))
+
+
+def _unused_by_route(problem: Problem, route: str) -> list[str]:
+    changed = [
+        name
+        for name in route_named(route).ignores
+        if getattr(problem.budget, name) != getattr(Budget(), name)
+    ]
+    return [f"{name} has no effect on the teeth of the {route} route" for name in changed]

@@ -1,0 +1,139 @@
+"""What `design`, `frontier` and `recommend` are asked for, checked once and before any work."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from circuits.building.process import require_unswitched
+from optimize.algorithm import undefined
+from optimize.channel import Dynamics, require_channel
+from optimize.channel.dynamics import is_plain
+from optimize.errors import InputError, TooLargeError, one_of, whole_number
+from optimize.families import FAMILIES
+from optimize.sdp.solvers import solver_named
+from qfisynth._api.ico import ico_gap
+from synth.budget import Budget
+from synth.noise import Errors
+from synth.objectives import OBJECTIVES, objective_named
+from synth.objectives.base import Objective
+from synth.objectives.measured import MeasuredFisher
+from synth.objectives.qfi import Qfi
+from synth.problem import METHODS, Problem
+
+if TYPE_CHECKING:
+    from circuits.setting import Setting
+
+_MOST_USES = 10_000
+_LIMITS = tuple(limit.name for limit in fields(Budget))
+_HARDWARE = ("errors", "backend", "process", "probe_qubit")
+
+
+@dataclass(frozen=True)
+class Request:
+    """Attributes:
+    problem: What the routes are handed.
+    setting: Where the result will run, if anything was said of that.
+    readout: How the readout is to be made, if that was asked for.
+    """
+
+    problem: Problem
+    setting: "Setting | None" = None
+    readout: str | None = None
+
+    @property
+    def judged(self) -> bool:
+        """Whether the result is valued by what is measured, even if it was not fitted to that."""
+        setting = self.setting
+        return (
+            setting is not None
+            and (setting.errors, setting.device, setting.objective) != (None,) * 3
+        )
+
+
+class Options(NamedTuple):
+    budget: Budget
+    solver: str
+    objective: Objective | None
+    hardware: dict[str, Any]
+
+
+def checked_options(options: Mapping[str, Any]) -> Options:
+    known = (*_LIMITS, "solver", *_HARDWARE, *OBJECTIVES)
+    named = {one_of("option", name, known): value for name, value in options.items()}
+    if (solver := str(named.get("solver", "auto")).lower()) != "auto":
+        solver_named(solver)
+    budget = Budget(**{name: named[name] for name in _LIMITS if name in named})
+    objective = objective_named({name: named.get(name) for name in OBJECTIVES})
+    hardware = {name: named[name] for name in _HARDWARE if named.get(name) is not None}
+    return Options(budget, solver, objective, hardware)
+
+
+def checked_request(
+    channel: Dynamics,
+    uses: int,
+    family: str,
+    options: Options,
+    *,
+    frontier: bool = False,
+    method: str = "search",
+    readout: str | None = None,
+) -> Request:
+    budget, solver, objective, hardware = options
+    method = one_of("method", method, METHODS)
+    readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
+    uses, family = _buildable(channel, uses, family)
+    problem = Problem(channel, uses, family, Qfi(), budget, None, method, solver, frontier)
+    if (budget.max_qubits or problem.probes) < problem.probes:
+        raise InputError(f"max_qubits is {budget.max_qubits}, but the probe needs {problem.probes}")
+    if not hardware and objective is None:
+        return Request(problem, None, readout)
+    from circuits.setting import Setting  # Aer is slow to import
+
+    setting = Setting.checked(channel, objective, **hardware)
+    if setting.process is not None and setting.device is None:
+        require_unswitched(family, uses)
+    if not (request := Request(problem, setting, readout)).judged:
+        return request
+    require_fittable(family, budget, setting.device is not None)
+    flawless = objective is None and setting.errors == Errors() and not frontier
+    if method != "search" or flawless:
+        return request
+    if readout == "exact":
+        raise InputError(
+            "under errors, on a backend or over a spread the readout is fitted with the teeth, so "
+            'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
+        )
+    return replace(request, problem=fitted_problem(problem, setting))
+
+
+def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
+    objective = setting.objective or MeasuredFisher()
+    return replace(problem, channel=setting.channel, objective=objective, noise=setting)
+
+
+def require_fittable(family: str, budget: Budget, on_a_device: bool) -> None:
+    if family not in ("par", "seq"):
+        raise InputError(
+            "errors, a backend and a spread are fitted for Par and Seq only, since a SWITCH is "
+            "emulated; `recommend` ranks its ideal designs under errors"
+        )
+    if on_a_device and budget.coupling_map is not None:
+        raise InputError("a backend brings its own coupling map, so give one or the other")
+
+
+def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
+    uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
+    if reason := undefined(require_channel(channel), family):
+        raise InputError(reason)
+    if family not in ("par", "seq") and not is_plain(channel):
+        raise InputError(
+            "for unequal uses, circuits are made for Par and Seq only; `qfisynth qfi` gives the "
+            f"optimum of {FAMILIES[family].title}"
+        )
+    if family == "ico":
+        raise InputError(
+            f"no circuit is known for ICO strategies; use Sup. {ico_gap(channel, uses)}"
+        )
+    if uses > _MOST_USES:
+        raise TooLargeError(f"a circuit can have at most {_MOST_USES:,} uses; try qfisynth.bounds")
+    return uses, family

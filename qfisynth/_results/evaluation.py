@@ -1,0 +1,59 @@
+"""What a user's own circuits are worth."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from qfisynth._reports.comparison import baseline_rows, comparison, verdict
+from qfisynth._reports.tables import Rows, Tabular
+
+
+@dataclass(frozen=True, repr=False)
+class Evaluation(Tabular):
+    """Attributes:
+    qfi: Without errors. `verified` says whether Aer agrees.
+    optimal_qfi: That of the family. None past the reach of the SDP.
+    upper_bound: A QFI that no strategy of the family exceeds.
+    share: `qfi` over the optimum, or over the bound where there is none.
+    fisher: The classical Fisher information under the errors. None without a readout.
+    baselines: As in a design's report, under the same errors.
+    """
+
+    family: str
+    uses: int
+    cnots: int
+    qubits: int
+    qfi: float
+    verified: bool
+    optimal_qfi: float | None
+    upper_bound: float
+    share: float
+    fisher: float | None
+    baselines: dict[str, float | None]
+    notes: tuple[str, ...]
+
+    def report(self) -> dict[str, Any]:
+        """The same as plain data, with the gain over Ramsey."""
+        return {"format_version": 1, **asdict(self), **comparison(self._merit, self.baselines)}
+
+    @property
+    def _merit(self) -> float:
+        return self.qfi if self.fisher is None else self.fisher
+
+    def _rows(self) -> Rows:
+        report = self.report()
+        top = "optimum" if self.optimal_qfi is not None else "upper bound"
+        return [
+            *(("warning", sentence) for sentence in verdict(self._merit, report)),
+            (
+                "circuit",
+                f"{self.family.title()}, {self.uses} use(s), {self.cnots} CNOTs",
+            ),
+            ("QFI", f"{self.qfi:.8g} ({'Aer agrees' if self.verified else 'Aer DISAGREES'})"),
+            (
+                "share",
+                f"{100 * self.share:.4g}% of the {top}, {self.optimal_qfi or self.upper_bound:.8g}",
+            ),
+            *([] if self.fisher is None else [("Fisher", f"{self.fisher:.8g}")]),
+            *baseline_rows(report),
+            *(("note", note) for note in self.notes),
+        ]

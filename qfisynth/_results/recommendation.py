@@ -1,0 +1,116 @@
+"""Experiments side by side, with the best of them marked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from optimize.channel.dynamics import origins_of
+from qfisynth._reports.comparison import comparison
+from qfisynth._reports.tables import Rows, Tabular
+from qfisynth._results.design import Design
+from qfisynth._results.frontier import Frontier
+
+_TIE = 1e-3  # within this, the simpler experiment wins
+
+
+@dataclass(frozen=True, repr=False)
+class Recommendation(Tabular):
+    """Designs with the classical Fisher information that survives the errors.
+
+    Attributes:
+        fisher: For a fixed number of uses, of that many in all, so a shorter design is repeated.
+            Otherwise, of one run.
+        kinds: "ideal", "fitted", or the name of a baseline.
+        seconds: For as many runs, with gates, readout and reset. None where that is not known.
+        by_rate: Whether the best is that with the most information a second.
+    """
+
+    backend: str
+    frontier: Frontier
+    designs: tuple[Design, ...]
+    fisher: tuple[float, ...]
+    kinds: tuple[str, ...] = ()
+    seconds: tuple[float | None, ...] = ()
+    by_rate: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def _scores(self) -> list[float]:
+        times = self.seconds if self.by_rate else [1.0] * len(self.fisher)
+        return [value / (time or 1.0) for value, time in zip(self.fisher, times, strict=True)]
+
+    @property
+    def _best(self) -> int:
+        near = [k for k, own in enumerate(self._scores) if own >= max(self._scores) * (1 - _TIE)]
+        return min(
+            near,
+            key=lambda k: (
+                self.designs[k].cnots + self.designs[k].readout_cnots,
+                self.designs[k].uses,
+            ),
+        )
+
+    @property
+    def best(self) -> Design:
+        return self.designs[self._best]
+
+    @property
+    def sensitivity(self) -> float | None:
+        """The best design's standard error after one second of runs, in units of φ per √Hz."""
+        return self._sensitivity(self._best)
+
+    def _sensitivity(self, index: int) -> float | None:
+        seconds, fisher = self.seconds[index], self.fisher[index]
+        return (seconds / fisher) ** 0.5 if seconds and fisher else None
+
+    def report(self) -> dict[str, Any]:
+        """The comparison as plain data."""
+        keys = ("method", "uses", "cnots", "readout_cnots", "qubits", "qfi")
+        candidates = [
+            {
+                **{key: getattr(own, key) for key in keys},
+                "kind": self.kinds[k],
+                "channel": own.channel.name,
+                "fisher": self.fisher[k],
+                "seconds": self.seconds[k],
+                "sensitivity": self._sensitivity(k),
+                "best": k == self._best,
+            }
+            for k, own in enumerate(self.designs)
+        ]
+        gain = comparison(
+            self._scores[self._best], {"ramsey": self._scores[self.kinds.index("ramsey")]}
+        )
+        return {
+            "format_version": 1,
+            "backend": self.backend,
+            "candidates": candidates,
+            "sensitivity": self.sensitivity,
+            "gain": gain["gain"],
+            "gain_db": gain["gain_db"],
+            "notes": list(self.notes),
+        }
+
+    def _rows(self) -> Rows:
+        rows: list[list[object]] = [
+            ["kind", "method", "uses", "CNOTs", "readout", "ideal QFI", f"on {self.backend}"]
+        ]
+        rows[0] += ["channel"] * self.by_rate + ["per sqrt(Hz)"] * any(self.seconds) + [""]
+        for own in self.report()["candidates"]:
+            row = [own[key] for key in ("kind", "method", "uses", "cnots", "readout_cnots")]
+            row += [f"{own['qfi']:.6g}", f"{own['fisher']:.6g}", *[own["channel"]] * self.by_rate]
+            row += [f"{own['sensitivity'] or float('inf'):.4g}"] * any(self.seconds)
+            rows.append([*row, "best" * own["best"]])
+        return rows
+
+    def __repr__(self) -> str:
+        report, lines = self.report(), [super().__repr__()]
+        if (sensitivity := self.sensitivity) is not None:
+            hertz = (
+                f" rad/s, or {sensitivity / 6.283185307179586:.4g} Hz,"
+                if origins_of(self.best.channel)
+                else ""
+            )
+            lines.append(f"sensitivity: {sensitivity:.4g}{hertz} per sqrt(Hz)")
+        if report["gain"]:
+            lines.append(f"gain on Ramsey: {report['gain']:.4g} ({report['gain_db']:+.2f} dB)")
+        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])

@@ -1,0 +1,156 @@
+"""Bring a strategy onto a coupling map, by moving qubits next to each other."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from optimize.errors import InputError
+from synth.budget import Budget
+from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, u3_matrix
+from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
+
+_TRIALS, _TRIAL_CNOTS = 200, 6000  # placements to try, and CNOTs in all of them: about a second
+
+
+class _Router:
+    """Writes gates on places of the map, and keeps track of the qubit that each holds."""
+
+    def __init__(self, edges: Sequence[Pair], places: list[int], rng: np.random.Generator) -> None:
+        self._edges, self._rng, self._writer = set(edges), rng, GateWriter()
+        self._place, self._written = places, list[Gate]()
+        links = np.zeros((len(places),) * 2)
+        for pair in edges:
+            links[pair] = 1
+        self._before = shortest_path(links, directed=False, return_predecessors=True)[1]
+        self._swaps: list[Pair] = []
+        # A qubit that is still in |0⟩ is cheaper to move, so its first gates are held back.
+        self._blank: dict[int, list[Gate]] = {}
+
+    def start_blank(self) -> None:
+        self._blank = {qubit: [] for qubit in range(len(self._place))}
+
+    def write(self, gate: Gate) -> None:
+        first = gate.qubits[0]
+        if gate.name == "cx":
+            self._join(*gate.qubits)
+            self.wake(gate.qubits)
+            self._cx(*(self._place[qubit] for qubit in gate.qubits))
+        elif first in self._blank:
+            self._blank[first].append(gate)
+        elif gate.name == "u3":
+            self._writer.single(self._place[first], u3_matrix(*gate.angles))
+        else:
+            self._written += [*self._writer.finish(), gate._replace(qubits=(self._place[first],))]
+            self._writer = GateWriter()
+
+    def wake(self, qubits: Iterable[int]) -> None:
+        for qubit in qubits:
+            for gate in self._blank.pop(qubit, ()):
+                self.write(gate)
+
+    def send_home(self, probes: int) -> None:
+        """One probe takes the shortest way. Several could push each other off, so they retrace."""
+        while self._place[:probes] != list(range(probes)):
+            here = self._place[0]
+            self._swap(*((here, self._next(here, 0)) if probes == 1 else self._swaps.pop()))
+        self._swaps.clear()
+
+    def finish(self) -> Gates:
+        gates = (*self._written, *self._writer.finish())
+        self._written, self._writer = [], GateWriter()
+        return gates
+
+    def _next(self, here: int, goal: int) -> int:
+        if (place := int(self._before[goal, here])) < 0:
+            raise InputError("coupling_map does not connect the qubits that this circuit needs")
+        return place
+
+    def _join(self, *qubits: int) -> None:
+        while True:
+            here, goal = (self._place[qubit] for qubit in qubits[:: self._rng.choice([1, -1])])
+            if (place := self._next(here, goal)) == goal:
+                return
+            self._swap(here, place)
+            self._swaps.append((here, place))
+
+    def _swap(self, first: int, second: int) -> None:
+        a, b = self._place.index(first), self._place.index(second)
+        if a in self._blank:
+            first, second, a, b = second, first, b, a
+        count = 0 if a in self._blank else 2 if b in self._blank else 3
+        for pair in [(first, second), (second, first), (first, second)][:count]:
+            self._cx(*pair)
+        self._place[a], self._place[b] = second, first
+
+    def _cx(self, control: int, target: int) -> None:
+        if (control, target) in self._edges:
+            self._writer.cx(control, target)
+            return
+        self._writer.single(target, HADAMARD)
+        self._writer.cz(target, control)
+        self._writer.single(target, HADAMARD)
+
+
+def onto_map(strategy: GateStrategy, edges: Sequence[Pair], width: int) -> GateStrategy:
+    """The same state but for the order of its ancillas, with every CNOT on an edge.
+
+    The edges join `width` places. Every probe is in its own place during each use.
+    """
+    if width < strategy.width:
+        raise InputError(f"coupling_map reaches {width} qubits, and {strategy.width} are needed")
+    rng = np.random.default_rng(0)
+    trials = range(max(1, min(_TRIALS, _TRIAL_CNOTS // (strategy.total_cnots + 1))))
+    routed = (_routed(strategy, edges, width, rng) for _ in trials)
+    return min(routed, key=lambda trial: trial.total_cnots)
+
+
+def _routed(
+    strategy: GateStrategy, edges: Sequence[Pair], width: int, rng: np.random.Generator
+) -> GateStrategy:
+    probes, teeth, readout = strategy.probes, [], None
+    others = [
+        *rng.permutation(range(probes, strategy.width)).tolist(),
+        *range(strategy.width, width),
+    ]
+    router = _Router(edges, [*range(probes), *others], rng)
+    router.start_blank()
+    for step in strategy.steps():
+        if isinstance(step, Gate):
+            router.write(step)
+        elif isinstance(step, Slot):
+            router.wake(range(probes))
+            router.send_home(probes)
+            teeth.append(router.finish())
+        elif isinstance(step, Measure):
+            router.wake(step.qubits)
+            readout = router.finish()
+        elif not isinstance(step, Switch):
+            raise unknown_step(step)
+    gates = itertools.chain(*teeth, readout or ())
+    used = max([strategy.width, *(max(gate.qubits) + 1 for gate in gates)])
+    return replace(strategy, width=used, teeth=tuple(teeth), readout=readout)
+
+
+def within_budget(strategy: GateStrategy, budget: Budget) -> GateStrategy:
+    """On the budget's coupling map, if it has one. An error if it exceeds a limit even so."""
+    if budget.coupling_map is not None and strategy.width <= (budget.max_qubits or strategy.width):
+        layout = budget.layout(strategy.probes, strategy.width)
+        routed = onto_map(strategy, budget.edges_among(layout) or (), len(layout))
+        strategy = replace(routed, layout=tuple(layout))
+    if strategy.cnots > budget.most_cnots or strategy.width > (budget.max_qubits or strategy.width):
+        raise InputError(
+            f"it takes {strategy.cnots} CNOTs on {strategy.width} qubits, which the budget does "
+            "not allow"
+        )
+    return strategy
+
+
+def readout_onto_map(gates: Gates, edges: Sequence[Pair], width: int) -> Gates:
+    """All qubits are measured afterwards, so their order in the end does not matter."""
+    router = _Router(edges, list(range(width)), np.random.default_rng(0))
+    for gate in gates:
+        router.write(gate)
+    return router.finish()

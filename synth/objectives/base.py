@@ -1,0 +1,103 @@
+"""What every objective says: where it looks, how it scores what it sees, and what bounds it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+from optimize.channel import Dynamics
+from optimize.channel.kraus import horizontal
+from optimize.linalg import Array, norm
+from optimize.machine import memory_limit
+from optimize.optimum import Optimum
+from synth.reference.fisher import Distribution
+
+_CHEAP = {"par": 1e9, "seq": 2e8}  # bytes of an SDP that takes half a minute at most
+
+
+class Scenario(NamedTuple):
+    """One way that the world may be, and how much it counts."""
+
+    channel: Dynamics
+    weight: float = 1.0
+
+
+class Ceiling(NamedTuple):
+    """The certified optimum of the QFI, or a bound on it, or both."""
+
+    optimum: Optimum | None
+    bound: float | None = None
+
+    @property
+    def upper(self) -> float:
+        return self.optimum.upper if self.optimum else self.bound or 0.0
+
+
+class Objective(ABC):
+    """A number to maximise, found from the outcomes of a circuit in each of some scenarios.
+
+    It is stated twice: `score` is compiled for the search, and `merit` judges the result in NumPy.
+
+    Attributes:
+        option: The keyword of `design` that asks for it. The constructor takes that keyword's
+            value, checks it, and `value` gives it back as JSON can hold it.
+        title: What reports call the merit.
+        derivatives: How many derivatives of the probabilities the score reads.
+        measured: Whether the readout is fitted with the teeth, and its CNOTs count.
+        least_cnot_error: The search assumes at least this, so that CNOTs cannot pile up for free.
+    """
+
+    option: ClassVar[str] = ""
+    title: ClassVar[str]
+    derivatives: ClassVar[int] = 1
+    measured: ClassVar[bool] = True
+    least_cnot_error: ClassVar[float] = 0.0
+
+    @property
+    def value(self) -> Any:
+        return None
+
+    @property
+    def reach(self) -> float:
+        """How far from the working point φ is said to lie. Counts must tell that range apart."""
+        return 0.0
+
+    def scenarios(self, channel: Dynamics, uses: int) -> list[Scenario]:
+        return [Scenario(channel)]
+
+    def settings(self, scenarios: Sequence[Scenario]) -> Sequence[float]:
+        """The numbers that `score` is handed."""
+        return [scenario.weight for scenario in scenarios]
+
+    @staticmethod
+    @abstractmethod
+    def score(table: Array, settings: Array, pull: Array) -> float:
+        """The value, in code that Numba can compile. It writes its gradient by `table` into `pull`.
+
+        `table` is indexed (scenario, order, outcome). Order 0 holds the probabilities, and each
+        further one a derivative of them. Rounding may leave a probability just below zero.
+        """
+
+    @abstractmethod
+    def merit(self, outcomes: Sequence[Distribution], scenarios: Sequence[Scenario]) -> float:
+        """The same value. It must be positive, and add up over separate runs."""
+
+    def unit(self, channel: Dynamics, uses: int) -> float:
+        """About how large the value is. By default, that of a Fisher information."""
+        speeds = (
+            norm(horizontal(entry.kraus, entry.derivative)) ** 2 / entry.kraus.shape[2]
+            for entry in channel.entries
+        )
+        return 4 * uses * max(speeds) or 1.0
+
+    def ceiling(
+        self, channel: Dynamics, uses: int, family: str, solve: Callable[[], Optimum]
+    ) -> Ceiling:
+        """What stands beside a result: the optimum from `solve` or, where that is dear, a bound."""
+        from optimize.algorithm import memory_needed  # a saved design needs no solver
+        from optimize.bounds import bounds
+
+        most = min(_CHEAP.get(family, 0), memory_limit())
+        if family not in _CHEAP or memory_needed(channel, uses, family) < most:
+            return Ceiling(solve())
+        found, parallel = bounds(channel, uses), family == "par" and channel.environment is None
+        return Ceiling(None, found.parallel if parallel else found.chained)

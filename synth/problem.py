@@ -1,0 +1,89 @@
+"""What is asked of the routes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from optimize.algorithm import optimum_of
+from optimize.channel import Dynamics
+from optimize.optimum import Optimum
+from synth.budget import Budget
+from synth.gates import Pair
+from synth.noise import Noise
+from synth.objectives.base import Ceiling, Objective
+from synth.objectives.qfi import Qfi
+from synth.uses.embedding import probe_qubits
+
+METHODS = ("search", "narrow", "exact")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Attributes:
+    noise: The hardware, for an objective that is measured.
+    frontier: Whether the best circuit of every size is wanted, and not only the shortest good one.
+    solved: The ceilings found so far. Problems that are made from this one share them.
+    """
+
+    channel: Dynamics
+    uses: int
+    family: str = "seq"
+    objective: Objective = field(default_factory=Qfi)
+    budget: Budget = field(default_factory=Budget)
+    noise: Noise | None = None
+    method: str = "search"
+    solver: str = "auto"
+    frontier: bool = False
+    solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def together(self) -> int:
+        """How many uses run at the same time."""
+        return self.uses if self.family == "par" else 1
+
+    @property
+    def probes(self) -> int:
+        """How many qubits pass through a use."""
+        return probe_qubits(self.channel) * self.together
+
+    @property
+    def optimum(self) -> Optimum:
+        """The certified optimum of the QFI, whatever it costs."""
+        key = self.channel, self.uses, self.family
+        if (optimum := self.solved.get(key, Ceiling(None)).optimum) is None:
+            optimum = optimum_of(self.channel, self.uses, self.family, solver=self.solver)
+            self.solved[key] = Ceiling(optimum)
+        return optimum
+
+    @property
+    def ceiling(self) -> Ceiling:
+        """The optimum if it is known or cheap, and otherwise a bound."""
+        if (key := (self.channel, self.uses, self.family)) not in self.solved:
+            self.solved[key] = self.objective.ceiling(*key, lambda: self.optimum)
+        return self.solved[key]
+
+    def within(self, **limits: Any) -> Self:
+        return replace(self, budget=replace(self.budget, **limits))
+
+    def best_qubits(self, count: int) -> list[int]:
+        """Up to so many, the probes first, numbered as in the coupling map or on the device."""
+        count = min(count, self.budget.max_qubits or count)
+        if self.budget.coupling_map is not None:
+            return self.budget.layout(self.probes, count)
+        return list(range(count)) if self.noise is None else self.noise.best_qubits(count)
+
+    def pairs(self, qubits: Sequence[int]) -> tuple[Pair, ...] | None:
+        """The places in `qubits` that a CNOT may join, or None for all."""
+        if self.budget.coupling_map is not None or self.noise is None:
+            return self.budget.edges_among(qubits)
+        return self.noise.pairs(qubits)
+
+    def without_errors(self, qubits: Sequence[int], **limits: Any) -> "Problem":
+        """The QFI on these qubits of the hardware, numbered by their place among them."""
+        pairs = self.pairs(qubits)
+        if pairs is not None and self.budget.coupling_map is None:
+            pairs = (*pairs, *((b, a) for a, b in pairs))  # a device turns a CNOT round itself
+        if pairs is not None and not any(0 in pair for pair in pairs):
+            pairs = ()
+        budget = replace(self.budget, max_qubits=len(qubits), coupling_map=pairs, **limits)
+        return replace(self, objective=Qfi(), noise=None, budget=budget, frontier=False)

@@ -1,0 +1,176 @@
+"""Every route, in the order in which they are tried, with every threshold between them.
+
+A route is a module of this folder with a function `run`. It returns an outcome, or None if it finds
+that it is of no use. The functions here say beforehand why a route cannot serve a problem.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from optimize.algorithm import memory_needed
+from optimize.channel import Dynamics
+from optimize.channel.run import Run
+from optimize.machine import memory_limit
+from synth.problem import Problem
+from synth.uses.frames import simplest_use
+from synth.uses.jumps import flagged_use
+
+LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
+RIVALLED_USES = 4  # up to here, a search without flags is quick enough to try as well
+_LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
+_LONG_TOLERANCE = 1e-3  # five uses still have a narrow optimum, which a finer tolerance asks for
+_FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too wide to verify
+_FLAGGED_UNDER_ERRORS = range(3, 6)  # each flag makes a fit under errors four times as slow
+_FLAG_LOSS = 0.1  # the CNOT error, times the CNOTs that set the flags, past which they cannot pay
+_FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and symmetric ones
+_MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
+_GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
+_GAP_USES = 10
+
+Refusal = Callable[[Problem], str | None]
+
+
+class Route(NamedTuple):
+    """Attributes:
+    method: What `Design.method` calls its circuits.
+    refusal: Why it is not tried, or None.
+    last_resort: The same for after a search has fallen short of the optimum.
+    rivalled: Whether a later route may be shorter, even if this one reaches the optimum.
+    ignores: The options that have no effect on its teeth.
+    """
+
+    name: str
+    method: str
+    refusal: Refusal
+    last_resort: Refusal = lambda problem: "it is no last resort"
+    rivalled: Callable[[Problem], bool] = lambda problem: False
+    ignores: tuple[str, ...] = ()
+
+
+def _first(*reasons: tuple[object, str]) -> str | None:
+    return next((reason for holds, reason in reasons if holds), None)
+
+
+def within_reach(channel: Dynamics, uses: int) -> bool:
+    """Whether gates can be expected to reach the optimum of Seq. The SDP itself goes further."""
+    if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):
+        return False
+    slots = Run.of(channel, uses).slots[:-1]
+    sizes = (max(len(sector.pairs) for sector in frame.sectors) for frame in slots)
+    return math.prod(sizes) <= _COMB_ROWS
+
+
+def is_long(problem: Problem) -> bool:
+    """Whether a strategy is better made of teeth that repeat."""
+    budget, uses = problem.budget, problem.uses
+    if problem.family != "seq" or problem.method != "search":
+        return False
+    if problem.objective.measured:
+        return uses >= _LONG
+    limited = budget.max_qubits is not None or budget.tolerance >= _LONG_TOLERANCE
+    return uses > _LONG or (uses == _LONG and limited) or not within_reach(problem.channel, uses)
+
+
+def gap_cnots(problem: Problem) -> int:
+    return min(_GAP, _GAP_EACH * problem.uses)
+
+
+def _no_flags(problem: Problem) -> str | None:
+    uses, measured = problem.uses, problem.objective.measured
+    lengths = _FLAGGED_UNDER_ERRORS if measured else _FLAGGED.get(problem.family, ())
+    if problem.method != "search" or problem.family not in _FLAGGED or uses not in lengths:
+        return "flags are for a few uses of Seq and Sup"
+    qubits, setting = problem.best_qubits(uses + 2), 2 * uses - 1
+    error = 0.0
+    if measured and problem.noise and len(qubits) > 1:
+        error = float(problem.noise.table(qubits).cnot[0, 1:].min())
+    return _first(
+        (len(qubits) <= uses, "each flag needs a qubit"),
+        (problem.budget.most_cnots < setting, "setting the flags takes more CNOTs"),
+        (error * setting > _FLAG_LOSS, "the errors cost more than flags can gain"),
+        (flagged_use(simplest_use(problem.channel)) is None, "the channel has no single jump"),
+    )
+
+
+def _flags_rivalled(problem: Problem) -> bool:
+    """On a map, flags need swaps. Under a loose tolerance, teeth that repeat may be shorter."""
+    if problem.budget.coupling_map is not None and problem.uses <= RIVALLED_USES:
+        return True
+    return problem.family == "seq" and problem.uses >= _LONG and problem.budget.tolerance >= LOOSE
+
+
+def _no_symmetry(least: int, problem: Problem) -> str | None:
+    channel = problem.channel
+    if (problem.family, problem.method, channel.d_in, channel.d_out) != ("par", "search", 2, 2):
+        return "it is for Par and a qubit"
+    run = Run.of(channel, problem.uses)
+    return _first(
+        (problem.objective.measured, "it has no readout to fit"),
+        (problem.uses < least, "a search is shorter for so few uses"),
+        (not run.plain or len(run.frames[0].inputs) != 2, "the channel is not phase-covariant"),
+    )
+
+
+def _no_growth(problem: Problem) -> str | None:
+    few = problem.uses <= _GAP_USES or problem.budget.most_cnots < problem.uses
+    return _first(
+        (problem.method != "search", "another method was asked for"),
+        (problem.objective.measured, "it fits the QFI alone"),
+        (is_long(problem) and not (problem.frontier and few), "there are too many uses"),
+    )
+
+
+def _no_price(problem: Problem) -> str | None:
+    return _first(
+        (not problem.objective.measured, "nothing has a price"),
+        (problem.family == "seq" and problem.uses >= _LONG, "the repeated route starts with it"),
+    )
+
+
+def _unless_asked(method: str, problem: Problem) -> str | None:
+    return _first((problem.method != method, "another method was asked for"))
+
+
+def _no_narrow_resort(problem: Problem) -> str | None:
+    return _first((problem.family == "par" or problem.uses < _FALLBACK_USES, "exact is shorter"))
+
+
+_UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
+ROUTES = (
+    Route("jump_flags", "search", _no_flags, rivalled=_flags_rivalled),
+    Route(
+        "symmetric",
+        "symmetric",
+        partial(_no_symmetry, _LONG),
+        partial(_no_symmetry, _FALLBACK_USES),
+        ignores=_UNSEARCHED,
+    ),
+    Route("repeated", "search", lambda problem: _first((not is_long(problem), "too few uses"))),
+    Route("grow_prune", "search", _no_growth),
+    Route("priced", "search", _no_price),
+    Route(
+        "narrow",
+        "narrow",
+        partial(_unless_asked, "narrow"),
+        _no_narrow_resort,
+        ignores=("tolerance", "effort"),
+    ),
+    Route(
+        "exact", "exact", partial(_unless_asked, "exact"), lambda problem: None, ignores=_UNSEARCHED
+    ),
+)
+
+
+def route_named(name: str) -> Route:
+    return next(route for route in ROUTES if route.name == name)
+
+
+def routes_for(problem: Problem) -> tuple[list[Route], list[Route]]:
+    """Those to try, and those to fall back on."""
+    first = [route for route in ROUTES if route.refusal(problem) is None]
+    aims = not (problem.frontier or problem.objective.measured or is_long(problem))
+    if not aims or problem.method != "search":
+        return first, []
+    return first, [r for r in ROUTES if r not in first and r.last_resort(problem) is None]

@@ -1,0 +1,67 @@
+"""The numbers that the search was tuned to, on the benchmarks. No result's truth depends on them.
+
+Work is counted in seconds of the cost model in `models.py`. A pair of values is for a search that
+aims at a known goal, and for one that prices its CNOTs, in that order.
+"""
+
+WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
+
+# Fitting the angles
+PRICE = 1e-4  # the share that a CNOT must gain, even if it has no error; fits resolve no less
+HEADROOM = 1.02  # without a goal, a fit aims this far up, which sets how fine a gain it chases
+FREE_HEADROOM = 1.3  # the same where it has no circuit to beat
+CONVERGED = 1e-11  # below this, a gain is lost in the rounding of the objective
+NEGLIGIBLE = 1e-9, 1e-7  # what a deleted one-qubit gate may cost; the reports do not show it
+STRIP_PATIENCE = 2, 30
+STRIP_WORK = 5, 2
+REFIT_WORK = 1.0  # for one circuit at another waiting time
+FRONTIER_STRIP_WORK = 0.3  # the lower points of a frontier are many
+
+# Moves
+TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
+UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
+PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
+TRIED_REMOVALS = 5  # each costs a short fit
+HOTTEST, HEAT = 0.5, 0.7  # a walk cools as CNOTs are added, since each accounts for less of the gap
+PRICED_HEATS = 0.002, 0.02  # shares of the value; good layouts differ by about a per cent
+
+# Annealing
+STINT_FITS, LEAST_STINT = 600, 0.02  # evaluations and work between exchanges among the walkers
+NEAR_MISS = 1.5  # times the usual moves, for a circuit that all but meets a fine tolerance
+PRICED_STINTS = 12  # exchanges; half of them without a gain end the search
+RESTARTS = 2  # of the priced walkers begin anew every other stint, to leave a poor basin
+
+# Growing
+GROW_WORK = 200  # a few minutes on two cores, after which the exact route is the better answer
+SMALL = 12  # CNOTs; up to here a plateau proves nothing, and progress is too quick to report
+IDLE_STEPS, IDLE_GAIN = 5, 0.01  # growth ends after so many steps that close so little of the gap
+# A poor basin stays poor however much it grows, so each step of growth is followed by a brief
+# annealing: at this effort, and for at most this many times the work of the step.
+LOOK_EFFORT, LOOK_WORK = 0.1, 6
+
+# Pruning
+STRIDE = 8  # a circuit with much to spare loses up to one CNOT in so many at a time
+LONGEST_STRIDE = 24  # each costs a few short fits
+ROUND_FITS = 1500  # evaluations, about, that it takes to find the least missed CNOT
+NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
+ANNEALED_TEETH = 8  # a longer circuit has too many layouts to anneal
+THIN_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
+
+# Lengthening
+SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
+DISTINCT_TEETH = 50  # more than this gain under 1%
+GROWTH = 5  # adding more than one use in five starts the fit too far from its optimum
+LONGEST_PERIOD = 4  # teeth are repeated by whole periods of a sequence, if those are this short
+LONG_PATIENCE = 1e5  # long circuits climb slowly, and short patience would end each fit at once
+GLANCE, SEED_FIT, STAGE_FIT = 150, 800, 1500  # evaluations to tell starts apart, and to finish
+SEED_ROUNDS, SEED_WORK = 12, 6  # short teeth are cheap, and have many poor local optima
+RESHUFFLE_WORK, RESHUFFLE_MISSES = 150, 4  # about a minute, and rounds without a gain
+PLACES, FINALISTS = 4, 2  # places at which teeth are repeated, and those that are fitted on
+
+
+def allowance(cnots: int) -> float:
+    """The work that improving a circuit of this size is worth.
+
+    The layouts to explore multiply with the CNOTs. The cap is about what a user will wait.
+    """
+    return min(400.0, 2 + 0.15 * cnots**2.5)

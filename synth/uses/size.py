@@ -1,0 +1,31 @@
+"""How many qubits it takes to simulate a whole experiment, with its environments."""
+
+from dataclasses import replace
+
+from optimize.channel import Dynamics
+from optimize.channel.dynamics import environment_start
+from optimize.families import FAMILIES
+from optimize.machine import require_memory
+from synth.gates import qubits_for
+from synth.strategy import GateStrategy
+from synth.uses.embedding import memory_qubits, probe_qubits, stinespring
+
+
+def simulated_qubits(strategy: GateStrategy, channel: Dynamics) -> int:
+    kept = memory_qubits(channel) + qubits_for(len(environment_start(channel)))
+    return strategy.system + kept + strategy.uses * fresh_qubits(channel)
+
+
+def fresh_qubits(channel: Dynamics) -> int:
+    """Those of the environment that each use meets anew."""
+    dilation = stinespring(channel, channel.phi)[0]
+    return qubits_for(len(dilation) // dilation.shape[1])
+
+
+def require_verifiable(channel: Dynamics, uses: int, family: str) -> None:
+    """A circuit that Aer cannot verify is refused before any work goes into it."""
+    if family != "seq":
+        bare = GateStrategy(family, uses, probe_qubits(channel), 0, ())
+        qubits = simulated_qubits(replace(bare, width=bare.probes + 1), channel)
+        what = f"verifying {FAMILIES[family].title} at {uses} uses, on {qubits} qubits,"
+        require_memory(160.0 * 2 ** min(qubits, 200), what, "`qfisynth qfi` gives its QFI alone.")

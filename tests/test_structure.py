@@ -1,0 +1,75 @@
+"""Rules that hold for all of the source."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+LAYERS = "optimize", "synth", "circuits", "qfisynth"
+TREES = {
+    ".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        file.read_text("utf-8")
+    )
+    for package in LAYERS
+    for file in (ROOT / package).rglob("*.py")
+}
+# Documented parts of NamedTuple and of Qiskit's fast path, whatever their names suggest.
+PUBLIC = {"_replace", "_fields", "_append"}
+
+
+def imported(tree):
+    """Also inside functions, and for type checking."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                yield whole if whole in TREES else node.module
+
+
+def test_imports_run_one_way():
+    for module, tree in TREES.items():
+        layer = LAYERS.index(module.split(".")[0])
+        banned = {*LAYERS[layer + 1 :], *["qiskit", "qiskit_aer"] * (layer < 2)}
+        assert not banned & {name.split(".")[0] for name in imported(tree)}, module
+
+
+def test_there_is_no_import_circle():
+    graph = {module: set(imported(tree)) & set(TREES) for module, tree in TREES.items()}
+    graph["qfisynth"] = set()  # it imports each public name only when that is first used
+    assert set(TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def private_reads(tree):
+    """Names with an underscore that a module takes from elsewhere, and does not itself define."""
+    defined, read = set(PUBLIC), set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.Attribute):
+            (defined if isinstance(node.ctx, ast.Store) else read).add(node.attr)
+        elif isinstance(node, ast.ImportFrom):
+            read.update(alias.name for alias in node.names)
+    return {name for name in read - defined if re.match("_[^_]", name)}
+
+
+def test_no_module_reads_private_attributes_of_another():
+    assert private_reads(ast.parse("from a import _b; design._record")) == {"_b", "_record"}
+    assert {module: reads for module, tree in TREES.items() if (reads := private_reads(tree))} == {}
+
+
+def test_the_three_tiers_share_no_simulation():
+    tiers = "synth.search.kernel", "synth.reference", "circuits.simulation"
+    for module, tree in TREES.items():
+        others = tuple(tier for tier in tiers if not module.startswith(tier))
+        if len(others) < len(tiers):
+            assert not [name for name in imported(tree) if name.startswith(others)], module
+
+
+def test_only_public_modules_are_at_the_top():
+    names = {file.stem for file in (ROOT / "qfisynth").glob("*.py")}
+    assert names == {"__init__", "__main__", "channels", "plot"}

@@ -1,0 +1,102 @@
+"""Which route a problem takes, and routes with the options that change them."""
+
+import itertools
+
+import numpy as np
+import pytest
+from lab_channels import TILTED
+from oracles import noisy_fisher, teeth_qfi
+from pytest import approx
+
+import qfisynth as qs
+from qfisynth._api.request import checked_options, checked_request
+from synth.routes.table import routes_for
+
+SLIGHT = qs.Errors(cnot=2e-4, readout=0.002, memory=np.eye(2))
+LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
+
+
+@pytest.mark.parametrize(
+    ("uses", "family", "options", "first", "last_resorts"),
+    [
+        (2, "seq", {}, "grow_prune", "exact"),
+        (4, "sup", {}, "jump_flags grow_prune", "narrow exact"),
+        (4, "seq", {"max_qubits": 4}, "grow_prune", "narrow exact"),
+        (4, "par", {}, "grow_prune", "symmetric exact"),
+        (9, "par", {}, "symmetric grow_prune", "exact"),
+        (7, "seq", {}, "jump_flags repeated", ""),
+        (40, "seq", {}, "repeated", ""),
+        (3, "seq", {"errors": SLIGHT}, "jump_flags priced", ""),
+        (3, "seq", {"errors": qs.Errors(cnot=0.1)}, "priced", ""),
+        (40, "seq", {"errors": SLIGHT}, "repeated", ""),
+    ],
+)
+def test_the_table(uses, family, options, first, last_resorts):
+    problem = checked_request(TILTED, uses, family, checked_options(options)).problem
+    assert [" ".join(route.name for route in routes) for routes in routes_for(problem)] == [
+        first,
+        last_resorts,
+    ]
+
+
+def test_a_design_names_its_route(seq, damping, tmp_path):
+    exact = qs.design(damping, 1, method="exact")
+    exact.save(tmp_path)
+    assert (seq.route, seq.method, qs.load_design(tmp_path).route) == (
+        "grow_prune",
+        "search",
+        "exact",
+    )
+
+
+def joined(design):
+    circuit = design.circuit(slots=True, measure=design.family == "seq")
+    return {
+        tuple(circuit.find_bit(q).index for q in item.qubits)
+        for item in circuit
+        if item.name == "cx"
+    }
+
+
+def test_flags_under_errors():
+    made, ideal = (qs.design(TILTED, 3, errors=errors, effort=0.02) for errors in (SLIGHT, None))
+    assert made.route == "jump_flags" and made.report()["verified"]
+    assert made.report()["fisher"] == approx(noisy_fisher(made, SLIGHT), rel=1e-5, abs=0)
+    assert made.report()["fisher"] > max(
+        0.97 * made.optimum.qfi, 0.999 * ideal.fisher_information(errors=SLIGHT)
+    )
+
+
+def test_flags_on_a_coupling_map():
+    made = qs.design(TILTED, 3, coupling_map=LINE, effort=0.02)
+    assert made.route == "jump_flags" and made.optimal and joined(made) <= set(LINE)
+    assert [teeth_qfi(made, step=10), made.fisher_information()] == approx(
+        [made.optimum.qfi] * 2, rel=1e-4, abs=0
+    )
+
+
+def test_the_exact_route_on_a_coupling_map(damping):
+    made = qs.design(damping, 2, method="exact", coupling_map=[(0, 1), (2, 1), (2, 3)])
+    assert joined(made) <= {(0, 1), (2, 1), (2, 3)} and made.verify().passed
+    assert made.fisher_information() == approx(made.optimum.qfi, rel=1e-5)
+
+
+def test_flags_in_the_frontier():
+    front = qs.frontier(TILTED, 3, effort=0.02)
+    assert front[0].cnots == 0 and front[-1].route == "jump_flags" and front[-1].optimal
+    for below, above in itertools.pairwise(front):
+        assert below.cnots < above.cnots and below.qfi < above.qfi and below.verify().passed
+
+
+def test_the_frontier_of_many_uses(damping):
+    front = qs.frontier(damping, 12, max_qubits=3, effort=0.02)
+    assert {made.route for made in front} == {"repeated"} and front[0].cnots == 0
+    assert len(front) > 2 and front[-1].qfi > 3 * front[0].qfi and front[1].verify().passed
+
+
+def test_errors_with_many_uses(damping):
+    made = qs.design(damping, 14, errors=SLIGHT, max_qubits=3, effort=0.02)
+    report = made.report()
+    assert made.route == "repeated" and report["verified"] and report["gain"] > 2.5
+    assert report["fisher"] == approx(noisy_fisher(made, SLIGHT), rel=1e-5)
+    assert report["winning_baseline"] is None and any("resets" in note for note in made.notes)
