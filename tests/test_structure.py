@@ -14,8 +14,8 @@ TREES = {
     for package in LAYERS
     for file in (ROOT / package).rglob("*.py")
 }
-# Documented parts of NamedTuple and of Qiskit's fast path, whatever their names suggest.
-PUBLIC = {"_replace", "_fields", "_append"}
+# Documented parts of NamedTuple, os and Qiskit, whatever their names suggest.
+PUBLIC = {"_replace", "_fields", "_append", "_exit"}
 
 
 def imported(tree):

@@ -111,10 +111,10 @@ def _turn_fault(made: Array, wanted: Array, allowed: float) -> str | None:
     speed = norm(slope) / (norm(wanted[1]) or 1)
     if speed < _RATE:
         return "cancels the signal, as an echo does"
-    if abs(speed - 1) > _RATE:
-        return f"moves {speed:.3g} times as fast with phi"
-    if ratio < _RATE - 1:
+    if ratio < (_RATE - 1) * speed:
         return "turns the other way with phi"
+    if ratio > (1 - _RATE) * speed and abs(speed - 1) > _RATE:
+        return f"moves {speed:.3g} times as fast with phi"
     # Only directions that the signal moves can bias an estimate, and they may have faded the most.
     if (angle := norm(matrix - wanted[0]) / _moved(wanted)) > allowed:
         return f"turns the probe differently, by about {min(angle, math.pi):.2g} rad"

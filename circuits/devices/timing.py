@@ -5,10 +5,10 @@ import math
 
 from qiskit.circuit import Delay, QuantumCircuit
 from qiskit.transpiler import PassManager, TranspilerError
-from qiskit.transpiler.passes import ALAPScheduleAnalysis, ConstrainedReschedule, PadDelay
+from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit.utils import apply_prefix
 
-from circuits.devices.backends import Device
+from circuits.devices.backends import Device, located
 from optimize.errors import InputError
 
 _log = logging.getLogger("qfisynth")
@@ -71,7 +71,6 @@ def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
     target = device.target
     passes = [
         ALAPScheduleAnalysis(target=target),
-        ConstrainedReschedule(target=target),
         PadDelay(False, target=target),
     ]
     try:
@@ -82,9 +81,22 @@ def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
         return None
     used = {qubit for item in circuit.data for qubit in item.qubits}
     result = circuit.copy_empty_like()
-    for item in padded.data:
-        if item.qubits[0] in used:
-            result._append(item)
+    clocks = dict.fromkeys(used, 0)
+    for item, (name, qubits) in zip(padded.data, located(padded), strict=True):
+        if item.qubits[0] not in used:
+            continue
+        start = max(clocks[qubit] for qubit in item.qubits)
+        # Qiskit's own pass for this leaves measurements off the grid.
+        if name == "measure" and (late := -start % target.acquire_alignment):
+            result.delay(late, item.qubits[0])
+            start += late
+        steps = (
+            item.params[0]
+            if name == "delay"
+            else round(device.stated("duration", name, qubits) / target.dt)
+        )
+        clocks |= dict.fromkeys(item.qubits, start + steps)
+        result._append(item)
     return result
 
 

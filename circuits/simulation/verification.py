@@ -19,6 +19,7 @@ from synth.strategy import GateStrategy
 
 _AGREEMENT = 1e-6
 _SAME_STATE = 1e-9  # infidelity; at an optimum, the QFI changes in proportion to it
+_RESOLVED = 1e-11  # a second difference of a density matrix that rounding does not explain
 OFFSETS = (-2, -1, 1, 2)
 
 
@@ -117,20 +118,25 @@ def circuit_qfi(
     hidden = sum(register.size for register in circuits[0].qregs if register.name == "env")
     system = circuits[0].num_qubits - hidden
     if {"reset", "kraus"} & set(circuits[0].count_ops()):
-        state, *nearby = density_matrices(circuits, system)
-        values, vectors = np.linalg.eigh(state)
-        slope, sums = (
-            vectors.conj().T @ five_point(nearby, step) @ vectors,
-            values[:, None] + values,
-        )
-        qfi = float(2 * (np.abs(slope[sums > 1e-13]) ** 2 / sums[sums > 1e-13]).sum())
-        return qfi, qfi
+        return _mixed_qfi(density_matrices(circuits, system), step)
     state, *nearby = state_vectors(circuits)
     # Gates are compiled up to a global phase, which jumps with φ.
     aligned = [other * np.exp(-1j * np.angle(np.vdot(state, other))) for other in nearby]
     return _purified_qfi(
         state.reshape(-1, 2**system).T, five_point(aligned, step).reshape(-1, 2**system).T
     )
+
+
+def _mixed_qfi(states: Sequence[Array], step: float) -> tuple[float, float]:
+    """The SLD formula, and twice the curvature of the levels that are empty just here."""
+    values, vectors = np.linalg.eigh(states[0])
+    state, *nearby = (vectors.conj().T @ one @ vectors for one in states)
+    slope, sums = five_point(nearby, step), values[:, None] + values
+    terms = np.where(sums > 1e-13, np.abs(slope) ** 2 / sums.clip(1e-13), 0.0)
+    sld, empty = float(2 * terms.sum()), values <= 5e-14
+    bend = (16 * (nearby[1] + nearby[2]) - nearby[0] - nearby[3] - 30 * state) / (12 * step**2)
+    hidden = 2 * float(bend.diagonal().real[empty].sum() - 2 * terms[empty].sum())
+    return sld + hidden * (hidden * step**2 > _RESOLVED), sld
 
 
 def _purified_qfi(state: Array, slope: Array) -> tuple[float, float]:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, overload
 
-from optimize.algorithm import optimum_of
+from optimize.algorithm import memory_needed, optimum_of
 from optimize.errors import InputError
 from qfisynth._reports.comparison import TITLES, comparison
 from qfisynth._reports.tables import Rows, Tabular
 from qfisynth._results.design import Design, baselines_of, record_in
+
+_QUICK = {"par": 1e9, "seq": 2e8, "sup": 2e8}  # bytes of an SDP that takes half a minute at most
 
 
 class Frontier(Tabular, Sequence[Design]):
@@ -29,12 +31,14 @@ class Frontier(Tabular, Sequence[Design]):
 
     @cached_property
     def optima(self) -> dict[str, float]:
-        """The optimal QFI of Par, Seq and Sup, where it is within reach."""
+        """The optimal QFI of Par, Seq and Sup, where it is quick to find."""
         top, optima = self[-1], {}
         for family in ("par", "seq", "sup"):
             try:
-                own = top.optimum if family == top.family else None
-                optima[family] = (own or optimum_of(top.channel, top.uses, family)).qfi
+                if family == top.family and top.optimum:
+                    optima[family] = top.optimum.qfi
+                elif memory_needed(top.channel, top.uses, family) < _QUICK[family]:
+                    optima[family] = optimum_of(top.channel, top.uses, family).qfi
             except InputError:  # too large, or not defined
                 continue
         return optima

@@ -241,7 +241,7 @@ def _without_needless_swaps(
     if read:
         task = replace(
             task,
-            model=scored(task.model, Qfi(), 1e-12),
+            model=scored(task.model, Qfi(), 1e-10),
             open_teeth=(*task.open_teeth, problem.uses),
         )
     ansatz = Ansatz.of_strategy(strategy, turns_idle=False)

@@ -105,6 +105,7 @@ class MeasuredSearch:
             problem.budget.most_cnots,
             edges=problem.pairs(self.qubits),
             price=tuning.PRICE,
+            fit_work=tuning.FIT_WORK * problem.budget.effort,
         )
 
     def candidate(self, train: Train, uses: int | None = None) -> Candidate:

@@ -28,6 +28,7 @@ class Task:
         frugal: Whether a small circuit must earn each further qubit with more CNOTs.
         edges: The pairs that a CNOT may join, or None for all.
         price: The share of the value that each CNOT and qubit must earn, where there is no goal.
+        fit_work: The most work that one fit may take.
     """
 
     model: Any
@@ -40,6 +41,7 @@ class Task:
     edges: tuple[Pair, ...] | None = None
     frugal: bool = True
     price: float = 0.0
+    fit_work: float = math.inf
 
     @property
     def priced(self) -> bool:

@@ -14,6 +14,7 @@ CONVERGED = 1e-11  # below this, a gain is lost in the rounding of the objective
 NEGLIGIBLE = 1e-9, 1e-7  # what a deleted one-qubit gate may cost; the reports do not show it
 STRIP_PATIENCE = 2, 30
 STRIP_WORK = 5, 2
+FIT_WORK = 3.0  # for one fit under errors, which binds only for long or wide circuits
 REFIT_WORK = 1.0  # for one circuit at another waiting time
 FRONTIER_STRIP_WORK = 0.3  # the lower points of a frontier are many
 

@@ -28,6 +28,7 @@ _log = logging.getLogger("qfisynth")
 _QUIET = 10  # seconds without a word after which a user starts to wonder
 _SLICE = 0.5  # seconds in the kernel between looks at the clock
 _LEAST_CALLS = 200  # each return from the kernel forgets the curvature that BFGS has learnt
+_LEAST_FIT = 50  # evaluations, however dear
 _OVERHEAD = 4e-4  # seconds of bookkeeping around one fit
 
 
@@ -48,6 +49,8 @@ class Walker:
         limit: float = 4000,
     ) -> Ansatz:
         """Converge the angles. It gives up once `to_beat` is out of reach of its `patience`."""
+        if task.fit_work < math.inf:
+            limit = min(limit, max(_LEAST_FIT, task.fit_work / cost(task.model, ansatz)))
         if task.goal < math.inf:
             return self._climb(task, ansatz, to_beat, patience, limit)[0]
         aim = tuning.HEADROOM * max(to_beat, task.evaluate(ansatz), 1e-100)

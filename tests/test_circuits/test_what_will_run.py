@@ -27,8 +27,8 @@ def detuned():
     )
 
 
-def estimated(design, backend, circuit, shots=10**6, **options):
-    return design.estimate(backend.run(circuit, shots=shots, seed_simulator=1).result(), **options)
+def estimated(design, device, circuit, shots=10**5, **options):
+    return design.estimate(device.run(circuit, shots=shots, seed_simulator=1).result(), **options)
 
 
 def test_a_simulator_is_shown_the_whole_detuning(detuned):

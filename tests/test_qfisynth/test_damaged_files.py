@@ -86,9 +86,7 @@ def test_a_delay_whose_unit_qpy_has_lost(tmp_path, cli):
 )
 def test_yaml_with_tabs(indents, tmp_path):
     rows = "- [[1, 0], [0, 0.8]]", "- [[0, 0.6], [0, 0]]"
-    text = "noise:\n{}{}\n{}{}\ngenerator: [[0.5, 0], [0, -0.5]]\n".format(
-        indents[0], rows[0], indents[1], rows[1]
-    )
+    text = f"noise:\n{indents[0]}{rows[0]}\n{indents[1]}{rows[1]}\ngenerator: [[0.5, 0], [0, -0.5]]"
     (tmp_path / "channel.yaml").write_text(text)
     if indents[0] == "   ":
         with pytest.raises(qs.InputError, match="line 3 is indented with a tab"):

@@ -44,7 +44,7 @@ OPTIONS = {
     "seed": (7, lambda made, searches: {seed for seed, *_ in searches} == {7}),
     "effort": (0.02, lambda made, searches: searches[0][3] == 0.02),
     "workers": (1, lambda made, searches: {workers for _, _, workers, _ in searches} == {1}),
-    "solver": ("clarabel", lambda made, searches: made.optimum.solver == "clarabel"),
+    "solver": ("interior", lambda made, searches: made.optimum.solver == "interior"),
     "errors": (ERRORS, lambda made, searches: record_in(made).conditions.errors == ERRORS),
     "backend": (BACKEND, lambda made, searches: made.circuit().layout is not None),
     "process": (wait(2e-5), lambda made, searches: delayed(made)),

@@ -38,7 +38,7 @@ def test_a_model_is_not_trusted_past_its_range():
 
 
 def test_the_wait_between_shots_counts(caplog):
-    choice = qs.recommend(backend="FakeTorino", probe_qubit=24, uses=[1], effort=0.05, max_qubits=1)
+    choice = qs.recommend(backend="FakeTorino", probe_qubit=24, uses=[1])
     assert (
         choice.sensitivity / (2 * np.pi) == approx(51.5, rel=0.01) and "250 us" in choice.notes[0]
     )
