@@ -103,7 +103,7 @@ def suite(part):
             isolated(route, *problem, limit=20) if uses < 5 else {"cnots": ""}
             for route in (narrow, exact, by_qiskit)
         ]
-        own = (
+        found_cells = (
             [found["failed"], "", "", "", ""]
             if "failed" in found
             else [
@@ -120,7 +120,7 @@ def suite(part):
             family,
             uses,
             f"{tolerance:.0e}",
-            *own,
+            *found_cells,
             *counts,
             PAPER.get((name, family, uses), ""),
         )

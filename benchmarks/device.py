@@ -49,7 +49,10 @@ def rescheduled(circuit, backend):
 
 def aer_fisher(design, backend, simulator, wait):
     runs = [rescheduled(design.circuit(k * STEP / wait, measure=True), backend) for k in (-1, 0, 1)]
-    result, confusion = simulator.run([own for own, _ in runs], shots=1).result(), np.ones((1, 1))
+    result, confusion = (
+        simulator.run([first for first, _ in runs], shots=1).result(),
+        np.ones((1, 1)),
+    )
     for qubit in runs[0][1]:
         up, down = (
             backend.properties().qubit_property(qubit, f"prob_meas{a}_prep{1 - a}")[0]

@@ -9,6 +9,7 @@ import sys
 from harness import header, isolated, row, timed
 
 import qfisynth as qs
+from qfisynth._results.design import baselines_of
 
 CASES = [
     ("amplitude_damping", 20, 3),
@@ -28,9 +29,9 @@ def as_gates(name, uses, qubits):
         qs.channels.dephasing(0.1), 6, max_qubits=4, effort=0.01
     )  # loads the compiled kernels
     made, seconds = timed(qs.design, getattr(qs.channels, name)(0.25), uses, max_qubits=qubits)
-    check, rivals = made.verify(), made._baselines
+    check, rivals = made.verify(), baselines_of(made)
     values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
-    most = max(sum(gate.name == "cx" for gate in tooth) for tooth in made._record.strategy.teeth)
+    most = max(tooth.count_ops().get("cx", 0) for tooth in made.teeth)
     return {"cells": [made.qubits, *(f"{value / uses:.7g}" for value in values), most, seconds]}
 
 
@@ -73,7 +74,6 @@ def symmetric(uses):
     verdict = "passed" if check.passed else "FAILED"
     return {
         "cells": [
-            f"{made.qfi:.8g}",
             f"{made.optimum.qfi:.8g}",
             made.cnots,
             seconds,
@@ -104,7 +104,7 @@ def peer():
 
 
 def par():
-    header("Uses", "QFI", "Optimum", "CNOTs", "Seconds", "State in Aer", "Seconds")
+    header("Uses", "Optimum", "CNOTs", "Seconds", "State in Aer", "Seconds")
     for uses in 8, 20, 50:
         row(uses, *cells(symmetric, uses))
 

@@ -6,6 +6,7 @@ import sys
 from harness import header, isolated, row, timed
 
 import qfisynth as qs
+from qfisynth._results.design import baselines_of
 
 TELEGRAPH = qs.channels.telegraph(0.25, -0.75)
 CHANNELS = {
@@ -18,7 +19,7 @@ CHANNELS = {
 def designed(name, uses, qubits=None):
     logging.disable(logging.WARNING)
     made, seconds = timed(qs.design, CHANNELS[name], uses, max_qubits=qubits)
-    check, ramsey = made.verify(), made._baselines["ramsey"]
+    check, ramsey = made.verify(), baselines_of(made)["ramsey"]
     values = {"qfi": check.qfi * check.passed, "top": made.upper_bound, "ramsey": ramsey}
     return {**values, "cnots": made.cnots, "qubits": made.qubits, "s": seconds}
 

@@ -62,13 +62,13 @@ def both(name, family, uses, seed):
 
     channel = CHANNELS[name](*seed)
     if name == "telegraph":
-        own = qmetro.par_dephasing(0.75, c=-0.75)
+        theirs = qmetro.par_dephasing(0.75, c=-0.75)
     else:
-        own = qmetro.ParamChannel(krauses=list(channel.kraus), dkrauses=list(channel.derivative))
+        theirs = qmetro.ParamChannel(krauses=list(channel.kraus), dkrauses=list(channel.derivative))
     solve = qmetro.mop_adaptive_qfi if family == "seq" else qmetro.mop_parallel_qfi
-    solve(own, 2)
+    solve(theirs, 2)
     found = ours(name, family, uses, seed=seed)
-    qfi, seconds = timed(solve, own, uses)
+    qfi, seconds = timed(solve, theirs, uses)
     return {**found, "their s": seconds, "error": abs(qfi / found["qfi"] - 1)}
 
 
@@ -103,7 +103,7 @@ def peer():
         errors = max(run["width"] for run in done) / 2, max(run["error"] for run in done)
         ratio = spread([run["their s"] / run["s"] for run in done])
         late = f"; {len(runs) - len(done)} over 60 s" * (len(done) < len(runs))
-        row(name, family, uses, *times, ratio + late, *(f"{own:.0e}" for own in errors))
+        row(name, family, uses, *times, ratio + late, *(f"{error:.0e}" for error in errors))
 
 
 def solvers():
@@ -120,7 +120,7 @@ def busy():
     ratios = {0: [], 1: [], os.cpu_count(): []}
     for _ in range(3):
         alone = isolated(ours, "random", "seq", 5, None, (), 1)["s"]
-        for count, own in ratios.items():
+        for count, measured in ratios.items():
             spin = [sys.executable, "-c", "while True: pass"]
             others = [subprocess.Popen(spin) for _ in range(count)]
             try:
@@ -128,9 +128,9 @@ def busy():
             finally:
                 for other in others:
                     other.kill()
-            own.append(found.get("s", float("inf")) / alone)
-    for count, own in ratios.items():
-        row(count, spread(own))
+            measured.append(found.get("s", float("inf")) / alone)
+    for count, measured in ratios.items():
+        row(count, spread(measured))
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ def _in_basis_of(model: Any, circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def _ignored_errors(circuit: QuantumCircuit, model: Any, phi: float) -> tuple[str, ...]:
-    noisy, clean = (_channel_at(circuit, own, phi).data for own in (model, type(model)()))
+    noisy, clean = (_channel_at(circuit, applied, phi).data for applied in (model, type(model)()))
     notes = []
     if np.abs(noisy - clean).max() < 1e-14:
         notes.append(

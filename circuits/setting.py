@@ -116,7 +116,7 @@ class Setting:
         """Seconds that the other qubits wait during each use in turn."""
         if self.device is None or self.process is None:
             return [0.0]
-        return [process_seconds(own, self.device, self.probe or 0) for own in self.process]
+        return [process_seconds(one, self.device, self.probe or 0) for one in self.process]
 
     @property
     def wait(self) -> float:

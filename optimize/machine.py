@@ -25,8 +25,8 @@ def _control_groups(controller: str) -> Iterator[Path]:
     for line in ["0::/", *_text(_MEMBERSHIP).splitlines()]:
         _, controllers, path = line.split(":", 2)
         if not controllers or controller in controllers.split(","):
-            own = Path(path.lstrip("/"))
-            yield from (_CGROUPS / controllers / folder for folder in (own, *own.parents))
+            group = Path(path.lstrip("/"))
+            yield from (_CGROUPS / controllers / folder for folder in (group, *group.parents))
 
 
 def _text(file: Path) -> str:
@@ -76,7 +76,9 @@ def core_count() -> int:
 
     names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
     quotas = (_numbers(*(group / name for name in names)) for group in _control_groups("cpu"))
-    return min([cpu_count(), *(math.ceil(own[0] / own[1]) for own in quotas if len(own) == 2)])
+    return min(
+        [cpu_count(), *(math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2)]
+    )
 
 
 @cache
@@ -100,7 +102,9 @@ class IdleCores:
         self._most = self._count = 1
         if wanted:
             libraries = _controller().select(user_api="blas").info()
-            self._most = min(core_count(), max([1, *(own["num_threads"] for own in libraries)]))
+            self._most = min(
+                core_count(), max([1, *(library["num_threads"] for library in libraries)])
+            )
         self._last = self._sample() if self._most > 1 else (0.0, 0.0)
 
     @staticmethod
@@ -108,7 +112,7 @@ class IdleCores:
         """The clock, and the seconds that our cores have spent idle or on us."""
         times = psutil.cpu_times(percpu=True)
         ours = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(times))
-        idle = sum(own.idle for index, own in enumerate(times) if index in ours)
+        idle = sum(core.idle for index, core in enumerate(times) if index in ours)
         return time.monotonic(), idle + time.process_time()
 
     def threads(self) -> AbstractContextManager[object]:

@@ -106,12 +106,12 @@ def growth(
             label=FAMILIES[family].title,
             **_STYLES[family],
         )
-    axes.plot(counts, [own.parallel for own in limits], color="0.55", label="bound on Par")
-    axes.plot(counts, [own.chained for own in limits], "--", color="0.55", label="bound on Seq")
+    axes.plot(counts, [limit.parallel for limit in limits], color="0.55", label="bound on Par")
+    axes.plot(counts, [limit.chained for limit in limits], "--", color="0.55", label="bound on Seq")
     rivals = [plain_rivals(Setting(channel), count) for count in counts]
     for name in ("ramsey", "ghz"):
-        runs = [(n, own[name]) for n, own in zip(counts, rivals, strict=True) if name in own]
-        values = [own.merit * n / own.strategy.uses for n, own in runs]
+        runs = [(n, plain[name]) for n, plain in zip(counts, rivals, strict=True) if name in plain]
+        values = [rival.merit * n / rival.strategy.uses for n, rival in runs]
         if runs:
             axes.plot([n for n, _ in runs], values, label=TITLES[name], **_BASELINES[name])
     return _finished(axes, "uses", path)

@@ -71,8 +71,8 @@ class Budget:
         """The map's pairs within a layout, numbered by their place in it. None without a map."""
         if self.coupling_map is None:
             return None
-        own = (pair for pair in self.coupling_map if set(pair) <= set(layout))
-        return tuple((layout.index(a), layout.index(b)) for a, b in own)
+        inside = (pair for pair in self.coupling_map if set(pair) <= set(layout))
+        return tuple((layout.index(a), layout.index(b)) for a, b in inside)
 
     def layout(self, probes: int, most: int) -> list[int]:
         """The qubits of the coupling map that are nearest to the probes, in the map's order."""

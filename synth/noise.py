@@ -119,10 +119,16 @@ class ErrorTable:
         return len(self.gate)
 
     def among(self, qubits: Sequence[int]) -> "ErrorTable":
-        own = list(qubits)
-        *idle, pause = (tuple(noise[q] for q in own if noise) for noise in (*self.idle, self.pause))
+        chosen = list(qubits)
+        *idle, pause = (
+            tuple(noise[q] for q in chosen if noise) for noise in (*self.idle, self.pause)
+        )
         return ErrorTable(
-            self.gate[own], self.cnot[np.ix_(own, own)], self.readout[own], tuple(idle), pause
+            self.gate[chosen],
+            self.cnot[np.ix_(chosen, chosen)],
+            self.readout[chosen],
+            tuple(idle),
+            pause,
         )
 
 

@@ -16,7 +16,7 @@ def wait(seconds):
 
 def line(qubits, t2=()):
     pairs = [[k, k + 1] for k in range(qubits - 1)]
-    backend = GenericBackendV2(qubits, coupling_map=pairs + [own[::-1] for own in pairs], seed=1)
+    backend = GenericBackendV2(qubits, coupling_map=pairs + [pair[::-1] for pair in pairs], seed=1)
     backend.target.qubit_properties = [
         QubitProperties(1e-4, dict(t2).get(q, 1e-4)) for q in range(qubits)
     ]

@@ -102,7 +102,8 @@ class Experiment:
     def use_gates(self, phi: float) -> list[Gates]:
         """For each entry, on the probe, the memory and the fresh qubits."""
         return [
-            compile_isometry(own) for own in stinespring(self.channel, phi)[: self.strategy.uses]
+            compile_isometry(isometry)
+            for isometry in stinespring(self.channel, phi)[: self.strategy.uses]
         ]
 
     def emulation_cnots(self) -> tuple[int, int]:
@@ -123,7 +124,9 @@ class Experiment:
     ) -> QuantumCircuit:
         """By a random unitary, which a simulator of density matrices can apply."""
         columns = environment_state(self.channel)[: len(environment_start(self.channel)), :, None]
-        turns = [np.hstack([own, norm(own) * orthogonal_complement(own)]) for own in columns]
+        turns = [
+            np.hstack([column, norm(column) * orthogonal_complement(column)]) for column in columns
+        ]
         if qubits:
             circuit.append(Kraus(turns).to_instruction(), qubits)
         return circuit

@@ -67,9 +67,11 @@ def _written(circuit: QuantumCircuit, version: int) -> list[str]:
             legs = ",".join(f"q{k}" for k in range(len(item.qubits)))
             lines.append(f"gate {item.name} {legs} {{ u3(0.0,0.0,0.0) q0; }}")
     for registers, before, now in (circuit.qregs, "qreg", "qubit"), (circuit.cregs, "creg", "bit"):
-        for own in registers:
+        for register in registers:
             lines.append(
-                f"{before} {own.name}[{own.size}];" if old else f"{now}[{own.size}] {own.name};"
+                f"{before} {register.name}[{register.size}];"
+                if old
+                else f"{now}[{register.size}] {register.name};"
             )
     label = {b: f"{r.name}[{k}]" for r in [*circuit.qregs, *circuit.cregs] for k, b in enumerate(r)}
     for item in circuit.data:
@@ -113,7 +115,7 @@ def _in_qelib(name: str) -> bool:
 
 def _missing_definitions(text: str, found: dict[str, str]) -> dict[str, str]:
     """Qiskit exports some gates as if qelib1.inc held them, and its own parser rejects them."""
-    assumed = {own.name: own for own in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+    assumed = {custom.name: custom for custom in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
     for name in dict.fromkeys(re.findall(r"[\n;{] *(\w+)[ (]", text)):
         defined = name in found or re.search(rf"\b(gate|opaque) {name}[ (]", text)
         if name in assumed and not defined and not _in_qelib(name):
@@ -131,7 +133,7 @@ def _definition(gate: qasm2.CustomInstruction) -> str:
     angles = [Parameter(f"x{k}") for k in range(gate.num_params)]
     body = gate.constructor(*angles).definition
     if body is not None:
-        known = {own.name for own in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+        known = {custom.name for custom in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
         body = body.decompose(list(set(body.count_ops()) - known) or "none")
     calls = (
         [call("U", angles, [0])]

@@ -59,8 +59,8 @@ class Device:
         timed = all(qubit in self.coherence for qubit in qubits)
         known = [self.target.qubit_properties[qubit] for qubit in qubits] if timed else None
         small = Target(num_qubits=len(qubits), qubit_properties=known)
-        own = {tuple(range(len(qubits))): self.target[name].get(qubits)}
-        small.add_instruction(self.target.operation_from_name(name), own, name=name)
+        calibration = {tuple(range(len(qubits))): self.target[name].get(qubits)}
+        small.add_instruction(self.target.operation_from_name(name), calibration, name=name)
         errors = basic_device_gate_errors(target=small, thermal_relaxation=timed)
         return errors[0][2] if errors else None
 

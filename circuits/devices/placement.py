@@ -40,7 +40,7 @@ def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]
     small = QuantumCircuit(len(active))
     if circuit.num_clbits:
         small.add_register(ClassicalRegister(bits=circuit.clbits, name="meas"))
-    place = {circuit.qubits[index]: own for index, own in zip(active, small.qubits, strict=True)}
+    place = {circuit.qubits[index]: wire for index, wire in zip(active, small.qubits, strict=True)}
     for item in circuit.data:
         small._append(item.replace(qubits=[place[qubit] for qubit in item.qubits]))
     return small, active
@@ -112,7 +112,7 @@ def place(
         0.0
         if experiment.process is None
         else float(
-            np.mean([process_seconds(own, device, probe or 0) for own in experiment.process])
+            np.mean([process_seconds(one, device, probe or 0) for one in experiment.process])
         )
     )
     for seed in range(2 * _TRIALS):

@@ -41,8 +41,8 @@ class ProbeAtHome(TransformationPass):
             )
             for pair in swaps:
                 result.apply_operation_back(SwapGate(), pair)
-            for own in slot:
-                result.apply_operation_back(own.op, [moved.get(q, q) for q in own.qargs])
+            for inner in slot:
+                result.apply_operation_back(inner.op, [moved.get(q, q) for q in inner.qargs])
             for pair in reversed(swaps):
                 result.apply_operation_back(SwapGate(), pair)
             slot = []

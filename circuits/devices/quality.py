@@ -96,9 +96,9 @@ def qubits_around(
     while len(chosen) < count:
         partner = chosen[(partners or {}).get(len(chosen), 0)]
         options = [
-            (_LINK_USES * error + _loss(device, other, wait) + _DETOUR * (own != partner), other)
-            for own in chosen
-            for other, error in graph[own].items()
+            (_LINK_USES * error + _loss(device, other, wait) + _DETOUR * (held != partner), other)
+            for held in chosen
+            for other, error in graph[held].items()
             if other not in chosen
         ]
         if not options:
@@ -131,7 +131,7 @@ def _native_cost(device: Device, qubits: Qubits) -> tuple[float, float]:
         )
     except TranspilerError as error:
         raise InputError(f"{device.name} has no gates for the qubits {qubits}: {error}") from None
-    gates = [(name, own) for name, own in located(native) if len(own) == len(qubits)]
+    gates = [(name, wires) for name, wires in located(native) if len(wires) == len(qubits)]
     survives = math.prod(1 - _depolarising(device, *gate) for gate in gates)
     return 1 - survives, sum(device.stated("duration", *gate) for gate in gates)
 
@@ -144,7 +144,7 @@ def _idle(device: Device, qubit: int, seconds: float) -> Array:
 def durations_of(device: Device, qubits: Sequence[int]) -> Durations:
     pairs = [(qubits[a], qubits[b]) for a, b in usable_pairs(device, qubits)]
     slowest = (
-        max(device.stated("duration", own, (q,)) for q in qubits) for own in ("measure", "reset")
+        max(device.stated("duration", name, (q,)) for q in qubits) for name in ("measure", "reset")
     )
     cnot = float(np.mean([_native_cost(device, pair)[1] for pair in pairs] or [0]))
     return Durations(cnot, _native_cost(device, (qubits[0],))[1], *slowest)

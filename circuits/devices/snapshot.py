@@ -26,17 +26,17 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
             continue
         if not isinstance(operation, Gate) and name not in ("measure", "reset", "delay"):
             continue
-        angles = [own if isinstance(own, int | float) else None for own in operation.params]
-        for own in itertools.permutations(sorted(qubits), operation.num_qubits):
-            if target.instruction_supported(name, own):
-                stated = target[name].get(own)
-                error = device.gate_error(name, own) if device.model is not None else None
+        angles = [angle if isinstance(angle, int | float) else None for angle in operation.params]
+        for wires in itertools.permutations(sorted(qubits), operation.num_qubits):
+            if target.instruction_supported(name, wires):
+                stated = target[name].get(wires)
+                error = device.gate_error(name, wires) if device.model is not None else None
                 instructions.append(
                     {
                         "name": name,
                         "gate": operation.name if operation.name in standard else None,
                         "angles": angles,
-                        "qubits": list(own),
+                        "qubits": list(wires),
                         "duration": getattr(stated, "duration", None),
                         "error": getattr(stated, "error", None),
                         "kraus": None if error is None else as_noise(name, error).kraus,
@@ -74,9 +74,9 @@ def device_of(snapshot: dict[str, Any]) -> Device:
 
 def _device(snapshot: dict[str, Any]) -> Device:
     coherence = {
-        own["index"]: (own["t1_t2"][0] or math.inf, own["t1_t2"][1] or math.inf)
-        for own in snapshot["qubits"]
-        if own["t1_t2"]
+        qubit["index"]: (qubit["t1_t2"][0] or math.inf, qubit["t1_t2"][1] or math.inf)
+        for qubit in snapshot["qubits"]
+        if qubit["t1_t2"]
     }
     size = min(snapshot["size"], 10**5)
     target = Target(
@@ -86,17 +86,17 @@ def _device(snapshot: dict[str, Any]) -> Device:
         **{key: snapshot[key] for key in _TIMING},
     )
     model = NoiseModel() if snapshot["simulator"] else None
-    for name, group in itertools.groupby(snapshot["instructions"], lambda own: own["name"]):
+    for name, group in itertools.groupby(snapshot["instructions"], lambda entry: entry["name"]):
         entries = list(group)
         stated = {
-            tuple(own["qubits"]): InstructionProperties(own["duration"], own["error"])
-            for own in entries
+            tuple(entry["qubits"]): InstructionProperties(entry["duration"], entry["error"])
+            for entry in entries
         }
         target.add_instruction(_operation(entries[0]), stated, name=name)
-        for own in entries:
-            if model is not None and own["kraus"] is not None:
-                model.add_quantum_error(kraus_error(list(own["kraus"])), name, own["qubits"])
-    readout = {own["index"]: tuple(own["readout"]) for own in snapshot["qubits"]}
+        for entry in entries:
+            if model is not None and entry["kraus"] is not None:
+                model.add_quantum_error(kraus_error(list(entry["kraus"])), name, entry["qubits"])
+    readout = {qubit["index"]: tuple(qubit["readout"]) for qubit in snapshot["qubits"]}
     excited = {qubit["index"]: qubit["excited"] for qubit in snapshot["qubits"] if qubit["excited"]}
     return Device(
         snapshot["name"],
@@ -111,7 +111,9 @@ def _device(snapshot: dict[str, Any]) -> Device:
 
 
 def _operation(saved: dict[str, Any]) -> Instruction:
-    angles = [Parameter(f"x{k}") if own is None else own for k, own in enumerate(saved["angles"])]
+    angles = [
+        Parameter(f"x{k}") if angle is None else angle for k, angle in enumerate(saved["angles"])
+    ]
     if saved["gate"] is None:
         return Gate(saved["name"], len(saved["qubits"]), angles)
     standard = get_standard_gate_name_mapping()[saved["gate"]]

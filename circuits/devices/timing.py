@@ -105,10 +105,10 @@ def process_seconds(process: QuantumCircuit, device: Device, qubit: int) -> floa
     lengths = dict.fromkeys(process.qubits, 0.0)
     for item in process.data:
         delay = item.name == "delay"
-        own = (
+        seconds = (
             seconds_of(item.operation, device)
             if delay
             else device.stated("duration", item.name, (qubit,))
         )
-        lengths |= dict.fromkeys(item.qubits, own + max(lengths[wire] for wire in item.qubits))
+        lengths |= dict.fromkeys(item.qubits, seconds + max(lengths[wire] for wire in item.qubits))
     return max(lengths.values())

@@ -35,10 +35,10 @@ def extent(channel: Dynamics, uses: int, step: float, spread: float) -> tuple[Si
     least = 1.5 * spread  # an estimate may fall beyond the spread
     signals = [curve for curve in map(curve_of, channel.entries) if isinstance(curve, SignalCurve)]
     if len(signals) == period_of(channel):
-        rates = [np.ptp(np.linalg.eigvalsh(own.generator)) * abs(own.t) for own in signals]
+        rates = [np.ptp(np.linalg.eigvalsh(signal.generator)) * abs(signal.t) for signal in signals]
         frequency = np.resize(rates, uses).mean()
     elif channel.first_order:
-        rates = [2 * np.linalg.norm(stacked(own.derivative), 2) for own in channel.entries]
+        rates = [2 * np.linalg.norm(stacked(entry.derivative), 2) for entry in channel.entries]
         frequency = np.resize(rates, uses).mean()
     else:
         sides = [_walk(channel, math.pi / uses, sign * step) for sign in (-1, 1)]
@@ -55,7 +55,7 @@ def extent(channel: Dynamics, uses: int, step: float, spread: float) -> tuple[Si
 
 
 def _chois(channel: Dynamics) -> Array:
-    return np.concatenate([choi_matrix(own.kraus).ravel() for own in channel.entries])
+    return np.concatenate([choi_matrix(entry.kraus).ravel() for entry in channel.entries])
 
 
 def _choi(channel: Dynamics, shift: float) -> Array | None:
@@ -90,7 +90,7 @@ def _walk(channel: Dynamics, turn: float, step: float) -> Side:
         here, length = there, length + moved
         if turns[-1] > math.pi:
             end = float(np.interp(turn, turns, np.abs(knots)))
-            return Side((*(abs(own) for own in knots[1:] if abs(own) < end), end), False)
+            return Side((*(abs(knot) for knot in knots[1:] if abs(knot) < end), end), False)
         if moved < _SETTLED * length and abs(step) > abs(knots[-1]) / 4:
             break
         step *= 2 if bend < _BEND / 2 and not bounded else 1

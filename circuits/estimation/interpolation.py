@@ -85,7 +85,7 @@ class Interpolation:
 
     def _parts(self, shifts: Array) -> list[tuple[_Panel, Array]]:
         parts = np.split(shifts, np.searchsorted(shifts, self._cuts))
-        return [(own, part) for own, part in zip(self._panels, parts, strict=True) if len(part)]
+        return [(panel, part) for panel, part in zip(self._panels, parts, strict=True) if len(part)]
 
     def probabilities(self, shifts: Array, outcomes: Array | slice = slice(None)) -> Array:
         """A row for each of the shifts, which must be in rising order."""

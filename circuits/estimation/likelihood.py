@@ -27,12 +27,14 @@ _MOST_PEAKS = 8  # half a period holds fewer
 
 @dataclass(frozen=True)
 class Estimate:
-    """Attributes:
-    standard_error: 1/√(shots × Fisher information), at the estimate.
-    window: The range in which no two values of φ give the same distribution.
-    p_value: The chance of counts that fit this badly if the model is right.
-    rivals: Other values of φ that fit the counts about as well.
-    unit: "rad/s" for a qubit of a backend, where φ is its detuning. Otherwise it is the user's.
+    """The most likely φ, with its error.
+
+    Attributes:
+        standard_error: 1/√(shots × Fisher information), at the estimate.
+        window: The range in which no two values of φ give the same distribution.
+        p_value: The chance of counts that fit this badly if the model is right.
+        rivals: Other values of φ that fit the counts about as well.
+        unit: "rad/s" for a qubit of a backend, where φ is its detuning. Otherwise it is the user's.
     """
 
     phi: float
@@ -182,18 +184,18 @@ class Estimator:
         error = 1 / math.sqrt(shots * max(self._fisher(x), 1e-300))
         rivals: list[float] = []
         for _, other in sorted(peaks, reverse=True):
-            if all(abs(other - own) > error for own in (x, *rivals)):
+            if all(abs(other - listed) > error for listed in (x, *rivals)):
                 rivals.append(other)
         p_value, warnings = _goodness(counts, shots * self._at(x)[0]), [*self._caveats]
         if p_value < _SUSPECT:
             warnings.append(self._misfit(counts, p_value))
-        close = [own for own in rivals if self._near[0] <= own <= self._near[1]]
+        close = [rival for rival in rivals if self._near[0] <= rival <= self._near[1]]
         if not close:
             plausible = model.grid[values > max(peaks)[0] - _SHOULDER]
             plausible = plausible[(plausible >= self._near[0]) & (plausible <= self._near[1])]
             close = sorted(plausible[np.abs(plausible - x) > _FAR_OFF * error], key=abs)[:1]
         if close:
-            others = " or ".join(to_precision(model.centre + own, error) for own in close)
+            others = " or ".join(to_precision(model.centre + rival, error) for rival in close)
             warnings.append(
                 f"the counts fit phi = {others} about as well, so the error bar understates the "
                 "doubt; a design made with a spread avoids such rivals"
@@ -204,7 +206,7 @@ class Estimator:
             )
         if self._spread and abs(x) > self._spread + 4 * error:
             warnings.append("the estimate is outside the spread that the design was made for")
-        others_at = tuple(model.centre + own for own in rivals)
+        others_at = tuple(model.centre + rival for rival in rivals)
         return Estimate(
             model.centre + x, error, self.window, shots, p_value, tuple(warnings), others_at
         )

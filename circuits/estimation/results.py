@@ -141,8 +141,8 @@ def _reversed(bits: Sequence[Any]) -> str:
 
 
 def _mapping(tree: dict[Any, Any]) -> Pairs:
-    named = {key.strip().lower(): own for key, own in tree.items() if isinstance(key, str)}
-    named = {key: own for key, own in named.items() if own is not None}
+    named = {key.strip().lower(): value for key, value in tree.items() if isinstance(key, str)}
+    named = {key: value for key, value in named.items() if value is not None}
     if named.get("__type__") == "BitArray":
         fields = named["__value__"]
         return _bit_array(encoded_array(fields["array"]["__value__"]), int(fields["num_bits"]))
@@ -152,15 +152,15 @@ def _mapping(tree: dict[Any, Any]) -> Pairs:
         raise InputError(IQ_POINTS)
     if "cirq_type" in named:
         records = named.get("records") or named["measurements"]
-        return _by_key({key: _cirq_digits(own) for key, own in records.items()})
+        return _by_key({key: _cirq_digits(record) for key, record in records.items()})
     if "bits" in named and "qubits" in named:
         return _pytket(named)
-    if braket := _braket({key.replace("_", ""): own for key, own in named.items()}):
+    if braket := _braket({key.replace("_", ""): value for key, value in named.items()}):
         return braket
     for key in (*_HOLDERS, *_WRAPPERS):
         if key in named:
             return _as_counts(_pairs(named[key]), named.get("shots"))
-    registers = [key for key, own in tree.items() if not np.isscalar(own) and own is not None]
+    registers = [key for key, value in tree.items() if not np.isscalar(value) and value is not None]
     if not registers or len(registers) < len(tree):
         return [(_plain_key(key), count) for key, count in tree.items()]
     if len(registers) > 1:
@@ -203,7 +203,7 @@ def _pytket(named: dict[str, Any]) -> Pairs:
 
     if "shots" in named:
         return _rows(unpacked(named["shots"]))
-    return [(_reversed(unpacked(own["outcome"])[0]), own["count"]) for own in named["counts"]]
+    return [(_reversed(unpacked(entry["outcome"])[0]), entry["count"]) for entry in named["counts"]]
 
 
 def _cirq_digits(record: dict[str, Any]) -> Array:

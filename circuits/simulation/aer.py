@@ -79,7 +79,9 @@ def kraus_instruction(noise: Any) -> Instruction:
 
 def use_instructions(channel: Dynamics, phi: float) -> Iterator[Instruction]:
     """One for each use in turn, on the probe and the environment's lasting qubits."""
-    return itertools.cycle([Kraus(list(own)).to_instruction() for own in qubit_kraus(channel, phi)])
+    return itertools.cycle(
+        [Kraus(list(kraus)).to_instruction() for kraus in qubit_kraus(channel, phi)]
+    )
 
 
 def _followed_by(circuit: QuantumCircuit, save: Any, qubits: Sequence[Any]) -> QuantumCircuit:

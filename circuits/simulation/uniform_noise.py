@@ -26,7 +26,9 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
     experiment.with_memory_prepared(circuit, experiment.memory)
     chances = {"u3": (errors.gate, 1), "cx": (errors.cnot, 2)}
     noise = {
-        name: kraus_instruction(depolarizing_error(*own)) for name, own in chances.items() if own[0]
+        name: kraus_instruction(depolarizing_error(*size))
+        for name, size in chances.items()
+        if size[0]
     }
 
     def on_each(kraus: object, qubits: range) -> None:

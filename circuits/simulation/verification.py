@@ -25,12 +25,14 @@ OFFSETS = (-2, -1, 1, 2)
 
 @dataclass(frozen=True)
 class Verification:
-    """Attributes:
-    qfi: What Aer finds, continuous in φ. None where it checked something else.
-    sld_qfi: The value of the SLD formula. It is lower only where the state's rank changes.
-    expected: What the design claims.
-    passed: Whether `qfi` is within 1e-6 relative of that.
-    scope: What was checked instead, if the whole experiment is too large for Aer.
+    """The result of running a design in Aer.
+
+    Attributes:
+        qfi: What Aer finds, continuous in φ. None where it checked something else.
+        sld_qfi: The value of the SLD formula. It is lower only where the state's rank changes.
+        expected: What the design claims.
+        passed: Whether `qfi` is within 1e-6 relative of that.
+        scope: What was checked instead, if the whole experiment is too large for Aer.
     """
 
     qfi: float | None
@@ -62,7 +64,9 @@ def five_point(values: Sequence[Array] | Array, step: float) -> Array:
 
 def speed(channel: Dynamics) -> float:
     """How fast one use moves a state, at most."""
-    return max(float(np.linalg.norm(stacked(own.derivative), 2)) for own in channel.entries) or 1.0
+    return (
+        max(float(np.linalg.norm(stacked(entry.derivative), 2)) for entry in channel.entries) or 1.0
+    )
 
 
 def _slope_error(entry: Entry, step: float) -> float:
@@ -77,7 +81,9 @@ def difference_step(channel: Dynamics, uses: int) -> float:
     step, errors = max(step, 2 * np.spacing(abs(channel.phi))), {}
     for _ in range(20):
         try:
-            errors[step] = max(_slope_error(own, step) for own in channel.entries) / speed(channel)
+            errors[step] = max(_slope_error(entry, step) for entry in channel.entries) / speed(
+                channel
+            )
             if errors[step] < 1e-9:
                 break
         except ValueError:
@@ -86,7 +92,7 @@ def difference_step(channel: Dynamics, uses: int) -> float:
     if not errors:
         raise InputError("the channel cannot be evaluated on both sides of its working point")
     # The derivative has errors of its own, so of the steps that do about as well, the largest.
-    return float(max(own for own, error in errors.items() if error <= 2 * min(errors.values())))
+    return float(max(size for size, error in errors.items() if error <= 2 * min(errors.values())))
 
 
 def verify(experiment: Experiment, expected: float) -> Verification:

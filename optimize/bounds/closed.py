@@ -33,7 +33,7 @@ def closed_forms(curves: Sequence[TradeOff], uses: int) -> tuple[float, float]:
         for curve in curves:
             curve.explore(prices)
         found = {cross: min(tried, key=partial(value, cross=cross)) for cross in found}
-        prices = [p for own in found.values() for curve in curves[:2] for p in curve.edges(own)]
+        prices = [p for price in found.values() for curve in curves[:2] for p in curve.edges(price)]
         tried += prices
     parallel, sequential = (value(price, cross) for cross, price in found.items())
     return parallel, sequential
@@ -43,10 +43,10 @@ def iterative(curves: Sequence[TradeOff], uses: int, done: int = 0, total: float
     """c_(n+1) = c_n + ‖α‖ + 2‖β‖√c_n, from a bound on the uses that are done."""
     for stride in 8, 2, 1:  # the prices that are needed follow from the result itself
         prices = recursion(curves, uses, done, total, _ROUGH)[1]
-        for curve, own in zip(curves, prices, strict=True):
+        for curve, met in zip(curves, prices, strict=True):
             curve.explore(
-                [*own[:_FINE_STEPS], *own[_FINE_STEPS::stride]],
-                1e-8 if len(own) <= _FINE_STEPS else _STEP_SLACK,
+                [*met[:_FINE_STEPS], *met[_FINE_STEPS::stride]],
+                1e-8 if len(met) <= _FINE_STEPS else _STEP_SLACK,
             )
     return recursion(curves, uses, done, total, _FINE)[0]
 
@@ -65,7 +65,7 @@ def recursion(
                 prices[entry].append(2 * math.sqrt(total))
                 points[entry], priced[entry] = curves[entry].best(prices[entry][-1]), total
         if rounds > 1:  # each is charged as much as the last of them
-            alpha, beta = (float(rounds * sum(own)) for own in zip(*points, strict=True))
+            alpha, beta = (float(rounds * sum(norms)) for norms in zip(*points, strict=True))
             root, done = beta + math.sqrt(beta**2 + total + alpha), done + rounds * period
         else:
             (alpha, beta), root, done = points[done % period], math.sqrt(total), done + 1

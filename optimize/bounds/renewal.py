@@ -29,7 +29,7 @@ def with_split_renewal(channel: Dynamics) -> Dynamics:
         step.reshape(2, -1, shape[2] * shape[3], shape[0] * shape[1]) for step in steps_of(channel)
     ]
     # An operator that only wakes as φ moves would be lost in the Choi matrix.
-    if np.prod(shape) <= _LARGEST and all(norm(own) > DUST for jet in jets for own in jet[0]):
+    if np.prod(shape) <= _LARGEST and all(norm(kraus) > DUST for jet in jets for kraus in jet[0]):
         jets = _balanced(jets, shape, state)
     return joined_entries([Channel(*jet, environment=state) for jet in jets], None)
 
@@ -48,12 +48,12 @@ def _balanced(jets: list[Array], shape: tuple[int, ...], state: Array) -> list[A
 
     cores, shares = [], []
     for jet in jets:
-        core, own = np.array([choi_matrix(jet[0]), choi_derivative(*jet)]), []
+        core, remaining = np.array([choi_matrix(jet[0]), choi_derivative(*jet)]), []
         for after in (True, False):
-            own.append(max(_LEAST_KEPT, 1 - _share_within(renewed(core[0], after), core[0])))
-            core = mixed(core, 1 / own[-1], after)
+            remaining.append(max(_LEAST_KEPT, 1 - _share_within(renewed(core[0], after), core[0])))
+            core = mixed(core, 1 / remaining[-1], after)
         cores.append(core)
-        shares.append(own)
+        shares.append(remaining)
     afters, befores = np.array(shares).T
     if (halves := np.sqrt(afters * np.roll(befores, -1))).min() > 1 - 1e-6:
         return jets

@@ -50,8 +50,8 @@ class TradeOff:
             wanted = wanted[self._least(wanted) > floors * (1 + slack)]
         self._prices += wanted.tolist()
         batches = min(len(wanted), 1 + int(len(wanted) * self._bytes / _BATCH_BYTES))
-        for own in np.array_split(wanted, batches) if batches and self._scale else ():
-            slopes = _minimised(self._tangent, self._moves, self._back, own / self._scale)
+        for batch in np.array_split(wanted, batches) if batches and self._scale else ():
+            slopes = _minimised(self._tangent, self._moves, self._back, batch / self._scale)
             self._points = np.vstack([self._points, self._norms(slopes)])
 
     def _least(self, prices: Array) -> Array:
@@ -63,14 +63,14 @@ class TradeOff:
         distinct = np.abs(beta) > 1e-6 * self._points[:, 1].max()
         ties = -alpha[distinct] / beta[distinct]
         sides = ties[beta[distinct] > 0].max(initial=0), ties[beta[distinct] < 0].min(initial=1e200)
-        return [float(own) for own in sides if 0 < own < 1e200]
+        return [float(side) for side in sides if 0 < side < 1e200]
 
     def best(self, price: float) -> Point:
         alpha, beta = self._points[(self._points @ [1, price]).argmin()]
         return float(alpha), float(beta)
 
     def _norms(self, slopes: Array) -> Array:
-        sizes = (np.linalg.norm(own, 2, axis=(1, 2)) for own in (slopes, self._back @ slopes))
+        sizes = (np.linalg.norm(part, 2, axis=(1, 2)) for part in (slopes, self._back @ slopes))
         return (self._scale * np.column_stack(list(sizes))) ** [2, 1]
 
     def _cancel_beta(self) -> float | None:
@@ -96,13 +96,13 @@ def _minimised(tangent: Array, moves: Array, back: Array, prices: Array) -> Arra
     x[:, 0], x[:, 1] = 2 * norm(tangent) ** 2, 2 * norm(tangent)
     x[:, :2] += (costs * x).sum(axis=1, keepdims=True) / costs[:, :2]
 
-    def slacks(own: Array) -> tuple[Array, Array]:
-        slopes = tangent + np.tensordot(own[:, 2:], moves, 1)
-        beta, (a, b) = hermitian_part(back @ slopes), own[:, :2].T[..., None, None] * identity
+    def slacks(points: Array) -> tuple[Array, Array]:
+        slopes = tangent + np.tensordot(points[:, 2:], moves, 1)
+        beta, (a, b) = hermitian_part(back @ slopes), points[:, :2].T[..., None, None] * identity
         return slopes, np.stack([a - dagger(slopes) @ slopes, b - beta, b + beta], axis=1)
 
-    def barrier(own: Array) -> Array:
-        values = np.linalg.eigvalsh(slacks(own)[1])
+    def barrier(points: Array) -> Array:
+        values = np.linalg.eigvalsh(slacks(points)[1])
         return np.where(values > 0, -np.log(values.clip(1e-300)), np.inf).sum(axis=(1, 2))
 
     weights, active = (costs * x).sum(axis=1) / (3 * len(identity)), np.arange(count)

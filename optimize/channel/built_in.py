@@ -120,15 +120,15 @@ _DEFAULTS = {"phi": 1, "t": 1, "excited": 0, "noise_first": False, "estimate": "
 
 
 def _signal(name: str, settings: dict[str, Any]) -> SignalCurve:
-    own = {k: v for k, v in settings.items() if k not in ("phi", "noise_first", "estimate")}
-    own["t"] = real_number("t", own["t"], -1e50, 1e50)
-    noise, first = _NOISES[name](**own), settings["noise_first"]
-    hidden = len(_ENVIRONMENTS[name](own)) if name in _ENVIRONMENTS else 1
+    arguments = {k: v for k, v in settings.items() if k not in ("phi", "noise_first", "estimate")}
+    arguments["t"] = real_number("t", arguments["t"], -1e50, 1e50)
+    noise, first = _NOISES[name](**arguments), settings["noise_first"]
+    hidden = len(_ENVIRONMENTS[name](arguments)) if name in _ENVIRONMENTS else 1
     levels = noise.shape[2] // hidden
     spin = np.pad(
         (levels - 1) / 2 - np.arange(levels), (0, noise.shape[1] // hidden - levels if first else 0)
     )
-    return SignalCurve(noise, np.diag(np.tile(spin, hidden)), own["t"], first)
+    return SignalCurve(noise, np.diag(np.tile(spin, hidden)), arguments["t"], first)
 
 
 @dataclass(frozen=True)

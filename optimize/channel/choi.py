@@ -118,5 +118,5 @@ class Eigenbasis:
             kept = speeds > max(doubt, 1e-8 * norm(slopes) ** 2, 1e-8 * speeds.max(initial=0))
             woken = np.pad(waking[:, kept] * np.sqrt(speeds[kept]), ((rank, 0), (0, 0)))
             columns, slopes = np.hstack([columns, 0 * woken]), np.hstack([slopes, woken])
-        first, second = (_operators(self.vectors @ own, self.d_in) for own in (columns, slopes))
+        first, second = (_operators(self.vectors @ part, self.d_in) for part in (columns, slopes))
         return first, second

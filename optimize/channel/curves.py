@@ -57,7 +57,7 @@ class LindbladCurve:
         turning = self.t * _drift(-1j * (self.hamiltonian + phi * self.generator))
         dissipator, direction = self._dissipator(), self.t * _drift(-1j * self.generator)
         kraus = self(phi)
-        if all(_commute(direction, own) for own in (turning, dissipator)):
+        if all(_commute(direction, term) for term in (turning, dissipator)):
             return kraus, kraus @ (-1j * self.t * self.generator)
         slope = expm_frechet(turning + dissipator, direction, compute_expm=False)
         basis = Eigenbasis.of(kraus)
@@ -65,7 +65,9 @@ class LindbladCurve:
 
     def _dissipator(self) -> Array:
         decay = (dagger(self.jumps) @ self.jumps).sum(axis=0)
-        return self.t * (_drift(-decay / 2) + sum(np.kron(own.conj(), own) for own in self.jumps))
+        return self.t * (
+            _drift(-decay / 2) + sum(np.kron(jump.conj(), jump) for jump in self.jumps)
+        )
 
     def _kraus(self, exponent: Array) -> Array:
         choi = _choi(expm(exponent))

@@ -33,15 +33,15 @@ def in_our_order(matrices: list[Array], order: str | None) -> tuple[list[Array],
     swapped = [input_first(matrix, d_in) for matrix in matrices]
     if order is not None:
         return swapped if _OUTPUT_FIRST[one_of("order", order, _OUTPUT_FIRST)] else matrices, ()
-    own, other = defect(matrices[0], d_in), defect(swapped[0], d_in)
+    given, other = defect(matrices[0], d_in), defect(swapped[0], d_in)
     remedy = "order='output-input' (--choi-order on the command line)"
-    if other <= 1 < own:
+    if other <= 1 < given:
         raise InputError(
             "choi is not trace preserving in the order input ⊗ output, as in Qiskit, but it is in "
             f"the order output ⊗ input, as in Cirq; pass {remedy}"
         )
     same = all(norm(a - b) <= 1e-9 * norm(a) for a, b in zip(matrices, swapped, strict=True))
-    if same or other > max(1, 2 * own):
+    if same or other > max(1, 2 * given):
         return matrices, ()
     return matrices, (
         "choi was read in Qiskit's order, input ⊗ output, but makes another channel in Cirq's; "

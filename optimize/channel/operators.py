@@ -117,11 +117,11 @@ def require_no_drift(kraus: Array, derivative: Array) -> None:
 def remixed_towards(kraus: Array, guide: Array) -> Array:
     """The Kraus set of the same channel that lies nearest to guide, operator by operator."""
     count = max(len(kraus), len(guide))
-    own, other = (
+    ours, other = (
         np.pad(stack.reshape(len(stack), -1), ((0, count - len(stack)), (0, 0)))
         for stack in (kraus, guide)
     )
-    mixed = nearest_isometry(other @ dagger(own)) @ own
+    mixed = nearest_isometry(other @ dagger(ours)) @ ours
     _, sizes, extra = np.linalg.svd(mixed[len(guide) :], full_matrices=False)
     kept = np.concatenate([mixed[: len(guide)], (sizes[:, None] * extra)[sizes > 1e-6]])
     return kept.reshape(-1, *kraus.shape[1:])

@@ -26,8 +26,8 @@ class Run:
         frames = [find_frame(entry, reduce=reduce, tied=tied) for entry in channel.entries[:uses]]
         if (levels := environment_levels(channel)) > 1:
             frames = [
-                own if own.jet.ndim > 4 else replace(own, jet=own.linked * np.eye(levels))
-                for own in map(Frame.complex, frames)
+                frame if frame.jet.ndim > 4 else replace(frame, jet=frame.linked * np.eye(levels))
+                for frame in map(Frame.complex, frames)
             ]
         return cls.joining(frames, uses, environment_start(channel))
 
@@ -37,8 +37,8 @@ class Run:
             frames = [frame.complex() for frame in frames]
         scale = max(frame.scale for frame in frames)
         scaled = (
-            replace(own, jet=(own.jet.T * [1, own.scale / (scale or 1)]).T, scale=scale)
-            for own in frames
+            replace(frame, jet=(frame.jet.T * [1, frame.scale / (scale or 1)]).T, scale=scale)
+            for frame in frames
         )
         return cls(tuple(scaled), uses, start)
 

@@ -59,10 +59,10 @@ def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynami
     """
     if not isinstance(channels, Iterable) or not (given := list(channels)):
         raise InputError("a sequence takes a list of one or more channels")
-    for number, own in enumerate(given, start=1):
-        if not isinstance(own, Dynamics):
-            raise InputError(f"entry {number} must be a Channel, not a {type(own).__name__}")
-    entries = _one_period([entry for own in given for entry in own.entries])
+    for number, channel in enumerate(given, start=1):
+        if not isinstance(channel, Dynamics):
+            raise InputError(f"entry {number} must be a Channel, not a {type(channel).__name__}")
+    entries = _one_period([entry for channel in given for entry in channel.entries])
     if len(entries) == 1 and name is None:
         return entries[0]
     joined = joined_entries(entries, name)
@@ -72,24 +72,27 @@ def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynami
 
 
 def joined_entries(entries: list[Entry], name: str | None) -> ChannelSequence:
-    first, states = entries[0], [own.environment for own in entries if own.environment is not None]
-    for number, own in enumerate(entries, start=1):
-        if (own.d_in, own.d_out) != (first.d_in, first.d_out):
+    first, states = (
+        entries[0],
+        [entry.environment for entry in entries if entry.environment is not None],
+    )
+    for number, entry in enumerate(entries, start=1):
+        if (entry.d_in, entry.d_out) != (first.d_in, first.d_out):
             raise InputError(
-                f"entry {number} has dimension {own.d_in} to {own.d_out}, and entry 1 has "
+                f"entry {number} has dimension {entry.d_in} to {entry.d_out}, and entry 1 has "
                 f"{first.d_in} to {first.d_out}; all must act on the same probe"
             )
-        if own.phi != first.phi:
+        if entry.phi != first.phi:
             raise InputError(
-                f"entry {number} is at phi={own.phi:.15g}, and entry 1 at {first.phi:.15g}; all "
+                f"entry {number} is at phi={entry.phi:.15g}, and entry 1 at {first.phi:.15g}; all "
                 "carry the same unknown. For a signal of the other sign, negate t or the generator"
             )
     if len(sizes := sorted(set(map(len, states)))) > 1:
         raise InputError(f"the entries share one environment, but theirs have {sizes} levels")
-    notes = [note for own in entries for note in own.notes]
+    notes = [note for entry in entries for note in entry.notes]
     if any(norm(state - states[0]) > 1e-9 for state in states):
         notes.append(_RESTARTED)
-    shown = " then ".join(own.name for own in entries[:_SHOWN])
+    shown = " then ".join(entry.name for entry in entries[:_SHOWN])
     shown += f" and {len(entries) - _SHOWN} more" * (len(entries) > _SHOWN)
     return ChannelSequence(
         tuple(entries),
@@ -112,15 +115,18 @@ def _same(first: Entry, second: Entry) -> bool:
     """Also away from the working point, as far as names and curves tell."""
     if first is second:
         return True
-    labels = [(own.name, own.phi, origin_of(own), type(curve_of(own))) for own in (first, second)]
+    labels = [
+        (entry.name, entry.phi, origin_of(entry), type(curve_of(entry)))
+        for entry in (first, second)
+    ]
     parts = [
         [
-            own.kraus,
-            own.derivative,
-            own.environment,
-            *getattr(curve_of(own), "__dict__", {}).values(),
+            entry.kraus,
+            entry.derivative,
+            entry.environment,
+            *getattr(curve_of(entry), "__dict__", {}).values(),
         ]
-        for own in (first, second)
+        for entry in (first, second)
     ]
     known = curve_of(first) is None or bool(getattr(curve_of(first), "__dict__", None))
     return known and labels[0] == labels[1] and all(map(np.array_equal, *parts))

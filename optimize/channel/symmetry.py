@@ -127,7 +127,7 @@ def _generic_symmetry(frame: Frame, tied: bool) -> tuple[Array, Array]:
     d_in, d_out, jets = frame.d_in, frame.d_out, [frame.jet]
     if (legs := frame.linked[0, 0, 0, 0].size) > 1:
         weights = np.random.default_rng(0).normal(size=(3, legs, 4)).view(complex)
-        jets = [frame.jet.reshape(*frame.jet.shape[:4], legs) @ own for own in weights]
+        jets = [frame.jet.reshape(*frame.jet.shape[:4], legs) @ weight for weight in weights]
     kraus, tangent = np.array(jets).reshape(len(jets), 2, d_in * d_out, -1).swapaxes(0, 1)
     fixed = np.vstack([kraus @ dagger(kraus), hermitian_part(-1j * tangent @ dagger(kraus))])
     inputs, outputs = (unpack(np.eye(d * d), d, real=False) for d in (d_in, d_out))
@@ -159,11 +159,11 @@ def covariant(frame: Frame, tied: bool = False) -> Frame | None:
     jet = np.moveaxis(frame.jet, 3, -1)
     columns = jet.reshape(2, len(charges), -1, jet.shape[-1])
     plain, charged = (
-        own.reshape(-1, jet.shape[-1]) for own in (columns, charges[:, None, None] * columns)
+        part.reshape(-1, jet.shape[-1]) for part in (columns, charges[:, None, None] * columns)
     )
     action = np.linalg.lstsq(plain, charged, rcond=None)[0]
-    own, mixing = np.linalg.eigh(hermitian_part(action))
-    nearest = charges[np.abs(charges[:, None] - own).argmin(axis=0)]
+    levels, mixing = np.linalg.eigh(hermitian_part(action))
+    nearest = charges[np.abs(charges[:, None] - levels).argmin(axis=0)]
     sectors = [
         Sector(pairs, np.flatnonzero(np.isin(nearest, charges[pairs])), charges[pairs[0]])
         for pairs in _levels(charges)

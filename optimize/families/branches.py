@@ -95,10 +95,10 @@ def shared_gauges(
     frames: Sequence[Frame], strings: Sequence[String], variables: Variables
 ) -> Callable[[String], Gauge]:
     """The blocks of an h that commutes with permutations of equal uses."""
-    own = [words(frames, string, range(len(frames))) for string in strings]
-    rows = np.concatenate([np.repeat(word, len(word)) for word in own])
-    columns = np.concatenate([np.tile(word, len(word)) for word in own])
+    spelt = [words(frames, string, range(len(frames))) for string in strings]
+    rows = np.concatenate([np.repeat(word, len(word)) for word in spelt])
+    columns = np.concatenate([np.tile(word, len(word)) for word in spelt])
     labels = pair_orbits(rows, columns, frames[0].jet.shape[3], len(frames))
-    runs = np.split(labels, np.cumsum([len(word) ** 2 for word in own])[:-1])
-    blocks = [run.reshape(len(word), -1) for run, word in zip(runs, own, strict=True)]
+    runs = np.split(labels, np.cumsum([len(word) ** 2 for word in spelt])[:-1])
+    blocks = [run.reshape(len(word), -1) for run, word in zip(runs, spelt, strict=True)]
     return dict(zip(strings, variables.gauges(blocks), strict=True)).__getitem__

@@ -96,7 +96,7 @@ def formulate(run: Run, *, superposed: bool) -> Formulation:
     blocks: list[Block] = []
     for order, tree in zip(orders, trees, strict=True):
         # Children come before their parent, so that the solver's front stays small.
-        for node in sorted(itertools.chain(*tree), key=lambda own: (*own.string, math.inf)):
+        for node in sorted(itertools.chain(*tree), key=lambda branch: (*branch.string, math.inf)):
             frame = slots[order[len(node.string)]]
             weight = 1 / (frame.d_in * len(orders))
             made = (
@@ -128,7 +128,8 @@ def _tree(run: Run, frames: Sequence[Frame]) -> list[list[_Node]]:
                 basis, jet = branches.on_support(branches.after_use(node.jet, frame, sector))
                 node.children.append(_Node((*node.string, charge), jet / root, basis * root))
             traced = max(
-                np.linalg.norm(np.hstack([own.reshape(len(own), -1) for own in parts]), 2) ** 2
+                np.linalg.norm(np.hstack([trace.reshape(len(trace), -1) for trace in parts]), 2)
+                ** 2
                 for parts in (list(_traces(node, frame, levels)) for levels in _groups(node, frame))
             )
             for child in node.children:
@@ -167,7 +168,7 @@ def _traces(node: _Node, frame: Frame, levels: Array) -> Iterator[Array]:
         yield _by_output(child.embedding, frame, sector, levels)
 
 
-def _own_variables(node: _Node, real: bool) -> Array:
+def _variables_of(node: _Node, real: bool) -> Array:
     return node.first + np.arange(packed_size(node.size, real) if node.string else 0)
 
 
@@ -181,12 +182,14 @@ def _inner_blocks(node: _Node, frame: Frame, weight: float) -> Iterator[Block]:
             for child, parts in zip(node.children, _traces(node, frame, levels), strict=True)
             if parts.size
         ]
-        centre = sum(part @ pack(own.centre, frame.real) for own, part in maps)
+        centre = sum(part @ pack(child.centre, frame.real) for child, part in maps)
         yield Block(
             size=rows,
             copies=1,
-            variables=np.concatenate([[0], *(_own_variables(own, frame.real) for own, _ in maps)]),
-            basis=np.column_stack([centre, *(part for own, part in maps if own.string)]),
+            variables=np.concatenate(
+                [[0], *(_variables_of(child, frame.real) for child, _ in maps)]
+            ),
+            basis=np.column_stack([centre, *(part for child, part in maps if child.string)]),
             terms=[],
             weight=weight,
             real=frame.real,
@@ -210,12 +213,12 @@ def _last_terms(
 
 
 def _last_blocks(node: _Node, frame: Frame, weight: float, terms: list[Term]) -> Iterator[Block]:
-    own = _own_variables(node, frame.real)
+    free = _variables_of(node, frame.real)
     centre = pack(node.centre, frame.real)[:, None]
-    if len(own) > 100:
-        basis = sparse.hstack([centre, sparse.eye_array(len(own))], format="csr")
+    if len(free) > 100:
+        basis = sparse.hstack([centre, sparse.eye_array(len(free))], format="csr")
     else:
-        basis = np.hstack([centre, np.eye(len(centre), len(own))])
+        basis = np.hstack([centre, np.eye(len(centre), len(free))])
     for levels in _groups(node, frame):
         split = [
             Term(
@@ -226,7 +229,7 @@ def _last_blocks(node: _Node, frame: Frame, weight: float, terms: list[Term]) ->
         yield Block(
             size=node.size,
             copies=len(levels),
-            variables=np.concatenate([[0], own]),
+            variables=np.concatenate([[0], free]),
             basis=basis,
             terms=[term for term in split if term.jet.size],
             weight=weight,

@@ -31,9 +31,9 @@ class Slot:
 
     def letters(self) -> tuple[Array, Array]:
         """The centre, then symmetric and antisymmetric rows that span `free`, and which are odd."""
-        own = np.arange(len(self.adjoint))
-        even = (self.free + self.free[:, self.adjoint])[:, own <= self.adjoint] / 2
-        odd = (self.free - self.free[:, self.adjoint])[:, own < self.adjoint] / 2
+        index = np.arange(len(self.adjoint))
+        even = (self.free + self.free[:, self.adjoint])[:, index <= self.adjoint] / 2
+        odd = (self.free - self.free[:, self.adjoint])[:, index < self.adjoint] / 2
         letters = np.hstack([self.centre[:, None], even, odd]).T
         return letters, np.arange(len(letters)) > even.shape[1]
 

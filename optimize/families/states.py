@@ -93,7 +93,7 @@ def _add_use(jets: _Jets, steps: list[Array], environment: Tower) -> _Jets:
                 coupling = environment.coupling(label, sector, row)
                 moved = jet_product(steps[sector], jet, _applied)
                 parts.setdefault(child, []).append(moved @ coupling.reshape(-1, coupling.shape[2]))
-    return {label: _compressed(np.concatenate(own, axis=2)) for label, own in parts.items()}
+    return {label: _compressed(np.concatenate(pieces, axis=2)) for label, pieces in parts.items()}
 
 
 def _applied(step: Array, state: Array) -> Array:
@@ -116,7 +116,7 @@ def _compressed(jet: Array) -> Array:
 def _program(groups: list[_Jets], gauges: dict[Label, Gauge], count: int, real: bool) -> Program:
     sizes = [next(iter(jets.values())).shape[1] for jets in groups]
     terms = ([Term(jet, gauges[label]) for label, jet in jets.items()] for jets in groups)
-    blocks = [state_block(own, 1 / sum(sizes), real) for own in terms]
+    blocks = [state_block(group, 1 / sum(sizes), real) for group in terms]
     return Program(tuple(blocks), count)
 
 

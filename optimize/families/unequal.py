@@ -37,7 +37,7 @@ def _strings(run: Run) -> Iterator[tuple[String, Array, Array]]:
             for string, jet, pairs in level
             for charge, sector in enumerate(frame.sectors)
         ]
-    return ((own, branches.closed(jet, run.remembers), pairs) for own, jet, pairs in level)
+    return ((string, branches.closed(jet, run.remembers), pairs) for string, jet, pairs in level)
 
 
 def _number(digits: Array, base: int) -> Array:
@@ -72,18 +72,18 @@ def parallel(run: Run) -> Formulation:
         gauge, digits = variables.free_gauge(jet.shape[2]), np.divmod(pairs, d_out)
         inputs, outputs = map(_number, digits, (d_in, d_out))
         for number in np.unique(group_of[inputs]) if jet.size else ():
-            own = np.flatnonzero(group_of[inputs] == number)
-            own = own[np.lexsort((outputs[own], place[inputs[own]]))]
-            split = jet[:, own].reshape(2, len(groups[number]), -1, jet.shape[2])
+            members = np.flatnonzero(group_of[inputs] == number)
+            members = members[np.lexsort((outputs[members], place[inputs[members]]))]
+            split = jet[:, members].reshape(2, len(groups[number]), -1, jet.shape[2])
             terms[number].append(Term(split, gauge))
-    blocks = (state_block(own, d_in**-uses, run.real) for own in terms)
+    blocks = (state_block(group, d_in**-uses, run.real) for group in terms)
     return Formulation(Program(tuple(blocks), variables.count), partial(_scattered, groups))
 
 
 def _scattered(rows: Sequence[Array], blocks: Sequence[Array], size: int = 0) -> Array:
     dense = np.zeros((size or sum(map(len, rows)),) * 2, blocks[0].dtype)
-    for own, block in zip(rows, blocks, strict=True):
-        dense[np.ix_(own, own)] = block
+    for indices, block in zip(rows, blocks, strict=True):
+        dense[np.ix_(indices, indices)] = block
     return dense
 
 
@@ -116,10 +116,12 @@ def _expand_switch(orders: Sequence[Sequence[int]], states: Sequence[Array]) -> 
 def indefinite_memory(run: Run) -> float:
     slots = run.slots
     entries, letters = (
-        math.prod(map(float, own)) for own in zip(*map(slot_sizes, slots), strict=True)
+        math.prod(map(float, sizes)) for sizes in zip(*map(slot_sizes, slots), strict=True)
     )
-    ranks = math.prod(float(sum(len(own.kraus) ** 2 for own in frame.sectors)) for frame in slots)
-    rows = math.prod(float(max(len(own.pairs) for own in frame.sectors)) for frame in slots)
+    ranks = math.prod(
+        float(sum(len(sector.kraus) ** 2 for sector in frame.sectors)) for frame in slots
+    )
+    rows = math.prod(float(max(len(sector.pairs) for sector in frame.sectors)) for frame in slots)
     return 40 * entries * letters + newton_memory(letters, ranks, ranks, rows, free=True)
 
 
@@ -128,10 +130,12 @@ def indefinite(run: Run) -> Formulation:
     run = replace(run, frames=tuple(frame.complex() for frame in run.frames))
     slots, rows, blocks = run.slots, [], []
     letters = [_letters(frame) for frame in slots]
-    variables = Variables(math.prod(len(own[0]) for own in letters), "complex")
+    variables = Variables(math.prod(len(alphabet[0]) for alphabet in letters), "complex")
     pairs = slots[0].d_in * slots[0].d_out
     for string, jet, digits in _strings(run):
-        products = reduce(np.kron, (own[q] for own, q in zip(letters, string, strict=True)))
+        products = reduce(
+            np.kron, (alphabet[q] for alphabet, q in zip(letters, string, strict=True))
+        )
         basis = pack(products, False).T
         used = np.flatnonzero(basis.any(axis=0))
         rows.append(_number(digits, pairs))

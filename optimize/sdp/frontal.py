@@ -29,12 +29,12 @@ class Frontal:
         for index in range(len(supports)):
             if index < len(supports) - 1 and finished[index] - done < _BATCH:
                 continue
-            own = supports[start : index + 1]
-            active = np.unique(np.concatenate([carried, *own]))
+            batch = supports[start : index + 1]
+            active = np.unique(np.concatenate([carried, *batch]))
             front = active[np.argsort(last[active] > index, kind="stable")]
             place[front] = np.arange(len(front))
             count = int(finished[index] - done)
-            self._fronts.append((front, count, place[carried], [place[part] for part in own]))
+            self._fronts.append((front, count, place[carried], [place[part] for part in batch]))
             carried, start, done = front[count:], index + 1, finished[index]
 
     def factor(self, elements: Iterable[Array]) -> "Factor":
@@ -42,8 +42,8 @@ class Frontal:
         for front, count, carried, places in self._fronts:
             matrix = np.zeros((len(front), len(front)))
             _scatter(matrix, carried, update)
-            for own in places:
-                _scatter(matrix, own, next(stream))
+            for place in places:
+                _scatter(matrix, place, next(stream))
             if count:
                 lower = _cholesky(matrix[:count, :count])
                 coupling = blas.dtrsm(1.0, lower, matrix[count:, :count].T, lower=1)
@@ -59,11 +59,11 @@ class Factor:
     def solve(self, right: Array) -> Array:
         """Entries for variables that are in no element come back unchanged."""
         x = right.copy()
-        for own, rest, lower, coupling in self._steps:
-            x[own] = blas.dtrsv(lower, x[own], lower=1)
-            x[rest] -= x[own] @ coupling
-        for own, rest, lower, coupling in reversed(self._steps):
-            x[own] = blas.dtrsv(lower, x[own] - coupling @ x[rest], lower=1, trans=1)
+        for pivots, rest, lower, coupling in self._steps:
+            x[pivots] = blas.dtrsv(lower, x[pivots], lower=1)
+            x[rest] -= x[pivots] @ coupling
+        for pivots, rest, lower, coupling in reversed(self._steps):
+            x[pivots] = blas.dtrsv(lower, x[pivots] - coupling @ x[rest], lower=1, trans=1)
         return x
 
 

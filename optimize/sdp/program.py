@@ -159,7 +159,7 @@ class Block:
         self.dtype = float if real else complex
         shared = [np.zeros(0, int), *(term.gauge.variables for term in terms)]
         self.gauge_variables = np.unique(np.concatenate(shared))
-        self._places = [np.searchsorted(self.gauge_variables, own) for own in shared[1:]]
+        self._places = [np.searchsorted(self.gauge_variables, indices) for indices in shared[1:]]
         self._ends = np.cumsum([0, *(term.jet[0, 0].size for term in terms)])
         self.tangent = self._joined([term.jet[1] for term in terms])
 

@@ -106,13 +106,13 @@ class Tower:
 
     def coupling(self, label: Label, sector: int, row: int) -> Array:
         """The isometry (parent, level within the sector, child)."""
-        own = _coupling(self.dimensions[sector], label[sector], row)
+        coupling = _coupling(self.dimensions[sector], label[sector], row)
         sizes = list(map(_irrep_size, self.dimensions, label))
         before, after = math.prod(sizes[:sector]), math.prod(sizes[sector + 1 :])
         if before == after == 1:
-            return own
-        full = np.einsum("ab,pxc,de->apdxbce", np.eye(before), own, np.eye(after))
-        return full.reshape(math.prod(sizes), own.shape[1], -1)
+            return coupling
+        full = np.einsum("ab,pxc,de->apdxbce", np.eye(before), coupling, np.eye(after))
+        return full.reshape(math.prod(sizes), coupling.shape[1], -1)
 
     def multiplicities(self, uses: int) -> dict[Label, int]:
         counts = {self.root: 1}

@@ -140,7 +140,7 @@ def _strategy(
     )
     if not teeth or any(measured for _, measured in parts):
         raise InputError("there must be a tooth, and only the readout may measure")
-    gates = [own for own, _ in parts]
+    gates = [tooth for tooth, _ in parts]
     if family == "par" and uses is None:
         raise InputError("Par needs uses=, which says how many of the first qubits are probes")
     uses = len(teeth) if uses is None else whole_number("uses", uses, 1)
@@ -152,7 +152,9 @@ def _strategy(
             )
     if len(gates) != (needed := 1 if family == "par" else uses):
         raise InputError(f"{family.title()} at {uses} uses has {needed} teeth, not {len(gates)}")
-    strategy = GateStrategy(family, uses, probe, max(own.num_qubits for own in teeth), tuple(gates))
+    strategy = GateStrategy(
+        family, uses, probe, max(tooth.num_qubits for tooth in teeth), tuple(gates)
+    )
     if readout is not None and not strategy.switched:
         strategy = GateStrategy(
             family, uses, probe, max(strategy.width, readout.num_qubits), strategy.teeth
@@ -168,7 +170,7 @@ def _strategy(
         if strategy.resets
         else min(
             2 ** (strategy.width + 1),
-            (max(own.rank for own in channel.entries) + 1) ** uses
+            (max(entry.rank for entry in channel.entries) + 1) ** uses
             * environment_levels(channel) ** 2,
         )
     )

@@ -47,7 +47,7 @@ def setting_value(name: str, text: str) -> Any:
 def setting_names(source: Source) -> list[str]:
     """What can be set on the channel."""
     if isinstance(source, tuple):
-        return list(dict.fromkeys(name for own in source for name in setting_names(own)))
+        return list(dict.fromkeys(name for entry in source for name in setting_names(entry)))
     if isinstance(source, ChannelFile):
         return ["phi", "t"]
     return list(inspect.signature(_split(source)[0]).parameters)
@@ -92,7 +92,7 @@ def sources_named(texts: Sequence[str], **options: Any) -> Source:
         return source_named(texts[0], **options)
     files = any(map(is_file, texts))
     return tuple(
-        source_named(own, **(options if is_file(own) or not files else {})) for own in texts
+        source_named(text, **(options if is_file(text) or not files else {})) for text in texts
     )
 
 
@@ -100,8 +100,8 @@ def channel_of(source: Source, **varied: Any) -> Dynamics:
     """In a sequence, a setting is varied in each entry that has it."""
     if isinstance(source, tuple):
         return sequence(
-            channel_of(own, **{k: v for k, v in varied.items() if k in setting_names(own)})
-            for own in source
+            channel_of(entry, **{k: v for k, v in varied.items() if k in setting_names(entry)})
+            for entry in source
         )
     if isinstance(source, ChannelFile):
         return source(**varied)

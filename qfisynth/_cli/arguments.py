@@ -98,75 +98,75 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
-        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        own.add_argument("-q", "--quiet", action="store_true", help="print no progress")
-        return own
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("-q", "--quiet", action="store_true", help="print no progress")
+        return sub
 
     _problem(
-        own := command("design", "compile the best strategy, and verify it in Aer"), optional=True
+        sub := command("design", "compile the best strategy, and verify it in Aer"), optional=True
     )
-    _search(own)
-    own.add_argument("--method", help="search (default), narrow or exact")
-    own.add_argument("--readout", help="search or exact (as the method)")
-    own.add_argument("--out", metavar="FOLDER", help="save the design here")
+    _search(sub)
+    sub.add_argument("--method", help="search (default), narrow or exact")
+    sub.add_argument("--readout", help="search or exact (as the method)")
+    sub.add_argument("--out", metavar="FOLDER", help="save the design here")
 
-    _problem(own := command("qfi", "the optimal QFI of each family, with a certified bracket"))
-    own.add_argument("--family", help="par, seq, swi, sup or ico (all)")
-    own.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
-    own.add_argument("--tolerance", type=float, help="a relative width of the bracket that will do")
-    own.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each family")
-    own.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
+    _problem(sub := command("qfi", "the optimal QFI of each family, with a certified bracket"))
+    sub.add_argument("--family", help="par, seq, swi, sup or ico (all)")
+    sub.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
+    sub.add_argument("--tolerance", type=float, help="a relative width of the bracket that will do")
+    sub.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each family")
+    sub.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
 
-    _problem(own := command("bounds", "upper bounds for any number of uses"))
-    own.add_argument(
+    _problem(sub := command("bounds", "upper bounds for any number of uses"))
+    sub.add_argument(
         "--qubits", type=int, metavar="Q", help="also a lower bound, on so many qubits"
     )
-    own.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the lower bound")
+    sub.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the lower bound")
 
-    _problem(own := command("frontier", "the best design for each number of CNOTs"), optional=True)
-    _search(own)
-    own.add_argument("--plot", metavar="FILE", help="draw it")
-    own.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
+    _problem(sub := command("frontier", "the best design for each number of CNOTs"), optional=True)
+    _search(sub)
+    sub.add_argument("--plot", metavar="FILE", help="draw it")
+    sub.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
 
     _channel(
-        own := command("recommend", "the uses, wait and design with the most information a second"),
+        sub := command("recommend", "the uses, wait and design with the most information a second"),
         optional=True,
     )
-    _search(own)
-    own.add_argument("-n", "--uses", help="to choose from, such as 2 or 1..4 (1..3)")
-    own.add_argument(
+    _search(sub)
+    sub.add_argument("-n", "--uses", help="to choose from, such as 2 or 1..4 (1..3)")
+    sub.add_argument(
         "--durations", metavar="NAME=TIME,...", help="of cnot, gate, readout, reset and use"
     )
-    own.add_argument("--out", metavar="FOLDER", help="save the best design here")
-    own.add_argument("--json", action="store_true", help="print JSON")
+    sub.add_argument("--out", metavar="FOLDER", help="save the best design here")
+    sub.add_argument("--json", action="store_true", help="print JSON")
 
-    _channel(own := command("evaluate", "the QFI and the Fisher information of your own circuits"))
-    _aim(own)
-    own.add_argument("teeth", nargs="+", metavar="TOOTH", help="a QASM file for before each use")
-    own.add_argument("-n", "--uses", type=int, help="for Par, how many qubits are probes")
-    own.add_argument("--readout", metavar="FILE", help="the gates after the last use")
-    own.add_argument("--json", action="store_true", help="print JSON")
+    _channel(sub := command("evaluate", "the QFI and the Fisher information of your own circuits"))
+    _aim(sub)
+    sub.add_argument("teeth", nargs="+", metavar="TOOTH", help="a QASM file for before each use")
+    sub.add_argument("-n", "--uses", type=int, help="for Par, how many qubits are probes")
+    sub.add_argument("--readout", metavar="FILE", help="the gates after the last use")
+    sub.add_argument("--json", action="store_true", help="print JSON")
 
-    _saved(own := command("verify", "run a saved design in Aer"))
-    own.add_argument("--json", action="store_true", help="print JSON")
+    _saved(sub := command("verify", "run a saved design in Aer"))
+    sub.add_argument("--json", action="store_true", help="print JSON")
 
-    _saved(own := command("export", "print a saved design as OpenQASM"))
-    own.add_argument("--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits)")
-    own.add_argument("--phi", type=float, help="the true value (the working point)")
-    own.add_argument("--measure", action="store_true", help="add the readout and measurements")
-    _device(own)
-    own.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
-    own.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
+    _saved(sub := command("export", "print a saved design as OpenQASM"))
+    sub.add_argument("--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits)")
+    sub.add_argument("--phi", type=float, help="the true value (the working point)")
+    sub.add_argument("--measure", action="store_true", help="add the readout and measurements")
+    _device(sub)
+    sub.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
+    sub.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
 
     _simulation(command("simulate", "print the counts of a simulated run, as JSON"))
 
-    _simulation(own := command("estimate", "estimate phi from counts, real or simulated"))
-    own.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
-    own.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
-    own.add_argument("--json", action="store_true", help="print JSON")
+    _simulation(sub := command("estimate", "estimate phi from counts, real or simulated"))
+    sub.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
+    sub.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
+    sub.add_argument("--json", action="store_true", help="print JSON")
 
-    _channel(own := command("sweep", "the QFI over settings, uses and families, as CSV"))
-    add = own.add_argument
+    _channel(sub := command("sweep", "the QFI over settings, uses and families, as CSV"))
+    add = sub.add_argument
     add(
         "--vary",
         action="append",

@@ -119,7 +119,9 @@ def qfi(args: Namespace) -> int:
         raise refusals[0]
     for refusal in refusals:
         _log.warning("%s", refusal)
-    data = {k: {"qfi": own.qfi, "lower": own.lower, "upper": own.upper} for k, own in found.items()}
+    data = {
+        k: {"qfi": best.qfi, "lower": best.lower, "upper": best.upper} for k, best in found.items()
+    }
     rows = [
         (FAMILIES[k].title, f"{o.qfi:.8g}", f"{o.lower:.10g}", f"{o.upper:.10g}")
         for k, o in found.items()
@@ -127,10 +129,10 @@ def qfi(args: Namespace) -> int:
     _show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
     if interruption:
         raise interruption
-    if "ico" in found and all(own.upper <= own.lower * (1 + 1e-5) for own in found.values()):
+    if "ico" in found and all(best.upper <= best.lower * (1 + 1e-5) for best in found.values()):
         gap = gap_sentence(found["sup"].qfi, found["ico"].qfi) if "sup" in found else "Sup has one."
         _log.info("No circuit is known for ICO. %s", gap)
-    return int(bool(refusals) or not all(own.certified for own in found.values()))
+    return int(bool(refusals) or not all(best.certified for best in found.values()))
 
 
 def bounds(args: Namespace) -> int:
@@ -175,10 +177,10 @@ def frontier(args: Namespace) -> int:
         qs.plot.frontier(front, path=args.plot)
     if args.out:
         sized = {
-            f"cnots-{cnots}": own for own, (cnots, _) in zip(front, points_of(front), strict=True)
+            f"cnots-{cnots}": made for made, (cnots, _) in zip(front, points_of(front), strict=True)
         }
-        for name, own in (sized | named).items():
-            own.save(as_path(args.out) / name, overwrite=args.force)
+        for name, made in (sized | named).items():
+            made.save(as_path(args.out) / name, overwrite=args.force)
     return int(_missed(front[-1]))
 
 
@@ -280,9 +282,12 @@ def channels(args: Namespace) -> int:
     for name, build in BUILT_INS.items():
         if name == build.__name__:
             shared = ("phi", "t", "noise_first", "estimate")
-            own = [p for p in inspect.signature(build).parameters.values() if p.name not in shared]
+            parameters = [
+                p for p in inspect.signature(build).parameters.values() if p.name not in shared
+            ]
             settings = (
-                f"{p.name}={p.name.upper() if p.default is p.empty else p.default}" for p in own
+                f"{p.name}={p.name.upper() if p.default is p.empty else p.default}"
+                for p in parameters
             )
             print(f"{name}:{','.join(settings)}\n    {inspect.getdoc(build)}")
     print(

@@ -32,10 +32,10 @@ def source_given(args: Namespace) -> Source:
 
 def channel_given(args: Namespace) -> Dynamics:
     if args.channel is None:
-        waits = [own for own in args.process or [] if time_of(own) is not None]
+        waits = [text for text in args.process or [] if time_of(text) is not None]
         if args.backend is None or args.then or not waits or waits != args.process:
             raise InputError("name a channel, or give --backend and a delay such as --process 50us")
-        times = [_seconds(own, args, None) for own in waits]
+        times = [_seconds(text, args, None) for text in waits]
         longest = qs.channels.from_backend(args.backend, args.probe_qubit, t=max(times))
         qubit = origins_of(longest)[0].qubit
         return qs.sequence(qs.channels.from_backend(args.backend, qubit, t=t) for t in times)
@@ -59,7 +59,7 @@ def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
     if any(getattr(args, name, None) is not None for name in _ERRORS):
         aim["errors"] = _errors(args)
     if args.process is not None and getattr(args, "channel", "saved") is not None:
-        aim["process"] = [_process(own, args, channel) for own in args.process]
+        aim["process"] = [_process(text, args, channel) for text in args.process]
     return {name: value for name, value in aim.items() if value is not None}
 
 
@@ -88,7 +88,7 @@ def _time_is_open(source: Source) -> bool:
 
 
 def _errors(args: Namespace, **time: float) -> Any:
-    flips = [parse_real("--readout-error", own) for own in (args.readout_error or "0").split(",")]
+    flips = [parse_real("--readout-error", text) for text in (args.readout_error or "0").split(",")]
     memory = None
     if args.memory is not None:
         source = source_named(args.memory)

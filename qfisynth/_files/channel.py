@@ -117,15 +117,15 @@ def _entries(listed: Any) -> list[dict[str, Any]]:
     if any("sequence" in entry for entry in entries):
         raise InputError("a sequence cannot hold another")
     pairs = zip(entries, listed, strict=True)
-    return [_in_numpy_order(own, raw, own.pop("axis", "first")) for own, raw in pairs]
+    return [_in_numpy_order(entry, raw, entry.pop("axis", "first")) for entry, raw in pairs]
 
 
 def _sequence(fields: dict[str, Any], settings: dict[str, Any], name: str) -> Dynamics:
     """Keys beside `sequence` hold for each entry that does not have its own."""
     shared, entries = {k: v for k, v in fields.items() if k != "sequence"}, []
-    for number, own in enumerate(fields["sequence"], start=1):
+    for number, entry in enumerate(fields["sequence"], start=1):
         try:
-            entries.append(_built(shared | own | settings, f"{name}, entry {number}"))
+            entries.append(_built(shared | entry | settings, f"{name}, entry {number}"))
         except InputError as error:
             raise InputError(f"entry {number}: {error}") from None
     return sequence(entries, name=name)
@@ -198,7 +198,7 @@ def _built(fields: dict[str, Any], name: str) -> Channel:
     known = list(dict.fromkeys(form for form, _ in _FORMS))
     if len(forms := [form for form in known if form in fields]) != 1:
         raise InputError(f"it must hold exactly one of the keys {', '.join(known)}")
-    form, partners = forms[0], [partner for own, partner in _FORMS if own == forms[0]]
+    form, partners = forms[0], [partner for form, partner in _FORMS if form == forms[0]]
     if (partner := next((key for key in partners if key in fields), None)) is None:
         raise InputError(f"{form} needs the key {' or '.join(partners)} beside it")
     options = {key: value for key, value in fields.items() if key not in (form, partner)}

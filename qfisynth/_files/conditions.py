@@ -42,7 +42,7 @@ def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Condi
         saved["backend"],
     )
     if backend is not None:
-        known = {own["index"] for own in backend["qubits"]}
+        known = {qubit["index"] for qubit in backend["qubits"]}
         if (
             not isinstance(backend["name"], str)
             or known != set(qubits)

@@ -134,7 +134,7 @@ def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
 
 def _populations(saved: list[Any], strategy: GateStrategy) -> Populations:
     shares, basis = (
-        tuple(real_number("a share", own, 0, 1) for own in saved[0]),
+        tuple(real_number("a share", share, 0, 1) for share in saved[0]),
         as_array("basis", saved[1]),
     )
     if (len(shares), strategy.width, basis.shape) != (strategy.uses + 1, 2 * strategy.uses, (2, 2)):

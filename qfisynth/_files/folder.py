@@ -60,7 +60,7 @@ def require_free(
             f"{folder / present[0]} exists, and is not from a design; {remedy}"
         ) from None
     parts = (
-        [environment_start(own), *itertools.chain(*steps_of(own))] for own in (old.channel, channel)
+        [environment_start(one), *itertools.chain(*steps_of(one))] for one in (old.channel, channel)
     )
     pairs = itertools.zip_longest(*parts, fillvalue=np.zeros(0))
     same = all(a.shape == b.shape and norm(a - b) <= 1e-12 * norm(a) for a, b in pairs)

@@ -21,7 +21,9 @@ def read_npz(data: bytes) -> dict[str, Array]:
                 raise InputError(
                     f"it unpacks to more than {MAX_UNPACKED // 2**20} MB or 100 arrays"
                 )
-            return {own.filename.removesuffix(".npy"): _array(archive, own) for own in members}
+            return {
+                member.filename.removesuffix(".npy"): _array(archive, member) for member in members
+            }
     except InputError:
         raise
     except Exception as error:  # a damaged archive raises almost anything

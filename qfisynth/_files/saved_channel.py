@@ -20,7 +20,7 @@ def channel_data(channel: Dynamics) -> dict[str, Any]:
     if not isinstance(channel, Channel):
         return {"name": channel.name, "entries": list(map(channel_data, channel.entries))}
     curve = curve_of(channel)
-    kind = next((name for name, own in _CURVES.items() if isinstance(curve, own)), None)
+    kind = next((name for name, form in _CURVES.items() if isinstance(curve, form)), None)
     kept = {"environment": channel.environment, "wear": wear_of(channel)}
     return {
         **{key: getattr(channel, key) for key in ("kraus", "derivative", "phi", "name", "notes")},
@@ -42,11 +42,11 @@ def _channel(saved: dict[str, Any]) -> Channel:
         raise InputError("it is damaged: its operators do not make a channel")
     phi, settings, curve = real_number("phi", saved["phi"]), dict(saved["curve"] or {}), None
     if settings:
-        own: Curve = _CURVES[settings.pop("kind")](**settings)
-        there = exact_kraus("its curve", as_operators("its curve", own(phi)))
+        rebuilt: Curve = _CURVES[settings.pop("kind")](**settings)
+        there = exact_kraus("its curve", as_operators("its curve", rebuilt(phi)))
         if there.shape[1:] != kraus.shape[1:]:
             raise InputError("it is damaged: its curve does not match its operators")
-        curve = own
+        curve = rebuilt
     origin = saved["origin"] and Origin(
         str(saved["origin"][0]),
         whole_number("a qubit", saved["origin"][1], 0),

@@ -87,18 +87,19 @@ def summary(record: Record) -> dict[str, Any]:
 
 
 def _conditions(record: Record) -> dict[str, Any]:
-    own = record.conditions
-    errors = own.errors and {
-        **{name: getattr(own.errors, name) for name in ("cnot", "gate", "readout")},
-        "memory_infidelity": memory_infidelity(own.errors),
+    conditions = record.conditions
+    errors = conditions.errors and {
+        **{name: getattr(conditions.errors, name) for name in ("cnot", "gate", "readout")},
+        "memory_infidelity": memory_infidelity(conditions.errors),
     }
     return {
         "errors": errors,
-        "spread": own.options.get("spread"),
-        "objective": own.objective and {"title": own.objective.title, **own.options},
-        "backend": own.backend and own.backend["name"],
-        "process": own.process is not None,
-        "device_qubits": list(own.qubits) or None,
+        "spread": conditions.options.get("spread"),
+        "objective": conditions.objective
+        and {"title": conditions.objective.title, **conditions.options},
+        "backend": conditions.backend and conditions.backend["name"],
+        "process": conditions.process is not None,
+        "device_qubits": list(conditions.qubits) or None,
     }
 
 

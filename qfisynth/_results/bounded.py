@@ -8,11 +8,13 @@ from qfisynth._reports.tables import Rows, Tabular
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BoundedStrategy(Tabular):
-    """Attributes:
-    qfi: What the isometries reach, and so a lower bound on the Seq optimum.
-    upper_bound: The chained bound, which holds for any memory.
-    isometries: One before each use, from memory ⊗ probe to spare ⊗ memory ⊗ probe. All start in
-        |0⟩. The spare qubit is discarded before the next, and measured after the last.
+    """A Seq strategy on a few qubits, as isometries.
+
+    Attributes:
+        qfi: What the isometries reach, and so a lower bound on the Seq optimum.
+        upper_bound: The chained bound, which holds for any memory.
+        isometries: One before each use, from memory ⊗ probe to spare ⊗ memory ⊗ probe. All start in
+            |0⟩. The spare qubit is discarded before the next, and measured after the last.
     """
 
     uses: int

@@ -57,14 +57,17 @@ class Design:
 
     @property
     def channel(self) -> Dynamics:
+        """What it was designed for."""
         return self._record.channel
 
     @property
     def family(self) -> str:
+        """One of "par", "seq", "swi" or "sup"."""
         return self._record.strategy.family
 
     @property
     def uses(self) -> int:
+        """How often one run passes through the channel."""
         return self._record.strategy.uses
 
     @property
@@ -89,6 +92,7 @@ class Design:
 
     @property
     def qfi(self) -> float:
+        """What the teeth reach without errors."""
         return self._record.qfi
 
     @property
@@ -98,7 +102,7 @@ class Design:
 
     @property
     def cnots(self) -> int:
-        """In the teeth. For Sup, in one branch."""
+        """The CNOTs in the teeth. For Sup, those in one branch."""
         return self._record.strategy.cnots
 
     @property
@@ -113,6 +117,7 @@ class Design:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """What fell short, and what the model leaves out."""
         return tuple(summary(self._record)["notes"])
 
     @property
@@ -122,6 +127,7 @@ class Design:
 
     @property
     def readout_cnots(self) -> int:
+        """The CNOTs after the last use. The readout is searched for when it is first needed."""
         return cnot_count(self._readout.gates)
 
     @cached_property
@@ -164,7 +170,7 @@ class Design:
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
         model = getattr(getattr(backend, "options", None), "noise_model", None)
-        values = {name: copy.copy(own) for name, own in given.items() if name != "backend"}
+        values = {name: copy.copy(value) for name, value in given.items() if name != "backend"}
         key = backend if isinstance(backend, str) else id(backend), id(model), values
         if self._last_bench is None or self._last_bench[0] != key:
             bench = self._setting(**given).bench(self._experiment(measure=True))

@@ -9,13 +9,15 @@ from qfisynth._reports.tables import Rows, Tabular
 
 @dataclass(frozen=True, repr=False)
 class Evaluation(Tabular):
-    """Attributes:
-    qfi: Without errors. `verified` says whether Aer agrees.
-    optimal_qfi: That of the family. None past the reach of the SDP.
-    upper_bound: A QFI that no strategy of the family exceeds.
-    share: `qfi` over the optimum, or over the bound where there is none.
-    fisher: The classical Fisher information under the errors. None without a readout.
-    baselines: As in a design's report, under the same errors.
+    """What your own circuits are worth.
+
+    Attributes:
+        qfi: Without errors. `verified` says whether Aer agrees.
+        optimal_qfi: That of the family. None past the reach of the SDP.
+        upper_bound: A QFI that no strategy of the family exceeds.
+        share: `qfi` over the optimum, or over the bound where there is none.
+        fisher: The classical Fisher information under the errors. None without a readout.
+        baselines: As in a design's report, under the same errors.
     """
 
     family: str

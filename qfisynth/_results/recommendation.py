@@ -40,7 +40,9 @@ class Recommendation(Tabular):
 
     @property
     def _best(self) -> int:
-        near = [k for k, own in enumerate(self._scores) if own >= max(self._scores) * (1 - _TIE)]
+        near = [
+            k for k, score in enumerate(self._scores) if score >= max(self._scores) * (1 - _TIE)
+        ]
         return min(
             near,
             key=lambda k: (
@@ -51,6 +53,7 @@ class Recommendation(Tabular):
 
     @property
     def best(self) -> Design:
+        """Of those with the most information, the one with the fewest CNOTs."""
         return self.designs[self._best]
 
     @property
@@ -67,15 +70,15 @@ class Recommendation(Tabular):
         keys = ("method", "uses", "cnots", "readout_cnots", "qubits", "qfi")
         candidates = [
             {
-                **{key: getattr(own, key) for key in keys},
+                **{key: getattr(design, key) for key in keys},
                 "kind": self.kinds[k],
-                "channel": own.channel.name,
+                "channel": design.channel.name,
                 "fisher": self.fisher[k],
                 "seconds": self.seconds[k],
                 "sensitivity": self._sensitivity(k),
                 "best": k == self._best,
             }
-            for k, own in enumerate(self.designs)
+            for k, design in enumerate(self.designs)
         ]
         gain = comparison(
             self._scores[self._best], {"ramsey": self._scores[self.kinds.index("ramsey")]}
@@ -95,11 +98,15 @@ class Recommendation(Tabular):
             ["kind", "method", "uses", "CNOTs", "readout", "ideal QFI", f"on {self.backend}"]
         ]
         rows[0] += ["channel"] * self.by_rate + ["per sqrt(Hz)"] * any(self.seconds) + [""]
-        for own in self.report()["candidates"]:
-            row = [own[key] for key in ("kind", "method", "uses", "cnots", "readout_cnots")]
-            row += [f"{own['qfi']:.6g}", f"{own['fisher']:.6g}", *[own["channel"]] * self.by_rate]
-            row += [f"{own['sensitivity'] or float('inf'):.4g}"] * any(self.seconds)
-            rows.append([*row, "best" * own["best"]])
+        for candidate in self.report()["candidates"]:
+            row = [candidate[key] for key in ("kind", "method", "uses", "cnots", "readout_cnots")]
+            row += [
+                f"{candidate['qfi']:.6g}",
+                f"{candidate['fisher']:.6g}",
+                *[candidate["channel"]] * self.by_rate,
+            ]
+            row += [f"{candidate['sensitivity'] or float('inf'):.4g}"] * any(self.seconds)
+            rows.append([*row, "best" * candidate["best"]])
         return rows
 
     def __repr__(self) -> str:

@@ -83,7 +83,9 @@ def laid_out(
         channel = tuple(read) if len(channel) > 1 else next(read)
     axes = {str(name): _listed(name, values) for name, values in settings.items()}
     if isinstance(channel, str | ChannelFile | tuple):
-        axes = {one_of("setting", name, setting_names(channel)): own for name, own in axes.items()}
+        axes = {
+            one_of("setting", name, setting_names(channel)): values for name, values in axes.items()
+        }
     if clash := set(axes) & set(FIXED_COLUMNS):
         raise InputError(
             f"a setting cannot be called {clash.pop()}, which is a column of the table"
@@ -108,7 +110,9 @@ def laid_out(
 def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple[str, Any]:
     """The channel's label, and what tells it from any other."""
     if isinstance(channel, tuple):
-        labels, identities = zip(*(_identified(own, axes, scaled) for own in channel), strict=True)
+        labels, identities = zip(
+            *(_identified(entry, axes, scaled) for entry in channel), strict=True
+        )
         return " then ".join(labels), identities
     if isinstance(channel, ChannelFile):
         if scaled:

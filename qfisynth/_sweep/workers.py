@@ -51,7 +51,7 @@ def on_executor(
                 return
             # A future that is cancelled before it starts wakes no waiter, so look now and then.
             wait(running, timeout=1, return_when=FIRST_COMPLETED)
-            for future in [own for own in running if own.done()]:
+            for future in [job for job in running if job.done()]:
                 point = running.pop(future)
                 failure = CancelledError() if future.cancelled() else future.exception()
                 if failure is None:

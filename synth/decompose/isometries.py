@@ -86,13 +86,13 @@ def write_schmidt_form(
     writer: GateWriter, state: Array, first: Sequence[int], second: Sequence[int]
 ) -> Array:
     """Prepare a state up to an isometry on the second group of qubits, and return that isometry."""
-    rest, weights, own = np.linalg.svd(state.reshape(-1, 2 ** len(first)), full_matrices=False)
+    rest, weights, rows = np.linalg.svd(state.reshape(-1, 2 ** len(first)), full_matrices=False)
     shared = qubits_for(int((weights > 1e-13).sum()))
     if shared:
         write_isometry(writer, weights[: 2**shared, None], first[:shared])
     for control, target in zip(first[:shared], second[:shared], strict=True):
         writer.cx(control, target)
-    write_isometry(writer, own[: 2**shared].T, first)
+    write_isometry(writer, rows[: 2**shared].T, first)
     return rest[:, : 2**shared]
 
 

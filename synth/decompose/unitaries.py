@@ -24,11 +24,11 @@ def write_rotations(
     table = angles.reshape((2,) * len(controls))
     needed = []
     for position, control in enumerate(controls):
-        own = len(controls) - 1 - position
-        if np.abs(np.diff(table, axis=own)).max() > 1e-13:
+        along = len(controls) - 1 - position
+        if np.abs(np.diff(table, axis=along)).max() > 1e-13:
             needed.append(control)
         else:
-            table = table.take([0], axis=own)
+            table = table.take([0], axis=along)
     spectrum = hadamard(table.size) @ table.ravel() / table.size
     for step in reversed(range(table.size)):
         if needed and (axis == "z" or step < table.size - 1):

@@ -60,7 +60,9 @@ def _loss(x: Array, jet: Array, levels: int, uses: int) -> tuple[float, Array]:
         np.einsum("xkoi,xaok->ai", jet.conj(), dagger(afters) @ pulls)[..., None],
         (pulls @ dagger(middles)).sum(axis=0),
     )
-    flat = np.concatenate([back(own).ravel() for back, own in zip(backs, gradients, strict=True)])
+    flat = np.concatenate(
+        [back(gradient).ravel() for back, gradient in zip(backs, gradients, strict=True)]
+    )
     return -np.vdot(by_slope, start * rate).real / 2, -2 * flat.view(float)
 
 
@@ -94,7 +96,7 @@ def controlled_strategy(
     for writer, isometries, data in (parts[1], states, [0]), (parts[2], afters, [0, 1]):
         write_multiplexer(
             writer,
-            [np.hstack([own, orthogonal_complement(own)]) for own in isometries],
+            [np.hstack([isometry, orthogonal_complement(isometry)]) for isometry in isometries],
             memory,
             data,
         )

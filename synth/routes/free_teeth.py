@@ -70,7 +70,9 @@ def bounded_isometries(
     )
     teeth = [entering @ tooth @ leaving for tooth in best.columns]
     teeth[0] = teeth[0] @ dagger(leaving)  # no use comes before it
-    return [own for own, count in zip(teeth, repeats, strict=True) for _ in range(count)], ending
+    return [
+        tooth for tooth, count in zip(teeth, repeats, strict=True) for _ in range(count)
+    ], ending
 
 
 def _fitted(
@@ -85,7 +87,9 @@ def _fitted(
 
 
 def _best(trains: list[Train], ceiling: _Ceiling) -> Train:
-    return max(trains, key=lambda own: own.ansatz.value * ceiling(own.uses) * (1 + 1e-9 * own.uses))
+    return max(
+        trains, key=lambda train: train.ansatz.value * ceiling(train.uses) * (1 + 1e-9 * train.uses)
+    )
 
 
 def _task(use: Use, qubits: int, sheds: bool, ceiling: _Ceiling, repeats: Sequence[int]) -> Task:

@@ -153,12 +153,12 @@ class Ansatz:
         """The circuits with each stand-in in the place of the CNOT at a position."""
         end = position + 2 + (self._rows[position][1] >= 0)
         ops, columns = (
-            np.concatenate([own[:position], own[end:]]) for own in (self.ops, self.columns)
+            np.concatenate([table[:position], table[end:]]) for table in (self.ops, self.columns)
         )
         if self.real:
             return [
-                Ansatz(ops, self._without_real(position, end, *own), self.width)
-                for own in _PAULI_STAND_INS[: end - position]
+                Ansatz(ops, self._without_real(position, end, *stand_in), self.width)
+                for stand_in in _PAULI_STAND_INS[: end - position]
             ]
         variants = np.repeat(columns[None], len(_STAND_INS[0]), axis=0)
         for offset, stand_ins in enumerate(_STAND_INS, start=1):
@@ -238,14 +238,14 @@ class Ansatz:
         if not self.real:
             return self
         entering, leaving = (
-            own / np.sqrt(np.linalg.det(own) + 0j) for own in (use.entering, use.leaving)
+            frame / np.sqrt(np.linalg.det(frame) + 0j) for frame in (use.entering, use.leaving)
         )
         rows: list[tuple[list[int], Array]] = []
         pairs = zip(self._rows, self.columns, strict=True)
         for slot, run in itertools.groupby(pairs, lambda pair: pair[0][0] == USE):
-            own = list(run)  # the uses of Par share one slot, with no gate between them
-            turns = [[GATE, op[1], 0] for op, _ in own if slot]
-            rows += [(turn, entering[:, 0]) for turn in turns] + own
+            members = list(run)  # the uses of Par share one slot, with no gate between them
+            turns = [[GATE, op[1], 0] for op, _ in members if slot]
+            rows += [(turn, entering[:, 0]) for turn in turns] + members
             rows += [(turn, leaving[:, 0]) for turn in turns]
         ops, columns = zip(*rows, strict=True)
         return Ansatz(np.array(ops), np.array(columns, complex), self.width, self.value)

@@ -18,7 +18,7 @@ def with_one_flag(ansatz: Ansatz) -> Ansatz:
     """The whole circuit, for one that was fitted to `use_with_flag`."""
     whole: list[Op] = [(RESET, 1, 0), (CX, 0, 1), (USE, 0, 0), (CX, 0, 1)]
     counts = np.where(ansatz.ops[:, 0] == USE, len(whole), 1)
-    ops, columns = (np.repeat(own, counts, axis=0) for own in (ansatz.ops, ansatz.columns))
+    ops, columns = (np.repeat(table, counts, axis=0) for table in (ansatz.ops, ansatz.columns))
     ops[ops[:, 0] == USE] = whole * int((counts > 1).sum())
     return Ansatz(ops, columns, ansatz.width, ansatz.value)
 

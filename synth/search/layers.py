@@ -28,7 +28,7 @@ def layered(
 def layers(task: Task, pairs: Sequence[Pair], cnots: int, rng: np.random.Generator) -> list[Op]:
     ops: list[Op] = []
     rounds = range(cnots // len(pairs) + 1 if pairs else 0)
-    for index in [own for _ in rounds for own in rng.permutation(len(pairs))][:cnots]:
+    for index in [place for _ in rounds for place in rng.permutation(len(pairs))][:cnots]:
         a, b = pairs[index][:: 1 if task.edges or task.flagged or rng.random() < 0.5 else -1]
         ops += [(CX, a, b), *((GATE, qubit, 0) for qubit in (a, b) if qubit >= 0)]
     return ops

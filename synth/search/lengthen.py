@@ -76,7 +76,7 @@ def seeded(
 
 
 def _finalists(task: Task, trials: list[Ansatz], pool: WalkerPool, limit: float) -> Ansatz:
-    ranked = sorted(trials, key=lambda own: -own.value)
+    ranked = sorted(trials, key=lambda trial: -trial.value)
     if ranked[0].value >= task.goal or pool.stopped():
         return ranked[0]
     return task.best_of(
@@ -106,12 +106,12 @@ def _with_more_repeats(
     train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Train:
     def raised(tooth: int) -> tuple[int, ...]:
-        return tuple(count + more * (own == tooth) for own, count in enumerate(train.repeats))
+        return tuple(count + more * (index == tooth) for index, count in enumerate(train.repeats))
 
     choices = [raised(int(np.argmax(train.repeats)))]
     if max(train.repeats) == 1:  # those teeth that best hand on what they were handed
         middle = map(raised, range(len(train.repeats) // 5, 4 * len(train.repeats) // 5))
-        choices = sorted(middle, key=lambda own: -tasks(own).evaluate(train.ansatz))[
+        choices = sorted(middle, key=lambda counts: -tasks(counts).evaluate(train.ansatz))[
             : tuning.PLACES
         ]
 
@@ -119,7 +119,8 @@ def _with_more_repeats(
         return _fit(tasks(choices[walker.index]), train.ansatz, walker, tuning.STAGE_FIT * effort)
 
     return max(
-        map(Train, pool.run_round(job, len(choices)), choices), key=lambda own: own.ansatz.value
+        map(Train, pool.run_round(job, len(choices)), choices),
+        key=lambda longer: longer.ansatz.value,
     )
 
 

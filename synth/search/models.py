@@ -64,7 +64,7 @@ def leaping(chain: Chain, width: int) -> Chain:
     if real:  # ρ is symmetric, and its derivative that or the opposite
         units = np.eye(size**2).reshape(-1, size, size)
         sums = (units + sign * units.swapaxes(1, 2) for sign in (1, chain.sign))
-        parts = [orth(own.reshape(size**2, -1)).T for own in sums]
+        parts = [orth(summed.reshape(size**2, -1)).T for summed in sums]
     else:
         parts = [unpack(np.eye(size**2), size, False).reshape(size**2, -1)] * 2
     parts = (parts[:1] + parts[1:] * (chain.maps.shape[1] - 1)) * len(chain.start)

@@ -36,8 +36,8 @@ def _refitted(
 ) -> tuple[Array, float]:
     gradient = np.empty(len(angles) // 3 * 4)
 
-    def loss(own: Array) -> tuple[float, Array]:
-        angles[free] = own
+    def loss(varied: Array) -> tuple[float, Array]:
+        angles[free] = varied
         columns, slopes = _columns(angles)
         value = kernel.evaluate(
             columns.view(float).ravel(), ansatz.ops, ansatz.width, task.model, gradient
@@ -95,7 +95,7 @@ def _teeth(ansatz: Ansatz, angles: Array) -> list[Gates]:
     rows = iter(angles.tolist())
     for kind, first, second in ansatz.ops.tolist():
         if kind == GATE:
-            theta, phi, lam = (math.remainder(own, math.tau) + 0.0 for own in next(rows))
+            theta, phi, lam = (math.remainder(angle, math.tau) + 0.0 for angle in next(rows))
             if theta or math.remainder(phi + lam, math.tau):
                 teeth[-1].append(Gate("u3", (first,), (theta, phi, lam)))
         elif kind in (CX, RESET):

@@ -15,7 +15,7 @@ def _jumps(use: Use) -> list[int]:
         return []
     sizes = np.abs(use.steps[0][:, :, 0, :, 0])
     present = (sizes > _ROUNDING * sizes.max(axis=(1, 2, 3), keepdims=True)).any(axis=0)
-    even, odd = (np.trace(own, axis1=1, axis2=2) > 0 for own in (present, present[:, ::-1]))
+    even, odd = (np.trace(part, axis1=1, axis2=2) > 0 for part in (present, present[:, ::-1]))
     return odd.astype(int).tolist() if even.any() and odd.any() and not (even & odd).any() else []
 
 

@@ -39,7 +39,7 @@ def hidden_components(steps: Sequence[Array], start: Array, sign: float = 1.0) -
         sizes = np.abs(images[-1]).max(axis=(3, 4, 5, 6))
         units = np.array([np.abs(step).max(axis=(1, 2, 3, 4, 5)) for step in steps])[..., None]
         reached = np.flatnonzero((sizes > _ROUNDING * units).any(axis=(0, 1)))
-        kept += [own for own in reached.tolist() if own not in kept]
+        kept += [level for level in reached.tolist() if level not in kept]
     maps = np.stack(images, axis=3)[:, :, kept]
     largest = np.abs(maps).max(axis=tuple(range(2, 8)), keepdims=True)
     maps[np.abs(maps) < 1e-15 * largest] = 0

@@ -38,7 +38,7 @@ def test_a_delay_on_a_device(seq):
     fences = [k for k, item in enumerate(circuit.data) if item.name == "barrier"]
     slots = [circuit.data[a + 1 : b] for a, b in zip(fences[::2], fences[1::2], strict=True)]
     # The ancillas wait as long as the probe, and nothing else happens in a slot.
-    assert [[(own.name, *own.params) for own in slot] for slot in slots] == [
+    assert [[(item.name, *item.params) for item in slot] for slot in slots] == [
         [("delay", 800)] * 3
     ] * 2
     assert 1.5 < seq.fisher_information(backend=LINE, process=wait(800)) < seq.qfi
@@ -86,10 +86,10 @@ def test_other_native_gates(seq, gates, monkeypatch):
     assert 1 < seq.fisher_information(backend=backend) < 2.1
     assert seq.fisher_information(backend=clean) == approx(seq.qfi)
 
-    def faulty(own, circuit, *method, routed=placement.Placement.routed):
+    def faulty(placed, circuit, *method, routed=placement.Placement.routed):
         circuit = circuit.copy()
         circuit.data.pop(0)
-        return routed(own, circuit, *method)
+        return routed(placed, circuit, *method)
 
     monkeypatch.setattr(placement.Placement, "routed", faulty)
     with pytest.raises(ArithmeticError):
@@ -126,13 +126,13 @@ def test_a_simulator_brings_its_noise_model(seq):
 def test_recommendation(damping):
     choice = qs.recommend(damping, 2, backend=LINE, effort=0.03, max_cnots=1)
     ideal = choice.kinds.count("ideal")
-    assert [own.method for own in choice.designs[:ideal]] == [
+    assert [made.method for made in choice.designs[:ideal]] == [
         "search"
     ] * 2  # the exact route exceeds the limit
     assert choice.kinds[ideal:] == ("fitted", "ramsey", "ghz", "shorter")
     assert choice.best.method == "search" and "best" in repr(choice)
     pairs = zip(choice.designs, choice.fisher, strict=True)
-    assert all(0 < noisy < own.qfi * 2 / own.uses for own, noisy in pairs)
+    assert all(0 < noisy < made.qfi * 2 / made.uses for made, noisy in pairs)
 
 
 def test_bad_backends(sup):

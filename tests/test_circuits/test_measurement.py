@@ -103,10 +103,12 @@ def test_a_mirror_peak_is_reported(seed):
     for truth in 0.9, 0.95, 1.05, 1.1:
         estimate = made.estimate(made.simulate(phi=truth, seed=1))
         near = [
-            abs(own - truth) < 5 * estimate.standard_error
-            for own in (estimate.phi, *estimate.rivals)
+            abs(peak - truth) < 5 * estimate.standard_error
+            for peak in (estimate.phi, *estimate.rivals)
         ]
-        assert near[0] or (any(near) and any("about as well" in own for own in estimate.warnings))
+        assert near[0] or (
+            any(near) and any("about as well" in warning for warning in estimate.warnings)
+        )
     assert made.estimate(made.simulate(phi=0.97, seed=1)).rivals
     report = made.report()
     assert report["window"] == list(made.window) and "rare outcomes" in report["notes"][0]

@@ -68,7 +68,7 @@ def test_waiting_ancillas_decay(seq):
 def test_the_probe_is_on_its_qubit_in_every_slot(probe):
     routed = qs.design(qs.channels.random(1, rank=3), 2, method="exact")
     circuit = routed.circuit(measure=True, backend=line(5), process=wait(1e-6), probe_qubit=probe)
-    assert [own[0] for own in slots(circuit)] == [probe] * 2
+    assert [slot[0] for slot in slots(circuit)] == [probe] * 2
 
 
 def test_the_best_qubits_are_chosen():
@@ -90,14 +90,14 @@ def test_a_pulse_and_a_simulator_are_remembered(damping, tmp_path):
     pulse = {(qubit,): InstructionProperties(9000 * backend.dt, 0) for qubit in range(3)}
     backend.target.add_instruction(Gate("pulse", 1, []), pulse)
     process.append(Gate("pulse", 1, []), [0])
-    for name, own in (
+    for name, options in (
         ("pulse", dict(backend=backend, process=process)),
         ("aer", dict(backend=AerSimulator.from_backend(line(5)))),
     ):
-        made = qs.design(damping, 1, effort=0.05, **own)
+        made = qs.design(damping, 1, effort=0.05, **options)
         made.save(tmp_path / name)
         assert qs.load_design(tmp_path / name).fisher_information() == approx(
-            made.fisher_information(**own)
+            made.fisher_information(**options)
         )
         assert made.report()["verified"] and 0.5 < made.report()["fisher"] < made.qfi
 

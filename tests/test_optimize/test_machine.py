@@ -20,8 +20,8 @@ COMPILE = (
 
 
 def python(*arguments, cwd=None, **environment):
-    own = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
-    return subprocess.run([sys.executable, *arguments], env=own, cwd=cwd, capture_output=True)
+    variables = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | environment
+    return subprocess.run([sys.executable, *arguments], env=variables, cwd=cwd, capture_output=True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache's place is set the XDG way")
@@ -87,14 +87,14 @@ def test_a_console_without_greek(tmp_path):
 @pytest.fixture
 def mosek(monkeypatch):
     """A licensed MOSEK. What it does in a solve is up to the test."""
-    solve, data, own = cp.Problem.solve, cp.Problem.get_problem_data, types.SimpleNamespace()
+    solve, data, seen = cp.Problem.solve, cp.Problem.get_problem_data, types.SimpleNamespace()
 
     def routed(problem, solver, **options):
         if solver != "MOSEK":
             return solve(problem, solver=solver, **options)
-        return own.solve(lambda: solve(problem, solver="CLARABEL", **own.fine), options)
+        return seen.solve(lambda: solve(problem, solver="CLARABEL", **seen.fine), options)
 
-    own.fine = {"tol_gap_rel": 1e-10, "tol_gap_abs": 1e-10, "chordal_decomposition_enable": False}
+    seen.fine = {"tol_gap_rel": 1e-10, "tol_gap_abs": 1e-10, "chordal_decomposition_enable": False}
     monkeypatch.setattr(solvers, "mosek_obstacle", lambda: None)
     monkeypatch.setattr(cp, "installed_solvers", lambda: ["MOSEK", "SCS", "CLARABEL"])
     monkeypatch.setattr(cp.Problem, "solve", routed)
@@ -105,7 +105,7 @@ def mosek(monkeypatch):
             solver == "MOSEK" or data(problem, solver, *rest, **more)
         ),
     )
-    return own
+    return seen
 
 
 def test_a_mosek_error_leads_to_the_next_solver(mosek, damping):

@@ -56,7 +56,7 @@ def qfi(channel, uses, family="seq", **options):
 def remixed(channel, seed):
     """The same channel, in operators by which no sequence can tell that it is."""
     turn = haar_isometry(np.random.default_rng(seed), channel.rank, channel.rank)
-    parts = (np.tensordot(turn, own, 1) for own in (channel.kraus, channel.derivative))
+    parts = (np.tensordot(turn, part, 1) for part in (channel.kraus, channel.derivative))
     return qs.Channel.from_kraus(*parts, name=f"copy {seed}")
 
 
@@ -99,7 +99,7 @@ def test_a_gaussian_offset(caplog):
     ("channel", "uses", "family"),
     [(UNEQUAL, 2, family) for family in ALL]
     + [(UNEQUAL, 3, "swi"), (UNEQUAL, 3, "sup")]
-    + [(own, 3, family) for own in (TELEGRAPH, MIXED) for family in ("par", "seq")],
+    + [(channel, 3, family) for channel in (TELEGRAPH, MIXED) for family in ("par", "seq")],
 )
 def test_the_strategy_is_valid_and_reaches_the_optimum(channel, uses, family):
     best = qs.optimal_qfi(channel, uses, family)
@@ -128,8 +128,8 @@ def test_a_lindblad_generator_on_environment_and_probe():
     options = {"hamiltonian": 0.4 * swap, "environment": [[1, 0], [0, 0]], "phi": 0.2}
     jumps = [np.kron([[0, 0.5], [0, 0]], np.eye(2))]
     short, whole = (
-        qs.Channel.from_lindblad(jumps, own, **options)
-        for own in (Z_HALF, np.kron(np.eye(2), Z_HALF))
+        qs.Channel.from_lindblad(jumps, generator, **options)
+        for generator in (Z_HALF, np.kron(np.eye(2), Z_HALF))
     )
     assert (short.d_in, short.rank) == (2, whole.rank) and qfi(short, 2) == approx(qfi(whole, 2))
 
@@ -234,8 +234,8 @@ def test_unequal_waits_on_a_device(tmp_path):
     qs.design(waits, 2, backend=backend, effort=0.05).save(tmp_path)
     made = qs.load_design(tmp_path)
     report, circuit = made.report(), made.circuit(measure=True)
-    probe = [own for own in circuit.data if circuit.find_bit(own.qubits[0]).index == 1]
-    delays = sorted(own.operation.duration * backend.dt for own in probe if own.name == "delay")
+    probe = [item for item in circuit.data if circuit.find_bit(item.qubits[0]).index == 1]
+    delays = sorted(item.operation.duration * backend.dt for item in probe if item.name == "delay")
     assert delays[-2:] == approx([2e-5, 6e-5], rel=1e-3)
     assert report["verified"] and report["gain"] > 1 and "not the" not in " ".join(made.notes)
 

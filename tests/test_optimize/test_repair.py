@@ -62,7 +62,7 @@ def test_every_route_repairs_a_fit_alike():
         qs.Channel.from_function(lambda x: fit.dot(circuit.assign_parameters([x]))),
         qs.channels.from_circuit(circuit, noise=fit),
     ]
-    values = [(qs.optimal_qfi(own, 2).qfi, stated_distance(own)) for own in channels]
+    values = [(qs.optimal_qfi(channel, 2).qfi, stated_distance(channel)) for channel in channels]
     assert np.allclose(values, values[0], rtol=1e-6)
 
 
@@ -116,7 +116,7 @@ def test_the_order_of_a_choi_matrix():
 
 
 def test_single_precision_adds_no_noise():
-    given = [own.astype(np.complex64) for own in choi_and_slope(qs.channels.random(1))]
+    given = [matrix.astype(np.complex64) for matrix in choi_and_slope(qs.channels.random(1))]
     assert qs.Channel.from_choi(*given).rank == 2
 
 
@@ -158,7 +158,7 @@ def test_relaxation_at_its_limits(cli):
 
 def test_a_rate_shows_its_rotation(cli):
     turned, still = (qs.channels.depolarising(0.95, estimate="p", phi=phi) for phi in (1, 0))
-    values = [qs.optimal_qfi(own, 2, "swi").qfi for own in (turned, still)]
+    values = [qs.optimal_qfi(channel, 2, "swi").qfi for channel in (turned, still)]
     assert values == approx([1.586, 2.5143], abs=5e-4)
     assert "phi=1" in turned.name and "1 rad" in turned.notes[0] and not still.notes
     assert "1 rad" in cli("qfi depolarising:p=0.95,estimate=p -n 1")[2]

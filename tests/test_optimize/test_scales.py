@@ -89,7 +89,7 @@ def test_rescaling_changes_nothing_else(form, seed, tmp_path):
                 "fisher": made.fisher_information() / t**2,
             }
         )
-        misses = [abs(own * t - angle - 0.01) for own in (estimate.phi, *estimate.rivals)]
+        misses = [abs(peak * t - angle - 0.01) for peak in (estimate.phi, *estimate.rivals)]
         assert min(misses) < 4 * estimate.standard_error * t
         assert results[-1] == approx(results[0], rel=2e-6)
 

@@ -47,7 +47,7 @@ def test_conjugate_gradients_agree_with_the_dense_solve(channel, uses, family, m
 
 
 def test_a_wider_bracket_on_request():
-    exact, wide = (qs.optimal_qfi(RANDOM, 3, tolerance=own) for own in (None, 1e-2))
+    exact, wide = (qs.optimal_qfi(RANDOM, 3, tolerance=width) for width in (None, 1e-2))
     assert wide.certified and wide.lower < exact.qfi < wide.upper
     assert 1e-5 < 1 - wide.lower / wide.upper < 1e-2
     with pytest.raises(qs.InputError, match="tolerance must be between"):
@@ -111,8 +111,8 @@ def test_a_second_thread_only_on_an_idle_core(monkeypatch, idle, wanted):
     with threadpool_limits(2):
         cores, clock.now = machine.IdleCores(True), 1.0
         with cores.threads():
-            own = [library for library in threadpool_info() if library["user_api"] == "blas"]
-    assert max(library["num_threads"] for library in own) == wanted
+            libraries = [library for library in threadpool_info() if library["user_api"] == "blas"]
+    assert max(library["num_threads"] for library in libraries) == wanted
 
 
 def test_compiling_is_announced(caplog, monkeypatch):

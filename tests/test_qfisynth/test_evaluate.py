@@ -62,9 +62,9 @@ def test_files_from_the_command_line(cli):
 
 
 def free():
-    own = QuantumCircuit(1)
-    own.rx(Parameter("a"), 0)
-    return own
+    circuit = QuantumCircuit(1)
+    circuit.rx(Parameter("a"), 0)
+    return circuit
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,9 @@ def cell(matrices):
 
 
 def records(names, matrices):
-    return np.array([(own,) * len(names) for own in matrices], [(name, object) for name in names])
+    return np.array(
+        [(matrix,) * len(names) for matrix in matrices], [(name, object) for name in names]
+    )
 
 
 TEXT = as_json(FIELDS)

@@ -66,7 +66,7 @@ def test_version_2_still_opens():
 
 def test_version_2_with_memory_still_opens():
     made = qs.load_design(SAMPLES / "design-v2" / "memory")
-    assert [own.environment is None for own in made.channel.entries] == [False, True]
+    assert [entry.environment is None for entry in made.channel.entries] == [False, True]
     assert made.verify().passed and made.qfi == approx(qs.optimal_qfi(made.channel, 2).qfi)
 
 

@@ -144,7 +144,9 @@ class Elsewhere(ThreadPoolExecutor):
 
     def submit(self, function, job, point):
         parcel = pickle.dumps((function, job, point))
-        return self.meddle(point) or super().submit(lambda f, *own: f(*own), *pickle.loads(parcel))
+        return self.meddle(point) or super().submit(
+            lambda f, *arguments: f(*arguments), *pickle.loads(parcel)
+        )
 
 
 @pytest.mark.parametrize("theirs", ["noise: [[1, 0], [0, 1]]\ngenerator: [[9, 0], [0, 0]]", None])

@@ -143,10 +143,10 @@ def test_a_switch_under_errors(sup):
 
 def test_the_frontier_under_errors(damping):
     front = qs.frontier(damping, 2, errors=ERRORS, effort=0.1)
-    values, report = [own.fisher_information() for own in front], front.report()
+    values, report = [made.fisher_information() for made in front], front.report()
     assert values == sorted(values) == approx([point["fisher"] for point in report["points"]])
     assert report["baselines"]["ramsey"] == approx(0.9604) and "Ramsey" in repr(front)
-    lines = {own.get_label(): own.get_ydata()[0] for own in qs.plot.frontier(front).lines}
+    lines = {line.get_label(): line.get_ydata()[0] for line in qs.plot.frontier(front).lines}
     assert lines["Ramsey, repeated"] == approx(0.9604)
 
 
@@ -169,7 +169,8 @@ def test_a_spread_combines_with_errors_and_is_saved(tmp_path):
     loaded, counts = qs.load_design(tmp_path), made.simulate(phi=1.2)
     assert loaded.report() == made.report() and loaded.estimate(counts) == made.estimate(counts)
     assert any(
-        "outside the spread" in own for own in made.estimate(made.simulate(10**6, phi=1.6)).warnings
+        "outside the spread" in warning
+        for warning in made.estimate(made.simulate(10**6, phi=1.6)).warnings
     )
     with pytest.raises(qs.InputError, match="another problem"):
         qs.design(qs.channels.random(3), 2, method="exact").save(tmp_path)

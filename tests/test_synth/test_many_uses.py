@@ -80,7 +80,9 @@ def test_error_correction_is_found():
 
 
 def test_any_time_limit_is_sound(damping):
-    bare, hurried = (qs.design(damping, 12, **own) for own in ({"max_cnots": 0}, {"time_limit": 0}))
+    bare, hurried = (
+        qs.design(damping, 12, **limit) for limit in ({"max_cnots": 0}, {"time_limit": 0})
+    )
     assert hurried.qfi >= bare.qfi * (1 - 1e-9) > 4 and hurried.verify().passed
 
 
@@ -114,10 +116,13 @@ def test_par_from_its_symmetric_state(uses, tmp_path):
 
 
 def test_the_check_of_a_symmetric_state_can_fail():
-    own = populations_of(qs.optimal_qfi(TILTED, 6, "par"))
-    strategy = dicke_strategy(own)
-    assert verify_symmetric(strategy, own, 1).passed
-    for other in own._replace(shares=own.shares[::-1]), own._replace(basis=np.eye(2)):
+    populations = populations_of(qs.optimal_qfi(TILTED, 6, "par"))
+    strategy = dicke_strategy(populations)
+    assert verify_symmetric(strategy, populations, 1).passed
+    for other in (
+        populations._replace(shares=populations.shares[::-1]),
+        populations._replace(basis=np.eye(2)),
+    ):
         assert not verify_symmetric(strategy, other, 1).passed
 
 

@@ -101,9 +101,9 @@ def test_wide_probes(dimension):
 
 def test_frontier(damping):
     front = qs.frontier(damping, 2)
-    assert [own.cnots for own in front] == [0, 1, 2, 3, 4]
-    for own, least in zip(front, [1.2990, 1.8102, 1.9460, 2.0579, 2.1792], strict=True):
-        assert own.verify().qfi >= least
+    assert [made.cnots for made in front] == [0, 1, 2, 3, 4]
+    for made, least in zip(front, [1.2990, 1.8102, 1.9460, 2.0579, 2.1792], strict=True):
+        assert made.verify().qfi >= least
     assert front.report()["cnots_to_beat_par"] == 1 and "beats Par" in repr(front)
 
 

@@ -69,7 +69,7 @@ def multiplier(block: Block, dual: Array) -> Array:
 
 
 def _bound_entries(block: Block) -> list[tuple[Array, ...]]:
-    packed, own, values = sparse.find(block.basis)
+    packed, unknowns, values = sparse.find(block.basis)
     if block.real:
         rows, columns, weights = (part[packed] for part in triangle(block.size))
         halves = [(rows, columns, values / weights)]
@@ -77,7 +77,7 @@ def _bound_entries(block: Block) -> list[tuple[Array, ...]]:
         rows, columns = np.divmod(packed, block.size)
         halves = [(rows, columns, (0.5 + 0.5j) * values), (columns, rows, (0.5 - 0.5j) * values)]
     return [
-        (i * block.copies + copy, j * block.copies + copy, block.variables[own], value)
+        (i * block.copies + copy, j * block.copies + copy, block.variables[unknowns], value)
         for i, j, value in halves
         for copy in range(block.copies)
     ]
@@ -89,12 +89,12 @@ def _gauge_entries(block: Block) -> list[tuple[Array, ...]]:
     for term in block.terms:
         _, _, spectators, size = term.jet.shape
         basis = term.gauge.basis
-        flat, own = basis.nonzero()
+        flat, columns = basis.nonzero()
         source, target = np.divmod(flat, size)
-        values = term.jet[0][:, :, source] * basis[flat, own]
+        values = term.jet[0][:, :, source] * basis[flat, columns]
         row, spectator, which = np.nonzero(values)
         column = start + spectator * size + target[which]
-        variables = term.gauge.variables[own[which]]
+        variables = term.gauge.variables[columns[which]]
         entries.append((row, column, variables, values[row, spectator, which]))
         start += spectators * size
     return entries

@@ -23,7 +23,7 @@ def _on_bound(block: Block, packed: Array) -> Array:
 def _kronecker_parts(cone: Cone, term: Term, part: Array) -> tuple[Array, Array]:
     """The Hessian in h and its pull on Q, for one term, as sums of a few Kronecker products."""
     block, gauge, (rows, spectators, size) = cone.block, term.gauge, part.shape
-    kraus, slope = (cone.adjoint @ own.reshape(rows, -1) for own in (term.jet[0], part))
+    kraus, slope = (cone.adjoint @ factor.reshape(rows, -1) for factor in (term.jet[0], part))
     ee, ea, aa = (
         (dagger(left) @ right).reshape(spectators, size, spectators, size).swapaxes(1, 2)
         for left, right in ((kraus, kraus), (kraus, slope), (slope, slope))
@@ -33,12 +33,12 @@ def _kronecker_parts(cone: Cone, term: Term, part: Array) -> tuple[Array, Array]
     lefts = [ee, sign * ea, term.gram(cone.multiplier)]
     rights = [aa.swapaxes(0, 1), ea.swapaxes(0, 1), np.eye(size)]
     left, right = (
-        np.vstack([own.reshape(-1, size * size) for own in side]) for side in (lefts, rights)
+        np.vstack([factor.reshape(-1, size * size) for factor in side]) for side in (lefts, rights)
     )
     tensor = (left.T @ right).reshape((size,) * 4).transpose(1, 2, 0, 3).reshape(size * size, -1)
     hessian = 2 * (gauge.transposed @ (gauge.transposed @ tensor).T.conj()).real
     half = gauge.between(
-        *((cone.scaling @ own).reshape(block.size, -1, size) for own in (kraus, slope))
+        *((cone.scaling @ factor).reshape(block.size, -1, size) for factor in (kraus, slope))
     )
     return hessian, pack(half + dagger(half), block.real)
 
@@ -86,8 +86,8 @@ class Iterative:
         self._curvature = Curvature([c.block for c in cones], [c.multiplier for c in cones])
         self._bases = [self._eigenbasis(cone) for cone in cones]
         self._factor = frontal.factor(
-            self._element(cone.block, *own[1:]) if cone.block.terms else _dense_element(cone)
-            for cone, own in zip(cones, self._bases, strict=True)
+            self._element(cone.block, *basis[1:]) if cone.block.terms else _dense_element(cone)
+            for cone, basis in zip(cones, self._bases, strict=True)
         )
 
     def _eigenbasis(self, cone: Cone) -> tuple[Array, Array, Array]:
@@ -100,7 +100,8 @@ class Iterative:
         for term, part in cone.block.columns(cone.amplitude):
             vectors, weights = self._curvature.eigenbasis(term.gauge)
             kraus, slope = (
-                np.tensordot(basis.conj(), own @ vectors, (0, 0)) for own in (term.jet[0], part)
+                np.tensordot(basis.conj(), factor @ vectors, (0, 0))
+                for factor in (term.jet[0], part)
             )
             # Jᵀz is E†zA + A†zE, or their difference if h is antisymmetric.
             halves = (kraus, slope), (slope, kraus if term.gauge.hermitian else -kraus)
@@ -115,7 +116,7 @@ class Iterative:
         """That of X → Tr_copies of U (weights ∘ U†(X ⊗ 1)U) U†."""
         split = basis.reshape(block.size, block.copies, -1)
         pairs = np.einsum("iap,kbp->ikabp", split, split.conj())
-        left, right = (own.reshape(block.size**2, -1) for own in (pairs @ weights, pairs))
+        left, right = (product.reshape(block.size**2, -1) for product in (pairs @ weights, pairs))
         tensor = (left @ dagger(right)).reshape((block.size,) * 4)
         return _on_bound(block, packed_map(tensor, block.real))
 
@@ -146,7 +147,7 @@ class Iterative:
         ]
 
     def _weighted(self, residuals: Sequence[Array]) -> list[Array]:
-        return [own[2] * part for own, part in zip(self._bases, residuals, strict=True)]
+        return [basis[2] * part for basis, part in zip(self._bases, residuals, strict=True)]
 
     def solve(self, force: Array, slack: float) -> tuple[Array, dict[int, Array]]:
         """Until no block misses its aim by more than `slack` times its least eigenvalue."""
@@ -156,7 +157,7 @@ class Iterative:
         step += self._gauge(changes, force)
         residuals = [a - b for a, b in zip(self._slack_changes(step), changes, strict=True)]
         allowed = [slack * cone.spectrum.min() for cone in self._cones]
-        heading, last = [0 * own for own in changes], np.inf
+        heading, last = [0 * change for change in changes], np.inf
         for _ in range(_MOST_STEPS):
             # Q takes its share at once (Gould, Hribar and Nocedal, 2001). Left in the residuals,
             # its rounding would swamp them near the optimum.
@@ -173,7 +174,7 @@ class Iterative:
             step, changes = step + length * whole, _combined(changes, length, heading)
             residuals = _combined(residuals, -length, images)
         pairs = zip(self._bases, changes, strict=True)
-        return step, dict(enumerate(turn @ own @ dagger(turn) for (turn, _, _), own in pairs))
+        return step, dict(enumerate(turn @ matrix @ dagger(turn) for (turn, _, _), matrix in pairs))
 
 
 def _overlap(first: Sequence[Array], second: Sequence[Array]) -> float:
