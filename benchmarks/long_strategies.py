@@ -106,7 +106,7 @@ def peer():
 def par():
     header("Uses", "Optimum", "CNOTs", "Seconds", "State in Aer", "Seconds")
     for uses in 8, 20, 50:
-        row(uses, *cells(symmetric, uses))
+        row(uses, *cells(symmetric, uses, width=5))
 
 
 def bounds():

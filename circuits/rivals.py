@@ -101,7 +101,7 @@ def baselines(
     """A shorter design counts only if it takes whole periods, and so the same uses."""
     shorter = {length: value for length, value in shorter.items() if length % period == 0}
     values = {
-        name: max(rival.merit, rival.apart) * uses / rival.strategy.uses
+        name: (rival.apart or rival.merit) * uses / rival.strategy.uses
         for name, rival in rivals.items()
     }
     best = repeated(shorter, uses) if shorter else None

@@ -1,8 +1,9 @@
 """The plain experiments that a design must beat, each tuned to the channel and the errors."""
 
 import itertools
+import math
 from collections.abc import Callable
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.optimize import minimize
@@ -33,14 +34,15 @@ def _best_angles(fisher: Callable[[Array], float], count: int) -> tuple[float, A
 
 
 def _direction(theta: float, phi: float, length: float) -> Array:
-    sine = length * np.sin(theta)
-    return np.array([1, sine * np.cos(phi), sine * np.sin(phi), length * np.cos(theta)])
+    sine = length * math.sin(theta)
+    return np.array([1, sine * math.cos(phi), sine * math.sin(phi), length * math.cos(theta)])
 
 
-def _effects(theta: float, phi: float, table: ErrorTable, qubit: int) -> Array:
+def _effects(theta: float, phi: float, error: float, read: Array) -> Array:
     """The chances of reading 0 and 1 along a direction, from a qubit's Pauli expectations."""
-    axis = _direction(theta, phi, 1 - table.gate[qubit]) * [0, 1, 1, 1]
-    return reading(table.readout[[qubit]])[0] @ [[1, 0, 0, 0], axis]
+    effects = read[:, 1:] * _direction(theta, phi, 1 - error)
+    effects[:, 0] = read[:, 0]
+    return effects
 
 
 def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
@@ -53,7 +55,8 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStr
     The information is that of each use in a run of its own.
     """
     size, tooth, readout, total = probe_qubits(channel), [], [], 0.0
-    best = [_ramsey_angles(jet, size, table) for jet in transfer_jets(channel)[:uses]]
+    errors = tuple(zip(table.gate[:size].tolist(), *table.readout[:size].T.tolist(), strict=True))
+    best = [_ramsey_angles(jet.tobytes(), errors) for jet in transfer_jets(channel)[:uses]]
     for use, (value, angles) in zip(range(uses), itertools.cycle(best), strict=False):
         total += value
         for qubit, (a, b, c, d) in enumerate(angles.reshape(size, 4).tolist(), use * size):
@@ -63,14 +66,22 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStr
     return strategy.with_readout(tuple(readout)), total
 
 
-def _ramsey_angles(jet: Array, size: int, table: ErrorTable) -> tuple[float, Array]:
+@lru_cache(maxsize=256)  # each rival of a design, and each point of a frontier, asks for the same
+def _ramsey_angles(
+    data: bytes, errors: tuple[tuple[float, float, float], ...]
+) -> tuple[float, Array]:
+    """For a transfer matrix with its derivative, and each qubit's gate error and flips."""
+    size, (gates, *flips) = len(errors), np.array(errors).T
+    jet, reads = np.frombuffer(data).reshape(2, 4**size, -1), reading(np.transpose(flips))
     scale = norm(jet[1]) or 1.0
     jet = np.array([jet[0], jet[1] / scale])
 
     def fisher(x: Array) -> float:
-        angles = list(enumerate(x.reshape(size, 4)))[::-1]
-        state = reduce(np.kron, [_direction(a, b, 1 - table.gate[q]) for q, (a, b, _, _) in angles])
-        effects = reduce(np.kron, [_effects(c, d, table, q) for q, (_, _, c, d) in angles])
+        angles = list(enumerate(x.reshape(size, 4).tolist()))[::-1]
+        state = reduce(np.kron, [_direction(a, b, 1 - gates[q]) for q, (a, b, _, _) in angles])
+        effects = reduce(
+            np.kron, [_effects(c, d, gates[q], reads[q]) for q, (_, _, c, d) in angles]
+        )
         return Distribution(*(jet @ state @ effects.T)).fisher(_FLOOR)
 
     value, angles = _best_angles(fisher, 4 * size)
@@ -87,6 +98,7 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
     jets[:, 1] /= scale
     pairs = table.cnot[~np.eye(table.width, dtype=bool)]
     survives, share = 1 - (pairs.min() if pairs.size else table.cnot[0, 0]), 1 - table.gate[0]
+    read = reading(table.readout[:1])[0]
     # link[a, c, t]: the observables c on a control and t on its target, seen before the CNOT.
     action = np.zeros((16, 16))
     action[CNOT_IMAGES, np.arange(16)] = CNOT_SIGNS * np.where(np.arange(16), survives, 1)
@@ -96,7 +108,13 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
         gate = u3_matrix(*x[:3])
         turn = np.einsum("aij,jk,bkl,il->ab", PAULIS, gate, PAULIS, gate.conj()).real / 2
         # Indexed (entry, 2, new component of the environment, old component, observable).
-        parity = [1, -1] @ _effects(x[3], x[4], table, 0) @ jets @ turn * [1, share, share, share]
+        parity = (
+            [1, -1]
+            @ _effects(x[3], x[4], table.gate[0], read)
+            @ jets
+            @ turn
+            * [1, share, share, share]
+        )
         parts = np.einsum("act,exnoc->exoant", link, parity).reshape(len(jets), 2, size, size)
         steps = np.zeros((len(jets), 2 * size, 2 * size))
         steps[:, :size, :size] = steps[:, size:, size:] = parts[:, 0]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from optimize.algorithm import optimum_of
 from optimize.channel import Dynamics
 from optimize.optimum import Optimum
 from synth.budget import Budget
@@ -51,6 +50,8 @@ class Problem:
         """The certified optimum of the QFI, whatever it costs."""
         key = self.channel, self.uses, self.family
         if (optimum := self.solved.get(key, Ceiling(None)).optimum) is None:
+            from optimize.algorithm import optimum_of  # a saved design needs no solver
+
             optimum = optimum_of(self.channel, self.uses, self.family, solver=self.solver)
             self.solved[key] = Ceiling(optimum)
         return optimum

@@ -37,3 +37,15 @@ def cli(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+def pytest_collection_modifyitems(items):
+    """Each of two workers starts on half of the list, and neither should compile the same kernel.
+
+    So one starts with the search, and the other with the tests that need none.
+    """
+    unsearched = [item for item in items if item.path.parent.name == "test_optimize"]
+    unsearched.sort(key=lambda item: item.path.stem == "test_memory")
+    rest = [item for item in items if item.path.parent.name != "test_optimize"]
+    rest.sort(key=lambda item: item.path.parent.name != "test_synth")
+    items[:] = [*rest[: len(items) // 2], *unsearched, *rest[len(items) // 2 :]]

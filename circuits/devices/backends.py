@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
+from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
 from circuits.devices.aer_model import Qubits, quantum_error, readout_error, relaxation_of
-from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, one_of
+from optimize.linalg import Array
 
 OUT_OF_ORDER = 0.5  # IBM reports an error of 1 for a gate that failed its calibration
 
@@ -39,6 +40,7 @@ class Device:
     excited: dict[int, float] = field(default_factory=dict)
     shot_delay: float | None = None
     _errors: dict[tuple[str, Qubits], QuantumError | None] = field(default_factory=dict)
+    _moves: dict[str, Array] = field(default_factory=dict)
 
     def stated(self, what: str, name: str, qubits: Qubits) -> float:
         """The "error" or "duration" that the target gives for an instruction, or zero."""
@@ -74,8 +76,9 @@ class Device:
         up, down = self.readout.get(qubit, (0.0, 0.0))
         if (error := self.gate_error("measure", (qubit,))) is None:
             return up, down
-        moves = (np.abs(as_noise("measure", error).kraus) ** 2).sum(axis=0)
-        chances = np.array([[1 - up, down], [up, 1 - down]]) @ moves
+        if error.id not in self._moves:
+            self._moves[error.id] = SuperOp(error).data[::3, ::3].real
+        chances = np.array([[1 - up, down], [up, 1 - down]]) @ self._moves[error.id]
         return float(chances[1, 0]), float(chances[0, 1])
 
 

@@ -16,6 +16,7 @@ from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal
 from synth.readout.unswitch import USES, unswitch
 from synth.reference.fisher import distribution_of
 from synth.reference.states import compressed, output_state, state_qfi
+from synth.search import tuning
 from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz
 from synth.search.grow import grow
@@ -88,7 +89,9 @@ def _search(
     skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], width)
     goal, effort = 1 - max(budget.tolerance, _FINEST), budget.effort
     model = scored(state, Qfi(), _floor(jet, qfi))
-    task = Task(model, skeleton, (0,), goal, width, most_cnots, edges=edges)
+    task = Task(
+        model, skeleton, (0,), goal, width, most_cnots, edges=edges, brevity=tuning.brevity(effort)
+    )
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         attempts = _attempts(task, pool, short, effort)
         found = search_readout(

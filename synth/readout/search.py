@@ -62,7 +62,7 @@ def search_readout(
             continue
         if work:
             passing = [prune(task, pool, passing, effort, work).best(task.goal)]
-        noisy, end = blurred(task, passing[0].width), pool.work + 1
+        noisy, end = blurred(task, passing[0].width), pool.work + task.brevity
         best = max(passing, key=noisy.evaluate)
         for _ in range(variants):
             if pool.work >= end or pool.stopped():

@@ -44,7 +44,7 @@ def _attempts(task: Task, teeth: Ansatz, pool: WalkerPool) -> Iterator[Attempt]:
         max_cnots=10**6,
         goal=teeth.value - min(1e-8, abs(teeth.value - task.goal)),
     )
-    layouts, end = [teeth], pool.work + _WORK
+    layouts, end = [teeth], pool.work + _WORK * task.brevity
 
     def job(walker: Walker) -> Ansatz:
         start = with_random_readout(

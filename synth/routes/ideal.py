@@ -11,6 +11,7 @@ from synth.problem import Problem
 from synth.readout.with_teeth import with_readout
 from synth.reference.states import output_state, resolved_share
 from synth.routes.outcome import Outcome, ideal_candidate
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.models import chain_model, purified_model, strategy_skeleton
 from synth.search.round_angles import readable_teeth
@@ -76,6 +77,7 @@ class IdealSearch:
             max_qubits=width,
             max_cnots=problem.budget.most_cnots,
             edges=problem.pairs(self.layout),
+            brevity=tuning.brevity(problem.budget.effort),
         )
 
     def strategy(

@@ -105,6 +105,7 @@ class MeasuredSearch:
             problem.budget.most_cnots,
             edges=problem.pairs(self.qubits),
             price=tuning.PRICE,
+            brevity=tuning.brevity(problem.budget.effort),
             fit_work=tuning.FIT_WORK * problem.budget.effort,
         )
 
@@ -140,7 +141,7 @@ class MeasuredSearch:
 def with_any_readout(task: Task, strategy: GateStrategy, most: int, walker: Walker) -> Ansatz:
     """Teeth that were fitted without errors, with the best of a few random readouts."""
     teeth, trials = Ansatz.of_strategy(strategy.with_readout(None), turns_idle=True), []
-    for _ in range(_READOUT_TRIES):
+    for _ in range(max(2, round(_READOUT_TRIES * task.brevity))):
         trial = with_random_readout(task, teeth, int(walker.rng.integers(most + 1)), walker)
         # A poor readout would pull the teeth away before it is mended itself.
         ending = slice(len(teeth.ops), None)

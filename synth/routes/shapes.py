@@ -96,6 +96,7 @@ class LongSearch:
             shape.qubits,
             problem.budget.most_cnots,
             edges=problem.pairs(self.layout),
+            brevity=tuning.brevity(problem.budget.effort),
         )
 
     def seed(self, shape: Shape, pool: WalkerPool) -> Train:

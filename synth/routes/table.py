@@ -6,7 +6,7 @@ that it is of no use. The functions here say beforehand why a route cannot serve
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from optimize.algorithm import memory_needed
@@ -53,6 +53,7 @@ def _first(*reasons: tuple[object, str]) -> str | None:
     return next((reason for holds, reason in reasons if holds), None)
 
 
+@lru_cache(maxsize=16)
 def within_reach(channel: Dynamics, uses: int) -> bool:
     """Whether gates can be expected to reach the optimum of Seq. The SDP itself goes further."""
     if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):

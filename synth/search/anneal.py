@@ -56,7 +56,9 @@ class _TowardsGoal:
         self._task, self._pool, self._end, self._first_move = task, pool, end, pool.moves
         # The neighbours of a layout grow faster than its CNOTs.
         self._moves = effort * (100 + 100 * best.cnots**1.4)
-        self._stint = max(tuning.LEAST_STINT, tuning.STINT_FITS * cost(task.model, best))
+        self._stint = task.brevity * max(
+            tuning.LEAST_STINT, tuning.STINT_FITS * cost(task.model, best)
+        )
 
     def goes_on(self, best: Ansatz) -> bool:
         task, pool = self._task, self._pool
@@ -82,6 +84,7 @@ class _AtAPrice:
 
     def __init__(self, task: Task, work: float) -> None:
         self._task, self._work = task, work
+        self._most = max(2, round(tuning.PRICED_STINTS * task.brevity))
         self._stints, self._last_gain, self._record = 0, 0, 0.0
 
     def goes_on(self, best: Ansatz) -> bool:
@@ -91,13 +94,13 @@ class _AtAPrice:
         if self._work > 30 and self._stints % 3 == 2:
             _log.info("  the best so far has %d CNOTs on %d qubits", best.cnots, best.width)
         movable = self._task.has_pairs and self._task.max_cnots > 0
-        return movable and not stalled and self._stints < tuning.PRICED_STINTS
+        return movable and not stalled and self._stints < self._most
 
     def walk(self, start: Ansatz, walker: Walker) -> Ansatz:
         task = self._task
         if walker.index >= tuning.WALKERS - tuning.RESTARTS and self._stints % 2:
             start = fresh_start(task, 2 * len(task.skeleton.uses) + 1, walker)
-        return wander(task, start, walker, self._work / (tuning.PRICED_STINTS * tuning.WALKERS))
+        return wander(task, start, walker, self._work / (self._most * tuning.WALKERS))
 
     def exchanged(self, walked: list[Ansatz], best: Ansatz) -> list[Ansatz]:
         self._stints += 1

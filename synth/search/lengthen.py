@@ -58,7 +58,7 @@ def seeded(
     """The best of some random starts, at a length where they still find the best."""
 
     def fresh(walker: Walker) -> Ansatz:
-        return _fit(task, draw(walker.rng), walker, tuning.SEED_FIT)
+        return _fit(task, draw(walker.rng), walker, tuning.SEED_FIT * max(0.25, task.brevity))
 
     def one_tooth_anew(walker: Walker) -> Ansatz:
         ends = _ends(best)

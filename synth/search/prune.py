@@ -88,7 +88,7 @@ def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
     def job(walker: Walker) -> Ansatz:
         movable = task.movable(parent)
         share = movable[walker.index % len(movable) :: tuning.WALKERS]
-        positions = walker.rng.permutation(share)[:8].tolist()
+        positions = walker.rng.permutation(share)[: max(2, round(8 * task.brevity))].tolist()
         return walker.fit(task, drop_least_missed(task, parent, walker, positions), patience=10)
 
     return pool.run_round(job)

@@ -44,7 +44,7 @@ def strip(
     """Delete each one-qubit gate that the others can make up for, refitting to `guide` first."""
     loss, patience = tuning.NEGLIGIBLE[task.priced], tuning.STRIP_PATIENCE[task.priced]
     floor = ansatz.value - min(loss, max(ansatz.value - task.goal, 0) or loss)
-    end = walker.work + (tuning.STRIP_WORK[task.priced] if work is None else work)
+    end = walker.work + task.brevity * (tuning.STRIP_WORK[task.priced] if work is None else work)
     for position in ansatz.gates[::-1]:
         if walker.stopped() or walker.work > end or len(ansatz.ops) == 1:
             break

@@ -29,6 +29,7 @@ class Task:
         edges: The pairs that a CNOT may join, or None for all.
         price: The share of the value that each CNOT and qubit must earn, where there is no goal.
         fit_work: The most work that one fit may take.
+        brevity: A factor on steps of otherwise fixed length. It is below 1 at a very low effort.
     """
 
     model: Any
@@ -42,6 +43,7 @@ class Task:
     frugal: bool = True
     price: float = 0.0
     fit_work: float = math.inf
+    brevity: float = 1.0
 
     @property
     def priced(self) -> bool:

@@ -66,3 +66,8 @@ def allowance(cnots: int) -> float:
     The layouts to explore multiply with the CNOTs. The cap is about what a user will wait.
     """
     return min(400.0, 2 + 0.15 * cnots**2.5)
+
+
+def brevity(effort: float) -> float:
+    """At a fifth of the usual effort, the steps of fixed length start to dominate."""
+    return min(1.0, 5 * effort)

@@ -79,7 +79,7 @@ def test_estimating_a_rate():
         ({"012": 1}, "bit string"),
         ({"010": 0.5}, "whole number"),
         ({"010": -1}, "whole number"),
-        ([1, 2], "must map"),
+        ([1, 2], "must map|could be the shots"),
     ],
 )
 def test_bad_counts(seq, counts, cause):

@@ -126,7 +126,7 @@ def test_a_good_memory_makes_more_uses_pay():
             0.002, readout=0.01, memory=qs.channels.relaxation(1, 1, t=t, phi=0)
         ),
         durations={"cnot": 1e-6, "readout": 1e-5},
-        effort=0.5,
+        effort=0.1,
     )
     assert choice.best.uses == 2 and choice.best.cnots and choice.report()["gain"] > 1.5
 
@@ -141,7 +141,7 @@ def test_a_baseline_is_recommended_where_it_wins():
 
 
 def test_recommend_from_the_command_line(cli):
-    status, out, _ = cli("recommend --backend FakeManila -n 1 --effort 0.2 --out run --json")
+    status, out, _ = cli("recommend --backend FakeManila -n 1 --effort 0.05 --out run --json")
     assert status == 0 and json.loads(out)["gain"] >= 1
     assert json.loads(cli("estimate run --phi 3000 --json")[1])["unit"] == "rad/s"
 

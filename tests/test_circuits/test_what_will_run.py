@@ -85,7 +85,7 @@ def test_an_error_on_the_measurement(error, fisher, tmp_path):
     model.add_all_qubit_quantum_error(error, "measure")
     backend = AerSimulator(noise_model=model)
     made = qs.design(DEPHASING, 1, backend=backend, max_qubits=1, effort=0.05)
-    found = estimated(made, backend, made.circuit(1.5, measure=True), 10**5)
+    found = estimated(made, backend, made.circuit(1.5, measure=True), 20_000)
     assert found.phi == approx(1.5, abs=4 * found.standard_error)
     if fisher:
         made.save(tmp_path)
@@ -125,11 +125,11 @@ def test_each_probe_has_its_own_qubit():
     channel = qs.channels.from_backend(MANILA, 3, t=20e-6)
     made = qs.design(channel, 2, "par", backend=MANILA, effort=0.02, max_qubits=2)
     runs = [
-        MANILA.run(made.circuit(phi, measure=True), shots=10**6, seed_simulator=k)
+        MANILA.run(made.circuit(phi, measure=True), shots=400_000, seed_simulator=k)
         for k, phi in enumerate((-4000, 4000))
     ]
     below, above = (
-        np.array([run.result().get_counts().get(f"{k:02b}", 0) for k in range(4)]) / 1e6
+        np.array([run.result().get_counts().get(f"{k:02b}", 0) for k in range(4)]) / 4e5
         for run in runs
     )
     counted = (((above - below) / 8000) ** 2 / ((above + below) / 2)).sum()

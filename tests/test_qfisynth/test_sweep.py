@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 from pytest import approx
 
 import qfisynth as qs
+from qfisynth._cli.main import main
 
 SMALL = {"channel": "amplitude_damping", "settings": {"p": [0, 0.5, 2]}, "families": ["seq", "sup"]}
 
@@ -33,7 +34,7 @@ def test_killed_halfway_and_resumed(tmp_path):
         "--vary",
         "p=0:1:11",
         "-n",
-        "2",
+        "1",
         "--out",
     ]
     killed, whole = tmp_path / "killed.csv", tmp_path / "whole.csv"
@@ -45,7 +46,7 @@ def test_killed_halfway_and_resumed(tmp_path):
         process.kill()
     assert 19 <= len(qs.load_sweep(killed)) < 55
     for file in killed, whole:
-        subprocess.run([sys.executable, *arguments, file], check=True, timeout=120)
+        assert main([*arguments[2:], str(file), "--workers", "1"]) == 0
     assert killed.read_bytes() == whole.read_bytes()
 
 

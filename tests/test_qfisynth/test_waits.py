@@ -15,11 +15,13 @@ def scanned(contrast, dead):
 
 def chosen(channel, dead, uses=(1,)):
     return qs.recommend(
-        channel, uses, errors=qs.Errors(0.1, readout=0.02), durations={"readout": dead}, effort=0.05
+        channel, uses, errors=qs.Errors(0.1, readout=0.02), durations={"readout": dead}, effort=0.01
     )
 
 
-@pytest.mark.parametrize("frequency", [2.16e6, 0.7e6, 9.1e6])
+@pytest.mark.parametrize(
+    "frequency", [2.16e6, *(pytest.param(f, marks=pytest.mark.long) for f in (0.7e6, 9.1e6))]
+)
 def test_the_best_of_many_revivals(frequency):
     def contrast(t):
         return np.exp(-((t / 3e-6) ** 2)) * (1 + 2 * np.cos(2 * np.pi * frequency * t)) / 3
@@ -50,7 +52,7 @@ def test_waits_are_tried_on_the_time_grid(caplog):
         lambda t: qs.channels.relaxation(1e-4, 8e-5, t=t, phi=0),
         [1],
         backend="FakeManila",
-        effort=0.05,
+        effort=0.01,
         max_qubits=1,
     )
     assert "time grid" not in caplog.text

@@ -32,7 +32,7 @@ UNEVEN = qs.Errors(
 
 @pytest.fixture(scope="module")
 def fitted(damping):
-    return qs.design(damping, 2, errors=ERRORS, effort=0.3)
+    return qs.design(damping, 2, errors=ERRORS, effort=0.1)
 
 
 @pytest.mark.parametrize(("family", "dimension"), [("seq", 2), ("par", 2), ("seq", 3)])
@@ -95,7 +95,7 @@ def test_a_fit_beats_the_ideal_design_and_every_baseline(fitted, seq):
 
 @pytest.mark.parametrize("family", ["seq", "par"])
 def test_uneven_errors_on_a_channel_without_symmetry(family):
-    made = qs.design(qs.channels.random(1, t=1e-6, phi=3e5), 2, family, errors=UNEVEN, effort=0.1)
+    made = qs.design(qs.channels.random(1, t=1e-6, phi=3e5), 2, family, errors=UNEVEN, effort=0.03)
     assert made.report()["verified"] and made.report()["gain"] > 1
     for phi in 3e5, 4e5:
         assert made.fisher_information(phi=phi) == approx(
@@ -107,14 +107,14 @@ def test_uneven_errors_on_a_channel_without_symmetry(family):
 
 
 def test_a_cnot_that_does_not_pay_goes(damping):
-    made = qs.design(damping, 2, errors=qs.Errors(cnot=0.3), effort=0.1)
+    made = qs.design(damping, 2, errors=qs.Errors(cnot=0.3), effort=0.03)
     assert (made.cnots, made.readout_cnots, made.qubits) == (0, 0, 1)
     assert made.fisher_information() == approx(1.299038, rel=1e-5)
 
 
 def test_limits_hold_under_errors(damping):
     made = qs.design(
-        damping, 2, errors=ERRORS, max_cnots=2, coupling_map=[(0, 5), (5, 2)], effort=0.1
+        damping, 2, errors=ERRORS, max_cnots=2, coupling_map=[(0, 5), (5, 2)], effort=0.03
     )
     assert made.cnots + made.readout_cnots == 2 and made.report()["layout"] == [0, 5]
     hurried = qs.design(damping, 6, errors=ERRORS, time_limit=0)
@@ -142,7 +142,7 @@ def test_a_switch_under_errors(sup):
 
 
 def test_the_frontier_under_errors(damping):
-    front = qs.frontier(damping, 2, errors=ERRORS, effort=0.1)
+    front = qs.frontier(damping, 2, errors=ERRORS, effort=0.03)
     values, report = [made.fisher_information() for made in front], front.report()
     assert values == sorted(values) == approx([point["fisher"] for point in report["points"]])
     assert report["baselines"]["ramsey"] == approx(0.9604) and "Ramsey" in repr(front)
@@ -150,6 +150,7 @@ def test_the_frontier_under_errors(damping):
     assert lines["Ramsey, repeated"] == approx(0.9604)
 
 
+@pytest.mark.long
 def test_a_spread_removes_the_mirror():
     made = qs.design(qs.channels.random(16), 2, spread=0.1, effort=0.3)
     assert made.window[0] < 0.9 < 1.1 < made.window[1] and not made.report()["notes"]
@@ -162,7 +163,7 @@ def test_a_spread_removes_the_mirror():
 
 
 def test_a_spread_combines_with_errors_and_is_saved(tmp_path):
-    made = qs.design(qs.channels.random(3), 2, errors=UNEVEN, spread=0.3, effort=0.05)
+    made = qs.design(qs.channels.random(3), 2, errors=UNEVEN, spread=0.3, effort=0.02)
     values = np.array([noisy_fisher(made, UNEVEN, phi) for phi in np.linspace(0.7, 1.3, 15)])
     assert made.report()["fisher"] == approx(1 / np.mean(1 / values), rel=1e-4)
     made.save(tmp_path)

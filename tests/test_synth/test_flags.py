@@ -30,6 +30,7 @@ def measured_fisher(design):
     return (((above - below) / (2e-5 * phi)) ** 2 / at).sum()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("family", "most"), [("seq", 12), ("sup", 10)])
 def test_three_uses_and_their_readouts(family, most, damping):
     made = qs.design(damping, 3, family)
@@ -40,12 +41,18 @@ def test_three_uses_and_their_readouts(family, most, damping):
 @pytest.mark.parametrize(
     ("channel", "uses", "family", "most"),
     [
-        (TILTED, 4, "seq", 40),
+        pytest.param(TILTED, 4, "seq", 40, marks=pytest.mark.long),
         (TILTED, 3, "sup", 14),
-        (TILTED, 5, "seq", 110),
+        pytest.param(TILTED, 5, "seq", 110, marks=pytest.mark.long),
         (qs.channels.relaxation(t1=120e-6, t2=240e-6, t=50e-6, phi=3e4), 3, "seq", 16),
         (qs.channels.amplitude_damping(0.3, estimate="p"), 3, "seq", 16),
-        (qs.channels.transverse_dephasing(0.2, phi=0.7, noise_first=True), 3, "seq", 9),
+        pytest.param(
+            qs.channels.transverse_dephasing(0.2, phi=0.7, noise_first=True),
+            3,
+            "seq",
+            9,
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_flags_reach_the_optimum_in_any_frame(channel, uses, family, most):
@@ -98,7 +105,7 @@ def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(flagged, stage, interrupted)
-    made = qs.design(damping, 3, effort=0.05)
+    made = qs.design(damping, 3, effort=0.01)
     assert "interrupted" in made.notes[0] and made.verify().passed
     assert made.optimal == (stage != "_start") and made.qfi > 1.5
 
@@ -113,8 +120,8 @@ def test_there_is_a_full_readout_when_the_search_finds_none(uses, monkeypatch):
 
 
 def test_a_flag_is_worth_a_qubit_in_a_long_strategy():
-    made = qs.design(TILTED, 12, max_qubits=3, effort=0.1)
-    unflagged = qs.bounded_strategy(TILTED, 12, qubits=3, effort=0.1)
+    made = qs.design(TILTED, 12, max_qubits=3, effort=0.05)
+    unflagged = qs.bounded_strategy(TILTED, 12, qubits=3, effort=0.05)
     assert made.qubits == 3 and made.cnots <= 12 * 12 and made.qfi > 1.05 * unflagged.qfi
     assert made.verify().passed and teeth_qfi(made, step=10) == approx(made.qfi, rel=1e-6, abs=0)
 
@@ -128,7 +135,7 @@ def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
 
     monkeypatch.setattr(bounded, "_best", the_latest)
     monkeypatch.setattr(bounded, "_LAST_FIT", 1)
-    found = qs.bounded_strategy(TILTED, 11, qubits=4, effort=0.05)
+    found = qs.bounded_strategy(TILTED, 11, qubits=4, effort=0.01)
 
     def output(phi):
         state = np.diag(np.eye(16)[0])

@@ -31,7 +31,7 @@ def test_the_narrow_route(channel, uses, family):
 
 
 def test_a_long_strategy_beats_every_parallel_one(damping):
-    made = qs.design(damping, 10, max_qubits=3, effort=0.1)
+    made = qs.design(damping, 10, max_qubits=3, effort=0.05)
     assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
     assert made.verify().passed and teeth_qfi(made) == approx(made.qfi, rel=1e-6)
     assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
@@ -81,7 +81,8 @@ def test_error_correction_is_found():
 
 def test_any_time_limit_is_sound(damping):
     bare, hurried = (
-        qs.design(damping, 12, **limit) for limit in ({"max_cnots": 0}, {"time_limit": 0})
+        qs.design(damping, 12, effort=0.02, **limit)
+        for limit in ({"max_cnots": 0}, {"time_limit": 0})
     )
     assert hurried.qfi >= bare.qfi * (1 - 1e-9) > 4 and hurried.verify().passed
 

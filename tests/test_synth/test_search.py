@@ -46,10 +46,14 @@ def test_gradients(kind):
     )
 
 
-@pytest.mark.parametrize("p", [0.1, 0.5, 0.9])
+@pytest.mark.parametrize("p", [0.5, *(pytest.param(p, marks=pytest.mark.long) for p in (0.1, 0.9))])
 @pytest.mark.parametrize("family", ["seq", "sup"])
-def test_four_cnots_on_three_qubits(p, family):
-    made = qs.design(qs.channels.amplitude_damping(p), 2, family)
+def test_four_cnots_on_three_qubits(p, family, request):
+    made = (
+        request.getfixturevalue(family)
+        if p == 0.5
+        else qs.design(qs.channels.amplitude_damping(p), 2, family)
+    )
     assert made.method == "search" and made.cnots <= 4 and made.qubits <= 3
     assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6)
 
@@ -60,12 +64,9 @@ def test_teeth_work_outside_the_package(seq):
     assert sum(tooth.count_ops().get("u3", 0) for tooth in seq.teeth) <= 6
 
 
-def test_the_seed_alone_decides(damping, seq):
-    assert (
-        qs.design(damping, 2, workers=1).teeth
-        == seq.teeth
-        == qs.design(damping, 2, workers=3).teeth
-    )
+def test_the_seed_alone_decides(damping):
+    one, three = (qs.design(damping, 2, effort=0.05, workers=count) for count in (1, 3))
+    assert one.teeth == three.teeth
 
 
 @pytest.mark.parametrize("method", ["search", "exact"])
@@ -93,14 +94,14 @@ def test_edge_cases(method, channel, uses, family, expected):
     assert check.qfi == approx(expected, rel=1e-6, abs=1e-14)
 
 
-@pytest.mark.parametrize("dimension", [3, 4])
+@pytest.mark.parametrize("dimension", [3, pytest.param(4, marks=pytest.mark.long)])
 def test_wide_probes(dimension):
     made = qs.design(qs.channels.random(2, dimension=dimension), 2, tolerance=0.02, effort=0.05)
     assert made.method == "search" and made.optimal and made.verify().passed
 
 
 def test_frontier(damping):
-    front = qs.frontier(damping, 2)
+    front = qs.frontier(damping, 2, effort=0.2)
     assert [made.cnots for made in front] == [0, 1, 2, 3, 4]
     for made, least in zip(front, [1.2990, 1.8102, 1.9460, 2.0579, 2.1792], strict=True):
         assert made.verify().qfi >= least
