@@ -87,7 +87,7 @@ def growth(
 
     A family's curve ends where a point would take more than about half a minute.
     """
-    from circuits.rivals import plain_rivals
+    from circuits.contenders import plain_contenders
     from circuits.setting import Setting
     from optimize.algorithm import memory_needed, optimum_of
     from optimize.bounds import bounds
@@ -108,10 +108,12 @@ def growth(
         )
     axes.plot(counts, [limit.parallel for limit in limits], color="0.55", label="bound on Par")
     axes.plot(counts, [limit.chained for limit in limits], "--", color="0.55", label="bound on Seq")
-    rivals = [plain_rivals(Setting(channel), count) for count in counts]
+    contenders = [plain_contenders(Setting(channel), count) for count in counts]
     for name in ("ramsey", "ghz"):
-        runs = [(n, plain[name]) for n, plain in zip(counts, rivals, strict=True) if name in plain]
-        values = [rival.merit * n / rival.strategy.uses for n, rival in runs]
+        runs = [
+            (n, plain[name]) for n, plain in zip(counts, contenders, strict=True) if name in plain
+        ]
+        values = [contender.merit * n / contender.strategy.uses for n, contender in runs]
         if runs:
             axes.plot([n for n, _ in runs], values, label=TITLES[name], **_BASELINES[name])
     return _finished(axes, "uses", path)

@@ -66,7 +66,7 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStr
     return strategy.with_readout(tuple(readout)), total
 
 
-@lru_cache(maxsize=256)  # each rival of a design, and each point of a frontier, asks for the same
+@lru_cache(maxsize=256)  # each design, and each point of a frontier, asks for the same
 def _ramsey_angles(
     data: bytes, errors: tuple[tuple[float, float, float], ...]
 ) -> tuple[float, Array]:

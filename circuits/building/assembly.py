@@ -18,7 +18,7 @@ from synth.decompose.isometries import compile_isometry
 from synth.gates import Gate as PlainGate
 from synth.gates import Gates, cnot_count, qubits_for, relabelled
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
-from synth.uses.embedding import environment_state, memory_qubits, stinespring
+from synth.uses.embedding import environment_state, lasting_qubits, stinespring
 from synth.uses.size import fresh_qubits
 
 SLOT_START, SLOT_END = "slot", "end of slot"
@@ -73,14 +73,14 @@ class Experiment:
     recycle: bool = False
 
     @property
-    def memory(self) -> range:
+    def lasting(self) -> range:
         """The qubits that hold an environment from use to use."""
-        return range(self.strategy.system, self.strategy.system + memory_qubits(self.channel))
+        return range(self.strategy.system, self.strategy.system + lasting_qubits(self.channel))
 
     @property
     def kept(self) -> int:
         """Those qubits, and the ones that purify their first state."""
-        return len(self.memory) + (
+        return len(self.lasting) + (
             0 if self.recycle else qubits_for(len(environment_start(self.channel)))
         )
 
@@ -93,7 +93,7 @@ class Experiment:
     def large(self) -> bool:
         """Whether a density matrix is the better way to simulate it."""
         total = self.strategy.system + self.kept + self.strategy.uses * self.environment
-        cheaper = total > max(20, 2 * (self.memory.stop + self.environment))
+        cheaper = total > max(20, 2 * (self.lasting.stop + self.environment))
         return self.strategy.resets or (cheaper and not self.strategy.switched)
 
     def for_simulation(self) -> "Experiment":
@@ -114,12 +114,12 @@ class Experiment:
         return uses + cnot_count(self._preparation()), switch
 
     def _preparation(self) -> Gates:
-        if not self.memory:
+        if not self.lasting:
             return ()
         gates = compile_isometry(environment_state(self.channel).reshape(-1, 1))
         return relabelled(gates, range(self.strategy.system, self.strategy.system + self.kept))
 
-    def with_memory_prepared(
+    def with_environment_prepared(
         self, circuit: QuantumCircuit, qubits: Sequence[Any]
     ) -> QuantumCircuit:
         """By a random unitary, which a simulator of density matrices can apply."""
@@ -141,13 +141,13 @@ class Experiment:
         registers = _registers(strategy, strategy.controls, environments[-1].stop - strategy.system)
         circuit = QuantumCircuit(*registers, name="experiment")
         if self.recycle:
-            self.with_memory_prepared(circuit, self.memory)
+            self.with_environment_prepared(circuit, self.lasting)
         else:
             append_gates(circuit, self._preparation())
         for slot in self._slots(circuit, size):
             for number, probe in slot.uses:
                 self._fence(circuit, SLOT_START)
-                wires = [*probe, *self.memory, *environments[number]]
+                wires = [*probe, *self.lasting, *environments[number]]
                 append_gates(circuit, relabelled(uses[number % len(uses)], wires))
                 if self.recycle and size:
                     circuit.reset(environments[number])

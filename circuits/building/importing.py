@@ -41,8 +41,16 @@ def _parts(name: str, operation: Instruction) -> Iterable[QuantumCircuit] | None
         return operation.blocks
     if operation.name in ("if_else", "while_loop", "switch_case", "break_loop", "continue_loop"):
         raise InputError(f"{name} has {operation.name}, and only loops of a fixed length are read")
-    composite = type(operation) is Instruction and operation.definition is not None
-    return [operation.definition] if composite else None
+    return [operation.definition] if _hides_timing_or_flow(operation) else None
+
+
+def _hides_timing_or_flow(operation: Instruction) -> bool:
+    """Any other composite stays whole, since a noise model may know it by its name or label."""
+    inner = (type(operation) is Instruction and operation.definition) or ()
+    return any(
+        item.name == "delay" or item.is_control_flow() or _hides_timing_or_flow(item.operation)
+        for item in inner
+    )
 
 
 def on_virtual_qubits(
@@ -114,7 +122,9 @@ def gates_of(name: str, circuit: QuantumCircuit) -> tuple[Gates, set[int]]:
         elif item.name == "delay":
             raise InputError(f"{name} holds a delay, which belongs in the process")
         elif item.name != "barrier":
-            if item.name not in basis or measured.intersection(qubits):
+            if item.name not in basis:
+                raise InputError(f"{name} holds {item.name}, which is no gate")
+            if measured.intersection(qubits):
                 raise InputError(f"{name} goes on after a measurement")
             gates.append(Gate(item.name, qubits, tuple(map(float, item.params))))
     return tuple(gates), measured

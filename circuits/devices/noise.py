@@ -93,7 +93,7 @@ class NoisyExperiment:
             if item.name == "barrier" and item.label == SLOT_START:
                 # A barrier lists the logical qubits in order, wherever routing has put them.
                 probe, fresh = next(slots)
-                places = [*probe, *experiment.memory, *fresh]
+                places = [*probe, *experiment.lasting, *fresh]
                 circuit.unitary(next(corrections), [item.qubits[k] for k in places])
         return circuit
 
@@ -117,7 +117,7 @@ class NoisyExperiment:
     @cached_property
     def _compiled_uses(self) -> list[Array]:
         experiment = self._experiment
-        size = experiment.strategy.probe + len(experiment.memory) + experiment.environment
+        size = experiment.strategy.probe + len(experiment.lasting) + experiment.environment
         uses = experiment.use_gates(experiment.channel.phi)
         return [Operator(append_gates(QuantumCircuit(size), gates)).data for gates in uses]
 
@@ -125,15 +125,15 @@ class NoisyExperiment:
         """The user's process is the channel, noise and all, so the channel replaces it."""
         uses = use_instructions(self._channel, phi)
         circuit, opened = self._small.copy_empty_like(), None
-        if memory := list(QuantumRegister(len(self._experiment.memory), "kept")):
-            circuit.add_bits(memory)
-            self._experiment.with_memory_prepared(circuit, memory)
+        if lasting := list(QuantumRegister(len(self._experiment.lasting), "kept")):
+            circuit.add_bits(lasting)
+            self._experiment.with_environment_prepared(circuit, lasting)
         busy = [qubit for probe in self._probes for qubit in probe]
         for item in self._small.data:
             if item.name == "barrier" and item.label == SLOT_START:
                 opened = item.qubits
                 for probe in self._probes:
-                    circuit.append(next(uses), [*(item.qubits[k] for k in probe), *memory])
+                    circuit.append(next(uses), [*(item.qubits[k] for k in probe), *lasting])
             elif item.name == "barrier" and item.label == SLOT_END:
                 if item.qubits != opened:
                     raise InputError(

@@ -1,5 +1,6 @@
 """Counts of outcomes, keyed by bit strings as Qiskit prints them: the last bit is meas[0]."""
 
+import logging
 import numbers
 import re
 from typing import Any
@@ -9,6 +10,8 @@ import numpy as np
 from circuits.estimation.results import NUMBERS_ALONE, is_flat, outcome_pairs
 from optimize.errors import InputError
 from optimize.linalg import Array
+
+_log = logging.getLogger("qfisynth")
 
 
 def count_vector(counts: Any, bits: int) -> Array:
@@ -31,6 +34,12 @@ def count_vector(counts: Any, bits: int) -> Array:
     ]
     if short:
         raise InputError(f"the outcome {short[0]!r} is too short: this design measures {bits} bits")
+    words = [key for key, _ in pairs if isinstance(key, str) and re.fullmatch("0|1[01]*", key)]
+    if len(words) == len(pairs) and 1 < max(map(int, words)) < 2**bits:
+        _log.warning(
+            "outcomes such as %s are read as bits; if they are decimal, pass them as integers",
+            max(words, key=int),
+        )
     return vector
 
 

@@ -22,8 +22,8 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
     """The gates that emulate a SWITCH have no errors, since they stand for a physical one."""
     strategy = experiment.strategy
     size = experiment.environment if strategy.switched else 0
-    circuit = QuantumCircuit(experiment.memory.stop + strategy.uses * size)
-    experiment.with_memory_prepared(circuit, experiment.memory)
+    circuit = QuantumCircuit(experiment.lasting.stop + strategy.uses * size)
+    experiment.with_environment_prepared(circuit, experiment.lasting)
     chances = {"u3": (errors.gate, 1), "cx": (errors.cnot, 2)}
     noise = {
         name: kraus_instruction(depolarizing_error(*size))
@@ -48,7 +48,7 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
                     wires = [*probe, *environments[number]]
                     append_gates(circuit, relabelled(experiment.use_gates(phi)[0], wires))
                 else:
-                    circuit.append(next(uses), [*probe, *experiment.memory], copy=False)
+                    circuit.append(next(uses), [*probe, *experiment.lasting], copy=False)
             if errors.memory is not None:
                 on_each(errors.memory, step.idle)
         elif isinstance(step, Switch):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from circuits.building.assembly import Experiment
+from circuits.contenders import Contender, baselines, judged, plain_contenders
 from circuits.record import Record, record_of
-from circuits.rivals import Rival, baselines, judged, plain_rivals
 from circuits.setting import Setting
 from optimize.channel.dynamics import period_of
 from synth.problem import Problem
@@ -23,47 +23,47 @@ class Judge:
     setting: Setting
 
     @cached_property
-    def plain(self) -> dict[str, Rival]:
-        return plain_rivals(self.setting, self.problem.uses)
+    def plain(self) -> dict[str, Contender]:
+        return plain_contenders(self.setting, self.problem.uses)
 
-    def scored(self, candidate: Candidate) -> Rival:
+    def scored(self, candidate: Candidate) -> Contender:
         return judged(self.setting, candidate.strategy, candidate.route, candidate.qubits)
 
-    def is_clear(self, rival: Rival) -> bool:
+    def is_clear(self, contender: Contender) -> bool:
         """Whether counts tell apart all the values of φ that the objective allows for."""
         objective = self.setting.objective
-        if not (objective and objective.reach and rival.merit):
+        if not (objective and objective.reach and contender.merit):
             return True
-        return rival.setting.bench(
-            Experiment(rival.strategy, self.setting.channel)
+        return contender.setting.bench(
+            Experiment(contender.strategy, self.setting.channel)
         ).estimator.covers_spread
 
     def enough(self, best: float) -> float:
         return best * (1 - max(self.problem.budget.tolerance, tuning.PRICE))
 
-    def best(self, outcome: Outcome) -> Rival:
+    def best(self, outcome: Outcome) -> Contender:
         """The fewest CNOTs within the tolerance of the best."""
-        rivals, needed = [], 0.0
+        contenders, needed = [], 0.0
         for candidate in reversed(outcome.candidates):
-            if candidate.value >= needed and self.is_clear(rival := self.scored(candidate)):
+            if candidate.value >= needed and self.is_clear(contender := self.scored(candidate)):
                 needed = needed or _CONTENDER * self.enough(candidate.value)
-                rivals.append(rival)
-        rivals = rivals or [self.scored(outcome.candidates[-1])]
-        least = self.enough(max(rival.merit for rival in rivals))
+                contenders.append(contender)
+        contenders = contenders or [self.scored(outcome.candidates[-1])]
+        least = self.enough(max(contender.merit for contender in contenders))
         return min(
-            (rival for rival in rivals if rival.merit >= least),
-            key=lambda rival: rival.strategy.total_cnots,
+            (contender for contender in contenders if contender.merit >= least),
+            key=lambda contender: contender.strategy.total_cnots,
         )
 
     def frontier(self, outcome: Outcome) -> list[Record]:
-        rising: list[Rival] = []
-        for rival in map(self.scored, outcome.candidates):
-            if not rising or rival.merit > rising[-1].merit * (1 + tuning.PRICE):
-                rising.append(rival)
-        below = sum(rival.merit < self.enough(rising[-1].merit) for rival in rising)
+        rising: list[Contender] = []
+        for contender in map(self.scored, outcome.candidates):
+            if not rising or contender.merit > rising[-1].merit * (1 + tuning.PRICE):
+                rising.append(contender)
+        below = sum(contender.merit < self.enough(rising[-1].merit) for contender in rising)
         return self.records(rising[: below + 1], outcome)
 
-    def shorter(self, outcome: Outcome) -> dict[int, Rival]:
+    def shorter(self, outcome: Outcome) -> dict[int, Contender]:
         """Those that take whole periods of a sequence, and so the same uses when repeated."""
         period = period_of(self.setting.channel)
         whole = (
@@ -71,29 +71,33 @@ class Judge:
         )
         return {candidate.strategy.uses: self.scored(candidate) for candidate in whole}
 
-    def records(self, rivals: Sequence[Rival], outcome: Outcome) -> list[Record]:
+    def records(self, contenders: Sequence[Contender], outcome: Outcome) -> list[Record]:
         others, uses = dict(self.plain), self.problem.uses
         if outcome.candidates and not outcome.candidates[0].strategy.total_cnots and uses > 1:
             others["no_cnots"] = self.scored(outcome.candidates[0])
-        shorter = {length: rival.merit for length, rival in self.shorter(outcome).items()}
+        shorter = {length: contender.merit for length, contender in self.shorter(outcome).items()}
         compared = baselines(others, shorter, uses, period_of(self.setting.channel))
         return [
-            replace(self._record(rival, outcome.ending), baselines=compared) for rival in rivals
+            replace(self._record(contender, outcome.ending), baselines=compared)
+            for contender in contenders
         ]
 
-    def _record(self, rival: Rival, ending: str) -> Record:
-        notes = [*rival.setting.notes(rival.strategy)]
+    def _record(self, contender: Contender, ending: str) -> Record:
+        notes = [*contender.setting.notes(contender.strategy)]
         if ending:
             notes.append(f"{ending}; this is the best circuit so far")
-        if not self.is_clear(rival):
+        if not self.is_clear(contender):
             notes.append(
                 "no circuit was found that tells all values of the spread apart; use fewer uses"
             )
-        if rival.strategy.resets and rival.setting.errors is not None:
+        if contender.strategy.resets and contender.setting.errors is not None:
             notes.append(_FREE_RESETS)
-        record = record_of(self.problem, rival.strategy, rival.route)
+        record = record_of(self.problem, contender.strategy, contender.route)
         return replace(
-            record, notes=tuple(notes), conditions=rival.setting.conditions, fisher=rival.merit
+            record,
+            notes=tuple(notes),
+            conditions=contender.setting.conditions,
+            fisher=contender.merit,
         )
 
     def adopted(self, record: Record) -> Record:

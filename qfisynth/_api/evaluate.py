@@ -8,7 +8,7 @@ from qiskit.circuit import QuantumCircuit
 from circuits.building.assembly import Experiment
 from circuits.building.importing import gates_of, on_virtual_qubits, unrolled, virtual_width
 from circuits.building.process import require_unswitched
-from circuits.rivals import baselines, plain_rivals, shorter_optima
+from circuits.contenders import baselines, plain_contenders, shorter_optima
 from circuits.setting import Setting
 from circuits.simulation.verification import verify
 from optimize.algorithm import undefined
@@ -98,7 +98,9 @@ def evaluate(
         top,
         qfi / top if top else 0.0,
         fisher,
-        baselines(plain_rivals(setting, strategy.uses), shorter, strategy.uses, period_of(channel)),
+        baselines(
+            plain_contenders(setting, strategy.uses), shorter, strategy.uses, period_of(channel)
+        ),
         (*channel.notes, *caveats_of(channel, strategy.uses), *doubts, *notes),
     )
 

@@ -60,7 +60,7 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
         record = record_of(problem, strategy, route.name, route.method)
     record = replace(record, cnots_before_schmidt=candidate.cnots_before_schmidt)
     if route.name == "repeated" and candidate is outcome.candidates[-1]:
-        from circuits.rivals import ideal_baselines  # Aer is slow to import
+        from circuits.contenders import ideal_baselines  # Aer is slow to import
 
         baselines = ideal_baselines(problem.channel, problem.uses, "seq", outcome.fewer_values)
         record = replace(record, baselines=baselines, upper_bound=problem.ceiling.upper)

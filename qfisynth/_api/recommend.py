@@ -1,4 +1,4 @@
-"""Choose the design, or the plain rival, that keeps the most information under errors."""
+"""Choose the design, or the baseline, that keeps the most information under errors."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from circuits.building.assembly import Experiment
-from circuits.rivals import Rival
+from circuits.contenders import Contender
 from circuits.setting import Setting
 from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of, whole_number
@@ -26,6 +26,7 @@ from synth.routes.table import route_named
 
 _log = logging.getLogger("qfisynth")
 _USES = (1, 2, 3)  # under errors, more seldom pay, and each takes minutes
+_IDEAL_BEST = "the best design was made without errors, so pass errors or backend to its methods"
 _SCAN_EFFORT = 0.3  # of a single design's, since there is one search for each number of uses
 
 
@@ -79,24 +80,27 @@ def recommend(
     kinds, designs, fisher, seconds = zip(*entries, strict=True)
     name = "these errors" if sensor.device is None else sensor.device.name
     notes += sensor.notes(timed=any(seconds))
-    return Recommendation(name, front, designs, fisher, kinds, seconds, by_rate, tuple(notes))
+    choice = Recommendation(name, front, designs, fisher, kinds, seconds, by_rate, tuple(notes))
+    if kinds[designs.index(choice.best)] == "ideal":
+        return replace(choice, notes=(*notes, _IDEAL_BEST))
+    return choice
 
 
 def _entry(
-    kind: str, sensor: Sensor, judge: Judge, rival: Rival, outcome: Outcome, runs: float = 1
+    kind: str, sensor: Sensor, judge: Judge, contender: Contender, outcome: Outcome, runs: float = 1
 ) -> _Entry:
-    """A rival as a design of its own, with its own optimum and baselines."""
-    uses, family = rival.strategy.uses, rival.strategy.family
+    """A contender as a design of its own, with its own optimum and baselines."""
+    uses, family = contender.strategy.uses, contender.strategy.family
     if (uses, family) != (judge.problem.uses, judge.problem.family):
         judge, outcome = (
             Judge(replace(judge.problem, uses=uses, family=family), judge.setting),
             Outcome(),
         )
-    seconds = sensor.run_seconds(rival.setting, rival.strategy)
+    seconds = sensor.run_seconds(contender.setting, contender.strategy)
     return _Entry(
         kind,
-        Design(judge.records([rival], outcome)[0]),
-        runs * rival.merit,
+        Design(judge.records([contender], outcome)[0]),
+        runs * contender.merit,
         seconds and runs * seconds,
     )
 
@@ -132,20 +136,22 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     outcome = run_routes(judge.problem) if fits else Outcome()
     if fits:
         entries.append(_entry("fitted", sensor, judge, judge.best(outcome), outcome))
-    for kind, rival in [
+    for kind, contender in [
         *judge.plain.items(),
-        *(("shorter", rival) for rival in judge.shorter(outcome).values()),
+        *(("shorter", contender) for contender in judge.shorter(outcome).values()),
     ]:
-        if kind == "ghz" and not problem.budget.admits(rival.strategy):
+        if kind == "ghz" and not problem.budget.admits(contender.strategy):
             notes.append("a GHZ state is left out, since it exceeds the limits")
-        elif rival.setting.qubits or setting.device is None or kind == "ramsey":
+        elif contender.setting.qubits or setting.device is None or kind == "ramsey":
             placed = (
-                rival
-                if rival.setting.qubits or setting.device is None
-                else rival._replace(setting=setting.on(setting.best_qubits(rival.strategy.width)))
+                contender
+                if contender.setting.qubits or setting.device is None
+                else contender._replace(
+                    setting=setting.on(setting.best_qubits(contender.strategy.width))
+                )
             )
             entries.append(
-                _entry(kind, sensor, judge, placed, Outcome(), uses / rival.strategy.uses)
+                _entry(kind, sensor, judge, placed, Outcome(), uses / contender.strategy.uses)
             )
     return front, entries, notes
 
@@ -186,8 +192,8 @@ def _by_rate(
     )
     for first in judges:
         _log.info("choosing the design and the wait for %d use(s)", first.problem.uses)
-        judge, outcome, rival = scan.fastest(first)
-        entries.append(_entry("fitted", sensor, judge, rival, outcome))
+        judge, outcome, contender = scan.fastest(first)
+        entries.append(_entry("fitted", sensor, judge, contender, outcome))
         if entries[-1] is max(entries[1:], key=lambda entry: entry.fisher / (entry.seconds or 1)):
             leader = judge, outcome
         if outcome.interrupted:

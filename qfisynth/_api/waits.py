@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from circuits.rivals import Rival
+from circuits.contenders import Contender
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import period_of, wear_of
 from optimize.errors import InputError
@@ -149,7 +149,7 @@ class WaitScan:
         peak, usual = self._peaks(uses)[0], self.ramsey_wait / uses**_FASTER_DECAY
         return usual if peak.top / 2 < usual < peak.high and peak.low < usual else peak.top
 
-    def fastest(self, first: Judge) -> tuple[Judge, Outcome, Rival]:
+    def fastest(self, first: Judge) -> tuple[Judge, Outcome, Contender]:
         """The layouts that one search finds, refitted at the wait and the size that pay most."""
         found, problem = run_routes(first.problem), first.problem
         tried: list[tuple[float, Judge, Outcome, Candidate]] = []
@@ -180,8 +180,8 @@ class WaitScan:
             )
         )
         for _, judge, outcome, candidate in tried:
-            if judge.is_clear(rival := judge.scored(candidate)):
-                return judge, outcome, rival
+            if judge.is_clear(contender := judge.scored(candidate)):
+                return judge, outcome, contender
         return tried[0][1], tried[0][2], tried[0][1].scored(tried[0][3])
 
 

@@ -137,6 +137,8 @@ def qfi(args: Namespace) -> int:
 
 def bounds(args: Namespace) -> int:
     channel = channel_given(args)
+    if args.time_limit is not None and args.qubits is None:
+        _log.warning("--time-limit has no effect without --qubits")
     found = qs.bounds(channel, args.uses)
     power, data = (
         "N" if found.scaling == "standard" else "N^2",
@@ -236,6 +238,8 @@ def estimate(args: Namespace) -> int:
         raise InputError(
             f"--{next(iter(simulation))} is for a simulation, and does not go with --counts"
         )
+    if args.reverse_bits and not args.counts:
+        raise InputError("--reverse-bits is for --counts; simulated counts are in order")
     aim = aim_given(args, saved.channel)
     counts = qs.load_counts(args.counts) if args.counts else saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)

@@ -125,6 +125,7 @@ def _seconds(text: str, args: Namespace, channel: Dynamics | None) -> float:
 def _process(text: str, args: Namespace, channel: Dynamics | None) -> Any:
     from qiskit.circuit import QuantumCircuit
 
+    from circuits.building.importing import virtual_width
     from qfisynth._files.circuits import as_circuit
 
     if (length := time_of(text)) and not os.path.exists(text):
@@ -136,6 +137,8 @@ def _process(text: str, args: Namespace, channel: Dynamics | None) -> Any:
     if text.replace(".", "").replace("e-", "").isdigit():
         raise InputError(f"--process {text} needs a unit, as in 50us or 1600dt")
     written = as_circuit("process", text)
+    if virtual_width(written) < written.num_qubits:  # its layout says which qubits it means
+        return written
     # A file for a device may name one qubit among many.
     used = [q for q in written.qubits if any(q in item.qubits for item in written.data)]
     process = QuantumCircuit(used if written.layout and used else written.qubits)

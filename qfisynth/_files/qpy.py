@@ -1,6 +1,7 @@
 """QPY from a file that may be damaged. Qiskit builds whatever a header claims."""
 
 import io
+import json
 import re
 import struct
 import warnings
@@ -12,7 +13,7 @@ from optimize.errors import InputError
 
 MOST_QUBITS = 10**4
 _COUNTS = struct.Struct("!H1cHIIQIQ")  # the start of a circuit's header, in every version
-_PHASE = re.compile(rb"(?s)(?=..[fi]\x00\x08|..[pev])")  # its name's length, and its phase's kind
+_PHASE = re.compile(rb"(?s)(?=..[fipev])")  # its name's length, and then its phase's kind
 
 
 def read_qpy(name: str, data: bytes) -> list[QuantumCircuit]:
@@ -36,12 +37,17 @@ def _require_modest(name: str, data: bytes) -> None:
             data[match.start() : end]
         )
         start = end + title + phase  # four more bytes come first, from version 12 on
-        is_header = 0 < metadata <= len(data) and any(
-            data[at : at + 1] in (b"{", b"n")
-            and data[at + metadata - 1 : at + metadata] in (b"}", b"l")
-            for at in (start, start + 4)
-        )
+        fits = 0 < metadata <= len(data)
+        is_header = fits and any(_is_json(data[at : at + metadata]) for at in (start, start + 4))
         if is_header and max(qubits, bits) > MOST_QUBITS:
             raise InputError(f"{name} has more than {MOST_QUBITS:,} qubits or bits")
         if is_header and max(registers, length) > len(data):
             raise InputError(f"{name} is damaged: it claims more than it holds")
+
+
+def _is_json(data: bytes) -> bool:
+    try:
+        json.loads(data)
+    except (ValueError, RecursionError):
+        return False
+    return True

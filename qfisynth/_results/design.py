@@ -185,7 +185,7 @@ class Design:
 
     @cached_property
     def _baselines(self) -> dict[str, float | None]:
-        from circuits.rivals import ideal_baselines
+        from circuits.contenders import ideal_baselines
 
         return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
 

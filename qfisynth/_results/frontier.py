@@ -32,7 +32,7 @@ class Frontier(Tabular, Sequence[Design]):
     @cached_property
     def optima(self) -> dict[str, float]:
         """The optimal QFI of Par, Seq and Sup, where it is quick to find."""
-        top, optima = self[-1], {}
+        top, optima = self[-1], dict[str, float]()
         for family in ("par", "seq", "sup"):
             try:
                 if family == top.family and top.optimum:

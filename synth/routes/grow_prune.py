@@ -41,7 +41,7 @@ def run(problem: Problem) -> Outcome:
     task = search.task(goal_of(problem, budget.tolerance))
     if not problem.ceiling.upper:
         return Outcome((ideal_candidate(problem, search.strategy(task.skeleton)),))
-    _log.info("optimal QFI %.8g; searching", optimum)
+    _log.info("the QFI is at most %.8g; searching", optimum)
     many = problem.uses >= _NARROW_USES.get(problem.family, math.inf)
     with pool_for(problem) as pool:
         found = Archive()

@@ -71,7 +71,7 @@ def _reaches(problem: Problem, candidate: Candidate) -> bool:
 def _settled(problem: Problem, route: Route, found: Outcome) -> bool:
     if _pools_all(problem):
         return False
-    return _reaches(problem, found.candidates[-1]) and not route.rivalled(problem)
+    return _reaches(problem, found.candidates[-1]) and not route.contested(problem)
 
 
 def _what_is_left(problem: Problem, outcomes: list[Outcome]) -> Problem:

@@ -5,26 +5,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from optimize.bounds import ceilings
 from optimize.channel.dynamics import is_plain, period_of
 from synth.problem import Problem
 from synth.routes.controlled import controlled_strategy
 from synth.routes.ideal import pool_for
-from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
-from synth.routes.outcome import Candidate, Outcome, ideal_candidate
-from synth.routes.priced import explored, shorter_circuits, work_for
-from synth.routes.shapes import LongSearch, Shape
-from synth.routes.table import within_reach
+from synth.routes.long_priced import long_and_priced
+from synth.routes.outcome import Outcome, ideal_candidate
+from synth.routes.shapes import LESSER_EFFORT, LongSearch, Shape, long_search
 from synth.search import tuning
-from synth.search.ansatz import Ansatz
-from synth.search.lengthen import Train, in_step, lengthened
+from synth.search.lengthen import Train, lengthened
 from synth.search.prune import prune
-from synth.search.task import Task
 from synth.search.walkers import WalkerPool, until_interrupt
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
-_SPARE, _MOST_SPARE = 3, 5  # qubits beside the probe; each more makes a fit eight times as slow
 _CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, and its teeth too long
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
@@ -32,36 +26,22 @@ _THIN_WORK = 0.5  # for each tooth
 _PRUNE_WORK = 100  # about a minute on two cores
 # Seeds with a flag and without that are this close are both lengthened, up to so many uses.
 _CLOSE, _RACE_USES = 0.97, 16
-_LESSER_EFFORT = 0.2  # for a shape that is not expected to win
-_TOOTH_LOSS = 0.1  # the CNOT error, times the CNOTs of a tooth, past which its shape cannot pay
-_PRICED_SHARE = 0.5  # of the priced route's work, since the shapes take as much again
-_NO_GAIN, _STALLS = 1e-3, 2  # lengthening ends after so many stages in a row that gain so little
 
 Stage = tuple[Shape, Train]
 
 
 def run(problem: Problem) -> Outcome:
     _log.info("the QFI is at most %.8g; searching", problem.ceiling.upper)
-    return _under_errors(problem) if problem.objective.measured else _without_errors(problem)
-
-
-def _long_search(problem: Problem) -> LongSearch:
-    """If the optimum is within reach, one more qubit is tried before the tolerance is given up."""
-    usual = problem.probes + _SPARE + within_reach(problem.channel, problem.uses)
-    qubits = min(problem.budget.max_qubits or usual, problem.probes + _MOST_SPARE)
-    top, rough = problem.ceiling.upper or 1.0, ceilings(problem.channel)
-    return LongSearch(
-        problem.within(max_qubits=qubits), lambda uses: top if uses == problem.uses else rough(uses)
-    )
+    return long_and_priced(problem) if problem.objective.measured else _without_errors(problem)
 
 
 def _without_errors(problem: Problem) -> Outcome:
-    search, uses, period = _long_search(problem), problem.uses, period_of(problem.channel)
+    search, uses, period = long_search(problem), problem.uses, period_of(problem.channel)
     # However short the time, the answer is no worse than with no CNOT at all.
     with pool_for(problem.within(time_limit=None)) as pool:
         first, tasks = search.seed(search.bare, pool), partial(search.task, search.bare)
         length = min(uses, tuning.DISTINCT_TEETH) if period == 1 else uses
-        plain = lengthened(first, length, period, tasks, pool, _LESSER_EFFORT)
+        plain = lengthened(first, length, period, tasks, pool, LESSER_EFFORT)
         stages, interrupted = [(search.bare, train) for train in (first, *plain)], pool.interrupted
     with pool_for(problem) as pool:
         if interrupted:
@@ -138,7 +118,7 @@ def _stages(search: LongSearch, pool: WalkerPool, plain: list[Stage]) -> Iterato
             runners = {leader: runners[leader]}
     lesser = replace(
         search,
-        problem=search.problem.within(effort=max(0.01, _LESSER_EFFORT * problem.budget.effort)),
+        problem=search.problem.within(effort=max(0.01, LESSER_EFFORT * problem.budget.effort)),
     )
     for shape, first in seeds if problem.frontier else ():
         if shape not in runners:
@@ -159,92 +139,3 @@ def _pruned(search: LongSearch, shape: Shape, train: Train, pool: WalkerPool) ->
     work = effort * (_PRUNE_WORK if teeth <= tuning.ANNEALED_TEETH else _THIN_WORK * teeth)
     found = prune(task, pool, [train.ansatz], effort / 3, work, qubits_too=True)
     return train._replace(ansatz=found.best(task.goal))
-
-
-def _under_errors(problem: Problem) -> Outcome:
-    """The priced route at a few uses, with a seed of each shape. Its best are lengthened."""
-    search, uses = MeasuredSearch.of(problem), problem.uses
-    search.task([1] * uses)  # what is too large is refused before any work
-    length = in_step(tuning.SEED_USES, uses, period_of(problem.channel))
-    task = search.task([1] * length)
-    with pool_for(problem) as pool:
-        with pool.share_of_time(0.9 if length == uses else 0.6):
-            fewer_uses, seeds = shorter_circuits(search, length, pool)
-            with pool.share_of_time(0.5):
-                shaped = _shaped_seeds(search, task, pool)
-            found = explored(
-                task, pool, [*shaped, *seeds], _PRICED_SHARE * work_for(problem, length)
-            )
-            ending = pool.ending
-        if length == uses:
-            candidates = search.candidates(finished_circuits(task, found, pool))
-        else:
-            rising = found.rising(task)
-            fewer_uses.append(rising[-1])
-            # A circuit that resets a qubit goes on gaining after the others have ceased.
-            parents = dict.fromkeys([*sorted(shaped, key=task.worth)[-1:], rising[-1], rising[0]])
-            if problem.frontier:
-                parents |= dict.fromkeys(shaped)
-            candidates = tuple(
-                _lengthened(search, parent, pool, 1 / left)
-                for left, parent in zip(range(len(parents), 0, -1), parents, strict=True)
-            )
-        return Outcome(
-            candidates, ending or pool.ending, pool.interrupted, search.candidates(fewer_uses)
-        )
-
-
-def _shaped_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
-    """Teeth of each shape that the errors allow, fitted to the QFI, with a readout added."""
-    problem, seeds = search.problem, []
-    effort = max(0.01, _LESSER_EFFORT * problem.budget.effort)
-    long = _long_search(problem.without_errors(search.qubits, effort=effort))
-    resets = problem.noise is None or problem.noise.resets_freely
-    error = max(problem.objective.least_cnot_error, search.table.cnot[0, 1:].min(initial=1))
-    for shape in long.shapes():
-        if error * shape.cnots > _TOOTH_LOSS or ((shape.sheds or shape.flagged) and not resets):
-            continue
-        if pool.stopped():
-            break
-        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
-        train = long.seed(shape, pool)
-        job = partial(
-            with_any_readout,
-            task,
-            long.strategy(shape, train, train.uses),
-            max(shape.qubits, shape.cnots),
-        )
-        seeds.append(task.best_of(pool.run_round(job, 2)))
-    return [seed for seed in seeds if seed.cnots <= task.max_cnots]
-
-
-def _lengthened(
-    search: MeasuredSearch, ansatz: Ansatz, pool: WalkerPool, share: float
-) -> Candidate:
-    problem, period = search.problem, period_of(search.problem.channel)
-    effort, trains = problem.budget.effort, [Train.of(ansatz)]
-    resets = problem.noise is None or problem.noise.resets_freely
-
-    def value(train: Train) -> float:
-        return train.ansatz.value * search.unit(train.uses)
-
-    def cnots(train: Train) -> int:
-        return search.candidate(train).strategy.total_cnots
-
-    with until_interrupt(pool), pool.share_of_time(share):
-        for train in lengthened(
-            trains[0], problem.uses, period, search.task, pool, _LESSER_EFFORT * effort
-        ):
-            if problem.budget.max_cnots is not None and cnots(train) > problem.budget.max_cnots:
-                break
-            trains.append(train)
-            # The probe can be reset after uses that would add nothing.
-            if (
-                resets
-                and len(trains) > _STALLS
-                and value(train) < value(trains[-1 - _STALLS]) * (1 + _NO_GAIN)
-            ):
-                break
-    usable = [train for train in trains if (problem.uses - train.uses) % period == 0] or trains
-    whole = [train for train in usable if train.uses == problem.uses and not resets]
-    return search.candidate(max(whole or usable, key=value), problem.uses)

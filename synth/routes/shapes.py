@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from optimize.bounds import ceilings
 from optimize.channel.dynamics import period_of
 from optimize.machine import require_memory
 from synth.problem import Problem
 from synth.routes.ideal import IdealSearch
+from synth.routes.table import within_reach
 from synth.search import tuning
 from synth.search.flags import with_one_flag
 from synth.search.layers import layered
@@ -27,6 +29,8 @@ from synth.strategy import GateStrategy
 from synth.uses.frames import Use, simplest_use, use_for_memory
 from synth.uses.jumps import use_with_flag
 
+_SPARE, _MOST_SPARE = 3, 5  # qubits beside the probe; each more makes a fit eight times as slow
+LESSER_EFFORT = 0.2  # for a shape that is not expected to win
 FLOOR = 1e-10  # keeps the information out of levels too rare to simulate or to see
 # CNOTs in a tooth, by its qubits. From four on, a generic tooth has more, and gains under 1%.
 _TOOTH_CNOTS = {1: 0, 2: 3, 3: 12, 4: 30, 5: 110}
@@ -131,3 +135,13 @@ class LongSearch:
             after_idle_uses(teeth, uses, problem.probes),
             layout,
         )
+
+
+def long_search(problem: Problem) -> LongSearch:
+    """If the optimum is within reach, one more qubit is tried before the tolerance is given up."""
+    usual = problem.probes + _SPARE + within_reach(problem.channel, problem.uses)
+    qubits = min(problem.budget.max_qubits or usual, problem.probes + _MOST_SPARE)
+    top, rough = problem.ceiling.upper or 1.0, ceilings(problem.channel)
+    return LongSearch(
+        problem.within(max_qubits=qubits), lambda uses: top if uses == problem.uses else rough(uses)
+    )

@@ -1,6 +1,6 @@
 """Every route, in the order in which they are tried, with every threshold between them.
 
-A route is a module of this folder with a function `run`. It returns an outcome, or None if it finds
+A route is a module of this folder that has a `run`. It returns an outcome, or None if it finds
 that it is of no use. The functions here say beforehand why a route cannot serve a problem.
 """
 
@@ -18,7 +18,7 @@ from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use
 
 LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
-RIVALLED_USES = 4  # up to here, a search without flags is quick enough to try as well
+CONTESTED_USES = 4  # up to here, a search without flags is quick enough to try as well
 _LONG = 5  # from this many uses on, Seq may reset a qubit, and Par takes its symmetric state
 _LONG_TOLERANCE = 1e-3  # five uses still have a narrow optimum, which a finer tolerance asks for
 _FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too wide to verify
@@ -37,7 +37,7 @@ class Route(NamedTuple):
     method: What `Design.method` calls its circuits.
     refusal: Why it is not tried, or None.
     last_resort: The same for after a search has fallen short of the optimum.
-    rivalled: Whether a later route may be shorter, even if this one reaches the optimum.
+    contested: Whether a later route may be shorter, even if this one reaches the optimum.
     ignores: The options that have no effect on its teeth.
     """
 
@@ -45,7 +45,7 @@ class Route(NamedTuple):
     method: str
     refusal: Refusal
     last_resort: Refusal = lambda problem: "it is no last resort"
-    rivalled: Callable[[Problem], bool] = lambda problem: False
+    contested: Callable[[Problem], bool] = lambda problem: False
     ignores: tuple[str, ...] = ()
 
 
@@ -95,9 +95,9 @@ def _no_flags(problem: Problem) -> str | None:
     )
 
 
-def _flags_rivalled(problem: Problem) -> bool:
+def _flags_contested(problem: Problem) -> bool:
     """On a map, flags need swaps. Under a loose tolerance, teeth that repeat may be shorter."""
-    if problem.budget.coupling_map is not None and problem.uses <= RIVALLED_USES:
+    if problem.budget.coupling_map is not None and problem.uses <= CONTESTED_USES:
         return True
     return problem.family == "seq" and problem.uses >= _LONG and problem.budget.tolerance >= LOOSE
 
@@ -140,7 +140,7 @@ def _no_narrow_resort(problem: Problem) -> str | None:
 
 _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
-    Route("jump_flags", "search", _no_flags, rivalled=_flags_rivalled),
+    Route("jump_flags", "search", _no_flags, contested=_flags_contested),
     Route(
         "symmetric",
         "symmetric",

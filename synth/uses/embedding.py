@@ -12,7 +12,7 @@ def probe_qubits(channel: Dynamics) -> int:
     return max(1, qubits_for(max(channel.d_in, channel.d_out)))
 
 
-def memory_qubits(channel: Dynamics) -> int:
+def lasting_qubits(channel: Dynamics) -> int:
     """Those that hold the environment from use to use."""
     return qubits_for(environment_levels(channel))
 
@@ -39,7 +39,7 @@ def qubit_steps(channel: Dynamics) -> list[Array]:
 def qubit_kraus(channel: Dynamics, phi: float) -> list[Array]:
     """Each entry's operators on the probe's qubits and then the environment's."""
     size, levels, stacks = 2 ** probe_qubits(channel), environment_levels(channel), []
-    whole = size << memory_qubits(channel)
+    whole = size << lasting_qubits(channel)
     for step in qubit_steps(operators_at(channel, phi)):
         kraus = np.zeros((step.shape[1], whole, whole), complex)
         kraus[0] = np.eye(whole)  # on levels of the environment that are never reached

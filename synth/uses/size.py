@@ -8,11 +8,11 @@ from optimize.families import FAMILIES
 from optimize.machine import require_memory
 from synth.gates import qubits_for
 from synth.strategy import GateStrategy
-from synth.uses.embedding import memory_qubits, probe_qubits, stinespring
+from synth.uses.embedding import lasting_qubits, probe_qubits, stinespring
 
 
 def simulated_qubits(strategy: GateStrategy, channel: Dynamics) -> int:
-    kept = memory_qubits(channel) + qubits_for(len(environment_start(channel)))
+    kept = lasting_qubits(channel) + qubits_for(len(environment_start(channel)))
     return strategy.system + kept + strategy.uses * fresh_qubits(channel)
 
 

@@ -97,3 +97,12 @@ def test_a_stretch_is_refused_without_a_backend_too(seq):
     process.delay(process.add_stretch("a"), 0)
     with pytest.raises(qs.InputError, match="stretch"):
         seq.qasm(process=process)
+
+
+def test_a_labelled_instruction_keeps_its_error():
+    inner, circuit, model = QuantumCircuit(1), QuantumCircuit(1), NoiseModel()
+    inner.x(0)
+    circuit.rz(Parameter("phi"), 0)
+    circuit.append(inner.to_gate(label="pulse"), [0])
+    model.add_all_qubit_quantum_error(pauli_error([("Z", 0.1), ("I", 0.9)]), "pulse")
+    assert qs.optimal_qfi(qs.channels.from_circuit(circuit, noise=model), 1).qfi == approx(0.64)

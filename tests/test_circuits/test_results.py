@@ -20,6 +20,7 @@ from qiskit_ibm_runtime import RuntimeEncoder
 from qiskit_ibm_runtime.results.quantum_program import QuantumProgramResult
 
 import qfisynth as qs
+from circuits.estimation.counts import count_vector
 
 
 @pytest.fixture(scope="module")
@@ -239,3 +240,9 @@ def test_decimal_outcomes(seq, run, tmp_path):
     ):
         with pytest.raises(qs.InputError, match=cause):
             seq.estimate(result)
+
+
+def test_outcomes_that_could_be_binary_or_decimal_are_pointed_out(caplog):
+    count_vector({"0": 5, "10": 3, "11": 2}, 3)
+    assert not caplog.text
+    assert count_vector({"0": 5, "10": 3, "11": 2}, 4)[3] == 2 and "decimal" in caplog.text

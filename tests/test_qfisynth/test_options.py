@@ -4,6 +4,7 @@ import contextlib
 import inspect
 import itertools
 import math
+from pathlib import Path
 
 import pytest
 from devices import line, wait
@@ -152,3 +153,9 @@ def test_other_refusals_come_before_any_search(call, cause, searches):
 def test_durations_without_the_length_of_a_use_say_so():
     choice = qs.recommend(CHANNEL, 1, errors=ERRORS, durations={"cnot": 1e-7}, effort=0.01)
     assert "no effect" in choice.notes[0]
+
+
+def test_flags_that_need_another_are_not_dropped(cli):
+    assert "no effect" in cli("bounds dephasing:p=0.1 -n 2 --time-limit 5")[2]
+    sample = Path(__file__).parents[1] / "samples" / "design-v1"
+    assert cli("estimate", sample, "--reverse-bits")[0] == 2

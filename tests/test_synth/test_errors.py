@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer.noise import amplitude_damping_error
 
 import qfisynth as qs
-from circuits.rivals import ideal_baselines
+from circuits.contenders import ideal_baselines
 from circuits.setting import Setting
 from synth.noise import ErrorTable
 from synth.objectives.measured import MeasuredFisher

@@ -10,8 +10,8 @@ from qiskit.quantum_info import Statevector
 
 import qfisynth as qs
 from synth.objectives.qfi import Qfi
+from synth.routes import flagged_teeth as flagged
 from synth.routes import free_teeth as bounded
-from synth.routes import jump_flags as flagged
 from synth.search.layers import layered
 from synth.search.models import purified_model, scored, strategy_skeleton
 from synth.search.task import Task
@@ -99,7 +99,7 @@ def test_no_time_still_gives_the_optimum_and_a_short_readout(damping):
     assert made.fisher_information() == approx(made.qfi, rel=1e-5) and made.verify().passed
 
 
-@pytest.mark.parametrize("stage", ["_start", "prune", "_rival", "searched_readout"])
+@pytest.mark.parametrize("stage", ["_start", "prune", "_without_flags", "searched_readout"])
 def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
     def interrupted(*arguments, **options):
         raise KeyboardInterrupt
@@ -113,7 +113,7 @@ def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
 @pytest.mark.parametrize("uses", [3, 4])
 def test_there_is_a_full_readout_when_the_search_finds_none(uses, monkeypatch):
     monkeypatch.setattr(flagged, "searched_readout", lambda *arguments: None)
-    monkeypatch.setattr(flagged, "_rival", lambda *arguments: None)
+    monkeypatch.setattr(flagged, "_without_flags", lambda *arguments: None)
     made = qs.design(TILTED, uses, effort=0.01)
     assert made.readout_cnots == 2**uses + 2
     assert measured_fisher(made) == approx(made.optimum.qfi, rel=1e-5, abs=0)

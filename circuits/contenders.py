@@ -1,4 +1,4 @@
-"""The trivial rivals of a design, with as many uses in all and under the same errors."""
+"""The plain experiments that a design must beat, with as many uses and the same errors."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -19,11 +19,11 @@ from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-_SIMULATED_QUBITS = 5  # a wider rival is scored by its formula, which for GHZ is its parity's
+_SIMULATED_QUBITS = 5  # a wider contender is scored by its formula, which for GHZ is its parity's
 _QUICK = 1.5e7  # bytes of an SDP that takes well under a second
 
 
-class Rival(NamedTuple):
+class Contender(NamedTuple):
     """A strategy with its readout, scored on the circuit that would run.
 
     Attributes:
@@ -41,13 +41,13 @@ class Rival(NamedTuple):
 
 def judged(
     setting: Setting, strategy: GateStrategy, route: str, start: Sequence[int] = ()
-) -> Rival:
+) -> Contender:
     experiment = Experiment(strategy, setting.channel)
     placed = setting.holding(experiment, start)
-    return Rival(strategy, placed.bench(experiment).merit, placed, route)
+    return Contender(strategy, placed.bench(experiment).merit, placed, route)
 
 
-def plain_rivals(setting: Setting, uses: int) -> dict[str, Rival]:
+def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
     """Ramsey with each entry once and, for a qubit, a GHZ state with all uses."""
     size, period = probe_qubits(setting.channel), period_of(setting.channel)
     with blas_threads(1):
@@ -57,21 +57,23 @@ def plain_rivals(setting: Setting, uses: int) -> dict[str, Rival]:
         formulas_hold = setting.objective is None or isinstance(setting.objective, MeasuredFisher)
         if size == 1 and uses > 1 and (formulas_hold or uses <= _SIMULATED_QUBITS):
             plain["ghz"] = ghz(channel, uses, table)
-        rivals = {}
+        contenders = {}
         for name, (strategy, value) in plain.items():
-            rivals[name] = Rival(strategy, value * formulas_hold, setting, name)
+            contenders[name] = Contender(strategy, value * formulas_hold, setting, name)
             if strategy.uses == 1:
-                rivals[name] = judged(setting, strategy, name)
+                contenders[name] = judged(setting, strategy, name)
             elif strategy.width <= _SIMULATED_QUBITS:
                 with contextlib.suppress(InputError):  # the device may be too small for it
-                    rivals[name] = judged(setting, strategy, name)
+                    contenders[name] = judged(setting, strategy, name)
         if (count := plain["ramsey"][0].uses) > 1 and (setting.device or not formulas_hold):
             each = [
-                plain_rivals(_one_entry(setting, use), 1)["ramsey"].merit
+                plain_contenders(_one_entry(setting, use), 1)["ramsey"].merit
                 for use in range(min(count, period))
             ]
-            rivals["ramsey"] = rivals["ramsey"]._replace(apart=float(np.resize(each, count).sum()))
-    return rivals
+            contenders["ramsey"] = contenders["ramsey"]._replace(
+                apart=float(np.resize(each, count).sum())
+            )
+    return contenders
 
 
 def _one_entry(setting: Setting, use: int) -> Setting:
@@ -96,13 +98,13 @@ def repeated(values: Mapping[int, float], uses: int) -> float:
 
 
 def baselines(
-    rivals: Mapping[str, Rival], shorter: Mapping[int, float], uses: int, period: int
+    contenders: Mapping[str, Contender], shorter: Mapping[int, float], uses: int, period: int
 ) -> dict[str, Any]:
     """A shorter design counts only if it takes whole periods, and so the same uses."""
     shorter = {length: value for length, value in shorter.items() if length % period == 0}
     values = {
-        name: (rival.apart or rival.merit) * uses / rival.strategy.uses
-        for name, rival in rivals.items()
+        name: (contender.apart or contender.merit) * uses / contender.strategy.uses
+        for name, contender in contenders.items()
     }
     best = repeated(shorter, uses) if shorter else None
     return {"ramsey": values.pop("ramsey"), "ghz": None, **values, "shorter": best}
@@ -112,4 +114,4 @@ def ideal_baselines(
     channel: Dynamics, uses: int, family: str, at_hand: Mapping[int, float] | None = None
 ) -> dict[str, Any]:
     shorter = {**(at_hand or {}), **shorter_optima(channel, uses, family)}
-    return baselines(plain_rivals(Setting(channel), uses), shorter, uses, period_of(channel))
+    return baselines(plain_contenders(Setting(channel), uses), shorter, uses, period_of(channel))

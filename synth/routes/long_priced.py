@@ -1,0 +1,111 @@
+"""The repeated route under errors."""
+
+import logging
+from functools import partial
+
+from optimize.channel.dynamics import period_of
+from synth.problem import Problem
+from synth.routes.ideal import pool_for
+from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
+from synth.routes.outcome import Candidate, Outcome
+from synth.routes.priced import explored, shorter_circuits, work_for
+from synth.routes.shapes import LESSER_EFFORT, long_search
+from synth.search import tuning
+from synth.search.ansatz import Ansatz
+from synth.search.lengthen import Train, in_step, lengthened
+from synth.search.task import Task
+from synth.search.walkers import WalkerPool, until_interrupt
+
+_log = logging.getLogger("qfisynth")
+_TOOTH_LOSS = 0.1  # the CNOT error, times the CNOTs of a tooth, past which its shape cannot pay
+_PRICED_SHARE = 0.5  # of the priced route's work, since the shapes take as much again
+_NO_GAIN, _STALLS = 1e-3, 2  # lengthening ends after so many stages in a row that gain so little
+
+
+def long_and_priced(problem: Problem) -> Outcome:
+    """The priced route at a few uses, with a seed of each shape. Its best are lengthened."""
+    search, uses = MeasuredSearch.of(problem), problem.uses
+    search.task([1] * uses)  # what is too large is refused before any work
+    length = in_step(tuning.SEED_USES, uses, period_of(problem.channel))
+    task = search.task([1] * length)
+    with pool_for(problem) as pool:
+        with pool.share_of_time(0.9 if length == uses else 0.6):
+            fewer_uses, seeds = shorter_circuits(search, length, pool)
+            with pool.share_of_time(0.5):
+                shaped = _shaped_seeds(search, task, pool)
+            found = explored(
+                task, pool, [*shaped, *seeds], _PRICED_SHARE * work_for(problem, length)
+            )
+            ending = pool.ending
+        if length == uses:
+            candidates = search.candidates(finished_circuits(task, found, pool))
+        else:
+            rising = found.rising(task)
+            fewer_uses.append(rising[-1])
+            # A circuit that resets a qubit goes on gaining after the others have ceased.
+            parents = dict.fromkeys([*sorted(shaped, key=task.worth)[-1:], rising[-1], rising[0]])
+            if problem.frontier:
+                parents |= dict.fromkeys(shaped)
+            candidates = tuple(
+                _lengthened(search, parent, pool, 1 / left)
+                for left, parent in zip(range(len(parents), 0, -1), parents, strict=True)
+            )
+        return Outcome(
+            candidates, ending or pool.ending, pool.interrupted, search.candidates(fewer_uses)
+        )
+
+
+def _shaped_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
+    """Teeth of each shape that the errors allow, fitted to the QFI, with a readout added."""
+    problem, seeds = search.problem, []
+    effort = max(0.01, LESSER_EFFORT * problem.budget.effort)
+    long = long_search(problem.without_errors(search.qubits, effort=effort))
+    resets = problem.noise is None or problem.noise.resets_freely
+    error = max(problem.objective.least_cnot_error, search.table.cnot[0, 1:].min(initial=1))
+    for shape in long.shapes():
+        if error * shape.cnots > _TOOTH_LOSS or ((shape.sheds or shape.flagged) and not resets):
+            continue
+        if pool.stopped():
+            break
+        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
+        train = long.seed(shape, pool)
+        job = partial(
+            with_any_readout,
+            task,
+            long.strategy(shape, train, train.uses),
+            max(shape.qubits, shape.cnots),
+        )
+        seeds.append(task.best_of(pool.run_round(job, 2)))
+    return [seed for seed in seeds if seed.cnots <= task.max_cnots]
+
+
+def _lengthened(
+    search: MeasuredSearch, ansatz: Ansatz, pool: WalkerPool, share: float
+) -> Candidate:
+    problem, period = search.problem, period_of(search.problem.channel)
+    effort, trains = problem.budget.effort, [Train.of(ansatz)]
+    resets = problem.noise is None or problem.noise.resets_freely
+
+    def value(train: Train) -> float:
+        return train.ansatz.value * search.unit(train.uses)
+
+    def cnots(train: Train) -> int:
+        return search.candidate(train).strategy.total_cnots
+
+    with until_interrupt(pool), pool.share_of_time(share):
+        for train in lengthened(
+            trains[0], problem.uses, period, search.task, pool, LESSER_EFFORT * effort
+        ):
+            if problem.budget.max_cnots is not None and cnots(train) > problem.budget.max_cnots:
+                break
+            trains.append(train)
+            # The probe can be reset after uses that would add nothing.
+            if (
+                resets
+                and len(trains) > _STALLS
+                and value(train) < value(trains[-1 - _STALLS]) * (1 + _NO_GAIN)
+            ):
+                break
+    usable = [train for train in trains if (problem.uses - train.uses) % period == 0] or trains
+    whole = [train for train in usable if train.uses == problem.uses and not resets]
+    return search.candidate(max(whole or usable, key=value), problem.uses)
