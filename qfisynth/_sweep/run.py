@@ -47,6 +47,8 @@ def sweep(
     job, points = laid_out(
         channel, {} if settings is None else settings, uses, families, _options(cnots)
     )
+    if executor is not None and workers is not None:
+        _log.warning("workers has no effect, since the executor has its own")
     workers = core_count() if workers is None else whole_number("workers", workers, 1)
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be an Executor, not a {type(executor).__name__}")

@@ -19,6 +19,7 @@ from synth.search.walkers import WalkerPool, until_interrupt
 _log = logging.getLogger("qfisynth")
 _TOOTH_LOSS = 0.1  # the CNOT error, times the CNOTs of a tooth, past which its shape cannot pay
 _PRICED_SHARE = 0.5  # of the priced route's work, since the shapes take as much again
+_EFFORT = 0.5  # of lengthening, since several circuits are lengthened
 _NO_GAIN, _STALLS = 1e-3, 2  # lengthening ends after so many stages in a row that gain so little
 
 
@@ -83,7 +84,10 @@ def _lengthened(
     search: MeasuredSearch, ansatz: Ansatz, pool: WalkerPool, share: float
 ) -> Candidate:
     problem, period = search.problem, period_of(search.problem.channel)
-    effort, trains = problem.budget.effort, [Train.of(ansatz)]
+    effort, trains = (
+        problem.budget.effort * (_EFFORT if ansatz.cnots else LESSER_EFFORT),
+        [Train.of(ansatz)],
+    )
     resets = problem.noise is None or problem.noise.resets_freely
 
     def value(train: Train) -> float:
@@ -93,9 +97,7 @@ def _lengthened(
         return search.candidate(train).strategy.total_cnots
 
     with until_interrupt(pool), pool.share_of_time(share):
-        for train in lengthened(
-            trains[0], problem.uses, period, search.task, pool, LESSER_EFFORT * effort
-        ):
+        for train in lengthened(trains[0], problem.uses, period, search.task, pool, effort):
             if problem.budget.max_cnots is not None and cnots(train) > problem.budget.max_cnots:
                 break
             trains.append(train)
