@@ -13,7 +13,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, SuperOp
 from qiskit.transpiler import Target
 
-from circuits.building.importing import on_virtual_qubits, unrolled, virtual_width
+from circuits.building.importing import first_places, on_virtual_qubits, unrolled, virtual_width
 from optimize.channel import Channel
 from optimize.channel.foreign import as_noise
 from optimize.channel.operators import MAX_DIMENSION
@@ -26,7 +26,7 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Chann
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit must be a QuantumCircuit, not a {type(circuit).__name__}")
     circuit = unrolled("circuit", circuit)
-    if circuit.layout is not None:
+    if first_places(circuit) is not None:
         if hasattr(noise, "noise_instructions"):  # its errors belong to the device's qubits
             circuit, noise = _with_errors_written_out(circuit, noise), None
         if (plain := on_virtual_qubits(circuit)).num_qubits > virtual_width(circuit):

@@ -63,9 +63,8 @@ def on_virtual_qubits(
         blank: All qubits start in |0⟩, so it does not matter where each begins.
         measured: All qubits are measured next, so it does not matter where each ends.
     """
-    if circuit.layout is None:
+    if (starts := first_places(circuit)) is None:
         return circuit
-    starts = circuit.layout.initial_index_layout(filter_ancillas=True)
     ends = circuit.layout.final_index_layout(filter_ancillas=True)
     busy = [
         circuit.find_bit(qubit).index
@@ -93,13 +92,16 @@ def on_virtual_qubits(
     return plain
 
 
+def first_places(circuit: QuantumCircuit) -> list[int] | None:
+    """Where the transpiler has put each of a circuit's qubits, if it has."""
+    try:
+        return circuit.layout and circuit.layout.initial_index_layout(filter_ancillas=True)
+    except TypeError:  # OpenQASM 3 with physical qubits gives a layout that has no virtual ones
+        return None
+
+
 def virtual_width(circuit: QuantumCircuit) -> int:
-    layout = circuit.layout
-    return (
-        circuit.num_qubits
-        if layout is None
-        else len(layout.initial_index_layout(filter_ancillas=True))
-    )
+    return len(first_places(circuit) or circuit.qubits)
 
 
 def gates_of(name: str, circuit: QuantumCircuit) -> tuple[Gates, set[int]]:

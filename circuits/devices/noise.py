@@ -29,8 +29,7 @@ from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_compleme
 from synth.reference.fisher import misread
 from synth.strategy import Slot
 from synth.uses.embedding import stinespring
-
-_MOST_QUBITS = 12
+from synth.uses.size import MOST_NOISY_QUBITS
 
 
 class NoisyExperiment:
@@ -38,10 +37,10 @@ class NoisyExperiment:
         self._experiment, self._device = placement.experiment, placement.device
         self.circuit = placement.circuit(self._experiment.channel.phi)
         small, self._active = on_active_qubits(self.circuit)
-        if len(self._active) > _MOST_QUBITS:
+        if len(self._active) > MOST_NOISY_QUBITS:
             raise TooLargeError(
                 f"the device circuit touches {len(self._active)} qubits, and noise is simulated "
-                f"on at most {_MOST_QUBITS}"
+                f"on at most {MOST_NOISY_QUBITS}"
             )
         self._small = self._with_idle_errors(small)
         slot = next(step for step in self._experiment.strategy.steps() if isinstance(step, Slot))

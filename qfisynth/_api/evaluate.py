@@ -6,7 +6,13 @@ from typing import Any
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
-from circuits.building.importing import gates_of, on_virtual_qubits, unrolled, virtual_width
+from circuits.building.importing import (
+    first_places,
+    gates_of,
+    on_virtual_qubits,
+    unrolled,
+    virtual_width,
+)
 from circuits.building.process import require_unswitched
 from circuits.contenders import baselines, plain_contenders, shorter_optima
 from circuits.setting import Setting
@@ -106,7 +112,7 @@ def evaluate(
 
 
 def _probe_register(tooth: QuantumCircuit) -> int:
-    registers = tooth.layout.initial_layout.get_registers() if tooth.layout else tooth.qregs
+    registers = tooth.layout.initial_layout.get_registers() if first_places(tooth) else tooth.qregs
     return next((register.size for register in registers if register.name == "probe"), 0)
 
 

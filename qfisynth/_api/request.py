@@ -19,6 +19,8 @@ from synth.objectives.base import Objective
 from synth.objectives.measured import MeasuredFisher
 from synth.objectives.qfi import Qfi
 from synth.problem import METHODS, Problem
+from synth.strategy import GateStrategy
+from synth.uses.size import MOST_NOISY_QUBITS, simulated_qubits
 
 if TYPE_CHECKING:
     from circuits.setting import Setting
@@ -103,12 +105,35 @@ def checked_request(
             "under errors, on a backend or over a spread the readout is fitted with the teeth, so "
             'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
         )
+    if setting.device is not None and setting.process is None:
+        _require_room_to_emulate(problem, setting)
     return replace(request, problem=fitted_problem(problem, setting))
 
 
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     objective = setting.objective or MeasuredFisher()
-    return replace(problem, channel=setting.channel, objective=objective, noise=setting)
+    problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
+    if setting.device is None or setting.process is not None:
+        return problem
+    # The qubits that emulate the uses are not the search's to take.
+    taken = simulated_qubits(GateStrategy(problem.family, problem.uses, 0, 0, ()), problem.channel)
+    room = len(setting.best_qubits(MOST_NOISY_QUBITS)) - taken
+    return problem.within(
+        max_qubits=max(problem.probes, min(room, problem.budget.max_qubits or room))
+    )
+
+
+def _require_room_to_emulate(problem: Problem, setting: "Setting") -> None:
+    bare = GateStrategy(problem.family, problem.uses, 0, problem.probes, ())
+    needed, room = (
+        simulated_qubits(bare, problem.channel),
+        len(setting.best_qubits(MOST_NOISY_QUBITS)),
+    )
+    if needed > room:
+        raise TooLargeError(
+            f"without a process the uses are emulated, which needs {needed} connected qubits, and "
+            f"{room} of this backend's can be simulated; give a process"
+        )
 
 
 def require_fittable(family: str, budget: Budget, on_a_device: bool) -> None:

@@ -86,7 +86,8 @@ class WaitScan:
         size = probe_qubits(setting.channel)
         bare = GateStrategy("seq", 1, size, size, ((),), readout=())
         dead = max(0.0, (sensor.run_seconds(setting, bare) or 0.0) - (setting.seconds or 0.0))
-        return cls(sensor, _fine_profile(sensor, _coarse_profile(sensor), dead), dead)
+        coarse = _coarse_profile(sensor) if sensor.channel is None else coarse  # of one qubit now
+        return cls(sensor, _fine_profile(sensor, coarse, dead), dead)
 
     @property
     def notes(self) -> list[str]:

@@ -10,6 +10,8 @@ from synth.gates import qubits_for
 from synth.strategy import GateStrategy
 from synth.uses.embedding import lasting_qubits, probe_qubits, stinespring
 
+MOST_NOISY_QUBITS = 12  # of a device, as a density matrix
+
 
 def simulated_qubits(strategy: GateStrategy, channel: Dynamics) -> int:
     kept = lasting_qubits(channel) + qubits_for(len(environment_start(channel)))

@@ -54,8 +54,14 @@ def test_each_tooth_and_the_readout_may_have_a_layout_of_its_own(seed):
     assert [found.qfi, found.fisher] == approx([wanted.qfi, wanted.fisher], rel=1e-6)
 
 
-def test_a_file_that_leaves_the_probe_alone_is_pointed_out():
-    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[2];'
+@pytest.mark.parametrize(
+    "text",
+    [
+        'OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; h q[2];',
+        'OPENQASM 3.0; include "stdgates.inc"; h $2;',
+    ],
+)
+def test_a_file_that_leaves_the_probe_alone_is_pointed_out(text):
     assert "no gate touches the probe" in qs.evaluate(DEPHASING, text).notes[0]
 
 

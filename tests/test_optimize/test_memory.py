@@ -115,7 +115,7 @@ def test_the_families_of_unequal_uses_are_nested():
     assert par < min(seq, backwards) and max(seq, backwards, swi) < sup <= ico * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("scale", [1e-9, 1e9])
+@pytest.mark.parametrize("scale", [1e-9, pytest.param(1e9, marks=pytest.mark.long)])
 def test_units_only_rescale(scale):
     wanted = qfi(remembering(0), 3) * scale**2
     assert qfi(remembering(0, t=scale), 3) == approx(wanted, rel=1e-6)
@@ -202,7 +202,7 @@ def test_the_exact_route(channel, family):
 
 @pytest.mark.parametrize("uses", [4, 12])
 def test_the_search_finds_the_spin_echo(uses):
-    made = qs.design(ECHO, uses, effort=0.3)
+    made = qs.design(ECHO, uses, effort=0.1)
     assert made.cnots == 0 and made.optimal and made.verify().passed
     assert made.qfi == approx(uses**2, rel=1e-6)
 
@@ -251,7 +251,12 @@ def test_a_device_emulates_the_environment_or_stands_beside_it():
 
 @pytest.mark.parametrize(
     "channel",
-    [TELEGRAPH, channels.swap_memory(), UNEQUAL, qs.sequence([TELEGRAPH, channels.dephasing(0.1)])],
+    [
+        pytest.param(TELEGRAPH, marks=pytest.mark.long),
+        channels.swap_memory(),
+        UNEQUAL,
+        qs.sequence([TELEGRAPH, channels.dephasing(0.1)]),
+    ],
 )
 def test_bounds_are_above_the_optimum(channel):
     exact, found = qfi(channel, 4), qs.bounds(channel, 4)

@@ -180,4 +180,6 @@ def test_small_derivatives_are_told_apart(tmp_path):
     qs.sweep(first, uses=1, families="par", out=tmp_path / "t.csv")
     with pytest.raises(qs.InputError, match="another sweep"):
         qs.sweep(second, uses=1, families="par", out=tmp_path / "t.csv")
-    assert qs.design(first, 2).fisher_information() == approx(2.1792667e-30, rel=1e-5, abs=0)
+    assert qs.design(first, 2, effort=0.1).fisher_information() == approx(
+        2.1792667e-30, rel=1e-5, abs=0
+    )

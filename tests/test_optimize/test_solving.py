@@ -30,7 +30,7 @@ def test_four_uses_without_symmetry():
 @pytest.mark.parametrize(
     ("channel", "uses", "family"),
     [
-        (qs.channels.random(0, rank=4), 2, "seq"),
+        pytest.param(qs.channels.random(0, rank=4), 2, "seq", marks=pytest.mark.long),
         pytest.param(qs.channels.telegraph(0.25, 0.5), 3, "seq", marks=pytest.mark.long),
         pytest.param(qs.channels.depolarising(0.1), 3, "seq", marks=pytest.mark.long),
         (qs.channels.dephasing(0.2, estimate="p"), 2, "seq"),

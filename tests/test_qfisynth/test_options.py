@@ -54,6 +54,7 @@ OPTIONS = {
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
+TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
     **{("readout", other): "cannot be exact" for other in ("errors", "backend", "spread")},
     **{("method", other): "budget does not allow" for other in ("max_cnots", "max_qubits")},
@@ -67,7 +68,9 @@ def pairs_of(function):
     if "options" in parameters:
         parameters |= {*inspect.signature(qs.frontier).parameters}
     assert parameters - {"channel", "uses", "objective", "options"} <= set(OPTIONS)
-    return itertools.combinations([name for name in OPTIONS if name in parameters], 2)
+    # The options of the search itself come all at once, which covers each of their pairs.
+    groups = [(name,) for name in OPTIONS if name in parameters and name not in TOGETHER]
+    return [first + second for first, second in itertools.combinations([*groups, TOGETHER], 2)]
 
 
 @pytest.fixture
@@ -148,6 +151,12 @@ def test_other_refusals_come_before_any_search(call, cause, searches):
     with pytest.raises(qs.InputError, match=cause):
         call()
     assert not searches
+
+
+def test_the_search_leaves_room_for_the_emulated_uses():
+    assert qs.design(CHANNEL, 2, backend=BACKEND, effort=0.01).qubits == 1
+    with pytest.raises(qs.InputError, match="give a process"):
+        qs.design(CHANNEL, 3, backend=BACKEND)
 
 
 def test_durations_without_the_length_of_a_use_say_so():

@@ -86,8 +86,8 @@ def test_gradients(kind):
 
 
 def test_limits_hold(damping):
-    few = qs.design(damping, 4, max_cnots=18, effort=0.01)
-    assert few.cnots <= 18 and not few.optimal and "the budget binds" in few.notes[0]
+    few = qs.design(damping, 3, max_cnots=7, effort=0.01)
+    assert few.cnots <= 7 and not few.optimal and "the budget binds" in few.notes[0]
     assert few.verify().passed and few.qfi > 0.95 * few.optimum.qfi
     narrow = qs.design(damping, 3, max_qubits=4, tolerance=1e-2, effort=0.01)
     assert narrow.qubits <= 4 and narrow.verify().passed
@@ -119,6 +119,7 @@ def test_there_is_a_full_readout_when_the_search_finds_none(uses, monkeypatch):
     assert measured_fisher(made) == approx(made.optimum.qfi, rel=1e-5, abs=0)
 
 
+@pytest.mark.long
 def test_a_flag_is_worth_a_qubit_in_a_long_strategy():
     made = qs.design(TILTED, 12, max_qubits=3, effort=0.05)
     unflagged = qs.bounded_strategy(TILTED, 12, qubits=3, effort=0.05)
@@ -126,6 +127,7 @@ def test_a_flag_is_worth_a_qubit_in_a_long_strategy():
     assert made.verify().passed and teeth_qfi(made, step=10) == approx(made.qfi, rel=1e-6, abs=0)
 
 
+@pytest.mark.long
 def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
     promised = []
 

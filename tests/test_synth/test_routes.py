@@ -10,7 +10,7 @@ from pytest import approx
 
 import qfisynth as qs
 from qfisynth._api.request import checked_options, checked_request
-from synth.routes.table import routes_for
+from synth.routes.table import route_named, routes_for
 
 SLIGHT = qs.Errors(cnot=2e-4, readout=0.002, memory=np.eye(2))
 LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
@@ -58,7 +58,12 @@ def joined(design):
     }
 
 
-def test_flags_under_errors():
+@pytest.fixture
+def flags_alone(monkeypatch):
+    monkeypatch.setattr("synth.routes.table.ROUTES", (route_named("jump_flags"),))
+
+
+def test_flags_under_errors(flags_alone):
     made, ideal = (qs.design(TILTED, 3, errors=errors, effort=0.01) for errors in (SLIGHT, None))
     assert made.route == "jump_flags" and made.report()["verified"]
     assert made.report()["fisher"] == approx(noisy_fisher(made, SLIGHT), rel=1e-5, abs=0)
@@ -67,7 +72,7 @@ def test_flags_under_errors():
     )
 
 
-def test_flags_on_a_coupling_map():
+def test_flags_on_a_coupling_map(flags_alone):
     made = qs.design(TILTED, 3, coupling_map=LINE, effort=0.01)
     assert made.route == "jump_flags" and made.optimal and joined(made) <= set(LINE)
     assert teeth_qfi(made, step=10) == approx(made.optimum.qfi, rel=1e-4, abs=0)

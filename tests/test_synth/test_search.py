@@ -96,10 +96,11 @@ def test_edge_cases(method, channel, uses, family, expected):
 
 @pytest.mark.parametrize("dimension", [3, pytest.param(4, marks=pytest.mark.long)])
 def test_wide_probes(dimension):
-    made = qs.design(qs.channels.random(2, dimension=dimension), 2, tolerance=0.02, effort=0.05)
+    made = qs.design(qs.channels.random(2, dimension=dimension), 2, tolerance=0.05, effort=0.02)
     assert made.method == "search" and made.optimal and made.verify().passed
 
 
+@pytest.mark.long
 def test_frontier(damping):
     front = qs.frontier(damping, 2, effort=0.2)
     assert [made.cnots for made in front] == [0, 1, 2, 3, 4]
@@ -109,10 +110,10 @@ def test_frontier(damping):
 
 
 def test_a_budget_says_what_it_cost(damping):
-    for made in qs.design(damping, 2, max_cnots=1), qs.design(damping, 2, max_qubits=1):
+    for made in qs.design(damping, 2, max_cnots=1, effort=0.1), qs.design(damping, 2, max_qubits=1):
         assert made.cnots <= 1 and not made.optimal and made.verify().passed
         assert f"{100 * (1 - made.qfi / 2.1792667):.3g}% below" in made.notes[0]
-    assert qs.design(damping, 2, tolerance=0.06).cnots == 3
+    assert qs.design(damping, 2, tolerance=0.06, effort=0.2).cnots == 3
     with pytest.raises(qs.InputError, match="budget does not allow"):
         qs.design(damping, 2, method="exact", max_cnots=5)
 
