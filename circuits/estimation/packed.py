@@ -34,8 +34,10 @@ def encoded_array(text: str) -> Array:
 
 def tensor_bits(tensor: Mapping[str, Any]) -> Array:
     """The Executor's tensors hold bits, the first in the lowest place, compressed or not."""
-    if tensor["dtype"] != "bool":
+    if tensor["dtype"] in ("c64", "c128"):
         raise InputError(IQ_POINTS)
+    if tensor["dtype"] != "bool":
+        raise InputError(f"the result's dtype is {tensor['dtype']!r:.20}, and only bool is read")
     shape = [int(size) for size in tensor["shape"]]
     if not 0 < (count := math.prod(shape)) <= _MOST_BYTES or min(shape) < 0:
         raise InputError(

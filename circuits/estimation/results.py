@@ -109,8 +109,8 @@ def from_decimal(pairs: Pairs) -> Pairs:
 def _as_counts(pairs: Pairs, shots: Any) -> Pairs:
     """Shares of the shots, where their number stands beside them."""
     with contextlib.suppress(ValueError, TypeError):
-        if int(shots) > 1 and abs(sum(float(share) for _, share in pairs) - 1) < 1e-4:
-            return [(key, round(int(shots) * float(share))) for key, share in pairs]
+        if 1 < float(shots) < 1e18 and abs(sum(float(share) for _, share in pairs) - 1) < 1e-4:
+            return [(key, round(float(shots) * float(share))) for key, share in pairs]
     return pairs
 
 

@@ -29,7 +29,9 @@ def ideal_design(request: Request) -> Record:
         )
         searches = record.strategy.cnots > _EXACT_READOUT and not record.populations
         reading = "search" if searches else record.readout_method
-        record = replace(record, notes=(note,), shorter=short, readout_method=reading)
+        record = replace(record, notes=(note, *record.notes), shorter=short, readout_method=reading)
+    if request.readout and record.populations:
+        return replace(record, notes=(*record.notes, "readout has no effect: this state has none"))
     if request.readout not in (None, record.readout_method):
         record = replace(record, readout_method=str(request.readout), readout=None)
     return record

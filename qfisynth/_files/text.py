@@ -12,6 +12,8 @@ from optimize.errors import InputError
 PathLike = str | os.PathLike[str]
 MAX_BYTES = 16 * 2**20
 
+# A spreadsheet's error, such as #REF!, is a cell that went wrong, and its row must not vanish.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -77,4 +79,4 @@ def csv_rows(text: str) -> list[list[str]]:
         rows = [[cell.strip() for cell in row] for row in reader]
     except (csv.Error, ValueError) as error:
         raise InputError(f"not a CSV table: {error}") from None
-    return [row for row in rows if any(row) and not row[0].startswith("#")]
+    return [row for row in rows if any(row) and not _COMMENT.match(row[0])]

@@ -23,7 +23,8 @@ def run_routes(problem: Problem) -> Outcome:
     deadline, outcomes = problem.budget.deadline(), list[Outcome]()
     for number, route in enumerate(searches):
         left = None if deadline == math.inf else max(0.0, deadline - time.monotonic())
-        if outcomes and (outcomes[-1].interrupted or left == 0):
+        # Where outcomes are pooled, each route brings at least its circuit without CNOTs.
+        if outcomes and (outcomes[-1].interrupted or (left == 0 and not _pools_all(problem))):
             break
         shares = len(searches) - number if _pools_all(problem) else 1
         asked = _what_is_left(problem.within(time_limit=left and left / shares), outcomes)

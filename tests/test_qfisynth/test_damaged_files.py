@@ -94,3 +94,10 @@ def test_yaml_with_tabs(indents, tmp_path):
     else:
         found = qs.optimal_qfi(qs.load_channel(tmp_path / "channel.yaml"), 1).qfi
         assert found == pytest.approx(4 * 0.64 / 1.8**2)
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheet_error_is_no_comment(cell, tmp_path):
+    (tmp_path / "counts.csv").write_text(f"# run 4\n00,412\n{cell},88\n11,30\n")
+    with pytest.raises(qs.InputError, match="not a bit string"):
+        qs.load_counts(tmp_path / "counts.csv")

@@ -104,3 +104,8 @@ def test_errors_with_many_uses(damping):
     assert made.route == "repeated" and report["verified"] and report["gain"] > 2.5
     assert report["fisher"] == approx(noisy_fisher(made, SLIGHT), rel=1e-5)
     assert report["winning_baseline"] is None and any("resets" in note for note in made.notes)
+
+
+def test_without_time_the_plain_circuit_still_competes_with_flags():
+    front = qs.frontier(TILTED, 3, errors=SLIGHT, time_limit=0, effort=0.01)
+    assert front[0].cnots == 0 and "time limit" in " ".join(front[-1].notes)
