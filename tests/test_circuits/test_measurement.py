@@ -28,6 +28,7 @@ def test_five_cnots_keep_the_whole_qfi(seq, sup):
     assert [fisher(sup), sup.fisher_information()] == approx([2.2994501] * 2, rel=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "family", "readout"), [(1, "seq", "search"), (2, "sup", "exact")])
 def test_readouts_of_random_channels(seed, family, readout):
     made = qs.design(
@@ -97,7 +98,8 @@ def test_a_rate_is_estimated_over_its_whole_range(p):
         assert estimate.standard_error == approx((truth * (1 - truth) / 1e6) ** 0.5, rel=0.02)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(5, marks=pytest.mark.long), 16])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [5, 16])
 def test_a_mirror_peak_is_reported(seed):
     made = qs.design(qs.channels.random(seed), 2, effort=0.2)
     for truth in 0.9, 0.95, 1.05, 1.1:

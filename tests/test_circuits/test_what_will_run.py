@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from qiskit_aer.noise import LocalNoisePass, NoiseModel, coherent_unitary_error,
 from qiskit_ibm_runtime.fake_provider import FakePrague
 
 import qfisynth as qs
+from qfisynth._results.design import record_in
 
 DEPHASING = qs.channels.dephasing(p=0.1)
 T = 25e-6
@@ -217,3 +219,11 @@ def test_without_a_process_both_predictions_are_given(damping):
     report = qs.design(damping, 1, backend=MANILA, effort=0.05).report()
     assert report["predicted_fisher"] > report["aer_fisher"]
     assert any("physical channel" in note and "emulated" in note for note in report["notes"])
+
+
+def test_version_2_loses_its_stand_in_and_its_time_steps():
+    made = qs.load_design(Path(__file__).parents[1] / "samples" / "design-v2" / "detuned")
+    assert made.route == "search" and made.channel.phi == 20000
+    assert [item.name for item in record_in(made).conditions.process[0]] == ["delay"]
+    run = MANILA.run(made.circuit(22000, measure=True), shots=10**5, seed_simulator=0).result()
+    assert (found := made.estimate(run)).phi == approx(22000, abs=4 * found.standard_error)

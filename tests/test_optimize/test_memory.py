@@ -200,13 +200,14 @@ def test_the_exact_route(channel, family):
     assert made.fisher_information() == approx(made.qfi, rel=1e-5)
 
 
-@pytest.mark.parametrize("uses", [4, 12])
+@pytest.mark.parametrize("uses", [4, pytest.param(12, marks=pytest.mark.long)])
 def test_the_search_finds_the_spin_echo(uses):
     made = qs.design(ECHO, uses, effort=0.1)
     assert made.cnots == 0 and made.optimal and made.verify().passed
     assert made.qfi == approx(uses**2, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_long_design_keeps_the_environment():
     made = qs.design(channels.swap_memory(), 15, max_qubits=2, effort=0.01)
     assert made.upper_bound / 2 < made.qfi <= made.upper_bound and made.verify().passed

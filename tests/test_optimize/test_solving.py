@@ -35,7 +35,7 @@ def test_four_uses_without_symmetry():
         pytest.param(qs.channels.depolarising(0.1), 3, "seq", marks=pytest.mark.long),
         (qs.channels.dephasing(0.2, estimate="p"), 2, "seq"),
         (RANDOM, 3, "par"),
-        (RANDOM, 2, "ico"),
+        pytest.param(RANDOM, 2, "ico", marks=pytest.mark.long),
     ],
 )
 def test_conjugate_gradients_agree_with_the_dense_solve(channel, uses, family, monkeypatch):

@@ -4,13 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from devices import MANILA
 from pytest import approx
 from qiskit import qasm2, qpy
 from surface import surface
 
 import qfisynth as qs
-from qfisynth._results.design import record_in
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 
@@ -124,14 +122,6 @@ def test_qpy_is_written_for_the_oldest_qiskit(seq, tmp_path):
 def test_every_released_name_argument_and_flag_is_still_there():
     released = json.loads((SAMPLES / "surface-76c92e4.json").read_text())
     assert len(released) > 700 and set(released) - set(surface()) == set()
-
-
-def test_version_2_loses_its_stand_in_and_its_time_steps():
-    made = qs.load_design(SAMPLES / "design-v2" / "detuned")
-    assert made.route == "search" and made.channel.phi == 20000
-    assert [item.name for item in record_in(made).conditions.process[0]] == ["delay"]
-    run = MANILA.run(made.circuit(22000, measure=True), shots=10**5, seed_simulator=0).result()
-    assert (found := made.estimate(run)).phi == approx(22000, abs=4 * found.standard_error)
 
 
 def test_version_2_with_a_delay_in_seconds():

@@ -42,7 +42,7 @@ def test_three_uses_and_their_readouts(family, most, damping):
     ("channel", "uses", "family", "most"),
     [
         pytest.param(TILTED, 4, "seq", 40, marks=pytest.mark.long),
-        (TILTED, 3, "sup", 14),
+        pytest.param(TILTED, 3, "sup", 14, marks=pytest.mark.long),
         pytest.param(TILTED, 5, "seq", 110, marks=pytest.mark.long),
         (qs.channels.relaxation(t1=120e-6, t2=240e-6, t=50e-6, phi=3e4), 3, "seq", 16),
         (qs.channels.amplitude_damping(0.3, estimate="p"), 3, "seq", 16),
@@ -93,6 +93,7 @@ def test_limits_hold(damping):
     assert narrow.qubits <= 4 and narrow.verify().passed
 
 
+@pytest.mark.long
 def test_no_time_still_gives_the_optimum_and_a_short_readout(damping):
     made = qs.design(damping, 5, time_limit=0)
     assert made.optimal and made.cnots < 200 and made.readout_cnots < 60

@@ -30,6 +30,7 @@ def test_the_narrow_route(channel, uses, family):
     assert made.verify().qfi == approx(made.optimum.qfi, rel=1e-6, abs=0)
 
 
+@pytest.mark.long
 def test_a_long_strategy_beats_every_parallel_one(damping):
     made = qs.design(damping, 10, max_qubits=3, effort=0.05)
     assert made.optimum is None and not made.optimal and 14.7 <= made.qfi < made.upper_bound
@@ -87,6 +88,7 @@ def test_any_time_limit_is_sound(damping):
     assert hurried.qfi >= bare.qfi * (1 - 1e-9) > 4 and hurried.verify().passed
 
 
+@pytest.mark.long
 def test_a_bounded_memory_as_isometries():
     found = qs.bounded_strategy(TILTED, 4, qubits=3, effort=0.3)
 

@@ -94,7 +94,8 @@ def test_edge_cases(method, channel, uses, family, expected):
     assert check.qfi == approx(expected, rel=1e-6, abs=1e-14)
 
 
-@pytest.mark.parametrize("dimension", [3, pytest.param(4, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("dimension", [3, 4])
 def test_wide_probes(dimension):
     made = qs.design(qs.channels.random(2, dimension=dimension), 2, tolerance=0.05, effort=0.02)
     assert made.method == "search" and made.optimal and made.verify().passed
