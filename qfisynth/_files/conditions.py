@@ -2,10 +2,10 @@
 
 import base64
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Delay, QuantumCircuit
 
 from circuits.building.process import Processes, require_process
 from circuits.building.qasm import to_qpy
@@ -27,11 +27,17 @@ def conditions_data(conditions: Conditions) -> dict[str, Any]:
 
 
 def process_data(process: Processes) -> dict[str, Any]:
-    """QPY does not keep the unit of a delay, so those stand beside it."""
-    units = [[item.operation.unit for item in one.data if item.name == "delay"] for one in process]
-    data = to_qpy(*process)
+    """QPY does not keep the unit of a delay, so each length and unit stands beside it."""
+    delays = [[_length(item.operation) for item in one if item.name == "delay"] for one in process]
+    blanks = ([[length and 0, "dt"] for length, _ in listed] for listed in delays)
+    data = to_qpy(*map(_with_delays, process, blanks))
     digest = hashlib.sha256(data).hexdigest()
-    return {"qpy": base64.b64encode(data).decode(), "sha256": digest, "units": units}
+    return {"qpy": base64.b64encode(data).decode(), "sha256": digest, "delays": delays}
+
+
+def _length(delay: Delay) -> tuple[float | None, str]:
+    """A length that is a parameter stays in the QPY."""
+    return delay.duration if isinstance(delay.duration, int | float) else None, delay.unit
 
 
 def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Conditions:
@@ -68,15 +74,16 @@ def unitless_process(saved: dict[str, Any]) -> list[QuantumCircuit]:
 
 
 def process_of(saved: dict[str, Any]) -> list[QuantumCircuit]:
-    pairs = zip(unitless_process(saved), saved["units"], strict=True)
-    return [_with_units(circuit, iter(units)) for circuit, units in pairs]
+    pairs = zip(unitless_process(saved), saved["delays"], strict=True)
+    return [_with_delays(circuit, delays) for circuit, delays in pairs]
 
 
-def _with_units(circuit: QuantumCircuit, units: Iterator[str]) -> QuantumCircuit:
-    whole = circuit.copy_empty_like()
+def _with_delays(circuit: QuantumCircuit, delays: Iterable[Any]) -> QuantumCircuit:
+    whole, remaining = circuit.copy_empty_like(), list(delays)
     for item in circuit.data:
         if item.name == "delay":
-            whole.delay(item.params[0], item.qubits[0], next(units, "missing"))
+            length, unit = remaining.pop(0)
+            whole.delay(item.params[0] if length is None else length, item.qubits[0], unit)
         else:
             whole.append(item)
     return whole

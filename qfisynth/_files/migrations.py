@@ -41,7 +41,7 @@ def _from_2(content: dict[str, Any]) -> None:
         phi = content["channel"].get("entries", [content["channel"]])[0]["phi"]
         process = tuple(_without_stand_in(circuit, phi) for circuit in process)
     conditions["process"] = process_data(process)
-    if not dt and any(conditions["process"]["units"]):
+    if not dt and any(conditions["process"]["delays"]):
         content["notes"].append(_LOST_UNIT)
 
 

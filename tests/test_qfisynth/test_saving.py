@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qiskit
 from pytest import approx
 from qiskit import qasm2, qpy
 from surface import surface
@@ -124,6 +125,7 @@ def test_every_released_name_argument_and_flag_is_still_there():
     assert len(released) > 700 and set(released) - set(surface()) == set()
 
 
+@pytest.mark.skipif(qiskit.__version__.startswith("2.1."), reason="it never could read such QPY")
 def test_version_2_with_a_delay_in_seconds():
     made = qs.load_design(SAMPLES / "design-v2" / "delay")
     assert "delay[2.5e-05s]" in made.qasm() and "without the unit" in made.notes[0]
