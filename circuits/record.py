@@ -59,14 +59,20 @@ class Record:
 
 
 def record_of(
-    problem: Problem, strategy: GateStrategy, route: str, method: str = "search"
+    problem: Problem,
+    strategy: GateStrategy,
+    route: str,
+    method: str = "search",
+    qfi: float | None = None,
 ) -> Record:
-    """The QFI and the readout's information are computed anew from the gates."""
-    (optimum, bound), bare = problem.ceiling, strategy.with_readout(None)
-    with blas_threads(1):
-        state = output_state(bare, problem.channel)
-        qfi = state_qfi(state) if problem.ceiling.upper else 0.0
-    readout = None if strategy.readout is None else readout_of(strategy.readout, "search", state)
+    """Both informations come from the gates. `qfi` is given if that has already been done."""
+    (optimum, bound), bare, readout = problem.ceiling, strategy.with_readout(None), None
+    if qfi is None or strategy.readout is not None:
+        with blas_threads(1):
+            state = output_state(bare, problem.channel)
+            qfi = state_qfi(state) if problem.ceiling.upper else 0.0
+        if strategy.readout is not None:
+            readout = readout_of(strategy.readout, "search", state)
     reading = "exact" if method == "exact" else "search"
     return Record(
         problem.channel,

@@ -59,7 +59,7 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
             populations=candidate.populations,
         )
     else:
-        record = record_of(problem, strategy, route.name, route.method)
+        record = record_of(problem, strategy, route.name, route.method, candidate.value)
     record = replace(record, cnots_before_schmidt=candidate.cnots_before_schmidt)
     if route.name == "repeated" and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
