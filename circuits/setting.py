@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from circuits.building.assembly import Experiment
-from circuits.building.importing import virtual_width
+from circuits.building.importing import first_places, virtual_width
 from circuits.building.process import Processes, require_process
 from circuits.conditions import Conditions
 from circuits.devices.backends import Device, as_device
@@ -76,7 +76,7 @@ class Setting:
         device, origins = as_device(backend), origins_of(channel)
         first = process[0] if isinstance(process, list | tuple) else process
         if probe_qubit is None and first is not None and virtual_width(first) < first.num_qubits:
-            probe_qubit = first.layout.initial_index_layout(filter_ancillas=True)[0]
+            probe_qubit = (first_places(first) or [None])[0]
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
         if origins:
             plain = plain or tuple(waiting(origin.seconds) for origin in origins)

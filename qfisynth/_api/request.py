@@ -105,8 +105,6 @@ def checked_request(
             "under errors, on a backend or over a spread the readout is fitted with the teeth, so "
             'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
         )
-    if setting.device is not None and setting.process is None:
-        _require_room_to_emulate(problem, setting)
     return replace(request, problem=fitted_problem(problem, setting))
 
 
@@ -118,22 +116,13 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     # The qubits that emulate the uses are not the search's to take.
     taken = simulated_qubits(GateStrategy(problem.family, problem.uses, 0, 0, ()), problem.channel)
     room = len(setting.best_qubits(MOST_NOISY_QUBITS)) - taken
-    return problem.within(
-        max_qubits=max(problem.probes, min(room, problem.budget.max_qubits or room))
-    )
-
-
-def _require_room_to_emulate(problem: Problem, setting: "Setting") -> None:
-    bare = GateStrategy(problem.family, problem.uses, 0, problem.probes, ())
-    needed, room = (
-        simulated_qubits(bare, problem.channel),
-        len(setting.best_qubits(MOST_NOISY_QUBITS)),
-    )
-    if needed > room:
+    if room < problem.probes:
         raise TooLargeError(
-            f"without a process the uses are emulated, which needs {needed} connected qubits, and "
-            f"{room} of this backend's can be simulated; give a process"
+            f"without a process the uses are emulated, which needs {taken + problem.probes} "
+            f"connected qubits, and {taken + room} of this backend's can be simulated; give a "
+            "process"
         )
+    return problem.within(max_qubits=min(room, problem.budget.max_qubits or room))
 
 
 def require_fittable(family: str, budget: Budget, on_a_device: bool) -> None:

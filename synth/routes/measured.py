@@ -78,7 +78,7 @@ class MeasuredSearch:
         return self.problem.objective.unit(self.problem.channel, uses)
 
     def probes(self, uses: int) -> int:
-        return probe_qubits(self.problem.channel) * (uses if self.problem.family == "par" else 1)
+        return replace(self.problem, uses=uses).probes
 
     def task(self, repeats: Sequence[int], spare: int | None = None) -> Task:
         """For teeth that each serve so many uses in a row."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from optimize.algorithm import memory_needed
 from optimize.channel import Dynamics
+from optimize.channel.dynamics import is_plain
 from optimize.channel.run import Run
 from optimize.machine import memory_limit
 from synth.problem import Problem
@@ -53,10 +54,14 @@ def _first(*reasons: tuple[object, str]) -> str | None:
     return next((reason for holds, reason in reasons if holds), None)
 
 
-@lru_cache(maxsize=16)
 def within_reach(channel: Dynamics, uses: int) -> bool:
     """Whether gates can be expected to reach the optimum of Seq. The SDP itself goes further."""
-    if uses > _MOST_AIMED or memory_needed(channel, uses, "seq") > min(_DEAR, memory_limit()):
+    return uses <= _MOST_AIMED and _is_small(channel, uses, min(_DEAR, memory_limit()))
+
+
+@lru_cache(maxsize=16)
+def _is_small(channel: Dynamics, uses: int, memory: float) -> bool:
+    if memory_needed(channel, uses, "seq") > memory:
         return False
     slots = Run.of(channel, uses).slots[:-1]
     sizes = (max(len(sector.pairs) for sector in frame.sectors) for frame in slots)
@@ -106,12 +111,14 @@ def _no_symmetry(least: int, problem: Problem) -> str | None:
     channel = problem.channel
     if (problem.family, problem.method, channel.d_in, channel.d_out) != ("par", "search", 2, 2):
         return "it is for Par and a qubit"
-    run = Run.of(channel, problem.uses)
-    return _first(
-        (problem.objective.measured, "it has no readout to fit"),
-        (problem.uses < least, "a search is shorter for so few uses"),
-        (not run.plain or len(run.frames[0].inputs) != 2, "the channel is not phase-covariant"),
-    )
+    if problem.objective.measured or problem.uses < least:
+        return "it has no readout to fit, and a search is shorter for few uses"
+    return _first((not _is_covariant(channel), "the channel is not phase-covariant"))
+
+
+@lru_cache(maxsize=16)
+def _is_covariant(channel: Dynamics) -> bool:
+    return is_plain(channel) and len(Run.of(channel, 1).frames[0].inputs) == 2
 
 
 def _no_growth(problem: Problem) -> str | None:
