@@ -8,6 +8,24 @@ from qiskit.circuit import QuantumCircuit
 from synth.noise import Errors
 from synth.objectives.base import Objective
 
+CIRCUITS = "direct", "mirror", "pulses", "pulses mirrored", "ancillas", "couplings"
+MOST_CIRCUITS = 12
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """The circuits that a job under drift runs, for equal shots each.
+
+    Attributes:
+        circuits: Names from `CIRCUITS`. One that is listed twice gets twice the shots.
+        echo: Whether each ancilla that holds a state is flipped twice during each wait.
+        shifts: For each wait, the rad/s by which the ZZ of those ancillas slows the probe.
+    """
+
+    circuits: tuple[str, ...]
+    echo: bool
+    shifts: tuple[float, ...]
+
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
@@ -23,6 +41,7 @@ class Conditions:
     backend: dict[str, Any] | None = None
     qubits: tuple[int, ...] = ()
     process: tuple[QuantumCircuit, ...] | None = None
+    cycle: Cycle | None = None
 
     @property
     def noisy(self) -> bool:

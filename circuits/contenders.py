@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuits.building.assembly import Experiment
+from circuits.drift.bench import CycleBench
+from circuits.estimation.bench import Bench
 from circuits.setting import Setting
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.channel import Dynamics
@@ -15,6 +17,7 @@ from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.machine import blas_threads
 from synth.baselines import ghz, ramsey
+from synth.objectives.drift import drift_of
 from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -37,6 +40,7 @@ class Contender(NamedTuple):
     setting: Setting
     route: str
     apart: float = 0.0
+    bench: Bench | CycleBench | None = None
 
 
 def judged(
@@ -44,7 +48,8 @@ def judged(
 ) -> Contender:
     experiment = Experiment(strategy, setting.channel)
     placed = setting.holding(experiment, start)
-    return Contender(strategy, placed.bench(experiment).merit, placed, route)
+    bench = placed.bench(experiment)
+    return Contender(strategy, bench.merit, replace(placed, cycle=bench.cycle), route, bench=bench)
 
 
 def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
@@ -55,7 +60,8 @@ def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
         table, channel = setting.table(qubits), setting.channel_on(qubits)
         plain = {"ramsey": ramsey(channel, table, period if uses % period == 0 else uses)}
         formulas_hold = setting.objective is None or isinstance(setting.objective, MeasuredFisher)
-        if size == 1 and uses > 1 and (formulas_hold or uses <= _SIMULATED_QUBITS):
+        shared = not drift_of(setting.objective)  # on a chip that drifts, no two qubits share φ
+        if size == 1 and uses > 1 and shared and (formulas_hold or uses <= _SIMULATED_QUBITS):
             plain["ghz"] = ghz(channel, uses, table)
         contenders = {}
         for name, (strategy, value) in plain.items():

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial, reduce
+from typing import Any, cast
 
 from circuits.building.assembly import Experiment
 from circuits.building.importing import first_places, virtual_width
 from circuits.building.process import Processes, require_process
-from circuits.conditions import Conditions
+from circuits.conditions import Conditions, Cycle
 from circuits.devices.backends import Device, as_device
+from circuits.devices.clock import BestRamsey, best_ramsey
 from circuits.devices.mismatch import mismatch
 from circuits.devices.noise import NoisyExperiment
 from circuits.devices.placement import Placement, place, probe_places
@@ -20,9 +22,18 @@ from circuits.devices.quality import (
     qubits_around,
     usable_pairs,
 )
-from circuits.devices.sensing import channel_on, waiting, with_signals
+from circuits.devices.sensing import (
+    channel_on,
+    slow_noise_on,
+    waiting,
+    waits_only,
+    with_own_times,
+    with_signals,
+)
 from circuits.devices.snapshot import device_of, snapshot_of
 from circuits.devices.timing import on_time_grid, process_seconds
+from circuits.drift.bench import CycleBench
+from circuits.drift.requirements import require_driftable, require_one_probe
 from circuits.estimation.bench import Bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
@@ -30,6 +41,7 @@ from optimize.errors import InputError
 from synth.gates import Pair
 from synth.noise import Errors, ErrorTable, require_errors
 from synth.objectives.base import Objective
+from synth.objectives.drift import drift_of
 from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -43,6 +55,7 @@ class Setting:
     probe: The device's qubit for the probe. None leaves it to the placement.
     qubits: The whole layout, if it has been fixed.
     seconds: The length of a use, where a rate is wanted.
+    cycle: Under drift, the circuits of a job, once they have been chosen.
     """
 
     channel: Dynamics
@@ -53,6 +66,7 @@ class Setting:
     probe: int | None = None
     qubits: tuple[int, ...] = ()
     seconds: float | None = None
+    cycle: Cycle | None = None
 
     @classmethod
     def checked(
@@ -70,6 +84,8 @@ class Setting:
         if backend is None:
             if probe_qubit is not None:
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
+            if drift_of(objective):
+                raise InputError("drift is that of a backend's calibration, so it needs a backend")
             return cls(channel, errors, objective, process=plain)
         if errors is not None:
             raise InputError("a backend brings its own errors, so give one or the other")
@@ -78,6 +94,7 @@ class Setting:
         if probe_qubit is None and first is not None and virtual_width(first) < first.num_qubits:
             probe_qubit = (first_places(first) or [None])[0]
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
+        device = reduce(with_own_times, origins, device)
         if origins:
             plain = plain or tuple(waiting(origin.seconds) for origin in origins)
             probe = (
@@ -87,6 +104,8 @@ class Setting:
             plain = tuple(on_time_grid(circuit, device) for circuit in plain)
             if probe is None:
                 probe = best_probe(device, max(process_seconds(one, device, 0) for one in plain))
+        if drift_of(objective):
+            require_driftable(channel, plain, device, probe or 0)
         return cls(channel, None, objective, device, plain, probe)
 
     @classmethod
@@ -107,7 +126,9 @@ class Setting:
         same = named and _joined(device, saved.qubits)
         options = {"process": saved.process, "probe_qubit": probe if same else None, **given}
         setting = cls.checked(channel, saved.objective, **{**options, "backend": device})
-        return setting.on(saved.qubits) if same and setting.probe == saved.qubits[0] else setting
+        if not same or setting.probe != saved.qubits[0]:
+            return setting
+        return replace(setting.on(saved.qubits), cycle=saved.cycle)
 
     @property
     def resets_freely(self) -> bool:
@@ -141,6 +162,25 @@ class Setting:
     def pairs(self, qubits: Sequence[int]) -> tuple[Pair, ...] | None:
         return None if self.device is None else usable_pairs(self.device, qubits)
 
+    def least_zz(self) -> float:
+        if (device := self.device) is None:
+            return 0.0
+        [probe] = self.best_qubits(1)
+        pairs = ((min(probe, other), max(probe, other)) for other in links(device)[probe])
+        return min((abs(device.zz.get(pair, 0.0)) for pair in pairs), default=0.0)
+
+    @property
+    def senses(self) -> bool:
+        """Whether φ is the detuning of a qubit of the device, which only waits."""
+        if self.device is None or self.probe not in self.device.coherence:
+            return False
+        return waits_only(self.channel, self.process, self.device)
+
+    def best_ramsey(self, dead: float | None = None) -> BestRamsey:
+        """For a setting that senses."""
+        device, probe = cast(Device, self.device), self.probe or 0
+        return best_ramsey(device, probe, slow_noise_on(self.channel, device, probe), dead)
+
     def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
         if self.device is None or self.process is None:
             return self.channel
@@ -154,7 +194,9 @@ class Setting:
             return ()
         qubits, size = self.qubits or range(strategy.probes), strategy.probe
         places = places or [qubits[at : at + size] for at in range(0, strategy.probes, size)]
-        channel = self.channel_on([probe[0] for probe in places], len(places))
+        channel = self.channel
+        if self.device is not None:
+            channel = channel_on(channel, self.device, [probe[0] for probe in places], slow=False)
         return tuple(filter(None, [mismatch(self.process, channel, self.device, places)]))
 
     def notes(self, strategy: GateStrategy) -> tuple[str, ...]:
@@ -198,7 +240,9 @@ class Setting:
     @property
     def conditions(self) -> Conditions:
         backend = None if self.device is None else snapshot_of(self.device, self.qubits)
-        return Conditions(self.errors, self.objective, backend, self.qubits, self.process)
+        return Conditions(
+            self.errors, self.objective, backend, self.qubits, self.process, self.cycle
+        )
 
     def placed(self, experiment: Experiment) -> Placement | None:
         if (device := self.device) is None:
@@ -206,13 +250,16 @@ class Setting:
         process = self.process and tuple(on_time_grid(one, device, "dt") for one in self.process)
         return place(replace(experiment, process=process), device, self.probe, self.qubits)
 
-    def bench(self, experiment: Experiment) -> Bench:
+    def bench(self, experiment: Experiment) -> Bench | CycleBench:
         objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
+        require_one_probe(objective, strategy.family)
         if (placement := self.placed(experiment)) is None:
-            return Bench(experiment, self.errors, objective, self.doubts(strategy))
+            return Bench(experiment, self.errors, objective, partial(self.doubts, strategy))
+        if drift := drift_of(objective):
+            return CycleBench(placement, drift, self.cycle)
         noisy = NoisyExperiment(placement)
-        doubts = self.doubts(strategy, probe_places(noisy.circuit, strategy))
-        return Bench(experiment, noisy, objective, doubts)
+        places = probe_places(noisy.circuit, strategy)
+        return Bench(experiment, noisy, objective, partial(self.doubts, strategy, places))
 
 
 def _joined(device: Device, qubits: Sequence[int]) -> bool:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from circuits.simulation.chip import DriftedChip
     from optimize.algorithm import optimal_qfi
     from optimize.bounds import bounds
     from optimize.channel import Channel
@@ -19,8 +20,10 @@ if TYPE_CHECKING:
     from qfisynth import channels, plot
     from qfisynth._api.bounded import bounded_strategy
     from qfisynth._api.design import design, frontier
+    from qfisynth._api.detuning import measure_detuning
     from qfisynth._api.evaluate import evaluate
     from qfisynth._api.isometry import compile_isometry
+    from qfisynth._api.jobs import RunError
     from qfisynth._api.recommend import recommend
     from qfisynth._files.channel import load_channel
     from qfisynth._files.counts import load_counts
@@ -29,12 +32,16 @@ if TYPE_CHECKING:
     from qfisynth._sweep.table import load_sweep
     from synth.decompose.dilation import dilate
     from synth.noise import Errors
+    from synth.objectives.drift import Drift
 
 _HOMES = {
     "Channel": "optimize.channel",
     "Design": "qfisynth._results.design",
+    "Drift": "synth.objectives.drift",
+    "DriftedChip": "circuits.simulation.chip",
     "Errors": "synth.noise",
     "InputError": "optimize.errors",
+    "RunError": "qfisynth._api.jobs",
     "bounded_strategy": "qfisynth._api.bounded",
     "bounds": "optimize.bounds",
     "compile_isometry": "qfisynth._api.isometry",
@@ -46,6 +53,7 @@ _HOMES = {
     "load_counts": "qfisynth._files.counts",
     "load_design": "qfisynth._results.design",
     "load_sweep": "qfisynth._sweep.table",
+    "measure_detuning": "qfisynth._api.detuning",
     "optimal_qfi": "optimize.algorithm",
     "recommend": "qfisynth._api.recommend",
     "sequence": "optimize.channel.sequence",
@@ -54,8 +62,11 @@ _HOMES = {
 __all__ = [
     "Channel",
     "Design",
+    "Drift",
+    "DriftedChip",
     "Errors",
     "InputError",
+    "RunError",
     "bounded_strategy",
     "bounds",
     "channels",
@@ -68,6 +79,7 @@ __all__ = [
     "load_counts",
     "load_design",
     "load_sweep",
+    "measure_detuning",
     "optimal_qfi",
     "plot",
     "recommend",

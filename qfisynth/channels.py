@@ -7,7 +7,6 @@ from typing import Any
 
 from optimize.channel import Channel
 from optimize.channel.built_in import built_in
-from optimize.errors import InputError, real_number
 
 __all__ = [
     "amplitude_damping",
@@ -176,7 +175,16 @@ def from_circuit(
     return channel_of_circuit(circuit, noise, phi, name)
 
 
-def from_backend(backend: Any, qubit: int | None = None, *, t: float, phi: float = 0.0) -> Channel:
+def from_backend(
+    backend: Any,
+    qubit: int | None = None,
+    *,
+    t: float,
+    phi: float = 0.0,
+    t1: float | None = None,
+    t2: float | None = None,
+    t2_star: float | None = None,
+) -> Channel:
     """A backend's qubit, by default its best, waiting for t seconds. φ is its detuning in rad/s.
 
     The wait turns the qubit as `rz(φt)` does. With |1⟩ the upper level, φ is then the drive's
@@ -184,18 +192,15 @@ def from_backend(backend: Any, qubit: int | None = None, *, t: float, phi: float
 
     The time is put on the device's grid. A design for this channel and the backend needs neither a
     process nor a probe qubit.
+
+    Args:
+        t1: Your own figure, in seconds, in place of the calibration's.
+        t2: The same for T2, as a Hahn echo measures it.
+        t2_star: When Ramsey's contrast has fallen to 1/e. It adds a Gaussian detuning that is
+            constant within a shot.
     """
     from circuits.devices.backends import as_device  # Qiskit is slow to import
-    from circuits.devices.quality import best_probe, checked_qubit
-    from circuits.devices.sensing import qubit_channel
-    from circuits.devices.timing import snapped
+    from circuits.devices.sensing import checked_origin, qubit_channel
 
-    device, t = as_device(backend), real_number("t", t, 0)
-    qubit = best_probe(device, t) if qubit is None else checked_qubit("qubit", qubit, device)
-    if qubit not in device.coherence:
-        raise InputError(f"{device.name} gives neither T1 nor T2 for qubit {qubit}")
-    if not (t := snapped(t, device)):
-        raise InputError(f"t is in seconds, and must be at least one time step of {device.name}")
-    if t > 100 * (t2 := device.coherence[qubit][1]):
-        raise InputError(f"t is in seconds, and {t:.3g} s leaves nothing of a T2 of {t2:.3g} s")
-    return qubit_channel(device, qubit, t, phi)
+    device = as_device(backend)
+    return qubit_channel(device, checked_origin(device, qubit, t, t1, t2, t2_star), phi)

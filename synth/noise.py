@@ -1,7 +1,7 @@
 """The errors of gates, readout and memory, as users state them and as the models read them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +10,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, real_number
-from optimize.linalg import Array
+from optimize.linalg import PAULIS, Array
 
 UNTOUCHED = np.eye(2, dtype=complex)[None]
 
@@ -132,6 +132,18 @@ class ErrorTable:
         )
 
 
+def with_echoes(table: ErrorTable) -> ErrorTable:
+    """Each qubit that waits spends half of that time flipped, at the cost of one more gate."""
+
+    def echoed(kraus: Array, chance: float) -> Array:
+        weights = np.sqrt([1 - 0.75 * chance, *[chance / 4] * 3])[:, None, None]
+        either = np.concatenate([kraus, kraus[:, ::-1, ::-1]]) / np.sqrt(2)
+        return ((weights * PAULIS)[:, None] @ either).reshape(-1, 2, 2)
+
+    idle = tuple(tuple(map(echoed, noises, table.gate)) for noises in table.idle)
+    return replace(table, idle=idle)
+
+
 class Noise(Protocol):
     """What a search needs to know of the hardware. Qubits are named as the hardware names them."""
 
@@ -147,6 +159,9 @@ class Noise(Protocol):
 
     def pairs(self, qubits: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
         """The places in `qubits` that a CNOT may join, or None for all."""
+
+    def least_zz(self) -> float:
+        """The weakest static ZZ between the probe and a neighbour, in rad/s."""
 
     def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
         """What the probes really pass through, if they are the first of these qubits."""

@@ -21,6 +21,7 @@ class Problem:
     """Attributes:
     noise: The hardware, for an objective that is measured.
     frontier: Whether the best circuit of every size is wanted, and not only the shortest good one.
+    lone: Whether the probe must wait alone, so that CNOTs only copy it for the readout.
     solved: The ceilings found so far. Problems that are made from this one share them.
     """
 
@@ -33,6 +34,7 @@ class Problem:
     method: str = "search"
     solver: str = "auto"
     frontier: bool = False
+    lone: bool = False
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
 
     @property

@@ -10,6 +10,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import Target
+from qiskit.utils import apply_prefix
 from qiskit_aer.noise import NoiseModel, QuantumError, thermal_relaxation_error
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 
@@ -28,6 +29,7 @@ class Device:
     readout: P(1|0) and P(0|1) of each qubit that has readout errors.
     excited: The population of |1⟩ that a qubit decays to, where that is not zero.
     shot_delay: The seconds that it waits between shots, if it says.
+    zz: The shift of |11⟩ in rad/s, for each pair that reports one, the lower qubit first.
     model: The gate errors of a simulator. Without it they follow from the target, as in Aer.
     """
 
@@ -39,6 +41,7 @@ class Device:
     model: NoiseModel | None = None
     excited: dict[int, float] = field(default_factory=dict)
     shot_delay: float | None = None
+    zz: dict[tuple[int, int], float] = field(default_factory=dict)
     _errors: dict[tuple[str, Qubits], QuantumError | None] = field(default_factory=dict)
     _moves: dict[str, Array] = field(default_factory=dict)
 
@@ -124,19 +127,26 @@ def _named_device(name: str) -> Device:
 
 def _device(backend: BackendV2) -> Device:
     target = backend.target  # a simulator builds it anew at each access
-    if (model := getattr(backend.options, "noise_model", None)) is not None:
-        return replace(
-            simulated_device(backend.name, target, model), shot_delay=_shot_delay(backend)
-        )
-    # Only the properties tell the two readout errors apart.
     properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
+    reported: dict[str, Any] = {"shot_delay": _shot_delay(backend), "zz": _zz(properties, target)}
+    if (model := getattr(backend.options, "noise_model", None)) is not None:
+        return replace(simulated_device(backend.name, target, model), **reported)
+    # Only the properties tell the two readout errors apart.
     flips = basic_device_readout_errors(properties, None if properties else target)
     known = enumerate(target.qubit_properties or [])
     coherence = _coherence({qubit: (times.t1, times.t2) for qubit, times in known if times})
     readout = {qubits[0]: _flips(error) for qubits, error in flips}
-    return Device(
-        backend.name, target, target.dt, coherence, readout, shot_delay=_shot_delay(backend)
-    )
+    return Device(backend.name, target, target.dt, coherence, readout, **reported)
+
+
+def _zz(properties: Any, target: Target) -> dict[tuple[int, int], float]:
+    """The keys join two numbers without a separator, so they are matched to the edges."""
+    stated = {entry.name: entry for entry in getattr(properties, "general", None) or ()}
+    found = {}
+    for a, b in (stated and target.build_coupling_map()) or ():
+        if (entry := stated.get(f"zz_{a}{b}") or stated.get(f"zz_{b}{a}")) and entry.value:
+            found[min(a, b), max(a, b)] = math.tau * float(apply_prefix(entry.value, entry.unit))
+    return found
 
 
 def _shot_delay(backend: BackendV2) -> float | None:

@@ -34,6 +34,7 @@ from synth.uses.size import MOST_NOISY_QUBITS
 
 class NoisyExperiment:
     def __init__(self, placement: Placement) -> None:
+        self.placement = placement
         self._experiment, self._device = placement.experiment, placement.device
         self.circuit = placement.circuit(self._experiment.channel.phi)
         small, self._active = on_active_qubits(self.circuit)

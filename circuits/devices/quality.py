@@ -118,7 +118,7 @@ def usable_pairs(device: Device, qubits: Sequence[int]) -> tuple[tuple[int, int]
 
 
 @lru_cache(maxsize=256)
-def _native_cost(device: Device, qubits: Qubits) -> tuple[float, float]:
+def native_cost(device: Device, qubits: Qubits) -> tuple[float, float]:
     """The depolarising and the seconds of a generic one-qubit gate, or of a CNOT.
 
     The one-qubit gates around a native entangler merge with their neighbours, so they are free.
@@ -146,17 +146,17 @@ def durations_of(device: Device, qubits: Sequence[int]) -> Durations:
     slowest = (
         max(device.stated("duration", name, (q,)) for q in qubits) for name in ("measure", "reset")
     )
-    cnot = float(np.mean([_native_cost(device, pair)[1] for pair in pairs] or [0]))
-    return Durations(cnot, _native_cost(device, (qubits[0],))[1], *slowest)
+    cnot = float(np.mean([native_cost(device, pair)[1] for pair in pairs] or [0]))
+    return Durations(cnot, native_cost(device, (qubits[0],))[1], *slowest)
 
 
 def error_table(device: Device, qubits: Sequence[int], waits: Sequence[float]) -> ErrorTable:
     """For uses that take these seconds in turn. Gates are taken to run one after another."""
     cnot, lengths = np.ones((len(qubits),) * 2), durations_of(device, qubits)
     for a, b in usable_pairs(device, qubits):
-        cnot[a, b] = cnot[b, a] = _native_cost(device, (qubits[a], qubits[b]))[0]
+        cnot[a, b] = cnot[b, a] = native_cost(device, (qubits[a], qubits[b]))[0]
     return ErrorTable(
-        np.array([_native_cost(device, (qubit,))[0] for qubit in qubits]),
+        np.array([native_cost(device, (qubit,))[0] for qubit in qubits]),
         cnot,
         np.array([device.flips(qubit) for qubit in qubits]),
         tuple(tuple(_idle(device, qubit, wait) for qubit in qubits) for wait in waits),

@@ -4,21 +4,26 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import Parameter, QuantumCircuit
 
 from circuits.building.process import Processes
 from circuits.devices.backends import Device
-from circuits.devices.timing import seconds_of, snapped
+from circuits.devices.quality import best_probe, checked_qubit
+from circuits.devices.timing import process_seconds, seconds_of, snapped
 from optimize.channel import Channel, Dynamics
-from optimize.channel.built_in import built_in
+from optimize.channel.built_in import built_in, relaxation_with_offset
 from optimize.channel.dynamics import Entry, Origin, origin_of, origins_of, period_of
 from optimize.channel.sequence import sequence
+from optimize.errors import InputError, real_number
 from optimize.linalg import Array, norm
 from synth.gates import qubits_for
 from synth.uses.pauli import transfer_jets
 
+_OFFSET_LEVELS = 16  # they match a Gaussian to six digits, for all waits together up to 2 T2*
 _ROTATION = 1e-3  # the share of a channel's derivative that may be other than a turn about z
 
 
@@ -28,25 +33,94 @@ def waiting(seconds: float, qubits: int = 1) -> QuantumCircuit:
     return process
 
 
-def qubit_channel(device: Device, qubit: int, seconds: float, phi: float) -> Channel:
+def checked_origin(device: Device, qubit: Any, t: Any, t1: Any, t2: Any, t2_star: Any) -> Origin:
+    t, given = real_number("t", t, 0), {"t1": t1, "t2": t2, "t2_star": t2_star}
+    own = {
+        name: real_number(name, time, 1e-300) for name, time in given.items() if time is not None
+    }
+    if own and qubit is None:
+        raise InputError(f"{next(iter(own))} belongs to one qubit, so name the qubit too")
+    qubit = best_probe(device, t) if qubit is None else checked_qubit("qubit", qubit, device)
+    origin = Origin(device.name, qubit, snapped(t, device), **own)
+    if qubit not in (coherence := with_own_times(device, origin).coherence):
+        raise InputError(f"{device.name} gives neither T1 nor T2 for qubit {qubit}")
+    if not origin.seconds:
+        raise InputError(f"t is in seconds, and must be at least one time step of {device.name}")
+    t1, t2 = coherence[qubit]
+    if own.get("t2", 0) > 2 * t1 * (1 + 1e-12):
+        raise InputError(f"T2 ≤ 2 T1 must hold: t2 is {own['t2']:.6g} s, and T1 is {t1:.6g} s")
+    if own.get("t2_star", 0) > t2 * (1 + 1e-12):
+        raise InputError(
+            f"t2_star is {own['t2_star']:.6g} s, and cannot exceed the T2 of {t2:.6g} s; times are "
+            "in seconds, and a longer T2 can be given as t2"
+        )
+    if t > 100 * (shortest := own.get("t2_star", t2)):
+        raise InputError(
+            f"t is in seconds, and {t:.3g} s leaves nothing of a T2 of {shortest:.3g} s"
+        )
+    return origin
+
+
+def with_own_times(device: Device, origin: Origin) -> Device:
+    """With the user's T1 and T2 for that qubit. A T2 that was not given stays within 2 T1."""
+    if origin.backend != device.name or (origin.t1, origin.t2) == (None, None):
+        return device
+    t1, t2 = device.coherence.get(origin.qubit, (math.inf, math.inf))
+    times = origin.t1 or t1, min(origin.t2 or t2, 2 * (origin.t1 or t1))
+    return device if times == (t1, t2) else _with_times(device, origin.qubit, times)
+
+
+@lru_cache(maxsize=8)  # what is known of a device is kept by its identity
+def _with_times(device: Device, qubit: int, times: tuple[float, float]) -> Device:
+    return replace(device, coherence={**device.coherence, qubit: times})
+
+
+def slow_deviation(t2: float, t2_star: float | None) -> float:
+    """Of a Gaussian detuning, in rad/s, that with T2 leaves a contrast of 1/e at T2*."""
+    return 0.0 if t2_star is None else math.sqrt(2 * max(0.0, 1 - t2_star / t2)) / t2_star
+
+
+def qubit_channel(device: Device, origin: Origin, phi: float) -> Channel:
     """φ is the detuning in rad/s, which turns the qubit by exp(-iφtZ/2)."""
-    (t1, t2), seconds = device.coherence[qubit], snapped(seconds, device)
-    settings = dict(t1=t1, t2=t2, excited=device.excited.get(qubit, 0.0), phi=phi, t=seconds)
-    channel = built_in("relaxation", **settings, noise_first=False, estimate="phi")
-    name = f"{device.name} qubit {qubit} for {1e6 * seconds:.6g} us"
-    return replace(channel, name=name, _origin=Origin(device.name, qubit, seconds))
+    origin = origin._replace(seconds=(seconds := snapped(origin.seconds, device)))
+    t1, t2 = with_own_times(device, origin).coherence[origin.qubit]
+    decay = dict(t1=t1, t2=t2, excited=device.excited.get(origin.qubit, 0.0), t=seconds)
+    if sigma := slow_deviation(t2, origin.t2_star):
+        channel = relaxation_with_offset(sigma * seconds, _OFFSET_LEVELS, phi=phi, **decay)
+    else:
+        channel = built_in("relaxation", **decay, phi=phi, noise_first=False, estimate="phi")
+    own = zip(("T1", "T2", "T2*"), origin[3:], strict=True)
+    name = f"{device.name} qubit {origin.qubit} for {1e6 * seconds:.6g} us" + "".join(
+        f", {title} {1e6 * time:.6g} us" for title, time in own if time
+    )
+    return replace(channel, name=name, _origin=origin)
 
 
-def channel_on(channel: Dynamics, device: Device, probes: Sequence[int]) -> Dynamics:
-    """The wait of a backend's qubit, as it is for these probes. Other channels stay as they are."""
+def origin_on(origin: Origin, device: Device, qubit: int) -> Origin:
+    """The same wait for this qubit. The user's own times belong to the qubit that they name."""
+    same = (origin.backend, origin.qubit) == (device.name, qubit)
+    return origin if same else Origin(device.name, qubit, origin.seconds)
+
+
+def channel_on(
+    channel: Dynamics, device: Device, probes: Sequence[int], *, slow: bool = True
+) -> Dynamics:
+    """The wait of a backend's qubit, as it is for these probes. Other channels stay as they are.
+
+    Args:
+        slow: Whether to keep the slow noise behind a T2*, which no device reports.
+    """
     origins = origins_of(channel)
     if not origins or any(qubit not in device.coherence for qubit in probes):
         return channel
-    count = len(origins) if len(probes) == 1 else len(probes)
     waits = (
-        (probes[use % len(probes)], origins[use % len(origins)].seconds) for use in range(count)
+        origin_on(origins[use % len(origins)], device, probes[use % len(probes)])
+        for use in range(len(origins) if len(probes) == 1 else len(probes))
     )
-    return sequence(qubit_channel(device, qubit, seconds, channel.phi) for qubit, seconds in waits)
+    return sequence(
+        qubit_channel(device, wait if slow else wait._replace(t2_star=None), channel.phi)
+        for wait in waits
+    )
 
 
 def turning_rates(jet: Array) -> Array | None:
@@ -99,3 +173,21 @@ def with_signals(process: Processes, channel: Dynamics, device: Device | None) -
     pairs = zip(itertools.cycle(process), itertools.cycle(channel.entries), strict=False)
     turns = itertools.islice(pairs, math.lcm(len(process), period_of(channel)))
     return tuple(with_signal(circuit, entry, device) or circuit for circuit, entry in turns)
+
+
+def waits_only(channel: Dynamics, process: Processes | None, device: Device) -> bool:
+    """Whether each use is a bare delay, and the channel that of a qubit for just so long."""
+    if process is None or not (origins := origins_of(channel)):
+        return False
+    pairs = zip(process * len(origins), origins * len(process), strict=True)
+    return all(
+        dict(circuit.count_ops()) == {"delay": 1}
+        and math.isclose(process_seconds(circuit, device, 0), snapped(origin.seconds, device))
+        for circuit, origin in pairs
+    )
+
+
+def slow_noise_on(channel: Dynamics, device: Device, qubit: int) -> float:
+    """The deviation of that qubit's detuning from shot to shot, if the channel gives its T2*."""
+    t2_star = origin_on(origins_of(channel)[0], device, qubit).t2_star
+    return slow_deviation(device.coherence[qubit][1], t2_star) if t2_star else 0.0

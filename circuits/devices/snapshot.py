@@ -13,7 +13,7 @@ from qiskit_aer.noise import NoiseModel, kraus_error
 
 from circuits.devices.backends import Device
 from optimize.channel.foreign import as_noise
-from optimize.errors import InputError
+from optimize.errors import InputError, real_number
 
 _TIMING = ("granularity", "min_length", "pulse_alignment", "acquire_alignment")
 
@@ -47,6 +47,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
         "size": target.num_qubits,
         "dt": device.dt,
         "shot_delay": device.shot_delay,
+        "zz": [[*pair, shift] for pair, shift in device.zz.items() if set(pair) <= set(qubits)],
         "timed": bool(target.dt),
         "simulator": device.model is not None,
         **{key: getattr(target, key) for key in _TIMING},
@@ -107,6 +108,7 @@ def _device(snapshot: dict[str, Any]) -> Device:
         model,
         excited,
         snapshot["shot_delay"],
+        {(a, b): real_number("a ZZ", shift) for a, b, shift in snapshot.get("zz", ())},
     )
 
 

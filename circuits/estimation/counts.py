@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from circuits.estimation.results import NUMBERS_ALONE, is_flat, outcome_pairs
+from circuits.estimation.results import NUMBERS_ALONE, is_flat, outcome_pairs, separate_runs
 from optimize.errors import InputError
 from optimize.linalg import Array
 
@@ -68,3 +68,21 @@ def sampled_counts(probabilities: Array, shots: int, seed: int) -> dict[str, int
     weights, bits = probabilities.clip(0), len(probabilities).bit_length() - 1
     drawn = np.random.default_rng(seed).multinomial(shots, weights / weights.sum())
     return {f"{outcome:0{bits}b}": int(count) for outcome, count in enumerate(drawn) if count}
+
+
+def count_table(result: Any, bits: int, circuits: int) -> Array:
+    """A row of counts for each circuit of a job."""
+    if circuits == 1:
+        return count_vector(result, bits)[None]
+    if len(runs := separate_runs(result)) != circuits:
+        raise InputError(
+            f"counts are needed for {circuits} circuits, in the order in which they were given, "
+            f"and these are for {len(runs)}"
+        )
+    rows = []
+    for number, run in enumerate(runs, start=1):
+        try:
+            rows.append(count_vector(run, bits))
+        except InputError as error:
+            raise InputError(f"circuit {number} of {circuits}: {error}") from None
+    return np.array(rows)

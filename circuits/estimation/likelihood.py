@@ -1,74 +1,28 @@
 """Maximum-likelihood estimation of φ from counts, with every rival peak in view."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import chdtrc, pdtrc
 
 from circuits.estimation.counts import reversed_bits
 from circuits.estimation.digits import to_precision
+from circuits.estimation.estimate import Estimate
 from circuits.estimation.extent import Side
+from circuits.estimation.goodness import CHECK_THE_JOB, SUSPECT, goodness, misfit
 from circuits.estimation.interpolation import Interpolation
 from circuits.estimation.outcomes import Outcomes
 from optimize.errors import InputError
 from optimize.linalg import Array
 
 _NEVER = 1e-13  # below this, a probability is rounding
-_SUSPECT = 1e-3  # p-value
 _RIVAL = 8.0  # log-likelihood; the true peak falls this far behind once in 30,000 runs
 _SHOULDER = 4.5  # log-likelihood, that of three standard errors
 _FAR_OFF = 5  # standard errors
 _BEYOND = 1.4  # spreads; an estimate of a value at the spread's end may fall this far out
 _DISTINCT = 0.3  # of the distance that the information promises, between any two values of a spread
 _MOST_PEAKS = 8  # half a period holds fewer
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """The most likely φ, with its error.
-
-    Attributes:
-        standard_error: 1/√(shots × Fisher information), at the estimate.
-        window: The range in which no two values of φ give the same distribution.
-        p_value: The chance of counts that fit this badly if the model is right.
-        rivals: Other values of φ that fit the counts about as well.
-        unit: "rad/s" for a qubit of a backend, where φ is its detuning. Otherwise it is the user's.
-    """
-
-    phi: float
-    standard_error: float
-    window: tuple[float, float]
-    shots: int
-    p_value: float
-    warnings: tuple[str, ...]
-    rivals: tuple[float, ...] = ()
-    unit: str = ""
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval."""
-        return self.phi - 1.959964 * self.standard_error, self.phi + 1.959964 * self.standard_error
-
-    def __str__(self) -> str:
-        def shown(*values: float) -> list[str]:
-            return [to_precision(value, self.standard_error) for value in values]
-
-        lines = [
-            f"phi = {' +- '.join(shown(self.phi, self.standard_error))} from {self.shots} shots",
-            f"95% interval   {' to '.join(shown(*self.interval))}",
-            f"unambiguous in {' to '.join(shown(*self.window))}",
-        ]
-        if self.unit:
-            hertz, error = self.phi / math.tau, self.standard_error / math.tau
-            lines[0] = lines[0].replace(" from", f" {self.unit} from")
-            lines.insert(
-                1, f"frequency      {to_precision(hertz, error)} +- {to_precision(error, error)} Hz"
-            )
-        if self.rivals:
-            lines.append(f"as likely      {', '.join(shown(*self.rivals))}")
-        return "\n".join(lines)
 
 
 class Estimator:
@@ -177,6 +131,15 @@ class Estimator:
         return min(tied, key=lambda x: (not self._ends[0] <= x <= self._ends[1], abs(x)))
 
     def estimate(self, counts: Array) -> Estimate:
+        found = self.located(counts)
+        if found.p_value >= SUSPECT:
+            return found
+        warnings = list(found.warnings)
+        warnings.insert(len(self._caveats), misfit(found.p_value, self._remedy(counts)))
+        return replace(found, warnings=tuple(warnings))
+
+    def located(self, counts: Array) -> Estimate:
+        """Without a word on how well the counts fit."""
         model, shots = self._model, int(counts.sum())
         values = self._likelihood(model.grid, counts)
         peaks = self._peaks(values, counts)
@@ -186,9 +149,7 @@ class Estimator:
         for _, other in sorted(peaks, reverse=True):
             if all(abs(other - listed) > error for listed in (x, *rivals)):
                 rivals.append(other)
-        p_value, warnings = _goodness(counts, shots * self._at(x)[0]), [*self._caveats]
-        if p_value < _SUSPECT:
-            warnings.append(self._misfit(counts, p_value))
+        p_value, warnings = goodness(counts, shots * self._at(x)[0]), [*self._caveats]
         close = [rival for rival in rivals if self._near[0] <= rival <= self._near[1]]
         if not close:
             plausible = model.grid[values > max(peaks)[0] - _SHOULDER]
@@ -211,27 +172,17 @@ class Estimator:
             model.centre + x, error, self.window, shots, p_value, tuple(warnings), others_at
         )
 
-    def _misfit(self, counts: Array, p_value: float) -> str:
+    def _remedy(self, counts: Array) -> str:
         mirrored = reversed_bits(counts)
         best = max(self._peaks(self._likelihood(self._model.grid, mirrored), mirrored))[1]
-        remedy = (
+        if goodness(mirrored, counts.sum() * self._at(best)[0]) < SUSPECT:
+            return CHECK_THE_JOB
+        return (
             "with their bits reversed they fit, as from Braket or Cirq: pass reverse_bits=True "
             "(--reverse-bits)"
-            if _goodness(mirrored, counts.sum() * self._at(best)[0]) >= _SUSPECT
-            else "check the channel and the backend's noise, and that the job ran without "
-            "dynamical decoupling, which echoes the signal away"
-        )
-        return (
-            f"the counts fit the model badly (p = {p_value:.1g}), so the estimate may be biased; "
-            f"{remedy}"
         )
 
-
-def _goodness(counts: Array, expected: Array) -> float:
-    """Pearson's test on the common outcomes, and a Poisson test on all the rare ones together."""
-    common = expected >= 5
-    pearson = ((counts - expected)[common] ** 2 / expected[common]).sum()
-    freedom = int(common.sum()) - 2 + int(expected[~common].sum() >= 1)
-    seen = counts[~common].sum()
-    tail = pdtrc(seen - 1, expected[~common].sum()) if seen else 1.0
-    return float(min(chdtrc(freedom, pearson) if freedom > 0 else 1.0, 2 * tail))
+    def gain(self, phi: float) -> Array:
+        """How far an estimate near this value moves with the share of each outcome."""
+        probabilities, slopes = self._at(phi - self._model.centre)
+        return slopes / probabilities / max(self._fisher(phi - self._model.centre), 1e-300)

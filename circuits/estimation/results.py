@@ -8,7 +8,7 @@ import math
 import numbers
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -220,3 +220,31 @@ def _by_key(measurements: Mapping[str, Array]) -> Pairs:
         if set(keys) != set(measurements):
             raise InputError("the result's keys must be meas_0, meas_1, ..., or a single one")
     return _rows(np.hstack([measurements[key] for key in keys]))
+
+
+def separate_runs(result: Any) -> list[Any]:
+    """What each circuit of a job gave, for `outcome_pairs` to read. A lone run is a list of one."""
+    try:
+        return _runs(result)
+    except (ValueError, TypeError, LookupError, AttributeError, QiskitError):
+        return [result]  # reading it names the cause
+
+
+def _runs(result: Any) -> list[Any]:
+    if hasattr(result, "job_id") and callable(getattr(result, "result", None)):
+        return _runs(result.result())
+    if hasattr(result, "get_counts") and hasattr(result, "results"):
+        return [result.get_counts(index) for index in range(len(result.results))]
+    if isinstance(result, Mapping):
+        inner = (result[key] for key in _WRAPPERS if result.get(key) is not None)
+        return next((runs for runs in map(_runs, inner) if len(runs) > 1), [result])
+    if (
+        not isinstance(result, Iterable)
+        or isinstance(result, str | bytes | np.ndarray)
+        or hasattr(result, "items")
+    ):
+        return [result]
+    items = list(result)
+    if isinstance(items[0], str | numbers.Real) or is_flat(items[0]):  # the shots of one run
+        return [result]
+    return items

@@ -51,7 +51,7 @@ def _matrix(gate: Gate) -> Array | None:
 def _runnable(circuit: QuantumCircuit, method: str) -> QuantumCircuit:
     """A gate that Aer lacks becomes a matrix, under a label by which its errors still find it."""
     unknown = set(circuit.count_ops()) - _aer_gates(method)
-    if all(name.startswith("save_") or name in ("kraus", "reset") for name in unknown):
+    if all(name.startswith("save_") or name in ("kraus", "reset", "superop") for name in unknown):
         return circuit
     result = circuit.copy_empty_like()
     for item in circuit.data:

@@ -164,3 +164,13 @@ def built_in(name: str, **given: Any) -> Channel:
     point = real_number(unknown, settings[unknown])
     channel = Channel.from_function(curve, phi=point, name=label, environment=state)
     return replace(channel, notes=(note,) * rotated, _curve=curve, _wear=_wear(settings))
+
+
+def relaxation_with_offset(
+    sigma: float, levels: int, *, t1: float, t2: float, excited: float, t: float, phi: float
+) -> Channel:
+    """Relaxation, and in each use of a run the same Gaussian turn of sigma radians."""
+    noise = np.kron(np.eye(levels), _relaxation(t1, t2, excited, t)) @ _gaussian(sigma, levels)
+    state = np.diag(_quadrature(levels)[1])
+    channel = Channel.from_noise(noise, PAULIS[3] / 2, phi=phi, t=t, environment=state)
+    return replace(channel, _wear=_wear({"sigma": sigma, "levels": levels}))

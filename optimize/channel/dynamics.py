@@ -19,11 +19,18 @@ _log = logging.getLogger("qfisynth")
 
 
 class Origin(NamedTuple):
-    """The qubit of a device that a channel describes, and how long it waits. φ is in rad/s."""
+    """The qubit of a device that a channel describes, and how long it waits. φ is in rad/s.
+
+    Attributes:
+        t1, t2, t2_star: The user's own figures, in place of the calibration's.
+    """
 
     backend: str
     qubit: int
     seconds: float
+    t1: float | None = None
+    t2: float | None = None
+    t2_star: float | None = None
 
 
 class Dynamics(ABC):

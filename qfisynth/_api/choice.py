@@ -6,11 +6,18 @@ from functools import cached_property
 
 from circuits.building.assembly import Experiment
 from circuits.contenders import Contender, baselines, judged, plain_contenders
+from circuits.devices.clock import shot_seconds
+from circuits.devices.quality import durations_of
+from circuits.drift.bench import CycleBench
+from circuits.estimation.bench import Bench
+from circuits.estimation.budget import job_warning
 from circuits.record import Record, record_of
 from circuits.setting import Setting
 from optimize.channel.dynamics import period_of
+from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.routes.outcome import Candidate, Outcome
+from synth.routes.table import why_alone
 from synth.search import tuning
 
 _CONTENDER = 0.97  # the search's model of a device is this close to the scheduled circuit
@@ -34,9 +41,11 @@ class Judge:
         objective = self.setting.objective
         if not (objective and objective.reach and contender.merit):
             return True
-        return contender.setting.bench(
-            Experiment(contender.strategy, self.setting.channel)
-        ).estimator.covers_spread
+        return self._bench(contender).estimator.covers_spread
+
+    def _bench(self, contender: Contender) -> Bench | CycleBench:
+        experiment = Experiment(contender.strategy, self.setting.channel)
+        return contender.bench or contender.setting.bench(experiment)
 
     def enough(self, best: float) -> float:
         return best * (1 - max(self.problem.budget.tolerance, tuning.PRICE))
@@ -44,9 +53,10 @@ class Judge:
     def best(self, outcome: Outcome) -> Contender:
         """The fewest CNOTs within the tolerance of the best."""
         contenders, needed = [], 0.0
+        share = 0.0 if drift_of(self.setting.objective) else _CONTENDER  # a value hides a bias
         for candidate in reversed(outcome.candidates):
             if candidate.value >= needed and self.is_clear(contender := self.scored(candidate)):
-                needed = needed or _CONTENDER * self.enough(candidate.value)
+                needed = needed or share * self.enough(candidate.value)
                 contenders.append(contender)
         contenders = contenders or [self.scored(outcome.candidates[-1])]
         least = self.enough(max(contender.merit for contender in contenders))
@@ -78,7 +88,10 @@ class Judge:
         shorter = {length: contender.merit for length, contender in self.shorter(outcome).items()}
         compared = baselines(others, shorter, uses, period_of(self.setting.channel))
         return [
-            replace(self._record(contender, outcome.ending), baselines=compared)
+            replace(
+                self._record(contender, outcome.ending),
+                baselines=compared | _by_the_second(contender),
+            )
             for contender in contenders
         ]
 
@@ -92,6 +105,7 @@ class Judge:
             )
         if contender.strategy.resets and contender.setting.errors is not None:
             notes.append(_FREE_RESETS)
+        notes += self._drift_notes(contender)
         record = record_of(self.problem, contender.strategy, contender.route)
         return replace(
             record,
@@ -99,6 +113,17 @@ class Judge:
             conditions=contender.setting.conditions,
             fisher=contender.merit,
         )
+
+    def _drift_notes(self, contender: Contender) -> list[str]:
+        """Emulated uses are slow to model, so their bias is left to the report."""
+        setting, problem = contender.setting, self.problem
+        if not (setting.device and setting.process and contender.bench):
+            return []
+        drift, budget = drift_of(setting.objective), contender.bench.budget
+        notes = job_warning(budget, drift) if budget else []
+        if drift and problem.uses > 1 and contender.route == "lone_probe" and not problem.lone:
+            notes += filter(None, [why_alone(problem)])
+        return [*notes, *(contender.bench.doubts if drift else ())]
 
     def adopted(self, record: Record) -> Record:
         """A design that was not fitted, with its readout, scored under the same conditions."""
@@ -115,3 +140,14 @@ class Judge:
             fisher=scored.fisher,
             baselines=scored.baselines,
         )
+
+
+def _by_the_second(contender: Contender) -> dict[str, float]:
+    """What Ramsey gains while one shot of the contender runs, on the device's own clock."""
+    setting, strategy = contender.setting, contender.strategy
+    spread = setting.objective is not None and not drift_of(setting.objective)
+    if setting.device is None or not setting.senses or spread:
+        return {}
+    dead = durations_of(setting.device, setting.qubits[: strategy.width] or [setting.probe or 0])
+    seconds = shot_seconds(strategy, setting.waits, dead) + (setting.device.shot_delay or 0.0)
+    return {"best_wait": setting.best_ramsey().rate * seconds}

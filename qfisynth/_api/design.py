@@ -12,6 +12,7 @@ from qfisynth._reports.summary import summary, verdict_of
 from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
 from synth.noise import Errors
+from synth.objectives.drift import Drift
 from synth.routes.pipeline import run_routes
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def design(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    drift: Drift | None = None,
     **objective: Any,
 ) -> Design:
     """Compile the best strategy of a family into gates.
@@ -72,6 +74,8 @@ def design(
         process: Your own circuit for one use, such as a delay, or a list of them that take turns.
         probe_qubit: The backend's qubit for the probe; by default, its best.
         spread: Be good and unambiguous for every φ within this of the working point.
+        drift: How far the backend may be from its calibration. The design is then a cycle of
+            `circuits` whose job has the least whole error, variance plus squared bias.
         **objective: The option of any other objective that has been registered.
     """
     options = _options(locals())
@@ -99,6 +103,7 @@ def frontier(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    drift: Drift | None = None,
     **objective: Any,
 ) -> Frontier:
     """The best design found for each number of CNOTs, from none up to the optimum.

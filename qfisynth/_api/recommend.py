@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from circuits.building.assembly import Experiment
 from circuits.contenders import Contender
+from circuits.drift.requirements import require_one_probe
 from circuits.setting import Setting
 from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of, whole_number
@@ -20,12 +21,15 @@ from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
 from qfisynth._results.recommendation import Recommendation
 from synth.budget import Budget
+from synth.objectives.drift import Drift, drift_of
 from synth.routes.outcome import Outcome
 from synth.routes.pipeline import run_routes
-from synth.routes.table import route_named
+from synth.routes.table import route_named, why_alone
 
 _log = logging.getLogger("qfisynth")
 _USES = (1, 2, 3)  # under errors, more seldom pay, and each takes minutes
+_USES_UNDER_DRIFT = (2,)  # with ancillas; drift leaves them less to gain
+_LONE_USES = (1, 2, 3, 8, 16)  # for a probe that waits alone; more gain under 1%
 _IDEAL_BEST = "the best design was made without errors, so pass errors or backend to its methods"
 _SCAN_EFFORT = 0.3  # of a single design's, since there is one search for each number of uses
 
@@ -47,6 +51,7 @@ def recommend(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    drift: Drift | None = None,
     durations: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Recommendation:
@@ -58,28 +63,32 @@ def recommend(
 
     Args:
         channel: A channel, a function of the waiting time, or None for the backend's qubit.
-        uses: One number, several to choose from, or None for up to three.
+        uses: One number, several to choose from, or None for up to three. A backend's qubit then
+            also tries 8 and 16 waits on its own.
         errors: An `Errors`, or a function from the waiting time to one.
         durations: Seconds for "cnot", "gate", "readout", "reset" and a "use", where no backend or
             waiting time gives them.
+        drift: As for `design`. Each entry is then valued with its bias counted as error.
         options: As for `frontier`.
     """
     if backend is None and errors is None:
         raise InputError("recommend needs a backend or errors; without any, use design")
     given = dict(backend=backend, errors=errors, process=process, probe_qubit=probe_qubit)
     sensor = Sensor.checked(
-        channel, checked_options({**options, **given, "spread": spread}), durations
+        channel, checked_options({**options, **given, "spread": spread, "drift": drift}), durations
     )
     family = one_of("family", family, FAMILIES)
+    require_one_probe(sensor.options.objective, family)
     if isinstance(channel, Dynamics) and uses is not None and not isinstance(uses, Iterable):
         by_rate, (front, entries, notes) = False, _for_uses(sensor, uses, family)
     else:
-        counts = _USES if uses is None else uses if isinstance(uses, Iterable) else [uses]
-        counts = sorted({whole_number("uses", count, 1) for count in counts})
+        listed = uses if isinstance(uses, Iterable) else [uses]
+        counts = None if uses is None else sorted({whole_number("uses", n, 1) for n in listed})
         by_rate, (front, entries, notes) = True, _by_rate(sensor, counts, family)
     kinds, designs, fisher, seconds = zip(*entries, strict=True)
     name = "these errors" if sensor.device is None else sensor.device.name
     notes += sensor.notes(timed=any(seconds))
+    notes += sensor.best_ramsey_note(sensor.at(None)) if isinstance(channel, Dynamics) else []
     choice = Recommendation(name, front, designs, fisher, kinds, seconds, by_rate, tuple(notes))
     if kinds[designs.index(choice.best)] == "ideal":
         return replace(choice, notes=(*notes, _IDEAL_BEST))
@@ -106,6 +115,8 @@ def _entry(
 
 
 def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_Entry], list[str]]:
+    if drift_of(sensor.options.objective):
+        return _under_drift(sensor, uses)
     setting, budget, notes = sensor.at(None), sensor.options.budget, []
     ideal = sensor.options._replace(
         objective=None, hardware={} if setting.process is None else {"process": setting.process}
@@ -156,6 +167,18 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     return front, entries, notes
 
 
+def _under_drift(sensor: Sensor, uses: int) -> tuple[Frontier, list[_Entry], list[str]]:
+    """An ideal design has no cycle, and so it is no rival here."""
+    require_fittable("seq", sensor.options.budget, on_a_device=True)
+    judge = sensor.judge(None, uses, "seq")
+    outcome = run_routes(judge.problem)
+    entries = [
+        _entry("fitted", sensor, judge, judge.best(outcome), outcome),
+        _entry("ramsey", sensor, judge, judge.plain["ramsey"], Outcome(), uses),
+    ]
+    return Frontier([Design(record) for record in judge.frontier(outcome)]), entries, []
+
+
 def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> Iterator[_Entry]:
     """A design that is too large for the device or for a noisy simulation is left out."""
     for index, design in enumerate(designs):
@@ -173,18 +196,36 @@ def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> I
         yield _Entry("ideal", design, fisher, sensor.run_seconds(setting, strategy))
 
 
+def _judges(scan: WaitScan, counts: list[int] | None, family: str) -> tuple[list[Judge], list[str]]:
+    """One for each search, with the reason for any that is left out."""
+    sensor, setting = scan.sensor, scan.sensor.at(scan.ramsey_wait)
+    drift, notes = drift_of(setting.objective), []
+    lone = (
+        counts or _LONE_USES if drift else () if counts or not setting.senses else _LONE_USES[-2:]
+    )
+    judges = [
+        sensor.judge(scan.first_wait(n), n, family, lone=True) for n in lone if family == "seq"
+    ]
+    for uses in counts or (_USES_UNDER_DRIFT if drift else _USES):
+        judge = sensor.judge(scan.first_wait(uses), uses, family)
+        if reason := why_alone(judge.problem):
+            notes = [reason]
+        elif not drift or (uses > 1 and len(judge.problem.best_qubits(2)) > 1):
+            judges.append(judge)
+    return sorted(judges, key=lambda judge: judge.problem.uses), notes
+
+
 def _by_rate(
-    sensor: Sensor, counts: list[int], family: str
+    sensor: Sensor, counts: list[int] | None, family: str
 ) -> tuple[Frontier, list[_Entry], list[str]]:
-    if not counts:
+    if counts == []:
         raise InputError("uses must hold at least one number")
     budget = sensor.options.budget
     require_fittable(family, budget, sensor.device is not None)
-    limit = budget.time_limit and budget.time_limit / len(counts)
+    limit = budget.time_limit and budget.time_limit / len(counts or _USES)
     budget = replace(budget, effort=max(0.01, _SCAN_EFFORT * budget.effort), time_limit=limit)
     scan = WaitScan.of(replace(sensor, options=sensor.options._replace(budget=budget)))
-    sensor, notes = scan.sensor, list(scan.notes)
-    judges = [sensor.judge(scan.first_wait(uses), uses, family) for uses in counts]
+    sensor, (judges, notes) = scan.sensor, _judges(scan, counts, family)
     plain = sensor.judge(scan.ramsey_wait, 1, "seq")
     entries, leader = (
         [_entry("ramsey", sensor, plain, plain.plain["ramsey"], Outcome())],
@@ -199,4 +240,5 @@ def _by_rate(
         if outcome.interrupted:
             notes.append(f"the search was interrupted at {first.problem.uses} use(s)")
             break
-    return Frontier([Design(record) for record in leader[0].frontier(leader[1])]), entries, notes
+    front = Frontier([Design(record) for record in leader[0].frontier(leader[1])])
+    return front, entries, [*scan.notes, *notes]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from circuits.building.process import require_unswitched
+from circuits.drift.requirements import require_one_probe
 from optimize.algorithm import undefined
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
@@ -92,6 +93,7 @@ def checked_request(
     from circuits.setting import Setting  # Aer is slow to import
 
     setting = Setting.checked(channel, objective, **hardware)
+    require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
         require_unswitched(family, uses)
     if not (request := Request(problem, setting, readout)).judged:
@@ -102,7 +104,8 @@ def checked_request(
         return request
     if readout == "exact":
         raise InputError(
-            "under errors, on a backend or over a spread the readout is fitted with the teeth, so "
+            "under errors, on a backend or with an objective the readout is fitted with the "
+            "teeth, so "
             'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
         )
     return replace(request, problem=fitted_problem(problem, setting))

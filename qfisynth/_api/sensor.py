@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from circuits.devices.backends import Device, as_device
+from circuits.devices.clock import shot_seconds
 from circuits.devices.quality import Durations, checked_qubit, durations_of
 from circuits.devices.sensing import waiting
 from circuits.devices.timing import snapped
@@ -18,8 +17,10 @@ from qfisynth import channels
 from qfisynth._api.choice import Judge
 from qfisynth._api.request import Options, checked_request, fitted_problem
 from synth.gates import Gate
-from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
+from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
+
+_ANY_GATE = Gate("u3", (0,), (1.0, 1.0, 1.0))
 
 
 @dataclass(frozen=True)
@@ -113,10 +114,10 @@ class Sensor:
         setting = Setting.checked(channel, self.options.objective, **hardware)
         return replace(setting, seconds=setting.wait or seconds)
 
-    def judge(self, wait: float | None, uses: int, family: str) -> Judge:
+    def judge(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Judge:
         setting, plain = self.at(wait), self.options._replace(objective=None, hardware={})
         problem = checked_request(setting.channel, uses, family, plain).problem
-        return Judge(fitted_problem(problem, setting), setting)
+        return Judge(fitted_problem(replace(problem, lone=lone), setting), setting)
 
     def with_probe(self, wait: float | None) -> "Sensor":
         """The best qubit depends on the wait, and must not change as that is tuned."""
@@ -133,20 +134,22 @@ class Sensor:
         return known._replace(**{k: v for k, v in self.durations.items() if k != "use"})
 
     def run_seconds(self, setting: Setting, strategy: GateStrategy) -> float | None:
-        """None if the length of a use is not known. Gates on different qubits run at once."""
+        """None if the length of a use is not known."""
         if not setting.seconds:
             return None
-        dead, clocks = self.dead_times(setting, strategy.width), np.zeros(strategy.system)
         waits = setting.waits if setting.wait else [setting.seconds]
-        lengths = {"cx": dead.cnot, "u3": dead.gate, "reset": dead.reset}
-        for step in strategy.steps():
-            if isinstance(step, Gate):
-                clocks[list(step.qubits)] = clocks[list(step.qubits)].max() + lengths[step.name]
-            elif isinstance(step, Slot):
-                clocks[:] = clocks.max() + max(waits[use % len(waits)] for use, _ in step.uses)
-            elif isinstance(step, Measure):
-                clocks[:] = clocks.max() + dead.readout
-            elif not isinstance(step, Switch):
-                raise unknown_step(step)
         usual = None if "reset" in self.durations or not self.device else self.device.shot_delay
-        return float(clocks.max()) + dead.reset + (usual or 0.0)
+        return shot_seconds(strategy, waits, self.dead_times(setting, strategy.width)) + (
+            usual or 0.0
+        )
+
+    def best_ramsey_note(self, setting: Setting) -> list[str]:
+        """For a qubit of the device whose wait was fixed."""
+        if not (isinstance(self.channel, Dynamics) and setting.senses):
+            return []
+        bare = GateStrategy("seq", 1, 1, 1, ((_ANY_GATE,),), readout=(_ANY_GATE,))
+        best = setting.best_ramsey((self.run_seconds(setting, bare) or 0.0) - setting.waits[0])
+        return [
+            f"Ramsey at its own best wait of {1e6 * best.wait:.4g} us has a sensitivity of "
+            f"{best.rate**-0.5:.4g} rad/s per sqrt(Hz)"
+        ]

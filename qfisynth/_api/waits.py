@@ -23,6 +23,7 @@ from optimize.linalg import Array, norm
 from qfisynth._api.choice import Judge
 from qfisynth._api.sensor import Sensor
 from synth.baselines import ramsey
+from synth.objectives.drift import drift_of
 from synth.objectives.measured import MeasuredFisher
 from synth.reference.densities import predicted
 from synth.routes.measured import refitted
@@ -158,7 +159,7 @@ class WaitScan:
         def rate(wait: float | None) -> float:
             judge, outcome = first, found
             if wait is not None:
-                judge = self.sensor.judge(wait, problem.uses, problem.family)
+                judge = self.sensor.judge(wait, problem.uses, problem.family, lone=problem.lone)
                 outcome = refitted(judge.problem, found)
             for candidate in outcome.candidates:
                 seconds = self.sensor.run_seconds(judge.setting, candidate.strategy)
@@ -173,6 +174,9 @@ class WaitScan:
                 _tuned(rate, peak)
         except KeyboardInterrupt:
             tried = [(value, j, replace(o, interrupted=True), c) for value, j, o, c in tried]
+        if drift_of(problem.objective):  # the rates above hide each circuit's bias
+            _, judge, outcome, _ = max(tried, key=lambda entry: entry[0])
+            return judge, outcome, judge.best(outcome)
         least = first.enough(max(entry[0] for entry in tried))
         tried.sort(
             key=lambda entry: (

@@ -9,11 +9,12 @@ from qiskit.circuit import Delay, QuantumCircuit
 
 from circuits.building.process import Processes, require_process
 from circuits.building.qasm import to_qpy
-from circuits.conditions import Conditions
-from optimize.errors import InputError, whole_number
+from circuits.conditions import CIRCUITS, MOST_CIRCUITS, Conditions, Cycle
+from optimize.errors import InputError, flag, one_of, real_number, whole_number
 from qfisynth._files.qpy import read_qpy
 from synth.noise import Errors
 from synth.objectives import objective_named
+from synth.objectives.drift import drift_of
 from synth.strategy import GateStrategy
 
 
@@ -23,6 +24,7 @@ def conditions_data(conditions: Conditions) -> dict[str, Any]:
         "errors": conditions.errors and vars(conditions.errors),
         "objective": conditions.options,
         "process": conditions.process and process_data(conditions.process),
+        "cycle": conditions.cycle and vars(conditions.cycle),
     }
 
 
@@ -55,15 +57,29 @@ def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Condi
             or len(known) < strategy.width
         ):
             raise InputError("it is damaged: its backend does not match its qubits")
+    objective = objective_named(saved["objective"])
     return Conditions(
         None if saved["errors"] is None else Errors(**saved["errors"]),
-        objective_named(saved["objective"]),
+        objective,
         backend,
         qubits,
         None
         if saved["process"] is None
         else require_process(process_of(saved["process"]), strategy.probe),
+        _cycle(saved["cycle"], strategy) if drift_of(objective) else None,
     )
+
+
+def _cycle(saved: dict[str, Any], strategy: GateStrategy) -> Cycle:
+    circuits = tuple(one_of("circuit", name, CIRCUITS) for name in saved["circuits"])
+    shifts = tuple(real_number("a shift", shift) for shift in saved["shifts"])
+    if (
+        circuits[:1] != CIRCUITS[:1]
+        or len(circuits) > MOST_CIRCUITS
+        or len(shifts) != strategy.uses
+    ):
+        raise InputError("it is damaged: its cycle does not match its teeth")
+    return Cycle(circuits, flag("echo", saved["echo"]), shifts)
 
 
 def unitless_process(saved: dict[str, Any]) -> list[QuantumCircuit]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from circuits.conditions import Conditions
+from circuits.conditions import MOST_CIRCUITS, Conditions
 from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start, steps_of
@@ -26,6 +26,7 @@ COMPANIONS = (
     "circuit.txt",
     "measured.qasm",
     "measured.qpy",
+    *(f"measured-{number}.qasm" for number in range(1, MOST_CIRCUITS + 1)),
 )
 
 

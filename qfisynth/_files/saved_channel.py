@@ -51,6 +51,10 @@ def _channel(saved: dict[str, Any]) -> Channel:
         str(saved["origin"][0]),
         whole_number("a qubit", saved["origin"][1], 0),
         real_number("a time", saved["origin"][2], 0),
+        *(
+            None if own is None else real_number("a time", own, 1e-300)
+            for own in saved["origin"][3:]
+        ),
     )
     state = as_state(saved.get("environment"))[0]
     require_factor(kraus.shape[1:], 1 if state is None else len(state))

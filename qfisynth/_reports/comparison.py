@@ -9,6 +9,7 @@ TITLES = {
     "ghz": "a GHZ state",
     "no_cnots": "the same uses without CNOTs",
     "shorter": "a shorter design, repeated",
+    "best_wait": "Ramsey at its best wait for as long",
 }
 _TIE = 1e-3  # a search that prices its CNOTs gives up this much on purpose
 
@@ -36,6 +37,7 @@ def verdict(fisher: float, compared: Mapping[str, Any]) -> list[str]:
 
 def baseline_rows(compared: Mapping[str, Any]) -> list[tuple[str, str]]:
     labels = {"ramsey": "Ramsey", "ghz": "GHZ", "no_cnots": "no CNOTs", "shorter": "shorter design"}
+    labels["best_wait"] = "Ramsey at its best wait"
     known = ((name, value) for name, value in compared["baselines"].items() if value is not None)
     rows = [("baselines", ", ".join(f"{labels[name]} {value:.5g}" for name, value in known))]
     if compared["gain"]:

@@ -5,22 +5,28 @@ import math
 from typing import Any
 
 from circuits.building.assembly import Experiment, append_gates
+from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
+from circuits.estimation.budget import TOO_WIDE, job_warning
 from circuits.record import Record
 from circuits.setting import Setting
 from circuits.simulation.verification import Verification
 from optimize.errors import InputError
 from qfisynth._reports.summary import summary
 from synth.gates import Gate, cnot_count
+from synth.objectives.drift import Drift, drift_of
 from synth.reference.densities import predicted
 
 _RARE = 5e-3  # about the readout error of the best devices
 # How well Aer must match our model. On a device the model runs gates one after another, and
 # knows nothing of the native ones.
 _UNDER_ERRORS, _ON_A_DEVICE = 1e-5, 0.05
+_UNDER_DRIFT = 5e-3  # both run the native gates, and differ in a detuned pulse and in steps of ZZ
 
 
-def full_report(record: Record, verification: Verification, bench: Bench | None) -> dict[str, Any]:
+def full_report(
+    record: Record, verification: Verification, bench: Bench | CycleBench | None
+) -> dict[str, Any]:
     experiment, strategy, readout = (
         Experiment(record.strategy, record.channel),
         record.strategy,
@@ -38,6 +44,7 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
         "aer_fisher": None,
         "predicted_fisher": None,
         "window": None,
+        "systematics": None,
         "depth": teeth.depth(),
         "readout": readout
         and {
@@ -55,6 +62,8 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
     }
     if bench and record.conditions.noisy:
         _check_prediction(report, record, bench)
+    if bench and record.conditions.backend and record.qfi:
+        _add_systematics(report, record, bench)
     if bench and record.qfi:
         with contextlib.suppress(InputError):  # errors may leave no signal, and so no window
             _add_window(report, bench)
@@ -68,7 +77,21 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
     return report
 
 
-def _add_window(report: dict[str, Any], bench: Bench) -> None:
+def _add_systematics(report: dict[str, Any], record: Record, bench: Bench | CycleBench) -> None:
+    if (budget := bench.budget) is None:
+        report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"])
+        return
+    drift = drift_of(record.conditions.objective)
+    report |= {
+        "shots": (drift or Drift()).shots,
+        "standard_error": budget.statistical,
+        "systematic_error": budget.systematic,
+        "systematics": budget.kinds,
+    }
+    report["notes"] += [note for note in job_warning(budget, drift) if note not in report["notes"]]
+
+
+def _add_window(report: dict[str, Any], bench: Bench | CycleBench) -> None:
     report["window"] = list(bench.estimator.window)
     if (rarity := bench.estimator.rarity) < _RARE:
         report["notes"].append(
@@ -77,9 +100,13 @@ def _add_window(report: dict[str, Any], bench: Bench) -> None:
         )
 
 
-def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> None:
+def _check_prediction(report: dict[str, Any], record: Record, bench: Bench | CycleBench) -> None:
     conditions, channel, strategy = record.conditions, record.channel, record.strategy
     report["aer_fisher"] = found = bench.fisher_information(channel.phi)
+    if isinstance(bench, CycleBench):
+        report["predicted_fisher"] = bench.predicted_fisher
+        _require_agreement(report, _UNDER_DRIFT, record)
+        return
     setting, together = Setting.remembered(channel, conditions), strategy.probes // strategy.probe
     qubits = conditions.qubits[: strategy.width] or range(strategy.width)
     measured = record.measured
@@ -99,9 +126,13 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
             f"{ours:.6g}; with the uses emulated by noisy gates, Aer gives {found:.6g}"
         )
         return
-    allowed = _ON_A_DEVICE if conditions.backend else _UNDER_ERRORS
-    fitted = not conditions.backend or record.method == "search"
-    if fitted and not math.isclose(ours, found, rel_tol=allowed, abs_tol=1e-9 * record.qfi):
+    if not conditions.backend or record.method == "search":
+        _require_agreement(report, _ON_A_DEVICE if conditions.backend else _UNDER_ERRORS, record)
+
+
+def _require_agreement(report: dict[str, Any], allowed: float, record: Record) -> None:
+    ours, found = report["predicted_fisher"], report["aer_fisher"]
+    if not math.isclose(ours, found, rel_tol=allowed, abs_tol=1e-9 * record.qfi):
         report["verified"] = False
         report["notes"].append(
             f"FAILED: under the errors Aer finds {found:.6g}, and our model {ours:.6g}"

@@ -26,10 +26,15 @@ _MEMORY_NOTE = (
     "correlations from run to run are left out"
 )
 _DEVICE_NOTES = (
-    "the model leaves out crosstalk, leakage, drift since the calibration, and the ancillas' own "
-    "detuning",
-    "without a process the uses are emulated by noisy gates; the model leaves out crosstalk, "
-    "leakage and drift since the calibration",
+    "the model leaves out crosstalk, leakage and slow noise beyond a given T2*; drift, ZZ and the "
+    "ancillas' own detuning enter only the systematic error",
+    "without a process the uses are emulated by noisy gates; the model leaves out crosstalk and "
+    "leakage, and drift enters only the systematic error",
+)
+_DRIFT_NOTE = (
+    "the model leaves out leakage, crosstalk of pulses, drift within a job, ZZ with qubits "
+    "that are "
+    "not in use, and slow noise beyond a given T2*"
 )
 _REGISTERS = {
     "probe": "passes through the uses",
@@ -77,7 +82,8 @@ def summary(record: Record) -> dict[str, Any]:
     if record.conditions.fitted and record.readout:
         report["readout_cnots"] = cnot_count(record.readout.gates)
     if record.conditions.backend:
-        report["notes"].append(_DEVICE_NOTES[record.conditions.process is None])
+        plain = _DEVICE_NOTES[record.conditions.process is None]
+        report["notes"].append(_DRIFT_NOTE if record.conditions.cycle else plain)
     if record.baselines:
         ideal = record.readout.fisher if record.readout else record.qfi
         report["fisher"] = ideal if record.fisher is None else record.fisher
@@ -99,6 +105,8 @@ def _conditions(record: Record) -> dict[str, Any]:
         and {"title": conditions.objective.title, **conditions.options},
         "backend": conditions.backend and conditions.backend["name"],
         "process": conditions.process is not None,
+        "cycle": (cycle := conditions.cycle)
+        and {"circuits": list(cycle.circuits), "echo": cycle.echo},
         "device_qubits": list(conditions.qubits) or None,
     }
 
@@ -138,6 +146,13 @@ def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "backend", f"{report['backend']}, {_places(report['device_qubits'])}"
     if report["spread"]:
         yield "spread", f"{report['spread']:.8g} on each side of {report['phi']:.15g}"
+    elif cycle := report["cycle"]:
+        drift = report["objective"]["drift"]
+        yield "drift", ", ".join(f"{name} {value:.6g}" for name, value in drift.items())
+        yield (
+            "cycle",
+            ", ".join(cycle["circuits"]) + ", with echoes on the ancillas" * cycle["echo"],
+        )
     elif report["objective"]:
         yield from (
             (name, str(value)) for name, value in report["objective"].items() if name != "title"
@@ -165,7 +180,11 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if report["errors"] or report["backend"] or report["objective"]:
         kind = report["objective"]["title"] if report["objective"] else MeasuredFisher.title
-        label = "merit" if report["objective"] and not report["spread"] else "Fisher"
+        label = (
+            "merit"
+            if report["objective"] and not (report["spread"] or report["cycle"])
+            else "Fisher"
+        )
         yield label, f"{report['fisher']:.6g} ({kind})"
     if report.get("aer_fisher") is not None:
         predicted = report["predicted_fisher"]
@@ -173,6 +192,15 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Aer Fisher", f"{report['aer_fisher']:.6g} (at the working point{beside})"
     if "baselines" in report:
         yield from baseline_rows(report)
+    if kinds := report.get("systematics"):
+        errors = (
+            "{standard_error:.3g} statistical, {systematic_error:.3g} systematic, in {shots:,} "
+            "shots"
+        )
+        yield "error of a job", errors.format(**report)
+        least = report["standard_error"] / 100
+        if shown := [f"{kind} {bias:.3g}" for kind, bias in kinds.items() if bias > least]:
+            yield "bias by kind", ", ".join(shown)
     if window := report.get("window"):
         margin = min(abs(end - report["phi"]) for end in window) or window[1] - window[0]
         yield "window", " to ".join(to_precision(end, margin / 10) for end in window)

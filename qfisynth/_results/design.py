@@ -3,22 +3,21 @@
 Aer and the search are imported where they are used, so that exporting needs neither.
 """
 
-import contextlib
 import copy
 import json
 import logging
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
-from circuits.building.drawing import with_named_gates
 from circuits.building.process import require_unswitched
-from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
-from circuits.estimation.counts import count_vector, reversed_bits, sampled_counts
+from circuits.building.qasm import to_qasm, waits_in_slot
+from circuits.estimation.counts import count_table, reversed_bits, sampled_counts
 from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
@@ -28,13 +27,16 @@ from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._reports.summary import qasm_header, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
+from qfisynth._results.companions import companions
 from synth.gates import cnot_count
 from synth.noise import Errors
+from synth.objectives.drift import shot_count
 from synth.readout.sld import Readout, edges_for_readout, exact_readout
 
 if TYPE_CHECKING:
+    from circuits.drift.bench import CycleBench
     from circuits.estimation.bench import Bench
-    from circuits.estimation.likelihood import Estimate
+    from circuits.estimation.estimate import Estimate
     from circuits.setting import Setting
     from circuits.simulation.verification import Verification
 
@@ -53,7 +55,7 @@ class Design:
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._last_bench: tuple[Any, Bench, Any] | None = None
+        self._last_bench: tuple[Any, Bench | CycleBench, Any] | None = None
 
     @property
     def channel(self) -> Dynamics:
@@ -165,7 +167,7 @@ class Design:
             if note not in self._record.notes:
                 _log.warning("%s", note)
 
-    def _bench(self, **given: Any) -> "Bench":
+    def _bench(self, **given: Any) -> "Bench | CycleBench":
         """The last one is kept. Backends are told apart by identity, and all else by value."""
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
@@ -212,6 +214,9 @@ class Design:
             slots: Leave an opaque gate `slot_k` in the place of use k.
             backend: Compile to this device's gates and connectivity.
         """
+        if self._record.conditions.cycle and measure and not slots:
+            _log.warning("this is only the first circuit of a cycle; a job needs all of circuits()")
+            return self.circuits(phi, process=process, backend=backend, probe_qubit=probe_qubit)[0]
         value, made_for, experiment = (
             self._phi(phi),
             self._record.conditions,
@@ -244,6 +249,35 @@ class Design:
         self._warn(setting.doubts(experiment.strategy, probe_places(circuit, experiment.strategy)))
         return circuit
 
+    def circuits(
+        self,
+        phi: float | None = None,
+        measure: bool = True,
+        *,
+        slots: bool = False,
+        process: Any = None,
+        backend: Any = None,
+        probe_qubit: int | None = None,
+    ) -> list[QuantumCircuit]:
+        """The measured circuits of a job, to run for equal shots each. The options are `circuit`'s.
+
+        Without `drift` there is one. With it, they are a cycle of the device's own pulses, and
+        `phi`
+        stands in for the signal in a simulator that feels neither detuning nor ZZ.
+        """
+        given: dict[str, Any] = {"process": process, "backend": backend, "probe_qubit": probe_qubit}
+        if self._record.conditions.cycle is None:
+            return [self.circuit(phi, measure, slots=slots, **given)]
+        if slots or not measure:
+            raise InputError(
+                "a cycle is made of a device's pulses and measurements; `circuit` gives the "
+                "strategy "
+                "with empty slots, or without its readout"
+            )
+        return cast("CycleBench", self._bench(**given)).circuits(
+            None if phi is None else self._phi(phi)
+        )
+
     def qasm(
         self,
         version: int | None = None,
@@ -252,37 +286,46 @@ class Design:
         measure: bool = False,
         slots: bool = False,
         tooth: int | None = None,
+        circuit: int | None = None,
         process: Any = None,
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> str:
         """`circuit` as OpenQASM 2 or, if asked for or a delay needs it, 3.
 
-        With `tooth`, that tooth alone, counted from 1.
+        With `tooth`, that tooth alone. With `circuit`, that one of `circuits`. Both count from 1.
         """
         device: dict[str, Any] = {
             "process": process,
             "backend": backend,
             "probe_qubit": probe_qubit,
         }
-        if tooth is None:
-            circuit = self.circuit(phi, measure, slots=slots, **device)
-        elif measure or slots or any(option is not None for option in (phi, *device.values())):
+        if tooth is None and circuit is None:
+            chosen = self.circuit(phi, measure, slots=slots, **device)
+        elif tooth is None:
+            cycle = self.circuits(phi, slots=slots, **device)
+            if (number := whole_number("circuit", circuit, 1)) > len(cycle):
+                raise InputError(f"circuit must be at most {len(cycle)}, not {number}")
+            chosen = cycle[number - 1]
+        elif (
+            measure
+            or slots
+            or any(option is not None for option in (phi, circuit, *device.values()))
+        ):
             raise InputError("a tooth is exported on its own, with no option but the version")
         elif whole_number("tooth", tooth, 1) > len(self.teeth):
             raise InputError(f"tooth must be at most {len(self.teeth)}, not {tooth}")
         else:
-            circuit = self.teeth[tooth - 1]
+            chosen = self.teeth[tooth - 1]
         sensing = (
             process or self._record.conditions.process or (backend and origins_of(self.channel))
         )
-        waits = bool(sensing) and waits_in_slot(circuit)
+        cycled = self._record.conditions.cycle and chosen.layout is not None
+        waits = bool(cycled or (sensing and waits_in_slot(chosen)))
         if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
-        return self._written(circuit, (3 if waits else 2) if version is None else version, phi)
-
-    def _written(self, circuit: QuantumCircuit, version: int, phi: float | None = None) -> str:
-        return to_qasm(circuit, version, qasm_header(self._record, circuit, self._phi(phi)))
+        version = (3 if waits else 2) if version is None else version
+        return to_qasm(chosen, version, qasm_header(self._record, chosen, self._phi(phi)))
 
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
@@ -317,15 +360,26 @@ class Design:
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
-    ) -> dict[str, int]:
-        """Counts drawn from the probabilities that Aer gives."""
-        shots, seed = whole_number("shots", shots, 1), whole_number("seed", seed, 0)
-        if shots > 10**15:
-            raise InputError("shots must be at most 10^15")
+    ) -> Any:
+        """Counts drawn from the probabilities that Aer gives, for `estimate` to read.
+
+        A design under drift shares the shots among its `circuits`, and gives a list of counts. Its
+        chip keeps to the calibration here; `DriftedChip` simulates one that does not.
+        """
+        shots, seed = shot_count("shots", shots), whole_number("seed", seed, 0)
         bench = self._bench(
             errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
         )
-        return sampled_counts(bench.outcomes([self._phi(phi)])[0], shots, seed)
+        [chances] = bench.outcomes([self._phi(phi)])
+        if bench.cycle is None:
+            return sampled_counts(chances, shots, seed)
+        rows = chances.reshape(count := len(bench.cycle.circuits), -1)
+        if shots < count:
+            raise InputError(f"shots must be at least {count}, one for each circuit of the cycle")
+        return [
+            sampled_counts(row, (shots + k) // count, seed * count + k)
+            for k, row in enumerate(rows)
+        ]
 
     def estimate(
         self,
@@ -339,17 +393,22 @@ class Design:
     ) -> "Estimate":
         """The most likely φ. The errors are part of the model, so they do not bias it.
 
+        On a device the estimate states the bias that drift may give it. A design that was made
+        with `drift` fits the drifts together with φ.
+
         Args:
-            counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq.
+            counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq. For
+                several `circuits`, a list of those in their order, or the result of one job.
             reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
         """
-        strategy = self._record.strategy
-        vector = count_vector(counts, strategy.system)
-        vector = reversed_bits(vector) if flag("reverse_bits", reverse_bits) else vector
-        bench = self._bench(
-            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+        given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+        cycle = self._record.conditions.cycle and self._bench(**given).cycle
+        table = count_table(
+            counts, self._record.strategy.system, len(cycle.circuits) if cycle else 1
         )
-        estimate = bench.estimator.estimate(vector)
+        if flag("reverse_bits", reverse_bits):
+            table = np.array([reversed_bits(row) for row in table])
+        estimate = self._bench(**given).estimate(table)
         for warning in estimate.warnings:
             _log.warning("%s", warning)
         return replace(estimate, unit="rad/s") if origins_of(self.channel) else estimate
@@ -370,32 +429,7 @@ class Design:
         """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
         folder, record = as_path(path), replace(self._record, readout=self._readout_if_any())
         require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
-        whole, slotted = (
-            self._experiment(False).circuit(self.channel.phi),
-            self.circuit(slots=True),
-        )
-        drawing = (
-            with_named_gates(slotted).draw("text", fold=120)
-            if len(slotted) <= 1000
-            else "too long to draw"
-        )
-        texts = {
-            "report.json": self._report,
-            "report.txt": text_table(report_rows(self.report())) + "\n",
-            "circuit.qasm": self._written(whole, 2),
-            "circuit3.qasm": self._written(whole, 3),
-            "circuit.txt": f"{drawing}\n",
-        }
-        files = {name: text.encode() for name, text in texts.items()} | {
-            "circuit.qpy": to_qpy(whole)
-        }
-        if record.readout:
-            measured = self.circuit(measure=True)
-            # QPY would lose the unit of any other delay.
-            if all(item.operation.unit == "dt" for item in measured.data if item.name == "delay"):
-                files["measured.qpy"] = to_qpy(measured)
-            with contextlib.suppress(InputError):  # a process may hold what QASM cannot
-                files["measured.qasm"] = self.qasm(measure=True).encode()
+        files = companions(record, self._report, self.circuits() if record.readout else [])
         if self.shorter:
             self.shorter.save(folder / "shorter", overwrite=overwrite)
         write_folder(folder, record, files)

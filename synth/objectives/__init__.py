@@ -10,6 +10,7 @@ from synth.objectives.base import Objective
 # The keyword of `design` that asks for each, and where its class is.
 OBJECTIVES = {
     "spread": "synth.objectives.spread:Spread",
+    "drift": "synth.objectives.drift:UnderDrift",
 }
 
 

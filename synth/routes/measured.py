@@ -10,8 +10,9 @@ import numpy as np
 from optimize.errors import InputError
 from optimize.machine import require_memory
 from synth.gates import relabelled
-from synth.noise import Errors, ErrorTable
+from synth.noise import Errors, ErrorTable, with_echoes
 from synth.objectives.base import Scenario
+from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.readout.search import with_random_readout
 from synth.routes.ideal import pool_for
@@ -53,10 +54,12 @@ class MeasuredSearch:
 
     @cached_property
     def table(self) -> ErrorTable:
-        noise = self.problem.noise
-        if noise is None:
+        problem, drift = self.problem, drift_of(self.problem.objective)
+        if problem.noise is None:
             return ErrorTable.of(Errors(), len(self.qubits))
-        return noise.table(self.qubits, self.problem.together)
+        table = problem.noise.table(self.qubits, problem.together)
+        echoes = drift and (drift.detuning or problem.noise.least_zz()) and not problem.lone
+        return with_echoes(table) if echoes else table
 
     @cached_property
     def _scenarios(self) -> list[Scenario]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from optimize.errors import InputError
 from synth.budget import INTERRUPTED
+from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.routes.outcome import Candidate, Outcome, is_optimal
 from synth.routes.table import Route, gap_cnots, routes_for
@@ -101,8 +102,11 @@ def _pooled(problem: Problem, outcomes: list[Outcome]) -> Outcome:
         best, outcome = min(((one.candidates[-1], one) for one in outcomes), key=rank)
         ending = last.ending if last.interrupted else outcome.ending
         return replace(outcome, candidates=(best,), ending=ending, interrupted=last.interrupted)
+    candidates = [candidate for one in outcomes for candidate in one.candidates]
+    # The search does not see a bias, so under drift no route's circuit rules out another's.
+    by_size = sorted(candidates, key=lambda one: (one.strategy.total_cnots, -one.value))
     return Outcome(
-        _rising(problem, [candidate for one in outcomes for candidate in one.candidates]),
+        tuple(by_size) if drift_of(problem.objective) else _rising(problem, candidates),
         next((one.ending for one in reversed(outcomes) if one.ending), ""),
         last.interrupted,
         tuple(candidate for one in outcomes for candidate in one.fewer_uses),

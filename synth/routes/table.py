@@ -14,6 +14,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
 from optimize.channel.run import Run
 from optimize.machine import memory_limit
+from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use
@@ -29,6 +30,7 @@ _FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and 
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
 _GAP_USES = 10
+_ZZ_BIAS = 2.0  # standard errors; no entanglement that was tried gains enough to make up for this
 
 Refusal = Callable[[Problem], str | None]
 
@@ -83,7 +85,30 @@ def gap_cnots(problem: Problem) -> int:
     return min(_GAP, _GAP_EACH * problem.uses)
 
 
+def why_alone(problem: Problem) -> str | None:
+    """Why no qubit may be entangled with the probe while it waits, if that is so."""
+    if problem.lone:
+        return "the probe is to wait alone"
+    if (drift := drift_of(problem.objective)) is None or problem.noise is None:
+        return None
+    # An ancilla with an echo shifts the probe by half of their ZZ, just as the signal does.
+    bias = drift.zz * problem.noise.least_zz() / 2
+    errors = bias * math.sqrt(drift.shots * problem.objective.unit(problem.channel, problem.uses))
+    reason = (
+        "no ancilla is entangled with the probe while it waits, since the drift of their ZZ would "
+        f"bias phi by about {errors:.0f} standard errors"
+    )
+    return _first((errors > _ZZ_BIAS, reason))
+
+
+def _no_lone_probe(problem: Problem) -> str | None:
+    asked = problem.lone or drift_of(problem.objective)
+    return _first((not asked, "without drift, the priced route finds these circuits too"))
+
+
 def _no_flags(problem: Problem) -> str | None:
+    if reason := why_alone(problem):
+        return reason
     uses, measured = problem.uses, problem.objective.measured
     lengths = _FLAGGED_UNDER_ERRORS if measured else _FLAGGED.get(problem.family, ())
     if problem.method != "search" or problem.family not in _FLAGGED or uses not in lengths:
@@ -131,10 +156,14 @@ def _no_growth(problem: Problem) -> str | None:
 
 
 def _no_price(problem: Problem) -> str | None:
-    return _first(
+    return why_alone(problem) or _first(
         (not problem.objective.measured, "nothing has a price"),
         (problem.family == "seq" and problem.uses >= _LONG, "the repeated route starts with it"),
     )
+
+
+def _no_repeats(problem: Problem) -> str | None:
+    return why_alone(problem) or _first((not is_long(problem), "too few uses"))
 
 
 def _unless_asked(method: str, problem: Problem) -> str | None:
@@ -147,6 +176,7 @@ def _no_narrow_resort(problem: Problem) -> str | None:
 
 _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
+    Route("lone_probe", "search", _no_lone_probe, ignores=("time_limit",)),
     Route("jump_flags", "search", _no_flags, contested=_flags_contested),
     Route(
         "symmetric",
@@ -155,7 +185,7 @@ ROUTES = (
         partial(_no_symmetry, _FALLBACK_USES),
         ignores=_UNSEARCHED,
     ),
-    Route("repeated", "search", lambda problem: _first((not is_long(problem), "too few uses"))),
+    Route("repeated", "search", _no_repeats),
     Route("grow_prune", "search", _no_growth),
     Route("priced", "search", _no_price),
     Route(

@@ -1,0 +1,59 @@
+"""What is not known about a chip: each figure, its nominal value, and how far it may be off."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from circuits.devices.backends import Device
+from synth.objectives.drift import Drift
+
+_PULSE_SHARE = 0.5  # it depends on the shape of the pulses, which no backend reports
+
+
+class Unknown(NamedTuple):
+    """Attributes:
+    kind: The field of `Drift` that it belongs to, or "pulses".
+    key: What it is, and its qubits. Decay is held as a rate, and slow noise as a variance.
+    """
+
+    kind: str
+    key: tuple[Any, ...]
+    nominal: float
+    deviation: float
+    least: float = -math.inf
+
+
+def _rate(kind: str, key: tuple[Any, ...], rate: float, share: float) -> Unknown:
+    """One deviation reaches the shorter time, which is the larger change of a rate."""
+    return Unknown(kind, key, rate, rate * share / max(1 - share, 0.2), 0.0)
+
+
+def unknowns_of(
+    device: Device, qubits: Sequence[int], probe: int, drift: Drift, slow: float, *, modelled: bool
+) -> list[Unknown]:
+    """Args:
+    slow: The deviation of the probe's detuning from shot to shot.
+    modelled: Whether the estimator allows for ZZ, and for the signal during pulses. If not, all
+        of each is unknown.
+    """
+    found = [
+        Unknown("pulses", ("share",), float(modelled), _PULSE_SHARE if modelled else 1.0),
+        _rate("t2", ("slow",), slow**2, 1 - (1 - drift.t2) ** 2),
+    ]
+    for qubit in qubits:
+        t1, t2 = device.coherence.get(qubit, (math.inf, math.inf))
+        found += [
+            _rate("t1", ("t1", qubit), 1 / t1, drift.t1),
+            _rate("t2", ("t2", qubit), 1 / t2, drift.t2),
+            Unknown("rotation", ("rotation", qubit), 1.0, drift.rotation),
+            Unknown("detuning", ("detuning", qubit), 0.0, drift.detuning * (qubit != probe)),
+            *(
+                Unknown("readout", (name, qubit), flips, drift.readout * flips, 0.0)
+                for name, flips in zip(("up", "down"), device.flips(qubit), strict=True)
+            ),
+        ]
+    for pair, shift in device.zz.items():
+        if set(pair) <= set(qubits):
+            doubt = abs(shift) * (drift.zz if modelled else 1.0)
+            found.append(Unknown("zz", ("zz", *pair), shift * modelled, doubt))
+    return found
