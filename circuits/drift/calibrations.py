@@ -9,7 +9,7 @@ from circuits.devices.backends import Device
 from circuits.devices.timing import steps_for
 from circuits.drift.frames import felt_seconds
 
-_TRAIN_ANGLE = 1.2  # radians, for a probe that feels none of its detuning during a pulse
+_TRAIN_ANGLE = 0.5  # radians for one deviation, so that the response still rises at three
 _LONGEST_TRAIN, _TRAIN_LOSS = 150, 0.15  # pairs of pulses, and the sum of their errors
 
 
@@ -49,9 +49,13 @@ def write_joint_echo(
     circuit.sx(probe)
 
 
-def write_pulse_train(circuit: QuantumCircuit, device: Device, probe: int, detuning: float) -> None:
-    """Pulses that undo each other, so that only what the detuning does during them adds up."""
-    each = math.sqrt(2) * abs(detuning) * felt_seconds(device, "sx", (probe,))
+def write_pulse_train(circuit: QuantumCircuit, device: Device, probe: int, doubt: float) -> None:
+    """Pulses that undo each other, so that only what the detuning does during them adds up.
+
+    Args:
+        doubt: In the detuning that the probe feels during a pulse, in rad/s.
+    """
+    each = math.sqrt(2) * doubt * felt_seconds(device, "sx", (probe,))
     error = 2 * device.stated("error", "sx", (probe,))
     pairs = min(_TRAIN_ANGLE / (each or 1e-9), _LONGEST_TRAIN, _TRAIN_LOSS / (error or 1e-9))
     circuit.sx(probe)

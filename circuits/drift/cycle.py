@@ -15,6 +15,7 @@ from circuits.devices.quality import links
 from circuits.devices.timing import scheduled, seconds_of, steps_for
 from circuits.drift.calibrations import write_joint_echo, write_pulse_train, write_ramsey
 from circuits.drift.frames import mirrored, tracking, turn, with_items
+from circuits.drift.unknowns import PULSE_DOUBT
 from synth.objectives.drift import Drift
 
 _UNAMBIGUOUS = 0.4  # radians for one deviation, so that a fringe still rises at four
@@ -27,6 +28,7 @@ class Circuits:
     base: The measured strategy, with a bare delay in each slot.
     phi: The working point that its teeth were fitted for.
     frame: The detuning to run it at, if that is another.
+    share: Of the detuning, that the probe feels during a gate, and the doubt in that.
     """
 
     base: QuantumCircuit
@@ -34,6 +36,7 @@ class Circuits:
     phi: float
     drift: Drift
     frame: float | None = None
+    share: tuple[float, float] = 1.0, PULSE_DOUBT
 
     @property
     def _frame(self) -> float:
@@ -81,20 +84,15 @@ class Circuits:
         )
         return Cycle(("direct", "mirror"), echo, tuple(shift * echo for shift in shifts))
 
-    def named(
-        self, name: str, cycle: Cycle, signal: float | None = None, share: float = 1.0
-    ) -> QuantumCircuit:
-        """Args:
-        signal: For a simulator that feels neither detuning nor ZZ, the φ to stand in for.
-        share: As for `tracking`.
-        """
+    def named(self, name: str, cycle: Cycle, signal: float | None = None) -> QuantumCircuit:
+        """`signal` is the φ to stand in for, in a simulator that feels neither it nor ZZ."""
         shifts = cycle.shifts if signal is None else (0.0,) * len(cycle.shifts)
         if name in ("direct", "mirror"):
             items = self._sensing(cycle.echo, shifts, mirror=name == "mirror")
         else:
             items = iter(self._calibration(name, cycle, shifts[-1]).data)
         frame = self._frame - (signal or 0.0)
-        circuit = tracking(self.base, items, self.device, self.probe, frame, share)
+        circuit = tracking(self.base, items, self.device, self.probe, frame, self.share[0])
         circuit.name = name.replace(" ", "_")
         return circuit
 
@@ -149,7 +147,7 @@ class Circuits:
             seconds = min(self.waited, _UNAMBIGUOUS / (doubt or 1e-300))
             write_joint_echo(circuit, self.device, self.probe, held, seconds, shift)
         else:
-            write_pulse_train(circuit, self.device, self.probe, self._frame)
+            write_pulse_train(circuit, self.device, self.probe, abs(self._frame) * self.share[1])
         if name == "pulses mirrored":
             circuit = with_items(circuit, mirrored(circuit.data))
         for item in self.base.data:

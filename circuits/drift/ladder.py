@@ -7,9 +7,11 @@ import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from circuits.devices.backends import Device
-from circuits.devices.timing import snapped
-from circuits.drift.calibrations import write_ramsey
+from circuits.devices.timing import snapped, steps_for
+from circuits.drift.calibrations import write_pulse_train, write_ramsey
+from circuits.drift.frames import mirrored, with_items
 from circuits.drift.timeline import Timeline
+from circuits.drift.unknowns import PULSE_DOUBT
 from optimize.errors import InputError
 from optimize.linalg import Array
 
@@ -40,6 +42,21 @@ def ladder_circuits(device: Device, qubit: int, within: float) -> list[QuantumCi
             write_ramsey(circuit, device, [qubit], wait, phase)
             circuit.measure(qubit, 0)
     return circuits
+
+
+def further_circuits(device: Device, qubit: int, within: float) -> list[QuantumCircuit]:
+    """For T1, which sets the rotations between the waits, and for the detuning during pulses."""
+    decay, train = blank(device, qubit, "t1"), blank(device, qubit, "pulses")
+    decay.x(qubit)
+    decay.delay(
+        steps_for(min(device.coherence[qubit][0], 5 * device.coherence[qubit][1]), device), qubit
+    )
+    write_pulse_train(train, device, qubit, within * PULSE_DOUBT)
+    mirror = with_items(train, mirrored(train.data))
+    for circuit in decay, train, mirror:
+        circuit.measure(qubit, 0)
+    mirror.name = "pulses_mirrored"
+    return [decay, decay, train, mirror] * 2
 
 
 def first_guess(

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from circuits.devices.backends import Device
 from synth.objectives.drift import Drift
 
-_PULSE_SHARE = 0.5  # it depends on the shape of the pulses, which no backend reports
+# In the share of its detuning that a qubit feels during a pulse. That depends on the pulse's shape,
+# which no backend reports.
+PULSE_DOUBT = 0.5
 
 
 class Unknown(NamedTuple):
@@ -37,7 +39,7 @@ def unknowns_of(
         of each is unknown.
     """
     found = [
-        Unknown("pulses", ("share",), float(modelled), _PULSE_SHARE if modelled else 1.0),
+        Unknown("pulses", ("share",), float(modelled), PULSE_DOUBT if modelled else 1.0),
         _rate("t2", ("slow",), slow**2, 1 - (1 - drift.t2) ** 2),
     ]
     for qubit in qubits:

@@ -20,7 +20,7 @@ from circuits.drift.bench import CycleBench
 from circuits.drift.cycle import Circuits
 from circuits.drift.fit import chip_figures, fitted
 from circuits.drift.frames import felt_seconds
-from circuits.drift.ladder import REACH, first_guess, ladder_circuits
+from circuits.drift.ladder import REACH, first_guess, further_circuits, ladder_circuits
 from circuits.drift.model import ChipModel
 from circuits.drift.timeline import Timeline, timeline_of
 from circuits.drift.unknowns import unknowns_of
@@ -33,7 +33,7 @@ from optimize.errors import InputError, real_number
 from optimize.linalg import Array
 from optimize.machine import blas_threads
 from qfisynth import channels
-from qfisynth._api.jobs import Job, Run, RunError, checked_jobs, run_job
+from qfisynth._api.jobs import Job, Run, RunError, checked_jobs, pooled, run_job
 from qfisynth._api.request import checked_options
 from qfisynth._api.sensor import Sensor
 from synth.objectives.drift import Drift, UnderDrift, as_drift, shot_count
@@ -42,10 +42,11 @@ from synth.routes.pipeline import run_routes
 
 _log = logging.getLogger("qfisynth")
 _JOBS = 3
-_LADDER_SHARE, _LEAST_EACH = 0.03, 30  # of the shots, and for each circuit of the ladder
+_LADDER_SHARE, _LEAST_EACH = 0.04, 30  # of the shots, and for each circuit of the ladder
 _TRIAL_SHARE = 0.1  # it brings the working point so near that a wrong contrast does no harm
-_TRAIN_SHARE = 0.05  # the most that goes to pulse trains
-_USES, _EFFORT = 12, 0.2
+_DITHER = 0.6  # radians to each side; the trial then finds the design's own contrast too
+_PULSE_BIAS = 0.5  # in 1/√shots, the doubt in the pulses' phase above which a second train pays
+_USES, _EFFORT = 10, 0.2
 _LENGTHS = 1.0, 1.5, 2.2, 3.3  # of all waits together, in Ramsey's best waits
 _SEEN = 2.0  # deviations by which slow noise must stand out, for the design to allow for it
 _SLOW_DOUBT = 10.0  # in (1/T2)², that of its variance: a T2* of a third of T2 is no surprise
@@ -95,7 +96,9 @@ def measure_detuning(
         [qubit]
     )
     chip = _Chip(cast(Device, setting.device), qubit, within, drift)
-    ladder = ladder_circuits(chip.device, qubit, within)
+    ladder = ladder_circuits(chip.device, qubit, within) + further_circuits(
+        chip.device, qubit, within
+    )
     shots = shot_count("shots", shots, 4 * _LEAST_EACH * len(ladder))
     earlier, findings, maker = checked_jobs(resume, _JOBS - 1, qubit), None, None
     jobs: list[Job] = []
@@ -159,15 +162,18 @@ def _first_model(chip: _Chip, lines: Sequence[Timeline], counts: Array) -> tuple
             chip.device, [chip.qubit], chip.qubit, chip.drift, 0.0, modelled=True
         )
     )
-    model = ChipModel(chip.device, (chip.qubit,), unknowns, 1 / math.hypot(1 / chip.t2, slow))
+    model = ChipModel(chip.device, (chip.qubit,), unknowns, math.hypot(1 / chip.t2, slow))
     start = [phi, *(slow**2 / doubt * (unknown.key == ("slow",)) for unknown in model.free)]
     return model, np.array(start) if odds > _NO_FRINGE else np.zeros(0)
 
 
 def _findings(chip: _Chip, jobs: Sequence[Job], before: _Findings | None) -> _Findings:
-    lines = [timeline_of(circuit, chip.device) for job in jobs for circuit in job.circuits]
-    counts = np.vstack([job.table for job in jobs])
-    model, start = before[:2] if before else _first_model(chip, lines, counts)
+    circuits, counts = pooled(jobs)
+    lines = [timeline_of(circuit, chip.device) for circuit in circuits]
+    rungs = [k for k, circuit in enumerate(circuits) if circuit.name.startswith("ramsey")]
+    model, start = (
+        before[:2] if before else _first_model(chip, [lines[k] for k in rungs], counts[rungs])
+    )
     if not len(start):
         raise RunError(
             f"qubit {chip.qubit} shows no Ramsey fringe; its detuning may be far beyond `within`, "
@@ -195,16 +201,13 @@ def _findings(chip: _Chip, jobs: Sequence[Job], before: _Findings | None) -> _Fi
 
 
 def _own_times(chip: _Chip, figures: Mapping[Any, tuple[float, float]]) -> dict[str, float]:
-    rate, (variance, doubt) = figures["t2", chip.qubit][0], figures["slow",]
+    decay, rate = (max(figures[name, chip.qubit][0], 0.02 / chip.t2) for name in ("t1", "t2"))
+    variance, doubt = figures["slow",]
     seen = variance > _SEEN * doubt
     # Slow noise that does not stand out still shortens the fringe.
-    rate = max(
-        rate + (0.0 if seen else variance * chip.t2 / 4),
-        0.5 / chip.device.coherence[chip.qubit][0],
-        0.2 / chip.t2,
-    )
+    rate = max(rate + (0.0 if seen else variance * chip.t2 / 4), decay / 2)
     star = 2 / (rate + math.sqrt(rate**2 + 2 * variance))
-    return {"t2": 1 / rate} | ({"t2_star": star} if seen else {})
+    return {"t1": 1 / decay, "t2": 1 / rate} | ({"t2_star": star} if seen else {})
 
 
 def _best_design(chip: _Chip, findings: _Findings) -> Circuits:
@@ -241,21 +244,18 @@ def _next_job(
     maker: Circuits, findings: _Findings, shots: int, left: int, *, last: bool
 ) -> tuple[list[QuantumCircuit], int]:
     """The mirror pair at the present estimate, and the shots of each circuit."""
-    phi, share = findings.estimate.phi, findings.figures["share",]
-    moved, pair = replace(maker, frame=phi), maker.cycle(echo=False)
-    names = list(pair.circuits)
+    phi, share, pair = findings.estimate.phi, findings.figures["share",], maker.cycle(echo=False)
+
+    def at(offset: float, *names: str) -> list[QuantumCircuit]:
+        moved = replace(maker, frame=phi + offset, share=share)
+        return [moved.named(name, pair) for name in names]
+
     if last:
-        return [moved.named(name, pair, share=share[0]) for name in names], left // 2
-    # The phase that the pulses add is in doubt, and a train of them measures it. The shots that
-    # make the sum of both errors least grow in proportion to that phase.
+        return at(0.0, *pair.circuits), left // 2
+    circuits = [
+        one for side in (-1, 1) for one in at(side * _DITHER / maker.waited, *pair.circuits)
+    ]
     pulses = maker.base.count_ops().get("sx", 0) * felt_seconds(maker.device, "sx", (maker.probe,))
-    each = round(_TRIAL_SHARE * shots / 2)
-    if (phase := abs(phi) * pulses) * share[1] * math.sqrt(shots) > 0.2:
-        each = round(min(_TRAIN_SHARE, max(0.015, phase / 2)) * shots / 2)
-        names = names * min(5, round(_TRIAL_SHARE * shots / (2 * each))) + [
-            "pulses",
-            "pulses mirrored",
-        ]
-    return [moved.named(name, pair, share=share[0]) for name in names], max(
-        1, min(each, left // (2 * len(names)))
-    )
+    if abs(phi) * pulses * share[1] * math.sqrt(shots) > _PULSE_BIAS:
+        circuits = circuits * 2 + at(0.0, "pulses", "pulses mirrored")
+    return circuits, max(1, round(min(_TRIAL_SHARE * shots, left / 2) / len(circuits)))

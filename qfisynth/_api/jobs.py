@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.estimation.counts import count_table
@@ -44,6 +45,15 @@ class RunError(InputError):
     ) -> None:
         super().__init__(message)
         self.jobs, self.estimate, self.returned = list(jobs), estimate, returned
+
+
+def pooled(jobs: Sequence[Job]) -> tuple[list[QuantumCircuit], Array]:
+    """Each circuit once, with the sum of its counts."""
+    rows: dict[int, tuple[QuantumCircuit, Array]] = {}
+    for job in jobs:
+        for circuit, row in zip(job.circuits, job.table, strict=True):
+            rows[id(circuit)] = circuit, row + rows.get(id(circuit), (None, 0))[1]
+    return [circuit for circuit, _ in rows.values()], np.array([row for _, row in rows.values()])
 
 
 def run_job(

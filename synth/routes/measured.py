@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,7 @@ class MeasuredSearch:
 
     problem: Problem
     qubits: tuple[int, ...]
+    _units: dict[int, float] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, problem: Problem, spare: int = SPARE_QUBITS) -> "MeasuredSearch":
@@ -78,7 +79,9 @@ class MeasuredSearch:
         )
 
     def unit(self, uses: int) -> float:
-        return self.problem.objective.unit(self.problem.channel, uses)
+        if uses not in self._units:
+            self._units[uses] = self.problem.objective.unit(self.problem.channel, uses)
+        return self._units[uses]
 
     def probes(self, uses: int) -> int:
         return replace(self.problem, uses=uses).probes
