@@ -37,6 +37,7 @@ nav:
       - how-to/limits.md
       - how-to/errors.md
       - how-to/device.md
+      - how-to/drift.md
       - how-to/recommend.md
       - how-to/export.md
       - how-to/estimate.md
@@ -51,6 +52,7 @@ nav:
       - explanation/routes.md
       - explanation/readout.md
       - explanation/device-model.md
+      - explanation/drift.md
   - Reference:
       - reference/api.md
       - reference/commands.md

@@ -95,21 +95,17 @@ def qubits():
 
 
 def waits():
-    """The five qubits whose T1 and T2 are nearest to the chip's medians, and every 16th."""
+    """The five qubits whose T1 and T2 are nearest to the chip's medians, and then all."""
     times = as_device("FakeBoston").coherence
     middle = [statistics.median(column) for column in zip(*times.values(), strict=True)]
     ranked = sorted(
         times,
         key=lambda q: sum(math.log(a / b) ** 2 for a, b in zip(times[q], middle, strict=True)),
     )
-    header("Qubits", "Gains on two Ramsey shots", "Median")
-    for listed in ranked[:5], list(times)[::16]:
+    header("Qubits", "Gain on two Ramsey shots")
+    for title, listed in (" ".join(map(str, ranked[:5])), ranked[:5]), ("all", ranked):
         gains = [two_waits("FakeBoston", qubit, DRIFT).report()["gain"] for qubit in listed]
-        row(
-            " ".join(map(str, listed)),
-            " ".join(f"{gain:.3f}" for gain in gains),
-            f"{statistics.median(gains):.3f}",
-        )
+        row(title, f"{statistics.median(gains):.3f} ({min(gains):.3f} to {max(gains):.3f})")
 
 
 def rates():

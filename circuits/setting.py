@@ -92,7 +92,7 @@ class Setting:
         device, origins = as_device(backend), origins_of(channel)
         first = process[0] if isinstance(process, list | tuple) else process
         if probe_qubit is None and first is not None and virtual_width(first) < first.num_qubits:
-            probe_qubit = (first_places(first) or [None])[0]
+            probe_qubit = (first_places(first) or [0])[0]
         probe = None if probe_qubit is None else checked_qubit("probe_qubit", probe_qubit, device)
         device = reduce(with_own_times, origins, device)
         if origins:

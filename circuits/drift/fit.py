@@ -92,7 +92,7 @@ def fitted(
             break
     expected = [total * jet[0] for total, jet in zip(shots, jets, strict=True)]
     p_value = goodness(
-        np.concatenate(counts), np.concatenate(expected), len(lines), point[1:] @ point[1:]
+        np.concatenate(counts), np.concatenate(expected), len(lines), float(point[1:] @ point[1:])
     )
     deviations = scale * np.sqrt(covariance_of(fisher).diagonal())
     return Fit(point, deviations, budget_of(model, fisher), p_value)

@@ -154,8 +154,8 @@ def timeline_of(
     events = _in_order(
         sorted(moments, key=lambda moment: moment[0]), end, clocks, pairs, len(qubits)
     )
-    first = None if channel is None else channel.environment
-    return Timeline(qubits, tuple(events), tuple(read[bit] for bit in sorted(read)), end, first)
+    state = None if channel is None else channel.environment
+    return Timeline(qubits, tuple(events), tuple(read[bit] for bit in sorted(read)), end, state)
 
 
 def _uses(channel: Dynamics | None, width: int) -> Iterator[tuple[range, Array]]:

@@ -16,6 +16,9 @@ class Estimate:
         systematic_error: On a device, the bias that drift may have left. It is the root of the sum
             of the squares of `systematics`. None if the circuit is too wide to find it.
         systematics: The bias from one deviation of each kind of drift.
+        seconds: For `measure_detuning`, the time of all shots on the device's clock.
+        ramsey_error: For the same, the error that Ramsey would reach in that time at its best wait,
+            if it knew the detuning and the contrast beforehand.
         chip: Under drift, the figures of the chip that the counts have narrowed down.
         window: The range in which no two values of φ give the same distribution.
         p_value: The chance of counts that fit this badly if the model is right.
@@ -34,6 +37,8 @@ class Estimate:
     systematic_error: float | None = 0.0
     systematics: dict[str, float] = field(default_factory=dict, hash=False)
     chip: dict[str, float] = field(default_factory=dict, hash=False)
+    seconds: float | None = None
+    ramsey_error: float | None = None
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -61,6 +66,9 @@ class Estimate:
             lines.insert(
                 1, f"frequency      {to_precision(hertz, error)} +- {to_precision(error, error)} Hz"
             )
+        if self.ramsey_error:
+            ramsey = to_precision(self.ramsey_error, self.standard_error)
+            lines.append(f"ideal Ramsey   +- {ramsey} {self.unit} in the same {self.seconds:.3g} s")
         if self.rivals:
             lines.append(f"as likely      {', '.join(shown(*self.rivals))}")
         return "\n".join(lines)

@@ -1,16 +1,17 @@
-"""Redraw the pictures of the tutorial, by running it, and the diagram of a comb."""
+"""Redraw the pictures of the manual, by running its pages, and the diagram of a comb."""
 
 import os
 import re
+import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from qiskit.circuit import Gate, QuantumCircuit, QuantumRegister
 
 os.chdir(Path(__file__).parent)
-exec(
-    "\n".join(re.findall(r"(?s)```python\n(.*?)```", Path("../tutorial.md").read_text("utf-8"))), {}
-)
+for page in sys.argv[1:] or ["tutorial.md", "how-to/drift.md"]:
+    text = Path("..", page).read_text("utf-8")
+    exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", text)), {})
 
 comb = QuantumCircuit(QuantumRegister(1, "probe"), QuantumRegister(1, "ancillas"))
 colours = {}

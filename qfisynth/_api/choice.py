@@ -121,6 +121,8 @@ class Judge:
             return []
         drift, budget = drift_of(setting.objective), contender.bench.budget
         notes = job_warning(budget, drift) if budget else []
+        if drift and problem.budget.time_limit is not None and why_alone(problem):
+            notes.append("time_limit has no effect on the lone_probe route, which is quick")
         if drift and problem.uses > 1 and contender.route == "lone_probe" and not problem.lone:
             notes += filter(None, [why_alone(problem)])
         return [*notes, *(contender.bench.doubts if drift else ())]

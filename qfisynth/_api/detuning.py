@@ -6,11 +6,9 @@ then runs briefly, and once more with its working point moved. One fit explains 
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
@@ -18,27 +16,21 @@ from circuits.devices.backends import Device, as_device
 from circuits.devices.quality import checked_qubit
 from circuits.drift.bench import CycleBench
 from circuits.drift.cycle import Circuits
-from circuits.drift.fit import chip_figures, fitted
 from circuits.drift.frames import felt_seconds
-from circuits.drift.ladder import REACH, first_guess, further_circuits, ladder_circuits
-from circuits.drift.model import ChipModel
-from circuits.drift.timeline import Timeline, timeline_of
-from circuits.drift.unknowns import unknowns_of
-from circuits.estimation.budget import with_budget
+from circuits.drift.ladder import further_circuits, ladder_circuits
 from circuits.estimation.estimate import Estimate
-from circuits.estimation.goodness import SUSPECT, misfit
 from circuits.setting import Setting
 from optimize.channel import Channel
 from optimize.errors import InputError, real_number
-from optimize.linalg import Array
-from optimize.machine import blas_threads
 from qfisynth import channels
-from qfisynth._api.jobs import Job, Run, RunError, checked_jobs, pooled, run_job
+from qfisynth._api.findings import Findings, Subject, findings_from, own_times
+from qfisynth._api.jobs import Job, Run, checked_jobs, run_job
 from qfisynth._api.request import checked_options
 from qfisynth._api.sensor import Sensor
 from synth.objectives.drift import Drift, UnderDrift, as_drift, shot_count
 from synth.routes.measured import refitted
 from synth.routes.pipeline import run_routes
+from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
 _JOBS = 3
@@ -48,13 +40,6 @@ _DITHER = 0.6  # radians to each side; the trial then finds the design's own con
 _PULSE_BIAS = 0.5  # in 1/√shots, the doubt in the pulses' phase above which a second train pays
 _USES, _EFFORT = 10, 0.2
 _LENGTHS = 1.0, 1.5, 2.2, 3.3  # of all waits together, in Ramsey's best waits
-_SEEN = 2.0  # deviations by which slow noise must stand out, for the design to allow for it
-_SLOW_DOUBT = 10.0  # in (1/T2)², that of its variance: a T2* of a third of T2 is no surprise
-_NO_FRINGE = 10.0  # log-odds
-_CHECK_THE_RUN = (
-    "check that run keeps the order of the circuits, that dynamical decoupling is off, and that "
-    "the detuning is within the range and did not move between the jobs"
-)
 
 
 def measure_detuning(
@@ -95,9 +80,9 @@ def measure_detuning(
     setting = Setting.checked(_channel(device, qubit), UnderDrift(drift), backend=device).on(
         [qubit]
     )
-    chip = _Chip(cast(Device, setting.device), qubit, within, drift)
-    ladder = ladder_circuits(chip.device, qubit, within) + further_circuits(
-        chip.device, qubit, within
+    subject = Subject(cast(Device, setting.device), qubit, within, drift)
+    ladder = ladder_circuits(subject.device, qubit, within) + further_circuits(
+        subject.device, qubit, within
     )
     shots = shot_count("shots", shots, 4 * _LEAST_EACH * len(ladder))
     earlier, findings, maker = checked_jobs(resume, _JOBS - 1, qubit), None, None
@@ -112,16 +97,16 @@ def measure_detuning(
                     max(_LEAST_EACH, round(_LADDER_SHARE * shots / len(ladder))),
                 )
             else:
-                maker = maker or _best_design(chip, findings)
+                maker = maker or _best_design(subject, findings)
                 left = max(shots - findings.estimate.shots, 4 * _LEAST_EACH)
                 circuits, each = _next_job(maker, findings, shots, left, last=number == _JOBS - 1)
             _log.info(
                 "job %d of %d: %d circuits of %d shots", number + 1, _JOBS, len(circuits), each
             )
             jobs.append(run_job(run, circuits, each, jobs, findings and findings.estimate))
-        findings = _findings(chip, jobs, findings)
+        findings = findings_from(subject, jobs, findings)
         _log.info("  %s", str(findings.estimate).splitlines()[1])
-    estimate = cast(_Findings, findings).estimate
+    estimate = cast(Findings, findings).estimate
     for warning in estimate.warnings:
         _log.warning("%s", warning)
     return estimate
@@ -131,95 +116,17 @@ def _channel(device: Device, qubit: int, seconds: float = 0.0, **own: Any) -> Ch
     return channels.from_backend(device, qubit, t=seconds or device.coherence[qubit][1], **own)
 
 
-class _Chip(NamedTuple):
-    device: Device
-    qubit: int
-    within: float
-    drift: Drift
-
-    @property
-    def t2(self) -> float:
-        return self.device.coherence[self.qubit][1]
-
-
-class _Findings(NamedTuple):
-    """Attributes:
-    figures: The fitted value of each unknown, and what is left of its doubt.
-    """
-
-    model: ChipModel
-    point: Array
-    figures: dict[tuple[Any, ...], tuple[float, float]]
-    estimate: Estimate
-
-
-def _first_model(chip: _Chip, lines: Sequence[Timeline], counts: Array) -> tuple[ChipModel, Array]:
-    phi, slow, odds = first_guess(lines, counts, chip.within, chip.t2)
-    doubt = max(_SLOW_DOUBT / chip.t2**2, slow**2)
-    unknowns = tuple(
-        unknown._replace(deviation=doubt) if unknown.key == ("slow",) else unknown
-        for unknown in unknowns_of(
-            chip.device, [chip.qubit], chip.qubit, chip.drift, 0.0, modelled=True
-        )
-    )
-    model = ChipModel(chip.device, (chip.qubit,), unknowns, math.hypot(1 / chip.t2, slow))
-    start = [phi, *(slow**2 / doubt * (unknown.key == ("slow",)) for unknown in model.free)]
-    return model, np.array(start) if odds > _NO_FRINGE else np.zeros(0)
-
-
-def _findings(chip: _Chip, jobs: Sequence[Job], before: _Findings | None) -> _Findings:
-    circuits, counts = pooled(jobs)
-    lines = [timeline_of(circuit, chip.device) for circuit in circuits]
-    rungs = [k for k, circuit in enumerate(circuits) if circuit.name.startswith("ramsey")]
-    model, start = (
-        before[:2] if before else _first_model(chip, [lines[k] for k in rungs], counts[rungs])
-    )
-    if not len(start):
-        raise RunError(
-            f"qubit {chip.qubit} shows no Ramsey fringe; its detuning may be far beyond `within`, "
-            "or run may return its counts in another order. They are in this error's `jobs`",
-            jobs,
-        )
-    with blas_threads(1):
-        fit = fitted(model, lines, list(counts), start)
-    values, phi = model.figures(fit.point[None]), float(fit.point[0])
-    figures = {unknown.key: (unknown.nominal, 0.0) for unknown in model.unknowns} | {
-        unknown.key: (float(values[unknown.key][0]), unknown.deviation * doubt)
-        for unknown, doubt in zip(model.free, fit.deviations[1:], strict=True)
-    }
-    warnings = [misfit(fit.p_value, _CHECK_THE_RUN)] * (fit.p_value < SUSPECT)
-    if abs(phi) > chip.within + 4 * fit.budget.whole:
-        warnings.append("the detuning is beyond `within`, so it may be an alias of a larger one")
-    found = chip_figures(model, fit)
-    if star := _own_times(chip, figures).get("t2_star"):
-        found[f"t2_star of qubit {chip.qubit}"] = star
-    window = -REACH * chip.within, REACH * chip.within
-    estimate = Estimate(
-        phi, 0.0, window, int(counts.sum()), fit.p_value, tuple(warnings), unit="rad/s", chip=found
-    )
-    return _Findings(model, fit.point, figures, with_budget(estimate, fit.budget, fitted=True))
-
-
-def _own_times(chip: _Chip, figures: Mapping[Any, tuple[float, float]]) -> dict[str, float]:
-    decay, rate = (max(figures[name, chip.qubit][0], 0.02 / chip.t2) for name in ("t1", "t2"))
-    variance, doubt = figures["slow",]
-    seen = variance > _SEEN * doubt
-    # Slow noise that does not stand out still shortens the fringe.
-    rate = max(rate + (0.0 if seen else variance * chip.t2 / 4), decay / 2)
-    star = 2 / (rate + math.sqrt(rate**2 + 2 * variance))
-    return {"t1": 1 / decay, "t2": 1 / rate} | ({"t2_star": star} if seen else {})
-
-
-def _best_design(chip: _Chip, findings: _Findings) -> Circuits:
+def _best_design(subject: Subject, findings: Findings) -> Circuits:
     """The lone probe's circuit at the wait that gives the most information a second."""
-    own = _own_times(chip, findings.figures)
+    own = own_times(subject, findings.figures)
     options = checked_options(
-        dict(backend=chip.device, drift=chip.drift, max_qubits=1, effort=_EFFORT)
+        dict(backend=subject.device, drift=subject.drift, max_qubits=1, effort=_EFFORT)
     )
     sensor = Sensor.checked(
-        lambda wait: _channel(chip.device, chip.qubit, wait, **own), options, None
+        lambda wait: _channel(subject.device, subject.qubit, wait, **own), options, None
     )
-    ramsey, tried = sensor.at(own.get("t2_star", own["t2"])).best_ramsey(), []
+    ramsey = sensor.at(own.get("t2_star", own["t2"])).best_ramsey()
+    tried: list[tuple[float, Setting, GateStrategy]] = []
     outcome = None
     for length in _LENGTHS:
         judge = sensor.judge(length * ramsey.wait / _USES, _USES, "seq", lone=True)
@@ -236,12 +143,12 @@ def _best_design(chip: _Chip, findings: _Findings) -> Circuits:
         "its best wait of %.3g us",
         *(_USES, 1e6 * setting.wait, rate / ramsey.rate, 1e6 * ramsey.wait),
     )
-    bench = setting.on([chip.qubit]).bench(Experiment(strategy, setting.channel))
+    bench = setting.on([subject.qubit]).bench(Experiment(strategy, setting.channel))
     return cast(CycleBench, bench).maker
 
 
 def _next_job(
-    maker: Circuits, findings: _Findings, shots: int, left: int, *, last: bool
+    maker: Circuits, findings: Findings, shots: int, left: int, *, last: bool
 ) -> tuple[list[QuantumCircuit], int]:
     """The mirror pair at the present estimate, and the shots of each circuit."""
     phi, share, pair = findings.estimate.phi, findings.figures["share",], maker.cycle(echo=False)

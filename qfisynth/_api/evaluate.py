@@ -27,6 +27,7 @@ from qfisynth._results.evaluation import Evaluation
 from synth.gates import Gate, Gates
 from synth.noise import Errors
 from synth.objectives import objective_named
+from synth.objectives.drift import Drift
 from synth.problem import Problem
 from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
@@ -45,6 +46,7 @@ def evaluate(
     process: Any = None,
     probe_qubit: int | None = None,
     spread: float | None = None,
+    drift: Drift | None = None,
     **objective: Any,
 ) -> Evaluation:
     """The QFI of your own teeth and, if you bring a readout, their Fisher information under errors.
@@ -54,6 +56,7 @@ def evaluate(
             probe on the first qubits. Par has one, with all its probes first.
         uses: Needed for Par, unless the tooth has a register called probe.
         readout: The gates after the last use. If it measures no qubit, all are measured.
+        drift: Value them by the whole error of their best cycle, as `design` does.
     """
     family = one_of("family", family, ("par", "seq", "swi", "sup"))
     if family in ("swi", "sup") and not is_plain(require_channel(channel)):
@@ -71,7 +74,9 @@ def evaluate(
     circuits, ending, notes = _on_common_qubits(circuits, ending)
     strategy = _strategy(require_channel(channel), circuits, family, uses, ending)
     given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
-    setting = Setting.checked(channel, objective_named({"spread": spread, **objective}), **given)
+    setting = Setting.checked(
+        channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
+    )
     if setting.process is not None:
         require_unswitched(family, strategy.uses)
     ideal = errors is None and backend is None and setting.objective is None

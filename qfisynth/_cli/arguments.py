@@ -56,11 +56,22 @@ def _aim(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--family", default="seq", help="par, seq (default), swi or sup")
     add("--spread", type=float, metavar="D", help="phi may lie this far from the working point")
+    add(
+        "--drift",
+        nargs="?",
+        const="",
+        metavar="KIND=SIZE,...",
+        help="allow for the backend's drift: the default, or as in t2=0.3,detuning=5kHz,shots=1e6",
+    )
     add("--objective", metavar="NAME=VALUE", help="any other objective that has been registered")
 
 
 def _search(parser: argparse.ArgumentParser) -> None:
     _aim(parser)
+    add = parser.add_argument_group("the probe qubit's own times, without a channel").add_argument
+    add("--t1", metavar="TIME", help="in place of the calibration's, as in 150us")
+    add("--t2", metavar="TIME", help="the same, from a Hahn echo")
+    add("--t2-star", metavar="TIME", help="when Ramsey's contrast is 1/e")
     add = parser.add_argument
     add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
     add(
@@ -156,12 +167,18 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--measure", action="store_true", help="add the readout and measurements")
     _device(sub)
     sub.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
+    sub.add_argument("--circuit", type=int, metavar="K", help="this one of a cycle, counted from 1")
     sub.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
 
     _simulation(command("simulate", "print the counts of a simulated run, as JSON"))
 
     _simulation(sub := command("estimate", "estimate phi from counts, real or simulated"))
-    sub.add_argument("--counts", metavar="FILE", help="JSON or CSV from a run; otherwise simulate")
+    sub.add_argument(
+        "--counts",
+        action="append",
+        metavar="FILE",
+        help="JSON or CSV from a job, or one for each circuit of a cycle; otherwise simulate",
+    )
     sub.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
     sub.add_argument("--json", action="store_true", help="print JSON")
 

@@ -221,7 +221,10 @@ def verify(args: Namespace) -> int:
 
 
 def export(args: Namespace) -> int:
-    saved, options = qs.load_design(args.design), _given(args, "phi", "measure", "slots", "tooth")
+    saved, options = (
+        qs.load_design(args.design),
+        _given(args, "phi", "measure", "slots", "tooth", "circuit"),
+    )
     sys.stdout.write(saved.qasm(args.qasm, **options, **aim_given(args, saved.channel)))
     return 0
 
@@ -233,6 +236,8 @@ def simulate(args: Namespace) -> int:
 
 
 def estimate(args: Namespace) -> int:
+    from qfisynth._files.counts import load_runs
+
     saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
     if args.counts and simulation:
         raise InputError(
@@ -241,7 +246,8 @@ def estimate(args: Namespace) -> int:
     if args.reverse_bits and not args.counts:
         raise InputError("--reverse-bits is for --counts; simulated counts are in order")
     aim = aim_given(args, saved.channel)
-    counts = qs.load_counts(args.counts) if args.counts else saved.simulate(**simulation, **aim)
+    runs = [run for path in args.counts or () for run in load_runs(path)]
+    counts = (runs[0] if len(runs) == 1 else runs) or saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)
     _show(args, {**asdict(result), "interval": result.interval}, result)
     return 0

@@ -3,6 +3,7 @@
 import logging
 import os
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import qfisynth as qs
@@ -18,7 +19,7 @@ from qfisynth._api.named_channel import (
     source_named,
     sources_named,
 )
-from qfisynth._cli.values import time_of
+from qfisynth._cli.values import drift_sizes, seconds_in, time_of
 from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_real
 
@@ -26,7 +27,14 @@ _log = logging.getLogger("qfisynth")
 _ERRORS = ("cnot_error", "gate_error", "readout_error", "memory")
 
 
+def _own_times(args: Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name, None) for name in ("t1", "t2", "t2_star")}
+    return {name: seconds_in(name, text) for name, text in given.items() if text is not None}
+
+
 def source_given(args: Namespace) -> Source:
+    if _own_times(args):
+        raise InputError("--t1, --t2 and --t2-star describe a backend's qubit, so name no channel")
     return sources_named([args.channel, *args.then], project=args.project, order=args.choi_order)
 
 
@@ -36,9 +44,10 @@ def channel_given(args: Namespace) -> Dynamics:
         if args.backend is None or args.then or not waits or waits != args.process:
             raise InputError("name a channel, or give --backend and a delay such as --process 50us")
         times = [_seconds(text, args, None) for text in waits]
-        longest = qs.channels.from_backend(args.backend, args.probe_qubit, t=max(times))
+        own = _own_times(args)
+        longest = qs.channels.from_backend(args.backend, args.probe_qubit, t=max(times), **own)
         qubit = origins_of(longest)[0].qubit
-        return qs.sequence(qs.channels.from_backend(args.backend, qubit, t=t) for t in times)
+        return qs.sequence(qs.channels.from_backend(args.backend, qubit, t=t, **own) for t in times)
     channel = channel_of(source_given(args))
     for entry in channel.entries:
         for note in entry.notes if isinstance(curve_of(entry), RateCurve) else ():
@@ -47,8 +56,10 @@ def channel_given(args: Namespace) -> Dynamics:
 
 
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
-    """Those of `errors`, `backend`, `process`, `probe_qubit` and `spread` that were given."""
+    """Those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
     aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
+    if getattr(args, "drift", None) is not None:
+        aim["drift"] = drift_sizes(args.drift)
     if text := getattr(args, "objective", None):
         from synth.objectives import OBJECTIVES
 
@@ -66,7 +77,8 @@ def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
 def sensor_given(args: Namespace) -> tuple[Any, dict[str, Any]]:
     """For `recommend`: a channel whose time is not given becomes a function of it."""
     if args.channel is None and args.process is None:
-        return None, aim_given(args, None)
+        wait = partial(qs.channels.from_backend, args.backend, args.probe_qubit, **_own_times(args))
+        return (lambda t: wait(t=t)) if wait.keywords else None, aim_given(args, None)
     source = None if args.channel is None else source_given(args)
     if source is None or args.process is not None or not _time_is_open(source):
         channel = channel_given(args)
@@ -119,7 +131,7 @@ def _seconds(text: str, args: Namespace, channel: Dynamics | None) -> float:
         return number * (device.dt or 0.0)
     if checked_qubit("--probe-qubit", qubit, device) not in device.coherence:
         raise InputError(f"{device.name} gives neither T1 nor T2 for qubit {qubit}")
-    return number * device.coherence[qubit][unit == "t2"]
+    return number * _own_times(args).get(unit, device.coherence[qubit][unit == "t2"])
 
 
 def _process(text: str, args: Namespace, channel: Dynamics | None) -> Any:

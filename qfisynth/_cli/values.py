@@ -1,5 +1,6 @@
 """Lists and ranges as they are typed in flags."""
 
+import math
 import re
 from typing import Any
 
@@ -8,6 +9,7 @@ from qfisynth._api.named_channel import setting_value
 from qfisynth._files.numbers import parse_real
 
 _MOST = 1_000_000
+_UNITS = {"": 1.0, "%": 0.01, "hz": math.tau, "khz": 1e3 * math.tau, "mhz": 1e6 * math.tau}
 _PREFIXES = {"": 1.0, "m": 1e-3, **dict.fromkeys("uµμ", 1e-6), "n": 1e-9, "p": 1e-12}
 
 
@@ -71,3 +73,25 @@ def named_times(text: str) -> dict[str, float]:
             raise InputError(f"--durations takes times such as readout=300ns, not {item!r}")
         times[name] = number
     return times
+
+
+def seconds_in(name: str, text: str) -> float:
+    number, unit = time_of(text) or (parse_real(name, text), "s")
+    if unit != "s":
+        raise InputError(f"{name} takes a time such as 150us, not {text!r}")
+    return number
+
+
+def drift_sizes(text: str) -> dict[str, float]:
+    """`t2=30%,detuning=5kHz`. A detuning without a unit is in rad/s."""
+    sizes = {}
+    for item in filter(str.strip, text.split(",")):
+        if not (match := re.fullmatch(r"\s*(\w+)\s*=(.+?)(%|[km]?hz)?\s*", item.lower())):
+            raise InputError(f"--drift takes sizes such as t2=0.3,detuning=5kHz, not {item!r}")
+        name, number, unit = match.groups("")
+        if name in sizes or (unit and unit.endswith("hz") != (name == "detuning")):
+            raise InputError(
+                f"--drift takes each kind once, and hertz for the detuning alone: {item!r}"
+            )
+        sizes[name] = parse_real(name, number) * _UNITS[unit]
+    return sizes

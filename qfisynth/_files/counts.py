@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
-from circuits.estimation.results import from_decimal, outcome_pairs
+from circuits.estimation.results import from_decimal, outcome_pairs, separate_runs
 from optimize.errors import InputError
 from qfisynth._files.numbers import parse_real
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
@@ -21,26 +22,30 @@ def load_counts(path: PathLike) -> dict[str, int]:
     The JSON may also be a result as Qiskit, IBM, IonQ, Braket, pytket or Cirq saves it. Its
     outcomes then come back in Qiskit's bit order.
     """
+    return load_runs(path, several=False)[0]
+
+
+def load_runs(path: PathLike, *, several: bool = True) -> list[dict[str, int]]:
+    """The same for each circuit of a job."""
     text = plain(decode(read_bytes(path)))
     try:
-        structured = re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000])
-        pairs = (
-            outcome_pairs(parse_tree(text))
-            if structured
-            else from_decimal(_table_pairs(csv_rows(text)))
-        )
-        counts: Counter[str] = Counter()
-        for outcome, count in pairs:
-            word = (
-                outcome.strip().lstrip("=").strip("'\"").strip() if isinstance(outcome, str) else ""
-            )
-            if not _OUTCOME.fullmatch(word):
-                raise InputError(f"the outcome {str(outcome)[:40]!r} is not a bit string")
-            counts[word.replace(" ", "")] += _count(word, count)
-        if not counts:
-            raise InputError("it holds no counts")
+        if not re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000]):
+            return [_counts(from_decimal(_table_pairs(csv_rows(text))))]
+        tree = parse_tree(text)
+        return [_counts(outcome_pairs(run)) for run in (separate_runs(tree) if several else [tree])]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _counts(pairs: Iterable[tuple[Any, Any]]) -> dict[str, int]:
+    counts: Counter[str] = Counter()
+    for outcome, count in pairs:
+        word = outcome.strip().lstrip("=").strip("'\"").strip() if isinstance(outcome, str) else ""
+        if not _OUTCOME.fullmatch(word):
+            raise InputError(f"the outcome {str(outcome)[:40]!r} is not a bit string")
+        counts[word.replace(" ", "")] += _count(word, count)
+    if not counts:
+        raise InputError("it holds no counts")
     return dict(counts)
 
 

@@ -176,7 +176,7 @@ def _no_narrow_resort(problem: Problem) -> str | None:
 
 _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
-    Route("lone_probe", "search", _no_lone_probe, ignores=("time_limit",)),
+    Route("lone_probe", "search", _no_lone_probe),
     Route("jump_flags", "search", _no_flags, contested=_flags_contested),
     Route(
         "symmetric",

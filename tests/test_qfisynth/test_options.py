@@ -53,6 +53,7 @@ OPTIONS = {
     "spread": (2e3, lambda made, searches: record_in(made).conditions.options == {"spread": 2e3}),
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
+APART = ("drift",)  # it needs a channel of its own, so its pairs are walked in test_drift.py
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
 TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
@@ -67,7 +68,7 @@ def pairs_of(function):
     parameters = {*inspect.signature(function).parameters}
     if "options" in parameters:
         parameters |= {*inspect.signature(qs.frontier).parameters}
-    assert parameters - {"channel", "uses", "objective", "options"} <= set(OPTIONS)
+    assert parameters - {"channel", "uses", "objective", "options", *APART} <= set(OPTIONS)
     # The options of the search itself come all at once, which covers each of their pairs.
     groups = [(name,) for name in OPTIONS if name in parameters and name not in TOGETHER]
     return [first + second for first, second in itertools.combinations([*groups, TOGETHER], 2)]
