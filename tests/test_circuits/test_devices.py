@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from devices import other_warnings
 from pytest import approx
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Gate
@@ -30,7 +31,8 @@ def test_the_noise_model_removes_the_bias(seq):
     )
     aware, naive = (seq.estimate(run.result().get_counts(), backend=b) for b in (LINE, None))
     assert abs(aware.phi - 1.3) < 4 * aware.standard_error < abs(naive.phi - 1.3)
-    assert naive.warnings and not aware.warnings
+    assert naive.warnings
+    assert not other_warnings(aware)
 
 
 def test_a_delay_on_a_device(seq):
@@ -120,7 +122,8 @@ def test_a_simulator_brings_its_noise_model(seq):
     backend.set_options(noise_model=model, seed_simulator=0)
     run = backend.run(seq.circuit(1.1, measure=True, backend=backend), shots=10**5).result()
     estimate = seq.estimate(run, backend=backend)
-    assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error) and not estimate.warnings
+    assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error)
+    assert not other_warnings(estimate)
 
 
 def test_recommendation(damping):

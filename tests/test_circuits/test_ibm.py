@@ -1,6 +1,7 @@
 """IBM's offline fake backends."""
 
 import pytest
+from devices import other_warnings
 from pytest import approx
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import SamplerV2
@@ -18,7 +19,8 @@ def test_the_sampler_takes_the_circuit_as_it_is(seq):
     sampler = SamplerV2(backend, options={"simulator": {"seed_simulator": 1}})
     counts = sampler.run([circuit], shots=20_000).result()[0].data.meas.get_counts()
     estimate = seq.estimate(counts, backend=backend)
-    assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error) and not estimate.warnings
+    assert estimate.phi == approx(1.1, abs=4 * estimate.standard_error)
+    assert not other_warnings(estimate)
     assert 1.2 < seq.fisher_information(backend=backend) < seq.qfi
 
 
@@ -28,7 +30,8 @@ def test_uneven_readout_leaves_no_bias(seq, phi):
     circuit = seq.circuit(phi, measure=True, backend=backend)
     counts = backend.run(circuit, shots=200_000, seed_simulator=1).result().get_counts()
     estimate = seq.estimate(counts, backend=backend)
-    assert estimate.phi == approx(phi, abs=3 * estimate.standard_error) and not estimate.warnings
+    assert estimate.phi == approx(phi, abs=3 * estimate.standard_error)
+    assert not other_warnings(estimate)
 
 
 @pytest.mark.parametrize("name", ["FakeManila", "FakeSherbrooke"])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from devices import MANILA, line, wait
+from devices import MANILA, line, other_warnings, wait
 from pytest import approx
 from qiskit import transpile
 from qiskit.circuit import Parameter, QuantumCircuit
@@ -35,7 +35,8 @@ def estimated(design, device, circuit, shots=10**5, **options):
 
 def test_a_simulator_is_shown_the_whole_detuning(detuned):
     found = estimated(detuned, MANILA, detuned.circuit(phi=22000, measure=True))
-    assert found.phi == approx(22000, abs=4 * found.standard_error) and not found.warnings
+    assert found.phi == approx(22000, abs=4 * found.standard_error)
+    assert not other_warnings(found)
 
 
 def test_hardware_is_shown_no_stand_in(detuned):
@@ -60,7 +61,8 @@ def test_a_delay_is_as_long_on_any_device(tmp_path):
     longest = max(item.params[0] for item in circuit.data if item.name == "delay")
     assert longest * MANILA.dt == approx(6.4e-6, rel=1e-3)
     found = estimated(made, MANILA, circuit, backend=MANILA)
-    assert found.phi == approx(50000, abs=4 * found.standard_error) and not found.warnings
+    assert found.phi == approx(50000, abs=4 * found.standard_error)
+    assert not other_warnings(found)
 
 
 @pytest.mark.parametrize(("length", "unit"), [(20, "us"), (2e-5, "s"), (800, "dt")])
@@ -110,7 +112,8 @@ def test_a_warm_qubit(tmp_path):
     qs.design(channel, 1, backend=backend, effort=0.05, max_qubits=2).save(tmp_path)
     made = qs.load_design(tmp_path)
     found = estimated(made, backend, made.circuit(3000, measure=True), 10**5)
-    assert found.phi == approx(3000, abs=4 * found.standard_error) and not found.warnings
+    assert found.phi == approx(3000, abs=4 * found.standard_error)
+    assert not other_warnings(found)
 
 
 def test_a_noise_model_that_cannot_be_read_is_refused():

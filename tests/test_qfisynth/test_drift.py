@@ -8,6 +8,7 @@ import pytest
 from devices import MANILA, wait
 from pytest import approx
 from qiskit import QuantumCircuit, qasm3
+from qiskit.primitives import PrimitiveResult, SamplerPubResult
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit_ibm_runtime import RuntimeEncoder, SamplerV2
 from qiskit_ibm_runtime.utils.validations import validate_classical_registers, validate_isa_circuits
@@ -172,9 +173,9 @@ def test_the_result_of_one_job_is_read(cycle, tmp_path, cli):
         found = cycle.estimate(given)
         assert found.shots == 4000 and found.phi == approx(1500, abs=4 * found.standard_error)
     cycle.save(tmp_path / "run")
-    for part in job.result(), *job.result():
-        part.metadata.clear()  # the simulator's own, which no service returns
-    (tmp_path / "job.json").write_text(json.dumps(job.result(), cls=RuntimeEncoder))
+    # Without the simulator's own metadata, which no service returns.
+    bare = PrimitiveResult([SamplerPubResult(part.data) for part in job.result()])
+    (tmp_path / "job.json").write_text(json.dumps(bare, cls=RuntimeEncoder))
     for number, counts in enumerate(result.get_counts()):
         (tmp_path / f"{number}.json").write_text(json.dumps(counts))
     for flags, given in ("--counts job.json", job), ("--counts 0.json --counts 1.json", result):

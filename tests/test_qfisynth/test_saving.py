@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -122,7 +123,11 @@ def test_qpy_is_written_for_the_oldest_qiskit(seq, tmp_path):
 
 def test_every_released_name_argument_and_flag_is_still_there():
     released = json.loads((SAMPLES / "surface-76c92e4.json").read_text())
-    assert len(released) > 700 and set(released) - set(surface()) == set()
+    # Keywords that are added before `**options` move it, which no caller can see.
+    before, now = (
+        {re.sub(r"\d+ \*\*", "**", one) for one in listed} for listed in (released, surface())
+    )
+    assert len(released) > 700 and before - now == set()
 
 
 @pytest.mark.skipif(qiskit.__version__.startswith("2.1."), reason="it never could read such QPY")
