@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circuits.building.assembly import Experiment
-from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
 from circuits.setting import Setting
 from optimize.algorithm import memory_needed, optimum_of
@@ -40,7 +39,7 @@ class Contender(NamedTuple):
     setting: Setting
     route: str
     apart: float = 0.0
-    bench: Bench | CycleBench | None = None
+    bench: Bench | None = None
 
 
 def judged(

@@ -9,9 +9,11 @@ from optimize.optimum import Optimum, Populations
 from synth.budget import Budget
 from synth.problem import Problem
 from synth.readout.sld import Readout, readout_of
+from synth.reference.histories import history_fisher
 from synth.reference.states import output_state, state_qfi
-from synth.routes.outcome import is_optimal, shortfall_of
+from synth.routes.outcome import ideal_candidate, is_optimal, shortfall_of
 from synth.strategy import GateStrategy
+from synth.uses.size import too_wide
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Record:
     upper_bound: The chained bound, for a long strategy.
     readout: None until one has been found.
     fisher, baselines: Under the conditions, for a design that was fitted to them.
-    populations: The state of a Par design that is too wide to simulate whole.
+    populations: The state of a symmetric Par design.
     shorter: What a search found before it fell back on a longer route.
     """
 
@@ -57,6 +59,11 @@ class Record:
         """The strategy with its readout, if it has one yet."""
         return self.strategy.with_readout(self.readout.gates if self.readout else None)
 
+    @property
+    def wide(self) -> bool:
+        """Whether it is known by its populations alone."""
+        return self.populations is not None and too_wide(self.strategy, self.channel)
+
 
 def record_of(
     problem: Problem,
@@ -67,7 +74,12 @@ def record_of(
 ) -> Record:
     """Both informations come from the gates. `qfi` is given if that has already been done."""
     (optimum, bound), bare, readout = problem.ceiling, strategy.with_readout(None), None
-    if qfi is None or strategy.readout is not None:
+    if strategy.dynamic:
+        qfi = ideal_candidate(problem, bare).value if qfi is None else qfi
+        with blas_threads(1):
+            fisher = history_fisher(strategy, problem.channel)
+        readout = Readout(strategy.readout or (), "search", fisher)
+    elif qfi is None or strategy.readout is not None:
         with blas_threads(1):
             state = output_state(bare, problem.channel)
             qfi = state_qfi(state) if problem.ceiling.upper else 0.0

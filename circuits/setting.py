@@ -11,6 +11,12 @@ from circuits.building.process import Processes, require_process
 from circuits.conditions import Conditions, Cycle
 from circuits.devices.backends import Device, as_device
 from circuits.devices.clock import BestRamsey, best_ramsey
+from circuits.devices.feedback import (
+    FREE_RESETS,
+    NOT_SCHEDULED,
+    require_feed_forward,
+    unrouted_layout,
+)
 from circuits.devices.mismatch import mismatch
 from circuits.devices.noise import NoisyExperiment
 from circuits.devices.placement import Placement, place, probe_places
@@ -35,6 +41,8 @@ from circuits.devices.timing import on_time_grid, process_seconds
 from circuits.drift.bench import CycleBench
 from circuits.drift.requirements import require_driftable, require_one_probe
 from circuits.estimation.bench import Bench
+from circuits.estimation.dynamic import dynamic_bench
+from circuits.estimation.static import DeviceBench, plain_bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError
@@ -229,6 +237,8 @@ class Setting:
         """With a layout for the whole experiment, which begins with `start`."""
         if self.device is None:
             return self
+        if experiment.strategy.dynamic:
+            start = self._for_feedback(experiment.strategy).qubits
         count = replace(experiment, process=self.process).circuit(self.channel.phi).num_qubits
         if len(qubits := self.best_qubits(count, start)) < count:
             raise InputError(
@@ -248,18 +258,54 @@ class Setting:
         if (device := self.device) is None:
             return None
         process = self.process and tuple(on_time_grid(one, device, "dt") for one in self.process)
-        return place(replace(experiment, process=process), device, self.probe, self.qubits)
+        fixed = self._for_feedback(experiment.strategy) if experiment.strategy.dynamic else self
+        qubits = fixed.qubits
+        if experiment.strategy.dynamic and process is None:
+            qubits = tuple(
+                self.best_qubits(experiment.environments(experiment.environment)[0].stop, qubits)
+            )
+        return place(replace(experiment, process=process), device, fixed.probe, qubits)
 
-    def bench(self, experiment: Experiment) -> Bench | CycleBench:
+    def bench(self, experiment: Experiment) -> Bench:
         objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
         require_one_probe(objective, strategy.family)
+        if strategy.dynamic:
+            return self._dynamic_bench(experiment, objective)
         if (placement := self.placed(experiment)) is None:
-            return Bench(experiment, self.errors, objective, partial(self.doubts, strategy))
+            return plain_bench(experiment, self.errors, objective, partial(self.doubts, strategy))
         if drift := drift_of(objective):
             return CycleBench(placement, drift, self.cycle)
         noisy = NoisyExperiment(placement)
         places = probe_places(noisy.circuit, strategy)
-        return Bench(experiment, noisy, objective, partial(self.doubts, strategy, places))
+        return DeviceBench(experiment, noisy, objective, partial(self.doubts, strategy, places))
+
+    def _dynamic_bench(self, experiment: Experiment, objective: Objective) -> Bench:
+        strategy, table = (
+            experiment.strategy,
+            self.errors and ErrorTable.of(self.errors, experiment.strategy.width),
+        )
+        if drift_of(objective):
+            raise InputError("drift is not modelled for a circuit that measures on the way")
+        if self.device is not None:
+            qubits = self._for_feedback(strategy).qubits[: strategy.width]
+            table = error_table(self.device, qubits, self.waits, holds=True)
+            experiment = replace(
+                experiment, channel=self.channel_on(qubits, strategy.probes // strategy.probe)
+            )
+        bench = dynamic_bench(experiment, table, objective, partial(self.doubts, strategy))
+        bench.omissions += (FREE_RESETS,) * (table is not None) + (NOT_SCHEDULED,) * (
+            self.device is not None
+        )
+        return bench
+
+    def _for_feedback(self, strategy: GateStrategy) -> "Setting":
+        """With a layout that needs no swap, for a circuit that measures on the way."""
+        device = cast(Device, self.device)
+        require_feed_forward(device)
+        if len(self.qubits) >= strategy.width:
+            return self
+        qubits = unrouted_layout(strategy, device, self.best_qubits(1)[0], self.wait)
+        return replace(self, probe=qubits[0], qubits=qubits)
 
 
 def _joined(device: Device, qubits: Sequence[int]) -> bool:

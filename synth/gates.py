@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,19 +13,43 @@ HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 
 class Gate(NamedTuple):
-    """A "u3" with its three angles, a "cx" on (control, target), or a "reset"."""
+    """A "u3" with its three angles, a "cx" on (control, target), or a "reset".
+
+    A dynamic circuit also has "measure", which writes `bit`, and "branch", which runs the case
+    that the value of `bit` selects.
+    """
 
     name: str
     qubits: tuple[int, ...]
     angles: tuple[float, ...] = ()
+    bit: int = -1
+    cases: "tuple[tuple[Gate, ...], ...]" = ()
 
 
 Gates = tuple[Gate, ...]
 Pair = tuple[int, int]  # the control and the target of a CNOT
 
 
+def branch(bit: int, if_zero: Gates, if_one: Gates) -> Gates:
+    if if_zero == if_one:
+        return if_zero
+    qubits = sorted({qubit for gate in (*if_zero, *if_one) for qubit in gate.qubits})
+    return (Gate("branch", tuple(qubits), bit=bit, cases=(if_zero, if_one)),)
+
+
+def every_gate(gates: Iterable[Gate]) -> Iterator[Gate]:
+    """Also those in each case of a branch."""
+    for gate in gates:
+        yield gate
+        for case in gate.cases:
+            yield from every_gate(case)
+
+
 def cnot_count(gates: Iterable[Gate]) -> int:
-    return sum(gate.name == "cx" for gate in gates)
+    """With the longer case of each branch."""
+    return sum(
+        max(map(cnot_count, gate.cases)) if gate.cases else gate.name == "cx" for gate in gates
+    )
 
 
 def qubits_for(dimension: int) -> int:
@@ -54,7 +78,13 @@ def inverse(gates: Sequence[Gate]) -> Gates:
 
 
 def relabelled(gates: Iterable[Gate], qubits: Sequence[int]) -> Gates:
-    return tuple(gate._replace(qubits=tuple(qubits[q] for q in gate.qubits)) for gate in gates)
+    return tuple(
+        gate._replace(
+            qubits=tuple(qubits[q] for q in gate.qubits),
+            cases=tuple(relabelled(case, qubits) for case in gate.cases),
+        )
+        for gate in gates
+    )
 
 
 def apply_gates(gates: Iterable[Gate], states: Array) -> Array:

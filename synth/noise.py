@@ -97,6 +97,7 @@ class ErrorTable:
         cnot: A symmetric matrix.
         idle: Kraus operators for the time of a use. Where uses differ in length, they take turns.
         pause: Kraus operators for the time of a CNOT between other qubits, if that counts.
+        hold: The same for the time of a measurement and a reset in mid-circuit.
     """
 
     gate: Array
@@ -104,6 +105,7 @@ class ErrorTable:
     readout: Array
     idle: tuple[tuple[Array, ...], ...]
     pause: tuple[Array, ...] = ()
+    hold: tuple[Array, ...] = ()
 
     @classmethod
     def of(cls, errors: Errors, width: int) -> "ErrorTable":
@@ -120,8 +122,9 @@ class ErrorTable:
 
     def among(self, qubits: Sequence[int]) -> "ErrorTable":
         chosen = list(qubits)
-        *idle, pause = (
-            tuple(noise[q] for q in chosen if noise) for noise in (*self.idle, self.pause)
+        *idle, pause, hold = (
+            tuple(noise[q] for q in chosen if noise)
+            for noise in (*self.idle, self.pause, self.hold)
         )
         return ErrorTable(
             self.gate[chosen],
@@ -129,6 +132,7 @@ class ErrorTable:
             self.readout[chosen],
             tuple(idle),
             pause,
+            hold,
         )
 
 

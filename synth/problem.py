@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from optimize.channel import Dynamics
 from optimize.optimum import Optimum
@@ -22,6 +22,7 @@ class Problem:
     noise: The hardware, for an objective that is measured.
     frontier: Whether the best circuit of every size is wanted, and not only the shortest good one.
     lone: Whether the probe must wait alone, so that CNOTs only copy it for the readout.
+    dynamic: Whether the circuit "may" or "must" measure on the way.
     solved: The ceilings found so far. Problems that are made from this one share them.
     """
 
@@ -35,6 +36,7 @@ class Problem:
     solver: str = "auto"
     frontier: bool = False
     lone: bool = False
+    dynamic: Literal["", "may", "must"] = ""
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
 
     @property

@@ -1,10 +1,14 @@
 """A strategy as gates, and the steps of one run of it, which every simulator and exporter reads."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
-from synth.gates import Gate, Gates, cnot_count
+from synth.gates import Gate, Gates, cnot_count, every_gate
+
+_MOST_BITS = 12  # whose values are all tried, to count CNOTs
 
 
 class Slot(NamedTuple):
@@ -26,9 +30,10 @@ class Switch(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """Bit k of the outcome is read from qubit k."""
+    """These qubits are read into the bits from `first` on. Earlier bits were read on the way."""
 
-    qubits: range
+    qubits: Sequence[int]
+    first: int = 0
 
 
 Step = Gate | Slot | Switch | Measure
@@ -58,7 +63,7 @@ class GateStrategy:
 
     @property
     def cnots(self) -> int:
-        return sum(map(cnot_count, self.teeth))
+        return most_cnots(tuple(itertools.chain(*self.teeth)))
 
     @property
     def probes(self) -> int:
@@ -72,6 +77,27 @@ class GateStrategy:
     @property
     def resets(self) -> bool:
         return any(gate.name == "reset" for tooth in self.teeth for gate in tooth)
+
+    @cached_property
+    def early_bits(self) -> int:
+        """How many measurements there are before the last."""
+        gates = itertools.chain(*self.teeth, self.readout or ())
+        return sum(gate.name == "measure" for gate in gates)
+
+    @property
+    def dynamic(self) -> bool:
+        return self.early_bits > 0
+
+    @property
+    def unread(self) -> list[int]:
+        """The qubits that are measured at the end: all that the readout has not just measured."""
+        last = {qubit: gate.name for gate in self.readout or () for qubit in gate.qubits}
+        return [qubit for qubit in range(self.system) if last.get(qubit) != "measure"]
+
+    @property
+    def bits(self) -> int:
+        """In an outcome."""
+        return self.early_bits + len(self.unread) * (self.readout is not None)
 
     @property
     def controls(self) -> int:
@@ -105,7 +131,24 @@ class GateStrategy:
             yield Switch(opens=False)
         if self.readout is not None:
             yield from self.readout
-            yield Measure(range(self.system))
+            yield Measure(self.unread, self.early_bits)
+
+
+def most_cnots(gates: Gates) -> int:
+    """That one shot runs. Two branches on one bit cannot both take their longer case."""
+    inner = [
+        one for gate in gates if gate.cases and cnot_count([gate]) for one in every_gate([gate])
+    ]
+    if not (bits := sorted({gate.bit for gate in inner if gate.cases})) or len(bits) > _MOST_BITS:
+        return cnot_count(gates)
+
+    def count(run: Gates, values: Mapping[int, int]) -> int:
+        return sum(
+            count(g.cases[values.get(g.bit, 0)], values) if g.cases else g.name == "cx" for g in run
+        )
+
+    choices = itertools.product((0, 1), repeat=len(bits))
+    return max(count(gates, dict(zip(bits, choice, strict=True))) for choice in choices)
 
 
 def switch_pairs(uses: int) -> list[tuple[int, int]]:

@@ -1,45 +1,101 @@
 """Put teeth, uses, SWITCH and readout together as a Qiskit circuit."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import ClassicalRegister, Gate, QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import U3Gate
+from qiskit.circuit import (
+    CircuitInstruction,
+    ClassicalRegister,
+    Gate,
+    IfElseOp,
+    QuantumCircuit,
+    QuantumRegister,
+    Reset,
+)
+from qiskit.circuit.classical import expr
+from qiskit.circuit.library import CXGate, U3Gate
 from qiskit.quantum_info import Kraus
 
 from circuits.building.process import Processes, require_unswitched
-from circuits.building.switch import control_preparation, controlled_shuffle
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start
 from optimize.linalg import norm, orthogonal_complement
 from synth.decompose.isometries import compile_isometry
+from synth.decompose.switch import control_preparation, controlled_shuffle
 from synth.gates import Gate as PlainGate
-from synth.gates import Gates, cnot_count, qubits_for, relabelled
+from synth.gates import Gates, cnot_count, every_gate, qubits_for, relabelled
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.embedding import environment_state, lasting_qubits, stinespring
 from synth.uses.size import fresh_qubits
 
 SLOT_START, SLOT_END = "slot", "end of slot"
+_STANDARD = {"u3": U3Gate, "cx": CXGate, "reset": Reset}
+_Path = tuple[tuple[int, int], ...]
 
 
-def append_gates(circuit: QuantumCircuit, gates: Iterable[PlainGate]) -> QuantumCircuit:
-    for gate in gates:
-        if gate.name == "u3":
-            circuit.append(U3Gate(*gate.angles), gate.qubits, copy=False)
-        elif gate.name == "cx":
-            circuit.cx(*gate.qubits)
-        elif gate.name == "reset":
-            circuit.reset(*gate.qubits)
-        else:
-            raise unknown_step(gate)
+def append_gates(
+    circuit: QuantumCircuit, gates: Iterable[PlainGate], *, flat: bool = False
+) -> QuantumCircuit:
+    """With `flat`, no condition stands inside another, since IBM's devices do not allow that."""
+    _write(circuit, gates, circuit.qubits, circuit.clbits, flat)
     return circuit
 
 
+def _write(
+    circuit: QuantumCircuit,
+    gates: Iterable[PlainGate],
+    qubits: Sequence[Any],
+    clbits: Sequence[Any],
+    flat: bool,
+) -> None:
+    def block(case: Gates, wires: list[Any], bits: list[Any]) -> QuantumCircuit:
+        _write(body := QuantumCircuit(wires, bits), case, qubits, clbits, flat)
+        return body
+
+    for gate in gates:
+        wires = [qubits[qubit] for qubit in gate.qubits]
+        if gate.name in _STANDARD:
+            circuit._append(CircuitInstruction(_STANDARD[gate.name](*gate.angles), wires))
+        elif gate.name == "measure":
+            circuit.measure(*wires, clbits[gate.bit])
+        elif gate.name != "branch":
+            raise unknown_step(gate)
+        elif flat:
+            for path, case in _paths((gate,), ()):
+                terms = [
+                    expr.lift(clbits[k]) if value else expr.logic_not(clbits[k])
+                    for k, value in path
+                ]
+                bits = [clbits[bit] for bit in sorted(dict(path))]
+                circuit.if_test(
+                    reduce(expr.logic_and, terms), block(case, wires, bits), wires, bits
+                )
+        else:
+            read = {inner.bit for inner in every_gate([gate]) if inner.cases}
+            bits = [clbits[bit] for bit in sorted(read)]
+            zero, one = (block(case, wires, bits) for case in gate.cases)
+            choice = IfElseOp((clbits[gate.bit], True), one, zero if len(zero) else None)
+            circuit._append(CircuitInstruction(choice, wires, bits))
+
+
+def _paths(gates: Gates, path: _Path) -> Iterator[tuple[_Path, Gates]]:
+    """Each run of plain gates, with the values of the bits that lead to it."""
+    for plain, run in itertools.groupby(gates, lambda gate: not gate.cases):
+        if plain:
+            yield path, tuple(run)
+        for gate in () if plain else run:
+            for value, case in enumerate(gate.cases):
+                yield from _paths(case, (*path, (gate.bit, value)))
+
+
 def append_measurement(circuit: QuantumCircuit, step: Measure) -> None:
-    circuit.add_register(ClassicalRegister(len(step.qubits), "meas"))
-    circuit.measure(step.qubits, range(len(step.qubits)))
+    if not circuit.clbits:
+        circuit.add_register(ClassicalRegister(len(step.qubits), "meas"))
+    circuit.measure(step.qubits, range(step.first, step.first + len(step.qubits)))
 
 
 def tooth_circuits(strategy: GateStrategy) -> tuple[QuantumCircuit, ...]:
@@ -49,11 +105,10 @@ def tooth_circuits(strategy: GateStrategy) -> tuple[QuantumCircuit, ...]:
     )
 
 
-def _registers(
-    strategy: GateStrategy, controls: int = 0, environment: int = 0
-) -> list[QuantumRegister]:
+def _registers(strategy: GateStrategy, controls: int = 0, environment: int = 0) -> list[Any]:
     sizes = {"probe": strategy.probes, "anc": strategy.width - strategy.probes, "control": controls}
-    return [QuantumRegister(n, name) for name, n in {**sizes, "env": environment}.items() if n]
+    quantum = [QuantumRegister(n, name) for name, n in {**sizes, "env": environment}.items() if n]
+    return [*quantum, *([ClassicalRegister(strategy.bits, "meas")] if strategy.dynamic else [])]
 
 
 @dataclass(frozen=True)
@@ -71,6 +126,10 @@ class Experiment:
     process: Processes | None = None
     barriers: bool = False
     recycle: bool = False
+
+    def __post_init__(self) -> None:
+        if self.strategy.dynamic:  # whatever runs it can reset a qubit too
+            object.__setattr__(self, "recycle", True)
 
     @property
     def lasting(self) -> range:
@@ -171,7 +230,7 @@ class Experiment:
         """Write every step into the circuit, but hand each slot to the caller to fill."""
         for step in self.strategy.steps():
             if isinstance(step, PlainGate):
-                append_gates(circuit, [step])
+                append_gates(circuit, [step], flat=self.barriers)
             elif isinstance(step, Slot):
                 yield step
             elif isinstance(step, Switch):

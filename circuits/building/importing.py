@@ -2,26 +2,30 @@
 
 from collections.abc import Iterable
 
-from qiskit import transpile
 from qiskit.circuit import Instruction, QuantumCircuit
-from qiskit.exceptions import QiskitError
 
+from circuits.building.flow import CHOICES
 from optimize.errors import InputError
-from synth.gates import Gate, Gates
 
 _MOST_INSTRUCTIONS = 10**6  # after loops are written out
 
 
-def unrolled(name: str, circuit: QuantumCircuit) -> QuantumCircuit:
+def unrolled(name: str, circuit: QuantumCircuit, *, choices: bool = False) -> QuantumCircuit:
     """A copy with its loops and boxes written out, also those inside other instructions."""
     if circuit.num_stretches:
         raise InputError(f"{name} has a stretch, which has no fixed length; give it a number")
     plain = circuit.copy_empty_like()
     for item in circuit.data:
+        if choices and item.name in CHOICES:
+            blocks = (unrolled(name, block, choices=True) for block in item.operation.blocks)
+            plain.append(item.operation.replace_blocks(blocks), item.qubits, item.clbits)
+            continue
         if (parts := _parts(name, item.operation)) is None:
             plain.append(item)
         for part in parts or ():
-            plain.compose(unrolled(name, part), item.qubits, item.clbits, inplace=True)
+            plain.compose(
+                unrolled(name, part, choices=choices), item.qubits, item.clbits, inplace=True
+            )
             if len(plain) > _MOST_INSTRUCTIONS:
                 raise InputError(f"{name} has more than {_MOST_INSTRUCTIONS:,} instructions")
     return plain
@@ -77,6 +81,7 @@ def on_virtual_qubits(
     wires |= {place: wire for wire, place in enumerate(spare, max(first_spare, len(starts)))}
     plain = QuantumCircuit(max(wires.values()) + 1, global_phase=circuit.global_phase)
     plain.add_bits(circuit.clbits)
+    plain.add_register(*circuit.cregs)
     for item in circuit.data:
         places = (circuit.find_bit(qubit).index for qubit in item.qubits)
         qubits = [wires[place] for place in places if place in wires]
@@ -102,31 +107,3 @@ def first_places(circuit: QuantumCircuit) -> list[int] | None:
 
 def virtual_width(circuit: QuantumCircuit) -> int:
     return len(first_places(circuit) or circuit.qubits)
-
-
-def gates_of(name: str, circuit: QuantumCircuit) -> tuple[Gates, set[int]]:
-    """Its gates, with nothing merged, and the qubits that it measures at the end."""
-    if circuit.num_parameters:
-        raise InputError(f"{name} has the free parameter {circuit.parameters[0]}; bind it")
-    try:
-        basis = ["u3", "cx", "reset", "measure", "delay"]
-        plain = transpile(
-            circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False
-        )
-    except QiskitError as error:
-        raise InputError(f"{name} cannot be made of one-qubit gates and CNOTs: {error}") from None
-    gates: list[Gate] = []
-    measured: set[int] = set()
-    for item in plain.data:
-        qubits = tuple(plain.find_bit(qubit).index for qubit in item.qubits)
-        if item.name == "measure":
-            measured.update(qubits)
-        elif item.name == "delay":
-            raise InputError(f"{name} holds a delay, which belongs in the process")
-        elif item.name != "barrier":
-            if item.name not in basis:
-                raise InputError(f"{name} holds {item.name}, which is no gate")
-            if measured.intersection(qubits):
-                raise InputError(f"{name} goes on after a measurement")
-            gates.append(Gate(item.name, qubits, tuple(map(float, item.params))))
-    return tuple(gates), measured

@@ -6,8 +6,9 @@ and write `1.e-05`, which pytket misreads without a word.
 
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from typing import Any
 
 from qiskit import qasm2, qasm3, qpy
 from qiskit.circuit import Gate, Instruction, Parameter, QuantumCircuit
@@ -17,6 +18,7 @@ from optimize.errors import InputError
 
 _QPY_VERSION = 13  # every Qiskit that we allow reads it
 _PREAMBLE = 'OPENQASM 2.0; include "qelib1.inc";'
+_WRITTEN = "u3", "cx", "reset", "measure", "if_else"
 
 
 def to_qpy(*circuits: QuantumCircuit) -> bytes:
@@ -46,9 +48,9 @@ def to_qasm(circuit: QuantumCircuit, version: int, comments: Sequence[str] = ())
         raise InputError(f"the QASM version must be 2 or 3, not {version!r}")
     header = [f"// {ascii(comment)[1:-1]}" for comment in comments]
     names = set(circuit.count_ops())
-    plain = all(
-        name in ("u3", "cx", "reset", "measure") or name.startswith("slot_") for name in names
-    )
+    if version == 2 and "if_else" in names:
+        raise InputError("QASM 2 cannot let several measurements choose a gate; export QASM 3")
+    plain = all(name in _WRITTEN or name.startswith("slot_") for name in names)
     first, *rest = (
         _written(circuit, version) if plain and not circuit.layout else _exported(circuit, version)
     )
@@ -74,15 +76,25 @@ def _written(circuit: QuantumCircuit, version: int) -> list[str]:
                 else f"{now}[{register.size}] {register.name};"
             )
     label = {b: f"{r.name}[{k}]" for r in [*circuit.qregs, *circuit.cregs] for k, b in enumerate(r)}
+    return [*lines, *_statements(circuit, label, old)]
+
+
+def _statements(circuit: QuantumCircuit, label: dict[Any, str], old: bool) -> Iterator[str]:
+    """The blocks of our own conditions are made of the very bits of the whole circuit."""
     for item in circuit.data:
         qubits = ",".join(label[qubit] for qubit in item.qubits)
         if item.name == "measure":
             bit = label[item.clbits[0]]
-            lines.append(f"measure {qubits} -> {bit};" if old else f"{bit} = measure {qubits};")
+            yield f"measure {qubits} -> {bit};" if old else f"{bit} = measure {qubits};"
+        elif item.name == "if_else":
+            heads = f"if ({label[item.operation.condition[0]]}) {{", "} else {"
+            for head, block in zip(heads, item.operation.blocks, strict=False):
+                yield head
+                yield from _statements(block, label, old)
+            yield "}"
         else:
             angles = f"({','.join(map(_number, item.params))})" if item.params else ""
-            lines.append(f"{item.name}{angles} {qubits};")
-    return lines
+            yield f"{item.name}{angles} {qubits};"
 
 
 def _exported(circuit: QuantumCircuit, version: int) -> list[str]:

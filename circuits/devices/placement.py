@@ -15,11 +15,13 @@ from circuits.devices.probe_routing import ProbeAtHome
 from circuits.devices.quality import qubits_around
 from circuits.devices.timing import process_seconds, scheduled
 from circuits.simulation.aer import outcome_probabilities, without_opaque_gates
+from circuits.simulation.histories import DynamicRun
 from optimize.errors import InputError
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
 _CHECKED_QUBITS = 20  # of a pure state; half as many of a mixed one
+_CHECKED_SHOTS = 500
 _TRIALS, _TRIAL_GATES = 24, 4000  # layouts to try, and gates in all of them: about a second
 
 
@@ -29,7 +31,7 @@ def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
     for item in circuit.data:
         if item.name == "barrier" and item.label in (SLOT_START, SLOT_END):
             inside = item.label == SLOT_START
-        elif item.name != "barrier" and len(item.qubits) == 2:
+        elif item.name != "barrier" and len(item.qubits) == 2 and not item.is_control_flow():
             counts[inside] += 1
     return counts[0], counts[1]
 
@@ -67,6 +69,9 @@ class Placement:
     def circuit(self, phi: float) -> QuantumCircuit:
         logical = self.experiment.circuit(phi)
         routed = self.routed(logical)
+        if self.experiment.strategy.dynamic:  # Qiskit cannot schedule a condition
+            _check_shots(logical, routed)
+            return routed
         _check(logical, routed)
         timed = scheduled(routed, self.device)
         if timed is None and self.device.coherence:
@@ -187,6 +192,15 @@ def _check(logical: QuantumCircuit, routed: QuantumCircuit) -> None:
     wanted, made = (outcome_probabilities([without_opaque_gates(c)])[0] for c in (logical, small))
     if (error := np.abs(wanted - made).max()) > 1e-7:
         raise ArithmeticError(f"transpiling changed a probability by {error:.1e}")
+
+
+def _check_shots(logical: QuantumCircuit, routed: QuantumCircuit) -> None:
+    """The same for a circuit that measures on the way, by the chances of some of its shots."""
+    runs = [DynamicRun(without_opaque_gates(one)) for one in (logical, on_active_qubits(routed)[0])]
+    wanted = runs[0].drawn([0.0], _CHECKED_SHOTS, 0)
+    made = runs[1].following([0.0], wanted.bits)
+    if (error := np.abs(wanted.log_chances - made.log_chances).max()) > 1e-6:
+        raise ArithmeticError(f"transpiling changed a probability by a share of {error:.1e}")
 
 
 def _measured(circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:

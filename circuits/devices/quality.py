@@ -150,8 +150,14 @@ def durations_of(device: Device, qubits: Sequence[int]) -> Durations:
     return Durations(cnot, native_cost(device, (qubits[0],))[1], *slowest)
 
 
-def error_table(device: Device, qubits: Sequence[int], waits: Sequence[float]) -> ErrorTable:
-    """For uses that take these seconds in turn. Gates are taken to run one after another."""
+def error_table(
+    device: Device, qubits: Sequence[int], waits: Sequence[float], *, holds: bool = False
+) -> ErrorTable:
+    """For uses that take these seconds in turn. Gates are taken to run one after another.
+
+    Args:
+        holds: Whether it is for a circuit that measures on the way.
+    """
     cnot, lengths = np.ones((len(qubits),) * 2), durations_of(device, qubits)
     for a, b in usable_pairs(device, qubits):
         cnot[a, b] = cnot[b, a] = native_cost(device, (qubits[a], qubits[b]))[0]
@@ -161,4 +167,5 @@ def error_table(device: Device, qubits: Sequence[int], waits: Sequence[float]) -
         np.array([device.flips(qubit) for qubit in qubits]),
         tuple(tuple(_idle(device, qubit, wait) for qubit in qubits) for wait in waits),
         tuple(_idle(device, qubit, lengths.cnot + lengths.gate) for qubit in qubits),
+        tuple(_idle(device, qubit, lengths.readout + lengths.reset) for qubit in qubits if holds),
     )

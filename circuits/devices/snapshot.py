@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.circuit import Gate, Instruction, Parameter
+from qiskit.circuit import Gate, IfElseOp, Instruction, Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
@@ -49,6 +49,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
         "shot_delay": device.shot_delay,
         "zz": [[*pair, shift] for pair, shift in device.zz.items() if set(pair) <= set(qubits)],
         "timed": bool(target.dt),
+        "feed_forward": "if_else" in target,
         "simulator": device.model is not None,
         **{key: getattr(target, key) for key in _TIMING},
         "qubits": [
@@ -97,6 +98,8 @@ def _device(snapshot: dict[str, Any]) -> Device:
         for entry in entries:
             if model is not None and entry["kraus"] is not None:
                 model.add_quantum_error(kraus_error(list(entry["kraus"])), name, entry["qubits"])
+    if snapshot.get("feed_forward"):
+        target.add_instruction(IfElseOp, name="if_else")
     readout = {qubit["index"]: tuple(qubit["readout"]) for qubit in snapshot["qubits"]}
     excited = {qubit["index"]: qubit["excited"] for qubit in snapshot["qubits"] if qubit["excited"]}
     return Device(

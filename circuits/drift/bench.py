@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -18,7 +19,9 @@ from circuits.drift.model import ChipModel
 from circuits.drift.planning import Plan, budget_for, planned
 from circuits.drift.timeline import Timeline, timeline_of
 from circuits.drift.unknowns import unknowns_of
+from circuits.estimation.bench import Bench
 from circuits.estimation.budget import ErrorBudget, with_budget
+from circuits.estimation.counts import sampled_counts
 from circuits.estimation.estimate import Estimate
 from circuits.estimation.extent import Side
 from circuits.estimation.goodness import CHECK_THE_JOB, SUSPECT, misfit
@@ -26,10 +29,10 @@ from circuits.estimation.likelihood import Estimator
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.chip import DriftedChip
 from optimize.channel.dynamics import origins_of
-from optimize.errors import TooLargeError
+from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array
 from optimize.machine import blas_threads
-from synth.objectives.drift import Drift
+from synth.objectives.drift import Drift, UnderDrift
 from synth.reference.fisher import Distribution
 
 _WIDEST = 6
@@ -40,16 +43,13 @@ _NO_ZZ = (
 _CHECK_THE_CYCLE = f"check the order of the circuits and of their bits; {CHECK_THE_JOB}"
 
 
-class CycleBench:
-    """What `Bench` is for one circuit. Outcomes are listed for one circuit after the other."""
+class CycleBench(Bench):
+    """Outcomes are listed for one circuit after the other."""
 
     def __init__(self, placement: Placement, drift: Drift, cycle: Cycle | None) -> None:
         experiment, device = placement.experiment, placement.device
-        self._channel, self._uses, self._device = (
-            experiment.channel,
-            experiment.strategy.uses,
-            device,
-        )
+        super().__init__(experiment, UnderDrift(drift), self._on_the_chip, self._calibrated)
+        self._device = device
         self.maker = Circuits(
             placement.circuit(self._channel.phi), device, self._channel.phi, drift
         )
@@ -60,17 +60,17 @@ class CycleBench:
             )
         slow = slow_noise_on(self._channel, device, probe)
         unknowns = unknowns_of(device, qubits, probe, drift, slow, modelled=True)
-        self._model = ChipModel(device, (probe,), tuple(unknowns), 1 / self.maker.waited)
+        self._chip = ChipModel(device, (probe,), tuple(unknowns), 1 / self.maker.waited)
         beside = set(links(device)[probe]) & self.maker.holders[-1]
         unreported = any((min(probe, q), max(probe, q)) not in device.zz for q in beside)
-        self.doubts: tuple[str, ...] = (_NO_ZZ,) * unreported
+        self.doubts = (_NO_ZZ,) * unreported
 
     @cached_property
     def _plan(self) -> Plan:
         with blas_threads(1):
             if self._given is None:
-                return planned(self.maker, self._model)
-            return Plan(self._given, budget_for(self.maker, self._model, self._given))
+                return planned(self.maker, self._chip)
+            return Plan(self._given, budget_for(self.maker, self._chip, self._given))
 
     @property
     def cycle(self) -> Cycle:
@@ -80,12 +80,21 @@ class CycleBench:
     def budget(self) -> ErrorBudget:
         return self._plan.budget
 
-    @property
+    @cached_property
     def merit(self) -> float:
         return 1 / (self.maker.drift.shots * self.budget.whole**2)
 
     def circuits(self, signal: float | None = None) -> list[QuantumCircuit]:
         return [self.maker.named(name, self.cycle, signal) for name in self.cycle.circuits]
+
+    def counts(self, phi: float, shots: int, seed: int) -> Any:
+        rows = self.outcomes([phi]).reshape(count := len(self.cycle.circuits), -1)
+        if shots < count:
+            raise InputError(f"shots must be at least {count}, one for each circuit of the cycle")
+        return [
+            sampled_counts(row, (shots + k) // count, seed * count + k)
+            for k, row in enumerate(rows)
+        ]
 
     @cached_property
     def _circuits(self) -> dict[str, QuantumCircuit]:
@@ -97,7 +106,7 @@ class CycleBench:
     def _lines(self) -> dict[str, Timeline]:
         return {name: timeline_of(one, self._device) for name, one in self._circuits.items()}
 
-    def outcomes(self, phis: Sequence[float]) -> Array:
+    def _on_the_chip(self, phis: Sequence[float]) -> Array:
         """From Aer, for a chip that keeps to its calibration."""
         probe, rows = self.maker.probe, []
         star = origin_on(origins_of(self._channel)[0], self._device, probe).t2_star
@@ -112,15 +121,15 @@ class CycleBench:
 
     def _predicted(self, points: Array) -> Array:
         tables = {
-            name: self._model.probabilities(line, points) for name, line in self._lines.items()
+            name: self._chip.probabilities(line, points) for name, line in self._lines.items()
         }
         return np.hstack([tables[name] for name in self.cycle.circuits]) / len(self.cycle.circuits)
 
     def _calibrated(self, phis: Sequence[float]) -> Array:
-        return self._predicted(np.array([self._model.nominal(phi) for phi in phis]))
+        return self._predicted(np.array([self._chip.nominal(phi) for phi in phis]))
 
     def _fisher(self, outcomes: Outcomes, phi: float) -> float:
-        step = 1e-3 * self._model.unit
+        step = 1e-3 * self._chip.unit
         below, at, above = outcomes([phi - step, phi, phi + step])
         return Distribution(at, (above - below) / (2 * step)).fisher()
 
@@ -135,13 +144,13 @@ class CycleBench:
     @cached_property
     def estimator(self) -> Estimator:
         """It trusts the calibration. It finds the fringe, and the rivals of an estimate."""
-        side = Side((math.pi * self._model.unit,), False)
+        side = Side((math.pi * self._chip.unit,), False)
         with blas_threads(1):
             return Estimator(self._calibrated, self._channel.phi, (side, side), self.doubts, 0.0)
 
     def estimate(self, counts: Array) -> Estimate:
         """From a row of counts for each circuit. Their shots need not be equal."""
-        names, model, shots = np.array(self.cycle.circuits), self._model, counts.sum()
+        names, model, shots = np.array(self.cycle.circuits), self._chip, counts.sum()
         even = counts / counts.sum(axis=1, keepdims=True) * shots / len(counts)
         pooled = [counts[names == name].sum(axis=0) for name in self._lines]
         start = model.nominal(self.estimator.located(even.ravel()).phi)

@@ -3,6 +3,7 @@
 import logging
 import numbers
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,28 @@ _log = logging.getLogger("qfisynth")
 
 
 def count_vector(counts: Any, bits: int) -> Array:
-    pairs, vector = outcome_pairs(counts), np.zeros(2**bits)
+    vector, tally = np.zeros(2**bits), _tally(counts, bits)
+    vector[list(tally)] = list(tally.values())
+    return vector
+
+
+def count_rows(counts: Any, bits: int, reverse: bool) -> Array:
+    """For many bits. A row holds an outcome that occurred, from meas[0] on, and then its count."""
+    tally = _tally(counts, bits)
+    text = "".join(f"{outcome:0{bits}b}" for outcome in tally).encode()
+    rows = np.frombuffer(text, np.uint8).reshape(-1, bits)[:, :: 1 if reverse else -1] - ord("0")
+    return np.column_stack([rows, np.array(list(tally.values()), np.int64)])
+
+
+def counts_of_rows(bits: Array, shots: Array) -> dict[str, int]:
+    counts = Counter[str]()
+    for row, count in zip((bits[:, ::-1] + ord("0")).astype(np.uint8), shots.tolist(), strict=True):
+        counts[row.tobytes().decode()] += count
+    return dict(counts)
+
+
+def _tally(counts: Any, bits: int) -> dict[int, int]:
+    pairs, tally = outcome_pairs(counts), Counter[int]()
     if bits > 1 and is_flat(counts):
         raise InputError(f"this design measures {bits} bits, and {NUMBERS_ALONE}")
     for key, count in pairs:
@@ -25,8 +47,8 @@ def count_vector(counts: Any, bits: int) -> Array:
                 f"the count of {key!r} must be a whole number of shots, not {str(count)[:30]}"
                 + "; multiply probabilities by the number of shots" * (real and 0 < count < 1)
             )
-        vector[_outcome(key, bits)] += count
-    if not vector.any():
+        tally[_outcome(key, bits)] += int(count)
+    if not tally.total():
         raise InputError("counts holds no shots")
     # A spreadsheet drops leading zeros, but then no short string starts with one.
     short = [
@@ -35,12 +57,12 @@ def count_vector(counts: Any, bits: int) -> Array:
     if short:
         raise InputError(f"the outcome {short[0]!r} is too short: this design measures {bits} bits")
     words = [key for key, _ in pairs if isinstance(key, str) and re.fullmatch("0|1[01]*", key)]
-    if len(words) == len(pairs) and 1 < max(map(int, words)) < 2**bits:
+    if len(words) == len(pairs) and bits < 64 and 1 < max(map(int, words)) < 2**bits:
         _log.warning(
             "outcomes such as %s are read as bits; if they are decimal, pass them as integers",
             max(words, key=int),
         )
-    return vector
+    return +tally
 
 
 def reversed_bits(vector: Array) -> Array:
@@ -51,7 +73,7 @@ def _outcome(key: object, bits: int) -> int:
     text = re.sub(r"[\s_]", "", str(key)).lower()
     if isinstance(key, numbers.Integral):
         value = int(key)
-    elif re.fullmatch("0x[0-9a-f]{1,16}|0b[01]{1,64}", text):
+    elif re.fullmatch("0x[0-9a-f]+|0b[01]+", text):
         value = int(text, 0)
     elif re.fullmatch("[01]+", text):
         value = int(text, 2) if len(text) <= bits else -1

@@ -5,6 +5,7 @@ from scipy.special import chdtrc, pdtrc
 from optimize.linalg import Array
 
 SUSPECT = 1e-3  # p-value
+AT_THE_EDGE = "the estimate is at the edge of its window or beyond, where phi is ambiguous"
 CHECK_THE_JOB = (
     "check the channel and the backend's noise, and that the job ran without dynamical "
     "decoupling, which echoes the signal away"

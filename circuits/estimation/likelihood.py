@@ -10,7 +10,7 @@ from circuits.estimation.counts import reversed_bits
 from circuits.estimation.digits import to_precision
 from circuits.estimation.estimate import Estimate
 from circuits.estimation.extent import Side
-from circuits.estimation.goodness import CHECK_THE_JOB, SUSPECT, goodness, misfit
+from circuits.estimation.goodness import AT_THE_EDGE, CHECK_THE_JOB, SUSPECT, goodness, misfit
 from circuits.estimation.interpolation import Interpolation
 from circuits.estimation.outcomes import Outcomes
 from optimize.errors import InputError
@@ -162,9 +162,7 @@ class Estimator:
                 "doubt; a design made with a spread avoids such rivals"
             )
         if min(x - self._ends[0], self._ends[1] - x) < 2 * error:
-            warnings.append(
-                "the estimate is at the edge of its window or beyond, where phi is ambiguous"
-            )
+            warnings.append(AT_THE_EDGE)
         if self._spread and abs(x) > self._spread + 4 * error:
             warnings.append("the estimate is outside the spread that the design was made for")
         others_at = tuple(model.centre + rival for rival in rivals)
@@ -173,6 +171,8 @@ class Estimator:
         )
 
     def _remedy(self, counts: Array) -> str:
+        if len(counts).bit_count() > 1:  # these are classes of outcomes
+            return CHECK_THE_JOB
         mirrored = reversed_bits(counts)
         best = max(self._peaks(self._likelihood(self._model.grid, mirrored), mirrored))[1]
         if goodness(mirrored, counts.sum() * self._at(best)[0]) < SUSPECT:

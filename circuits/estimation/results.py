@@ -80,7 +80,9 @@ def _listed(items: Any) -> Pairs:
         return []
     if getattr(items, "dtype", None) == np.dtype(bool) and items.shape[1:] != (1,):
         raise InputError("an array of booleans does not say its bit order; pass the BitArray")
-    short = isinstance(items[0], list | tuple | np.ndarray) and len(items[0]) <= 64
+    short = isinstance(items[0], list | tuple | np.ndarray) and (
+        len(items[0]) <= 64 or len(items) > 1
+    )
     if short and {str(bit) for bit in items[0]} <= {"0", "1", "False", "True"}:
         return _rows(items)
     if short and len(items[0]) and np.shape(items[0])[-1:] == (2,) and np.ndim(items[0]) == 2:

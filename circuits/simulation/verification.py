@@ -1,5 +1,6 @@
 """The QFI of emitted circuits, measured in Aer. It shares no simulation code with the search."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
 from circuits.simulation.aer import density_matrices, state_vectors
+from circuits.simulation.histories import DynamicRun, Histories
 from circuits.simulation.symmetric import symmetric_infidelity
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import Entry
@@ -21,6 +23,7 @@ _AGREEMENT = 1e-6
 _SAME_STATE = 1e-9  # infidelity; at an optimum, the QFI changes in proportion to it
 _RESOLVED = 1e-11  # a second difference of a density matrix that rounding does not explain
 OFFSETS = (-2, -1, 1, 2)
+_LISTED_BITS, _DRAWS = 12, 4000  # with more measurements on the way, histories are drawn
 
 
 @dataclass(frozen=True)
@@ -98,11 +101,40 @@ def difference_step(channel: Dynamics, uses: int) -> float:
 def verify(experiment: Experiment, expected: float) -> Verification:
     channel, uses = experiment.channel, experiment.strategy.uses
     step = difference_step(channel, uses)
-    qfi, sld_qfi = circuit_qfi(experiment.for_simulation().circuit, channel.phi, step)
+    if experiment.strategy.early_bits > _LISTED_BITS:
+        return _sampled_verification(experiment, expected, step)
+    if experiment.strategy.dynamic:
+        histories = DynamicRun(experiment.slotted(), experiment).every(_around(channel.phi, step))
+        qfi, sld_qfi = (np.exp(histories.logs) @ _qfi_of_each(histories, experiment, step)).tolist()
+    else:
+        qfi, sld_qfi = circuit_qfi(experiment.for_simulation().circuit, channel.phi, step)
     rounding = 1e-14 * (uses * speed(channel)) ** 2
     return Verification(
         qfi, sld_qfi, expected, abs(qfi - expected) <= _AGREEMENT * expected + rounding
     )
+
+
+def _around(phi: float, step: float) -> list[float]:
+    return [phi + k * step for k in (0, *OFFSETS)]
+
+
+def _qfi_of_each(histories: Histories, experiment: Experiment, step: float) -> Array:
+    densities = histories.densities(experiment.strategy.width)
+    return np.array([_mixed_qfi(list(states), step) for states in densities])
+
+
+def _sampled_verification(experiment: Experiment, expected: float, step: float) -> Verification:
+    run = DynamicRun(experiment.slotted(), experiment)
+    histories = run.drawn(_around(experiment.channel.phi, step), _DRAWS, 0)
+    each = _qfi_of_each(histories, experiment, step)[:, 1] / histories.states[:, 0, 0]
+    mean = float(histories.shots @ each) / _DRAWS
+    error = math.sqrt(histories.shots @ (each - mean) ** 2) / _DRAWS
+    scope = (
+        f"the histories of the measurements are too many to list, so Aer followed {_DRAWS:,} "
+        f"random ones; they give a QFI of {mean:.5g} +- {error:.2g}, expected {expected:.8g}"
+    )
+    passed = abs(mean - expected) <= 4 * error + _AGREEMENT * expected
+    return Verification(mean, mean, expected, passed, scope)
 
 
 def verify_symmetric(
@@ -120,7 +152,7 @@ def circuit_qfi(
     build: Callable[[float], QuantumCircuit], phi: float, step: float
 ) -> tuple[float, float]:
     """The QFI of all that comes before the register `env`: continuous in φ, and by the SLD."""
-    circuits = [build(phi + k * step) for k in (0, *OFFSETS)]
+    circuits = list(map(build, _around(phi, step)))
     hidden = sum(register.size for register in circuits[0].qregs if register.name == "env")
     system = circuits[0].num_qubits - hidden
     if {"reset", "kraus"} & set(circuits[0].count_ops()):

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from optimize.bounds.attained import attained
 from optimize.bounds.chained import chain
 from optimize.bounds.closed import closed_forms, iterative, recursion
 from optimize.bounds.renewal import with_split_renewal
@@ -47,9 +48,21 @@ class Bounds:
     coefficient: float
     notes: tuple[str, ...] = ()
     _chain: InitVar[Callable[[], float] | None] = None
+    _attain: InitVar[Callable[[], float | None] | None] = None
 
-    def __post_init__(self, _chain: Callable[[], float] | None) -> None:
+    def __post_init__(
+        self, _chain: Callable[[], float] | None, _attain: Callable[[], float | None] | None
+    ) -> None:
         object.__setattr__(self, "_tighter", _chain)
+        object.__setattr__(self, "_reached", _attain)
+
+    @cached_property
+    def attained(self) -> float | None:
+        """A QFI that a Seq strategy reaches by measuring each jump, for amplitude damping.
+
+        None for other channels. It is not proved to be the optimum, and is found on first use.
+        """
+        return (vars(self)["_reached"] or (lambda: None))()
 
     @cached_property
     def chained(self) -> float:
@@ -83,6 +96,7 @@ def bounds(channel: Dynamics, uses: int) -> Bounds:
         float(limit[1]),
         (_MEMORY_NOTE,) * remembers + caveats_of(channel, n),
         partial(_chained, channel, curves, n),
+        partial(attained, channel, n),
     )
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from circuits.building.assembly import Experiment
 from circuits.contenders import Contender, baselines, judged, plain_contenders
 from circuits.devices.clock import shot_seconds
+from circuits.devices.feedback import FREE_RESETS
 from circuits.devices.quality import durations_of
-from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
 from circuits.estimation.budget import job_warning
 from circuits.record import Record, record_of
@@ -21,7 +21,6 @@ from synth.routes.table import why_alone
 from synth.search import tuning
 
 _CONTENDER = 0.97  # the search's model of a device is this close to the scheduled circuit
-_FREE_RESETS = "the model takes the resets within the circuit to be free of errors"
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Judge:
             return True
         return self._bench(contender).estimator.covers_spread
 
-    def _bench(self, contender: Contender) -> Bench | CycleBench:
+    def _bench(self, contender: Contender) -> Bench:
         experiment = Experiment(contender.strategy, self.setting.channel)
         return contender.bench or contender.setting.bench(experiment)
 
@@ -103,8 +102,10 @@ class Judge:
             notes.append(
                 "no circuit was found that tells all values of the spread apart; use fewer uses"
             )
-        if contender.strategy.resets and contender.setting.errors is not None:
-            notes.append(_FREE_RESETS)
+        if contender.strategy.dynamic and contender.bench:
+            notes += contender.bench.omissions
+        elif contender.strategy.resets and contender.setting.errors is not None:
+            notes.append(FREE_RESETS)
         notes += self._drift_notes(contender)
         record = record_of(self.problem, contender.strategy, contender.route)
         return replace(
@@ -131,10 +132,13 @@ class Judge:
         """A design that was not fitted, with its readout, scored under the same conditions."""
         strategy = record.measured
         [scored] = self.records([judged(self.setting, strategy, record.route)], Outcome())
-        unfitted = (
-            f"the method {record.method} is not fitted to the conditions, only scored in them"
+        kind = "a dynamic circuit" if strategy.dynamic else f"the method {record.method}"
+        unfitted = [f"{kind} is not fitted to the conditions, only scored in them"]
+        notes = (
+            *record.notes,
+            *scored.notes,
+            *unfitted * (self.problem.method != "search" or strategy.dynamic),
         )
-        notes = (*record.notes, *scored.notes, *[unfitted] * (self.problem.method != "search"))
         return replace(
             record,
             notes=notes,

@@ -6,20 +6,23 @@ from typing import TYPE_CHECKING, Any, cast
 
 from circuits.record import Record
 from optimize.channel import Dynamics
+from optimize.errors import TooLargeError
 from qfisynth._api.ideal import ideal_design, ideal_frontier
-from qfisynth._api.request import Options, Request, checked_options, checked_request
-from qfisynth._reports.summary import summary, verdict_of
+from qfisynth._api.request import Options, Request, checked_options, checked_request, fitted_problem
+from qfisynth._reports.summary import readout_notes, summary, verdict_of
 from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
 from synth.noise import Errors
 from synth.objectives.drift import Drift
 from synth.routes.pipeline import run_routes
+from synth.routes.table import why_static
 
 if TYPE_CHECKING:
     from circuits.setting import Setting
     from qfisynth._api.choice import Judge
 
 _log = logging.getLogger("qfisynth")
+_RIVAL_EFFORT = 0.1
 
 
 def design(
@@ -37,6 +40,7 @@ def design(
     effort: float = 1.0,
     workers: int | None = None,
     readout: str | None = None,
+    dynamic: bool = False,
     solver: str = "auto",
     errors: Errors | None = None,
     backend: Any = None,
@@ -68,6 +72,7 @@ def design(
         effort: A factor on how long the search goes on without progress.
         workers: Threads for the search; by default, one for each core.
         readout: "search" or "exact"; by default, as the gates were made.
+        dynamic: Let the circuit measure on the way, and let the outcomes choose later gates.
         solver: For the optimum, as in `optimal_qfi`.
         errors: The errors of gates, readout and waiting qubits.
         backend: A device, whose errors, waits and coupling map are used.
@@ -80,7 +85,9 @@ def design(
     """
     options = _options(locals())
     return design_for(
-        checked_request(channel, uses, family, options, method=method, readout=readout)
+        checked_request(
+            channel, uses, family, options, method=method, readout=readout, dynamic=dynamic
+        )
     )
 
 
@@ -115,7 +122,7 @@ def frontier(
 
 
 def _options(arguments: dict[str, Any]) -> Options:
-    apart = "channel", "uses", "family", "method", "readout", "objective"
+    apart = "channel", "uses", "family", "method", "readout", "dynamic", "objective"
     options = {name: value for name, value in arguments.items() if name not in apart}
     return checked_options(options | arguments["objective"])
 
@@ -124,10 +131,17 @@ def design_for(request: Request) -> Design:
     if request.problem.objective.measured:
         judge, outcome = _judge(request), run_routes(request.problem)
         [record] = judge.records([judge.best(outcome)], outcome)
+        if request.problem.dynamic:
+            cause = why_static(replace(request.problem, noise=None))
+            record = replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
     else:
         record = ideal_design(request)
         if request.judged:
             record = _judge(request).adopted(with_its_readout(Design(record)))
+        if request.problem.dynamic == "must":
+            record = replace(
+                record, baselines={**(record.baselines or {}), "static": _static(request)}
+            )
     return _announced(request, record)
 
 
@@ -137,6 +151,21 @@ def frontier_for(request: Request) -> Frontier:
     else:
         *lower, top = ideal_frontier(request)
     return Frontier([*map(Design, lower), _announced(request, top)])
+
+
+def _static(request: Request) -> float | None:
+    """What a briefly fitted circuit reaches that measures only at its end."""
+    setting, effort = cast("Setting", request.setting), request.problem.budget.effort
+    _log.info("fitting a static design to compare with")
+    try:
+        problem = replace(request.problem, dynamic="").within(
+            effort=max(0.01, _RIVAL_EFFORT * effort)
+        )
+        problem = fitted_problem(problem, setting)
+        return _judge(replace(request, problem=problem)).best(run_routes(problem)).merit
+    except TooLargeError as error:
+        _log.warning("no static design stands beside this one: %s", error)
+        return None
 
 
 def _judge(request: Request) -> "Judge":
@@ -155,6 +184,6 @@ def _announced(request: Request, record: Record) -> Design:
             "the coupling map holds for the teeth; the SWITCH and its readout are not on it"
         )
     record = replace(record, notes=tuple(notes))
-    for note in (*verdict_of(summary(record)), *notes):
+    for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):
         _log.warning("%s", note)
     return Design(record)

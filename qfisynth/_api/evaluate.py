@@ -8,12 +8,12 @@ from qiskit.circuit import QuantumCircuit
 from circuits.building.assembly import Experiment
 from circuits.building.importing import (
     first_places,
-    gates_of,
     on_virtual_qubits,
     unrolled,
     virtual_width,
 )
 from circuits.building.process import require_unswitched
+from circuits.building.reading import GateReader, split_at_slots
 from circuits.contenders import baselines, plain_contenders, shorter_optima
 from circuits.setting import Setting
 from circuits.simulation.verification import verify
@@ -53,7 +53,8 @@ def evaluate(
 
     Args:
         teeth: Circuits or QASM files, shaped like `Design.teeth`: one before each use, with the
-            probe on the first qubits. Par has one, with all its probes first.
+            probe on the first qubits. Par has one, with all its probes first. They may measure, and
+            have conditions on what was measured. One whole circuit with `slot_k` gates will do too.
         uses: Needed for Par, unless the tooth has a register called probe.
         readout: The gates after the last use. If it measures no qubit, all are measured.
         drift: Value them by the whole error of their best cycle, as `design` does.
@@ -66,13 +67,27 @@ def evaluate(
     listed = teeth if isinstance(teeth, Sequence) and not isinstance(teeth, str) else [teeth]
     names = [f"tooth {number}" for number in range(1, len(listed) + 1)]
     circuits = [
-        unrolled(name, as_circuit(name, tooth)) for name, tooth in zip(names, listed, strict=True)
+        unrolled(name, as_circuit(name, tooth), choices=True)
+        for name, tooth in zip(names, listed, strict=True)
     ]
-    ending = None if readout is None else unrolled("readout", as_circuit("readout", readout))
+    ending = (
+        None
+        if readout is None
+        else unrolled("readout", as_circuit("readout", readout), choices=True)
+    )
+    if len(circuits) == 1 and "slot_1" in circuits[0].count_ops():
+        if ending is not None or family not in ("par", "seq"):
+            raise InputError(
+                "a circuit with slots is a whole Par or Seq strategy, with its own readout"
+            )
+        circuits, ending, slots = split_at_slots(circuits[0], family == "par")
+        if uses not in (None, uses := slots):
+            raise InputError(f"uses does not match the circuit, which has {slots} slots")
     if family == "par" and uses is None and circuits:
         uses = _probe_register(circuits[0]) // probe_qubits(require_channel(channel)) or None
     circuits, ending, notes = _on_common_qubits(circuits, ending)
-    strategy = _strategy(require_channel(channel), circuits, family, uses, ending)
+    reader = GateReader()
+    strategy = _strategy(require_channel(channel), reader, circuits, family, uses, ending)
     given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
     setting = Setting.checked(
         channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
@@ -90,10 +105,13 @@ def evaluate(
     )
     fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
-        bench = setting.bench(
-            Experiment(strategy.with_readout(_readout(ending, strategy)), channel)
-        )
-        fisher, doubts = bench.merit, bench.doubts
+        measured = strategy.with_readout(_readout(reader, ending, strategy))
+        if measured.dynamic and measured.switched:
+            raise InputError("measurements on the way are simulated for Par and Seq only")
+        bench = setting.bench(Experiment(measured, channel))
+        fisher, doubts = bench.merit, (*bench.doubts, *bench.omissions)
+    if reader.overwrites:
+        notes.append("a bit is measured into twice, and these values need every result to be kept")
     touched = {qubit for tooth in strategy.teeth for gate in tooth for qubit in gate.qubits}
     if touched and min(touched) >= strategy.probes:
         notes.append("no gate touches the probe, which is taken to be on the first qubits")
@@ -142,18 +160,16 @@ def _on_common_qubits(
 
 def _strategy(
     channel: Dynamics,
+    reader: GateReader,
     teeth: list[QuantumCircuit],
     family: str,
     uses: int | None,
     readout: QuantumCircuit | None,
 ) -> GateStrategy:
-    probe, parts = (
-        probe_qubits(channel),
-        [gates_of(f"tooth {k}", c) for k, c in enumerate(teeth, 1)],
-    )
-    if not teeth or any(measured for _, measured in parts):
-        raise InputError("there must be a tooth, and only the readout may measure")
-    gates = [tooth for tooth, _ in parts]
+    if not teeth:
+        raise InputError("there must be a tooth")
+    probe = probe_qubits(channel)
+    gates = [reader.gates(f"tooth {k}", tooth)[0] for k, tooth in enumerate(teeth, 1)]
     if family == "par" and uses is None:
         raise InputError("Par needs uses=, which says how many of the first qubits are probes")
     uses = len(teeth) if uses is None else whole_number("uses", uses, 1)
@@ -176,8 +192,8 @@ def _strategy(
         raise InputError(
             f"the probes need {strategy.probes} qubits, and the teeth have {strategy.width}"
         )
-    if strategy.switched and strategy.resets:
-        raise InputError("a reset would tell the orders of a SWITCH apart")
+    if strategy.switched and (strategy.resets or strategy.dynamic):
+        raise InputError("a reset or a measurement would tell the orders of a SWITCH apart")
     purified = (
         2 ** min(strategy.width + 1, 60)
         if strategy.resets
@@ -193,9 +209,10 @@ def _strategy(
     return strategy
 
 
-def _readout(circuit: QuantumCircuit, strategy: GateStrategy) -> Gates:
+def _readout(reader: GateReader, circuit: QuantumCircuit, strategy: GateStrategy) -> Gates:
     """A qubit that is not measured is reset, so that reading it says nothing."""
-    gates, measured = gates_of("readout", circuit)
+    gates, measured = reader.gates("readout", circuit, last=True)
     if circuit.num_qubits > (system := strategy.system):
         raise InputError(f"the readout has {circuit.num_qubits} qubits, and the strategy {system}")
-    return (*gates, *(Gate("reset", (q,)) for q in range(system) if measured and q not in measured))
+    unread = strategy.with_readout(gates).unread
+    return (*gates, *(Gate("reset", (q,)) for q in unread if measured and q not in measured))

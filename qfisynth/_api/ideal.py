@@ -7,9 +7,11 @@ from circuits.record import Record, record_of
 from qfisynth._api.request import Request
 from synth.budget import Budget
 from synth.problem import Problem
+from synth.readout.symmetric import ADAPTIVE_USES, symmetric_readout
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.pipeline import run_routes
-from synth.routes.table import is_long, route_named, within_reach
+from synth.routes.table import is_long, route_named, why_static, within_reach
+from synth.uses.size import too_wide
 
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
 
@@ -27,14 +29,30 @@ def ideal_design(request: Request) -> Record:
             f"{short.shortfall:.1e} short of the optimum, so this is the {record.method} route; "
             "the shorter circuit is design.shorter, and is saved in the folder shorter"
         )
-        searches = record.strategy.cnots > _EXACT_READOUT and not record.populations
+        searches = record.strategy.cnots > _EXACT_READOUT and not record.wide
         reading = "search" if searches else record.readout_method
         record = replace(record, notes=(note, *record.notes), shorter=short, readout_method=reading)
-    if request.readout and record.populations:
-        return replace(record, notes=(*record.notes, "readout has no effect: this state has none"))
+    if problem.dynamic and not record.measured.dynamic:
+        record = _with_chosen_axes(problem, record)
+    if request.readout and record.wide:
+        note = "readout has no effect: this state is too wide for any but the symmetric one"
+        return replace(record, notes=(*record.notes, note))
     if request.readout not in (None, record.readout_method):
         record = replace(record, readout_method=str(request.readout), readout=None)
     return record
+
+
+def _with_chosen_axes(problem: Problem, record: Record) -> Record:
+    """For teeth that measure nothing, although they might have."""
+    cause = why_static(problem) or "the static circuit keeps more, or as much in fewer CNOTs"
+    if record.populations:
+        readout = symmetric_readout(record.populations, record.channel, dynamic=True)
+        if record.strategy.with_readout(readout.gates).dynamic:
+            return replace(record, readout=readout)
+        cause = "axes that depend on outcomes gain nothing here"
+        if problem.uses > ADAPTIVE_USES:
+            cause = f"axes depend on outcomes for at most {ADAPTIVE_USES} uses"
+    return replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
 
 
 def ideal_frontier(request: Request) -> list[Record]:
@@ -46,7 +64,7 @@ def ideal_frontier(request: Request) -> list[Record]:
 def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
     problem, strategy = request.problem, candidate.strategy
     route = route_named(candidate.route)
-    if candidate.populations:
+    if candidate.populations and too_wide(strategy, problem.channel):
         record = Record(
             problem.channel,
             strategy,
@@ -56,11 +74,14 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
             problem.budget,
             "exact",
             problem.optimum,
-            populations=candidate.populations,
         )
     else:
         record = record_of(problem, strategy, route.name, route.method, candidate.value)
-    record = replace(record, cnots_before_schmidt=candidate.cnots_before_schmidt)
+    record = replace(
+        record,
+        cnots_before_schmidt=candidate.cnots_before_schmidt,
+        populations=candidate.populations,
+    )
     if route.name == "repeated" and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
 

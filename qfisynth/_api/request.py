@@ -9,7 +9,7 @@ from circuits.drift.requirements import require_one_probe
 from optimize.algorithm import undefined
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
-from optimize.errors import InputError, TooLargeError, one_of, whole_number
+from optimize.errors import InputError, TooLargeError, flag, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.sdp.solvers import solver_named
 from qfisynth._api.ico import ico_gap
@@ -20,6 +20,8 @@ from synth.objectives.base import Objective
 from synth.objectives.measured import MeasuredFisher
 from synth.objectives.qfi import Qfi
 from synth.problem import METHODS, Problem
+from synth.routes.measured_flags import SHAPE
+from synth.routes.table import why_static
 from synth.strategy import GateStrategy
 from synth.uses.size import MOST_NOISY_QUBITS, simulated_qubits
 
@@ -61,6 +63,11 @@ class Options(NamedTuple):
 
 
 def checked_options(options: Mapping[str, Any]) -> Options:
+    if "dynamic" in options:
+        raise InputError(
+            "dynamic is an option of design alone, since a dynamic circuit has one size for its "
+            "uses"
+        )
     known = (*_LIMITS, "solver", *_HARDWARE, *OBJECTIVES)
     named = {one_of("option", name, known): value for name, value in options.items()}
     if (solver := str(named.get("solver", "auto")).lower()) != "auto":
@@ -80,6 +87,7 @@ def checked_request(
     frontier: bool = False,
     method: str = "search",
     readout: str | None = None,
+    dynamic: bool = False,
 ) -> Request:
     budget, solver, objective, hardware = options
     method = one_of("method", method, METHODS)
@@ -88,8 +96,12 @@ def checked_request(
     problem = Problem(channel, uses, family, Qfi(), budget, None, method, solver, frontier)
     if (budget.max_qubits or problem.probes) < problem.probes:
         raise InputError(f"max_qubits is {budget.max_qubits}, but the probe needs {problem.probes}")
+    if flag("dynamic", dynamic):
+        _require_dynamic(method, readout, objective)
+        problem = replace(problem, dynamic="may")
     if not hardware and objective is None:
         return Request(problem, None, readout)
+    from circuits.devices.feedback import require_feed_forward, unrouted_layout
     from circuits.setting import Setting  # Aer is slow to import
 
     setting = Setting.checked(channel, objective, **hardware)
@@ -99,6 +111,12 @@ def checked_request(
     if not (request := Request(problem, setting, readout)).judged:
         return request
     require_fittable(family, budget, setting.device is not None)
+    if dynamic and setting.device is not None:
+        require_feed_forward(setting.device)
+    if dynamic and not why_static(problem):
+        if setting.device is not None:
+            unrouted_layout(SHAPE, setting.device, setting.best_qubits(1)[0], setting.wait)
+        return replace(request, problem=replace(problem, dynamic="must"))
     flawless = objective is None and setting.errors == Errors() and not frontier
     if method != "search" or flawless:
         return request
@@ -109,6 +127,18 @@ def checked_request(
             'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
         )
     return replace(request, problem=fitted_problem(problem, setting))
+
+
+def _require_dynamic(method: str, readout: str | None, objective: Objective | None) -> None:
+    if method != "search" or readout == "exact":
+        raise InputError(
+            "dynamic makes its own teeth and readout, so neither can be exact or narrow"
+        )
+    if objective is not None:
+        raise InputError(
+            "a dynamic circuit is fitted to the QFI alone, so it does not go with "
+            f"{objective.option}"
+        )
 
 
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:

@@ -119,6 +119,9 @@ def parser() -> argparse.ArgumentParser:
     _search(sub)
     sub.add_argument("--method", help="search (default), narrow or exact")
     sub.add_argument("--readout", help="search or exact (as the method)")
+    sub.add_argument(
+        "--dynamic", action="store_true", help="measure on the way, to choose later gates"
+    )
     sub.add_argument("--out", metavar="FOLDER", help="save the design here")
 
     _problem(sub := command("qfi", "the optimal QFI of each family, with a certified bracket"))
@@ -162,7 +165,9 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--json", action="store_true", help="print JSON")
 
     _saved(sub := command("export", "print a saved design as OpenQASM"))
-    sub.add_argument("--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits)")
+    sub.add_argument(
+        "--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits or chooses)"
+    )
     sub.add_argument("--phi", type=float, help="the true value (the working point)")
     sub.add_argument("--measure", action="store_true", help="add the readout and measurements")
     _device(sub)

@@ -64,7 +64,7 @@ def design(args: Namespace) -> int:
         require_free(
             as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
         )
-    options = {**_search_options(args), **_given(args, "method", "readout"), **aim}
+    options = {**_search_options(args), **_given(args, "method", "readout", "dynamic"), **aim}
     made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
@@ -142,13 +142,15 @@ def bounds(args: Namespace) -> int:
     found = qs.bounds(channel, args.uses)
     power, data = (
         "N" if found.scaling == "standard" else "N^2",
-        {**asdict(found), "chained": found.chained},
+        {**asdict(found), "chained": found.chained, "attained": found.attained},
     )
     others = f"{found.iterative:.8g} (iterative), {found.sequential:.8g} (closed form)"
     rows = [
         ("Par at most", f"{found.parallel:.8g}"),
         ("Seq at most", f"{found.chained:.8g} (chained), {others}"),
     ]
+    if found.attained is not None:
+        rows.append(("Seq attains", f"{found.attained:.8g} (by measuring each jump)"))
     if args.qubits is not None:
         data["reached"] = qs.bounded_strategy(
             channel, args.uses, **_given(args, "qubits", "time_limit")

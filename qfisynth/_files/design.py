@@ -16,18 +16,17 @@ from optimize.linalg import Array
 from optimize.optimum import Optimum, Populations
 from optimize.strategy import Strategy
 from qfisynth._files.conditions import conditions_data, conditions_of
+from qfisynth._files.gates import gates_data, gates_of_data
 from qfisynth._files.migrations import migrated
 from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._reports.comparison import TITLES
 from synth.budget import Budget
-from synth.gates import Gate, Gates
 from synth.problem import METHODS
 from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
 FORMAT_VERSION = 3
-_SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0)}
 
 
 def _encoded(value: Any) -> Any:
@@ -43,7 +42,7 @@ def _decoded(mapping: dict[str, Any]) -> Array | dict[str, Any]:
 
 
 def to_json(record: Record, digests: dict[str, str]) -> str:
-    optimum = record.optimum
+    optimum, strategy, readout = record.optimum, record.strategy, record.readout
     content = {
         "format": "qfisynth design",
         "format_version": FORMAT_VERSION,
@@ -54,10 +53,16 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
         },
         "channel": channel_data(record.channel),
         "conditions": conditions_data(record.conditions),
-        "plan": {name: value for name, value in vars(record.strategy).items() if name != "readout"},
+        "plan": {
+            **{
+                name: getattr(strategy, name)
+                for name in ("family", "uses", "probe", "width", "layout")
+            },
+            "teeth": [gates_data(tooth) for tooth in strategy.teeth],
+        },
         "optimum": optimum and _public(optimum),
         "budget": asdict(record.budget),
-        "readout": record.readout and vars(record.readout),
+        "readout": readout and {**vars(readout), "gates": gates_data(readout.gates)},
         "files": digests,
     }
     lines = (f" {json.dumps(k)}: {json.dumps(v, default=_encoded)}" for k, v in content.items())
@@ -143,14 +148,15 @@ def _populations(saved: list[Any], strategy: GateStrategy) -> Populations:
 
 
 def _readout(saved: dict[str, Any], strategy: GateStrategy) -> Readout:
-    gates = _gates(saved["gates"], strategy.system)
+    gates = gates_of_data(saved["gates"], strategy.system, list(range(strategy.early_bits)))
     return Readout(gates, str(saved["method"]), real_number("fisher", saved["fisher"]))
 
 
 def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     uses, width = whole_number("uses", saved["uses"], 1), whole_number("width", saved["width"], 1)
     family = one_of("family", saved["family"], ("par", "seq", "swi", "sup"))
-    teeth = tuple(_gates(tooth, width) for tooth in saved["teeth"])
+    bits: list[int] = []
+    teeth = tuple(gates_of_data(tooth, width, bits) for tooth in saved["teeth"])
     layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
     strategy = GateStrategy(family, uses, probe_qubits(channel), width, teeth, layout)
     if len(teeth) != (1 if family == "par" else uses) or not strategy.probes <= width <= max(
@@ -158,20 +164,6 @@ def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     ):
         raise InputError("it is damaged: its teeth do not match its uses and qubits")
     return strategy
-
-
-def _gates(saved: list[Any], width: int) -> Gates:
-    gates = []
-    for name, qubits, angles in saved:
-        wires = {whole_number("a qubit", qubit, 0) for qubit in qubits}
-        if (
-            _SHAPES.get(name) != (len(wires), len(angles))
-            or len(wires) < len(qubits)
-            or max(wires) >= width
-        ):
-            raise InputError(f"it is damaged: {str([name, qubits, angles])[:80]} is not a gate")
-        gates.append(Gate(name, tuple(qubits), tuple(real_number("an angle", a) for a in angles)))
-    return tuple(gates)
 
 
 def _optimum(saved: dict[str, Any], channel: Dynamics, strategy: GateStrategy) -> Optimum:

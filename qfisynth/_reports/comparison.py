@@ -10,6 +10,7 @@ TITLES = {
     "no_cnots": "the same uses without CNOTs",
     "shorter": "a shorter design, repeated",
     "best_wait": "Ramsey at its best wait for as long",
+    "static": "a static design, made without dynamic,",
 }
 _BY_FORMULA = 0.995  # Ramsey's best wait is not simulated, and may look this much too good
 _TIE = 1e-3  # a search that prices its CNOTs gives up this much on purpose
@@ -39,7 +40,7 @@ def verdict(fisher: float, compared: Mapping[str, Any]) -> list[str]:
 
 def baseline_rows(compared: Mapping[str, Any]) -> list[tuple[str, str]]:
     labels = {"ramsey": "Ramsey", "ghz": "GHZ", "no_cnots": "no CNOTs", "shorter": "shorter design"}
-    labels["best_wait"] = "Ramsey at its best wait"
+    labels |= {"best_wait": "Ramsey at its best wait", "static": "static design"}
     known = ((name, value) for name, value in compared["baselines"].items() if value is not None)
     rows = [("baselines", ", ".join(f"{labels[name]} {value:.5g}" for name, value in known))]
     if compared["gain"]:

@@ -8,6 +8,7 @@ from circuits.building.assembly import Experiment, append_gates
 from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
 from circuits.estimation.budget import TOO_WIDE, job_warning
+from circuits.estimation.dynamic import ShotBench
 from circuits.record import Record
 from circuits.setting import Setting
 from circuits.simulation.verification import Verification
@@ -24,9 +25,7 @@ _UNDER_ERRORS, _ON_A_DEVICE = 1e-5, 0.05
 _UNDER_DRIFT = 5e-3  # both run the native gates, and differ in a detuned pulse and in steps of ZZ
 
 
-def full_report(
-    record: Record, verification: Verification, bench: Bench | CycleBench | None
-) -> dict[str, Any]:
+def full_report(record: Record, verification: Verification, bench: Bench | None) -> dict[str, Any]:
     experiment, strategy, readout = (
         Experiment(record.strategy, record.channel),
         record.strategy,
@@ -67,6 +66,9 @@ def full_report(
     if bench and record.qfi:
         with contextlib.suppress(InputError):  # errors may leave no signal, and so no window
             _add_window(report, bench)
+    report["notes"] += [
+        note for note in (bench.omissions if bench else ()) if note not in report["notes"]
+    ]
     if verification.scope:
         report["notes"].append(str(verification))
     if verification.rank_changes:
@@ -77,9 +79,9 @@ def full_report(
     return report
 
 
-def _add_systematics(report: dict[str, Any], record: Record, bench: Bench | CycleBench) -> None:
+def _add_systematics(report: dict[str, Any], record: Record, bench: Bench) -> None:
     if (budget := bench.budget) is None:
-        report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"])
+        report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"] and not record.measured.dynamic)
         return
     drift = drift_of(record.conditions.objective)
     report |= {
@@ -91,21 +93,26 @@ def _add_systematics(report: dict[str, Any], record: Record, bench: Bench | Cycl
     report["notes"] += [note for note in job_warning(budget, drift) if note not in report["notes"]]
 
 
-def _add_window(report: dict[str, Any], bench: Bench | CycleBench) -> None:
-    report["window"] = list(bench.estimator.window)
-    if (rarity := bench.estimator.rarity) < _RARE:
+def _add_window(report: dict[str, Any], bench: Bench) -> None:
+    report["window"] = list(bench.window)
+    if (rarity := bench.rarity) < _RARE:
         report["notes"].append(
             f"half of the information is in rare outcomes, of probability {rarity:.1g} in all; "
             "errors would swamp them, and a design made with a spread needs none"
         )
 
 
-def _check_prediction(report: dict[str, Any], record: Record, bench: Bench | CycleBench) -> None:
+def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> None:
     conditions, channel, strategy = record.conditions, record.channel, record.strategy
     report["aer_fisher"] = found = bench.fisher_information(channel.phi)
     if isinstance(bench, CycleBench):
         report["predicted_fisher"] = bench.predicted_fisher
         _require_agreement(report, _UNDER_DRIFT, record)
+        return
+    if record.measured.dynamic:
+        if not isinstance(bench, ShotBench):  # whose merit is Aer's own
+            report["predicted_fisher"] = bench.merit
+            _require_agreement(report, _UNDER_ERRORS, record)
         return
     setting, together = Setting.remembered(channel, conditions), strategy.probes // strategy.probe
     qubits = conditions.qubits[: strategy.width] or range(strategy.width)

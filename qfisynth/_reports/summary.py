@@ -69,11 +69,13 @@ def summary(record: Record) -> dict[str, Any]:
         "cnots_per_tooth": [cnot_count(tooth) for tooth in strategy.teeth],
         "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
         "qubits": strategy.width,
+        "early_measurements": record.measured.early_bits,
         "layout": list(strategy.layout) or None,
         "notes": [
             *record.channel.notes,
             *caveats_of(record.channel, strategy.uses),
             *record.notes,
+            *readout_notes(record),
             *[_SWITCH_NOTE] * strategy.switched,
             *[_MEMORY_NOTE] * (record.channel.environment is not None),
         ],
@@ -81,7 +83,7 @@ def summary(record: Record) -> dict[str, Any]:
     }
     if record.conditions.fitted and record.readout:
         report["readout_cnots"] = cnot_count(record.readout.gates)
-    if record.conditions.backend:
+    if record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
         report["notes"].append(_DRIFT_NOTE if record.conditions.cycle else plain)
     if record.baselines:
@@ -90,6 +92,15 @@ def summary(record: Record) -> dict[str, Any]:
         report |= comparison(report["fisher"], record.baselines)
         report["notes"][:0] = verdict_of(report)
     return report
+
+
+def readout_notes(record: Record) -> list[str]:
+    """A readout that was fitted to errors or to an objective has another aim than the QFI."""
+    readout = record.readout
+    fitted = record.conditions.fitted and record.method == "search" and not record.measured.dynamic
+    if readout is None or fitted or readout.fisher >= 0.99 * record.qfi:
+        return []
+    return [f"the readout keeps {100 * readout.fisher / record.qfi:.3g}% of the circuit's QFI"]
 
 
 def _conditions(record: Record) -> dict[str, Any]:
@@ -214,6 +225,11 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["cnots_before_schmidt"]:
         yield "before Schmidt", _terms(report["cnots_before_schmidt"])
     yield "qubits", str(report["qubits"])
+    if report["early_measurements"]:
+        yield (
+            "measured on the way",
+            f"{report['early_measurements']} bits, which choose later gates",
+        )
     if report["layout"]:
         yield "on the map", ", ".join(map(str, report["layout"]))
     if "aer_qfi" not in report:
@@ -250,7 +266,9 @@ def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str
     if circuit.layout:
         lines.append(f"qubits: {_places(circuit.layout.initial_index_layout(True))}")
     for register in [*circuit.qregs, *circuit.cregs]:
-        lines.append(f"{register.name}: {_REGISTERS[register.name]}")
+        early = register.name == "meas" and "if_else" in circuit.count_ops()
+        meaning = "a bit for each measurement, in turn" if early else _REGISTERS[register.name]
+        lines.append(f"{register.name}: {meaning}")
     if "slot_1" in circuit.count_ops():
         lines.append("slot_k: stands for use k; replace its empty body with your process")
     return lines

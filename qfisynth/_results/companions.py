@@ -1,6 +1,7 @@
 """The files that stand beside design.json, for people and other programs to read."""
 
 import contextlib
+import itertools
 import json
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ from circuits.record import Record
 from optimize.errors import InputError
 from qfisynth._reports.summary import qasm_header, report_rows
 from qfisynth._reports.tables import text_table
+from synth.gates import every_gate
 
 _LONGEST_DRAWING = 1000  # gates
 
@@ -25,12 +27,13 @@ def companions(record: Record, report: str, measured: Sequence[QuantumCircuit]) 
 
     experiment, conditions = Experiment(record.strategy, record.channel), record.conditions
     whole, slotted = experiment.circuit(record.channel.phi), experiment.slotted()
-    drawable = len(slotted) <= _LONGEST_DRAWING
+    gates = every_gate(itertools.chain(*record.strategy.teeth))
+    drawable = sum(1 for _ in gates) + record.strategy.uses <= _LONGEST_DRAWING
     drawing = with_named_gates(slotted).draw("text", fold=120) if drawable else "too long to draw"
     files = {
         "report.json": report.encode(),
         "report.txt": (text_table(report_rows(json.loads(report))) + "\n").encode(),
-        "circuit.qasm": qasm(whole, 2),
+        "circuit.qasm": qasm(whole, 3 if "if_else" in whole.count_ops() else 2),
         "circuit3.qasm": qasm(whole, 3),
         "circuit.txt": f"{drawing}\n".encode(),
         "circuit.qpy": to_qpy(whole),
@@ -43,5 +46,5 @@ def companions(record: Record, report: str, measured: Sequence[QuantumCircuit]) 
         waits = conditions.cycle or (conditions.process and waits_in_slot(circuit))
         name = f"measured-{number}.qasm" if conditions.cycle else "measured.qasm"
         with contextlib.suppress(InputError):  # a process may hold what QASM cannot
-            files[name] = qasm(circuit, 3 if waits else 2)
+            files[name] = qasm(circuit, 3 if waits or record.measured.dynamic else 2)
     return files

@@ -11,13 +11,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
 from circuits.building.process import require_unswitched
 from circuits.building.qasm import to_qasm, waits_in_slot
-from circuits.estimation.counts import count_table, reversed_bits, sampled_counts
 from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
@@ -25,13 +23,13 @@ from optimize.errors import InputError, TooLargeError, flag, real_number, whole_
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
-from qfisynth._reports.summary import qasm_header, report_rows, summary
+from qfisynth._reports.summary import qasm_header, readout_notes, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
 from qfisynth._results.companions import companions
 from synth.gates import cnot_count
 from synth.noise import Errors
 from synth.objectives.drift import shot_count
-from synth.readout.sld import Readout, edges_for_readout, exact_readout
+from synth.readout.sld import Readout
 
 if TYPE_CHECKING:
     from circuits.drift.bench import CycleBench
@@ -55,7 +53,7 @@ class Design:
 
     def __init__(self, record: Record) -> None:
         self._record = record
-        self._last_bench: tuple[Any, Bench | CycleBench, Any] | None = None
+        self._last_bench: tuple[Any, Bench, Any] | None = None
 
     @property
     def channel(self) -> Dynamics:
@@ -104,7 +102,7 @@ class Design:
 
     @property
     def cnots(self) -> int:
-        """The CNOTs in the teeth. For Sup, those in one branch."""
+        """The CNOTs in the teeth: the most that one shot runs. For Sup, those in one branch."""
         return self._record.strategy.cnots
 
     @property
@@ -135,14 +133,17 @@ class Design:
     @cached_property
     def _readout(self) -> Readout:
         record = self._record
-        if record.populations:
-            raise TooLargeError(f"no readout is known for a state of {self.qubits} qubits")
-        if record.readout or record.readout_method == "exact":
-            edges = edges_for_readout(record.strategy, record.budget)
-            return record.readout or exact_readout(record.strategy, record.channel, edges)
-        from synth.readout.fixed_teeth import short_readout
+        if record.readout:
+            return record.readout
+        from synth.readout.choice import readout_for
 
-        return short_readout(record.strategy, record.channel, record.budget)
+        exact = record.readout_method == "exact"
+        readout = readout_for(
+            record.strategy, record.channel, record.budget, record.populations, exact=exact
+        )
+        self._record = replace(record, readout=readout)
+        self._warn(readout_notes(self._record))
+        return readout
 
     def _readout_if_any(self) -> Readout | None:
         try:
@@ -167,7 +168,7 @@ class Design:
             if note not in self._record.notes:
                 _log.warning("%s", note)
 
-    def _bench(self, **given: Any) -> "Bench | CycleBench":
+    def _bench(self, **given: Any) -> "Bench":
         """The last one is kept. Backends are told apart by identity, and all else by value."""
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
@@ -175,15 +176,25 @@ class Design:
         values = {name: copy.copy(value) for name, value in given.items() if name != "backend"}
         key = backend if isinstance(backend, str) else id(backend), id(model), values
         if self._last_bench is None or self._last_bench[0] != key:
-            bench = self._setting(**given).bench(self._experiment(measure=True))
+            bench = self._new_bench(self._setting(**given))
             self._warn(bench.doubts)
             self._last_bench = key, bench, (backend, model)  # they must outlive their ids
         return self._last_bench[1]
 
+    def _new_bench(self, setting: "Setting") -> "Bench":
+        from circuits.estimation.symmetric import symmetric_bench
+
+        experiment, record = self._experiment(measure=True), self._record
+        if not (record.populations and (record.wide or experiment.strategy.dynamic)):
+            return setting.bench(experiment)
+        if setting.conditions.noisy:
+            raise TooLargeError(f"errors are not simulated for this state of {self.qubits} qubits")
+        return symmetric_bench(experiment, record.populations)
+
     @property
     def window(self) -> tuple[float, float]:
         """The range in which no two values of φ give the same distribution of outcomes."""
-        return self._bench().estimator.window
+        return self._bench().window
 
     @cached_property
     def _baselines(self) -> dict[str, float | None]:
@@ -262,8 +273,7 @@ class Design:
         """The measured circuits of a job, to run for equal shots each. The options are `circuit`'s.
 
         Without `drift` there is one. With it, they are a cycle of the device's own pulses, and
-        `phi`
-        stands in for the signal in a simulator that feels neither detuning nor ZZ.
+        `phi` stands in for the signal in a simulator that feels neither detuning nor ZZ.
         """
         given: dict[str, Any] = {"process": process, "backend": backend, "probe_qubit": probe_qubit}
         if self._record.conditions.cycle is None:
@@ -291,7 +301,7 @@ class Design:
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> str:
-        """`circuit` as OpenQASM 2 or, if asked for or a delay needs it, 3.
+        """`circuit` as OpenQASM 2 or, if asked for or a delay or a condition needs it, 3.
 
         With `tooth`, that tooth alone. With `circuit`, that one of `circuits`. Both count from 1.
         """
@@ -324,14 +334,16 @@ class Design:
         waits = bool(cycled or (sensing and waits_in_slot(chosen)))
         if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
-        version = (3 if waits else 2) if version is None else version
+        version = (
+            (3 if waits or "if_else" in chosen.count_ops() else 2) if version is None else version
+        )
         return to_qasm(chosen, version, qasm_header(self._record, chosen, self._phi(phi)))
 
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
         from circuits.simulation.verification import verify, verify_symmetric
 
-        if self._record.populations:
+        if self._record.wide and self._record.populations:
             return verify_symmetric(self._record.strategy, self._record.populations, self.qfi)
         return verify(self._experiment(measure=False), self.qfi)
 
@@ -370,16 +382,7 @@ class Design:
         bench = self._bench(
             errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
         )
-        [chances] = bench.outcomes([self._phi(phi)])
-        if bench.cycle is None:
-            return sampled_counts(chances, shots, seed)
-        rows = chances.reshape(count := len(bench.cycle.circuits), -1)
-        if shots < count:
-            raise InputError(f"shots must be at least {count}, one for each circuit of the cycle")
-        return [
-            sampled_counts(row, (shots + k) // count, seed * count + k)
-            for k, row in enumerate(rows)
-        ]
+        return bench.counts(self._phi(phi), shots, seed)
 
     def estimate(
         self,
@@ -402,13 +405,8 @@ class Design:
             reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
         """
         given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
-        cycle = self._record.conditions.cycle and self._bench(**given).cycle
-        table = count_table(
-            counts, self._record.strategy.system, len(cycle.circuits) if cycle else 1
-        )
-        if flag("reverse_bits", reverse_bits):
-            table = np.array([reversed_bits(row) for row in table])
-        estimate = self._bench(**given).estimate(table)
+        bench = self._bench(**given)
+        estimate = bench.estimate(bench.tallied(counts, flag("reverse_bits", reverse_bits)))
         for warning in estimate.warnings:
             _log.warning("%s", warning)
         return replace(estimate, unit="rad/s") if origins_of(self.channel) else estimate

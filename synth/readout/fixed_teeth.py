@@ -9,7 +9,8 @@ from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
-from synth.gates import Pair, apply_gates, cnot_count, qubits_for
+from synth.decompose.switch import control_preparation
+from synth.gates import Pair, apply_gates, cnot_count, inverse, qubits_for
 from synth.objectives.qfi import Qfi
 from synth.readout.search import Attempt, search_readout, simplified
 from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal_basis, readout_of
@@ -33,7 +34,7 @@ _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment co
 # Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
 _SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
-_NEARLY, _FAIR = 1e-3, 0.03  # what a longer one aims to give up, and the most that it may
+_NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
 _VARIANTS = 8  # rounds
 
 
@@ -50,6 +51,48 @@ def short_readout(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> 
             raise
         return found
     return _direct(strategy, channel, budget, cnot_count(exact.gates)) or exact
+
+
+def partial_readout(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> Readout:
+    """The best that a brief search finds, for a state that is too wide for anything else.
+
+    A SWITCH's preparation is undone. The fit then sees only whether its controls are back at zero.
+    """
+    jet, width = output_state(strategy, channel), strategy.width
+    first = (
+        inverse(control_preparation(strategy.uses, range(width, strategy.system)))
+        if strategy.switched
+        else ()
+    )
+    turned = apply_gates(first, jet.swapaxes(0, 1)).reshape(-1, 2**width, 2, jet.shape[2])
+    parts = [
+        compressed(np.moveaxis(part, 0, 2).reshape(2**width, 2, -1))
+        for part in (turned[:1], turned[1:])
+        if len(part)
+    ]
+    columns = max(part.shape[2] for part in parts)
+    seen = np.vstack(
+        [np.pad(part, ((0, 0), (0, 0), (0, columns - part.shape[2]))) for part in parts]
+    ).swapaxes(0, 1)
+    if (qfi := state_qfi(seen)) <= 0:
+        return readout_of(first, "search", jet)
+    model = scored(fixed_state_model(np.array([seen[0], seen[1] / np.sqrt(qfi)])), Qfi(), 1e-8)
+    skeleton = Ansatz.of([(GATE, qubit, 0) for qubit in range(width)], qubits_for(seen.shape[1]))
+    edges, work = edges_for_readout(strategy, budget), _GROW_WORK * budget.effort
+    task = Task(
+        model,
+        skeleton,
+        (0,),
+        1 - _NEARLY,
+        width,
+        10**6,
+        edges=edges,
+        frugal=False,
+        fit_work=work / 20,
+    )
+    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+        best = grow(task, pool, work).best(task.goal)
+    return readout_of((*first, *best.teeth()[0]), "search", jet)
 
 
 def _after_unswitching(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> Readout | None:
@@ -113,7 +156,7 @@ def _attempts(task: Task, pool: WalkerPool, short: int, effort: float) -> Iterat
         yield Attempt(task, found := grow(task, pool, _GROW_WORK * effort, found))
     # The exact readout is the next choice, and its length would cost more than this gives up.
     top = found.best(task.goal).value
-    if task.edges is not None or (longer and (top > 1 - _FAIR or pool.stopped())):
+    if top > 1 - _FAIR and (longer or task.edges is not None):
         yield Attempt(replace(task, goal=top * (1 - _NEARLY), ceiling=top), found)
 
 

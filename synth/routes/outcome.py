@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from optimize.machine import blas_threads
 from optimize.optimum import Optimum, Populations
 from synth.problem import Problem
+from synth.reference.histories import history_qfi
 from synth.reference.states import output_state, state_qfi
 from synth.strategy import GateStrategy
 
@@ -24,7 +25,7 @@ class Candidate:
         value: Its QFI or, for a measured objective, its score in the search's model.
         qubits: The hardware's qubit for each of its own, where the search chose them.
         fit: The circuit as the search held it, and the qubits that it was free to use.
-        populations: The state of a Par strategy that is too wide to simulate whole.
+        populations: The state of a symmetric Par strategy, which may be too wide to simulate whole.
     """
 
     strategy: GateStrategy
@@ -57,7 +58,10 @@ class Outcome:
 def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
     """The QFI is computed anew from the gates, and not taken from whatever made them."""
     with blas_threads(1):
-        qfi = state_qfi(output_state(strategy, problem.channel))
+        if strategy.dynamic:
+            qfi = history_qfi(strategy, problem.channel)
+        else:
+            qfi = state_qfi(output_state(strategy, problem.channel))
     return Candidate(strategy, qfi if problem.ceiling.upper else 0.0)
 
 

@@ -10,6 +10,7 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from optimize.algorithm import memory_needed
+from optimize.bounds.attained import damping_of
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
 from optimize.channel.run import Run
@@ -17,7 +18,7 @@ from optimize.machine import memory_limit
 from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.uses.frames import simplest_use
-from synth.uses.jumps import flagged_use
+from synth.uses.jumps import flagged_use, jumps_of
 
 LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
 CONTESTED_USES = 4  # up to here, a search without flags is quick enough to try as well
@@ -30,6 +31,7 @@ _FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and 
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
 _GAP_USES = 10
+_MIXED_HISTORIES = 8  # uses; each doubles the angles to be fitted
 _ZZ_BIAS = 2.0  # standard errors; no entanglement that was tried gains enough to make up for this
 
 Refusal = Callable[[Problem], str | None]
@@ -99,6 +101,33 @@ def why_alone(problem: Problem) -> str | None:
         f"bias phi by about {errors:.0f} standard errors"
     )
     return _first((errors > _ZZ_BIAS, reason))
+
+
+def why_static(problem: Problem) -> str | None:
+    """Why the flags of Seq cannot be measured on the way, if that is so."""
+    if not problem.dynamic or problem.family != "seq":
+        return "flags are measured for Seq, and axes are chosen for the symmetric state of Par"
+    use, qubits = simplest_use(problem.channel), problem.best_qubits(3)
+    pairs, pure = problem.pairs(qubits), damping_of(problem.channel) is not None
+    return _first(
+        (
+            not pure and not (jumps_of(use) and use.sign < 0),
+            "the channel has no jump that a flag could show",
+        ),
+        (
+            not pure and problem.uses > _MIXED_HISTORIES,
+            f"past {_MIXED_HISTORIES} uses, flags are measured for damping alone",
+        ),
+        (len(qubits) < 3, "measuring flags takes three qubits"),
+        (
+            pairs is not None and not {(0, 1), (0, 2)} <= set(pairs),
+            "measuring flags takes CNOTs from the probe to two neighbours",
+        ),
+        (
+            problem.budget.most_cnots < 4 * problem.uses - 2,
+            "measuring flags takes four CNOTs for each use",
+        ),
+    )
 
 
 def _no_lone_probe(problem: Problem) -> str | None:
@@ -177,6 +206,9 @@ def _no_narrow_resort(problem: Problem) -> str | None:
 _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
     Route("lone_probe", "search", _no_lone_probe),
+    Route(
+        "measured_flags", "search", why_static, contested=lambda problem: True, ignores=("workers",)
+    ),
     Route("jump_flags", "search", _no_flags, contested=_flags_contested),
     Route(
         "symmetric",
@@ -208,6 +240,8 @@ def route_named(name: str) -> Route:
 def routes_for(problem: Problem) -> tuple[list[Route], list[Route]]:
     """Those to try, and those to fall back on."""
     first = [route for route in ROUTES if route.refusal(problem) is None]
+    if not why_static(problem) and (problem.dynamic == "must" or damping_of(problem.channel)):
+        return [route_named("measured_flags")], []
     aims = not (problem.frontier or problem.objective.measured or is_long(problem))
     if not aims or problem.method != "search":
         return first, []

@@ -9,7 +9,7 @@ from synth.uses.frames import Use
 _ROUNDING = 1e-12
 
 
-def _jumps(use: Use) -> list[int]:
+def jumps_of(use: Use) -> list[int]:
     """1 for each jump and 0 for each other Kraus operator. Empty if a flag would tell nothing."""
     if not use.real:
         return []
@@ -25,14 +25,14 @@ def flagged_use(use: Use) -> Use | None:
     Then each history of jumps leaves a pure state, which one qubit beside the probe can hold. The
     flags only ever control, and need no simulating.
     """
-    if len(jumps := _jumps(use)) != 2:
+    if len(jumps := jumps_of(use)) != 2:
         return None
     return replace(use, steps=[np.ascontiguousarray(use.steps[0][:, np.argsort(jumps)])])
 
 
 def use_with_flag(use: Use) -> Use | None:
     """A use of the probe and of qubit 1, which forgets what it held and becomes the flag."""
-    if not (jumps := _jumps(use)):
+    if not (jumps := jumps_of(use)):
         return None
     step = np.zeros((2, len(jumps), 2, 2, 2, 2, 2))
     for index, jump in enumerate(jumps):

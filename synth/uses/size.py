@@ -11,11 +11,16 @@ from synth.strategy import GateStrategy
 from synth.uses.embedding import lasting_qubits, probe_qubits, stinespring
 
 MOST_NOISY_QUBITS = 12  # of a device, as a density matrix
+_WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
 
 
 def simulated_qubits(strategy: GateStrategy, channel: Dynamics) -> int:
     kept = lasting_qubits(channel) + qubits_for(len(environment_start(channel)))
     return strategy.system + kept + strategy.uses * fresh_qubits(channel)
+
+
+def too_wide(strategy: GateStrategy, channel: Dynamics) -> bool:
+    return simulated_qubits(strategy, channel) > _WHOLE_QUBITS
 
 
 def fresh_qubits(channel: Dynamics) -> int:

@@ -1,0 +1,81 @@
+"""The benches of a circuit that measures only at its end."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from circuits.building.assembly import Experiment
+from circuits.devices.noise import NoisyExperiment
+from circuits.drift.exposure import Exposure
+from circuits.estimation.bench import Bench
+from circuits.estimation.budget import TOO_WIDE, ErrorBudget, with_budget
+from circuits.estimation.estimate import Estimate
+from circuits.estimation.outcomes import aer_outcomes, distribution_at, exact_outcomes
+from circuits.simulation.uniform_noise import outcomes_under
+from optimize.channel.dynamics import operators_at
+from optimize.linalg import Array
+from optimize.machine import blas_threads
+from synth.noise import Errors, ErrorTable
+from synth.objectives.base import Objective
+from synth.objectives.drift import Drift
+from synth.reference.densities import predicted
+
+
+def plain_bench(
+    experiment: Experiment,
+    errors: Errors | None,
+    objective: Objective,
+    doubts: Callable[[], tuple[str, ...]],
+) -> Bench:
+    strategy = experiment.strategy
+    if errors is None and any(gate.name == "reset" for gate in strategy.readout or ()):
+        errors = Errors()  # it needs a density matrix
+    if errors is None:
+        outcomes, model = partial(aer_outcomes, experiment), partial(exact_outcomes, experiment)
+    else:
+        outcomes = partial(outcomes_under, errors, experiment)
+        model = partial(_predicted, experiment, ErrorTable.of(errors, strategy.width))
+        model = outcomes if strategy.switched else model
+    return Bench(experiment, objective, outcomes, model, doubts)
+
+
+def _predicted(experiment: Experiment, table: ErrorTable, phis: Sequence[float]) -> Array:
+    stills = (operators_at(experiment.channel, phi) for phi in phis)
+    return np.array(
+        [predicted(experiment.strategy, still, table).probabilities for still in stills]
+    )
+
+
+class DeviceBench(Bench):
+    """It also knows how far drift would bias an estimate."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        noisy: NoisyExperiment,
+        objective: Objective,
+        doubts: Callable[[], tuple[str, ...]],
+    ) -> None:
+        super().__init__(experiment, objective, noisy.probabilities, noisy.probabilities, doubts)
+        self._exposure = Exposure(noisy.placement, noisy.circuit)
+
+    @cached_property
+    def budget(self) -> ErrorBudget | None:
+        """The errors of a job of the default `Drift`, at the working point."""
+        with blas_threads(1):
+            found = distribution_at(self._model, self._channel, self._uses)
+            if (fisher := found._replace(curvatures=None).fisher()) <= 0:
+                return None
+            gain = found.slopes / found.probabilities.clip(1e-14) / fisher
+            biases = self._exposure.biases(self._channel.phi, gain)
+        return None if biases is None else ErrorBudget((Drift().shots * fisher) ** -0.5, biases)
+
+    def estimate(self, counts: Array) -> Estimate:
+        found = self.estimator.estimate(counts[0])
+        with blas_threads(1):
+            biases = self._exposure.biases(found.phi, self.estimator.gain(found.phi))
+        if biases is None:
+            return replace(found, systematic_error=None, warnings=(*found.warnings, TOO_WIDE))
+        return with_budget(found, ErrorBudget(found.standard_error, biases), fitted=False)

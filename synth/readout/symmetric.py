@@ -1,0 +1,134 @@
+"""Readouts for the symmetric state of Par, at any number of uses.
+
+Undoing the copy leaves in each ancilla whether its probe has jumped. The probes are then read along
+one axis or, in a dynamic circuit, each along an axis that the earlier outcomes choose.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+from numpy.linalg import norm
+from scipy.optimize import minimize
+
+from optimize.channel import Dynamics
+from optimize.channel.symmetry import find_frame
+from optimize.linalg import Array, dagger
+from optimize.optimum import Populations
+from synth.gates import Gate, Gates, branch, relabelled, u3_angles
+from synth.readout.sld import Readout
+from synth.reference.dicke import (
+    AdaptivePairs,
+    after_reading,
+    class_chances,
+    first_density,
+    one_qubit,
+    pair_effects,
+)
+from synth.reference.fisher import Distribution
+
+ADAPTIVE_USES = 8  # each use triples the axes to choose from
+_STEP = 1e-5  # radians of all uses together, for a difference
+_HALF_TURN = Gate("u3", (0,), (-math.pi / 2, 0.0, 0.0))
+_TO_Z: tuple[Gates, ...] = (_HALF_TURN,), (Gate("u3", (0,), (-math.pi / 2, 0.0, -math.pi / 2)),), ()
+
+
+def symmetric_readout(
+    populations: Populations, channel: Dynamics, *, dynamic: bool = False
+) -> Readout:
+    entry, uses = channel.entries[0], len(populations.shares) - 1
+    step = _STEP / (uses * norm(entry.derivative) or 1)
+    krauses = entry.kraus + step * np.array([0, -1, 1])[:, None, None, None] * entry.derivative
+
+    def fisher(chances: Callable[[Array], Array]) -> float:
+        below, above = map(chances, krauses[1:])
+        return Distribution((below + above) / 2, (above - below) / (2 * step)).fisher()
+
+    def along(axis: Array) -> float:
+        gates = (*undo, Gate("u3", (0,), (axis[0], 0.0, axis[1])))
+        return fisher(
+            lambda kraus: class_chances(populations, pair_effects(populations, kraus, gates))
+        )
+
+    leaving = dagger(find_frame(entry, reduce=True).basis_out)
+    undo = max(
+        (
+            (Gate("u3", (0,), u3_angles(turn)), Gate("cx", (0, 1)))
+            for turn in (leaving, leaving[::-1])
+        ),
+        key=lambda gates: np.abs(
+            pair_effects(populations, entry.kraus, (*gates, _HALF_TURN))[0, 0, 1]
+        ),
+    )
+    first = max(
+        np.array(list(itertools.product([0.1, 0.9, 1.5, 2.2], np.arange(6) * np.pi / 6))), key=along
+    )
+    options = {"initial_simplex": first + 0.3 * np.eye(3, 2), "xatol": 5e-3, "fatol": np.inf}
+    theta, lam = minimize(
+        lambda axis: -along(axis), first, method="Nelder-Mead", options=options
+    ).x.tolist()
+    gates = _on_all((*undo, Gate("u3", (0,), (theta, 0.0, lam))), uses)
+    fixed = Readout(gates, "symmetric", along(np.array([theta, lam])))
+    if not dynamic or uses > ADAPTIVE_USES:
+        return fixed
+    gates = _adaptive(populations, krauses, undo)
+    chosen = Readout(gates, "symmetric", fisher(AdaptivePairs(populations, gates).chances))
+    return chosen if chosen.fisher > 1.01 * fixed.fisher else fixed
+
+
+def _on_all(gates: Gates, uses: int) -> Gates:
+    return tuple(gate for probe in range(uses) for gate in relabelled(gates, [probe, uses + probe]))
+
+
+def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
+    """After Zhou, Zou and Jiang (2020). If the flags leave a pure state, it loses nothing."""
+    uses = len(populations.shares) - 1
+
+    @cache
+    def effects(turn: Gates) -> Array:
+        return np.array([pair_effects(populations, kraus, (*undo, *turn)) for kraus in krauses])
+
+    @cache
+    def state(jumps: int, seen: tuple[int, ...]) -> Array:
+        """Of the probes that are left, at the working point and on both sides."""
+        if seen:
+            return after_reading(
+                state(jumps, seen[:-1]), effects(axis(jumps, seen[:-1]))[:, seen[-1]]
+            )
+        if not jumps:
+            return np.array([first_density(populations)] * 3)
+        return after_reading(state(jumps - 1, ()), effects(())[:, 2:].sum(axis=1))
+
+    @cache
+    def axis(jumps: int, seen: tuple[int, ...]) -> Gates:
+        """Both outcomes are equally likely, and gain phase at the same rate."""
+        at, below, above = state(jumps, seen)
+        slope = above - below
+        logical = one_qubit(np.array([at, 1j * (at @ slope - slope @ at)]))
+        # What the use has done to the probe is in the effects of its three Pauli operators.
+        paulis = [effects(turn)[0, 0] - effects(turn)[0, 1] for turn in _TO_Z]
+        vectors = np.einsum("pab,sba->sp", paulis, logical).real
+        x, y, z = np.linalg.svd(
+            vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
+        )[2][2]
+        return (Gate("u3", (0,), (-math.atan2(math.hypot(x, y), z), 0.0, -math.atan2(y, x))),)
+
+    def tree(probe: int, values: tuple[int, ...], order: list[int]) -> Gates:
+        """The bits in `order` are read first, and then the results of the probes without a jump."""
+        flags = [value for _, value in sorted(zip(order, values, strict=False))]
+        if values[:1] == (1,):  # this probe has jumped
+            return ()
+        spared = [uses + other for other in range(probe) if len(flags) == uses and not flags[other]]
+        if len(values) == len(bits := [*order, *spared]):
+            return relabelled(axis(sum(flags), values[uses:]), [probe])
+        return branch(
+            bits[len(values)], *(tree(probe, (*values, value), order) for value in (0, 1))
+        )
+
+    gates = [*_on_all(undo, uses), *(Gate("measure", (uses + k,), bit=k) for k in range(uses))]
+    for probe in range(uses):
+        gates += tree(probe, (), [probe, *range(probe), *range(probe + 1, uses)])
+        gates += [Gate("measure", (probe,), bit=uses + probe)] * (probe + 1 < uses)
+    return tuple(gates)
