@@ -280,10 +280,8 @@ class Setting:
         return DeviceBench(experiment, noisy, objective, partial(self.doubts, strategy, places))
 
     def _dynamic_bench(self, experiment: Experiment, objective: Objective) -> Bench:
-        strategy, table = (
-            experiment.strategy,
-            self.errors and ErrorTable.of(self.errors, experiment.strategy.width),
-        )
+        strategy = experiment.strategy
+        table = None if self.errors is None else ErrorTable.of(self.errors, strategy.width)
         if drift_of(objective):
             raise InputError("drift is not modelled for a circuit that measures on the way")
         if self.device is not None:

@@ -32,7 +32,7 @@ def unrouted_layout(
     """The qubits around the probe that join every pair, with the least error on them."""
     steps = every_gate(step for step in strategy.steps() if isinstance(step, Gate))
     counts = Counter(gate.qubits for gate in steps if gate.name in ("cx", "measure"))
-    graph, layouts = links(device), [(probe,)]
+    graph, layouts = links(device), list[tuple[int, ...]]([(probe,)])
     for new in range(1, strategy.width if strategy.width <= _MOST_QUBITS else 0):
         partners = [min(pair) for pair in counts if len(pair) == 2 and max(pair) == new]
         layouts = [

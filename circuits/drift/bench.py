@@ -50,15 +50,13 @@ class CycleBench(Bench):
         experiment, device = placement.experiment, placement.device
         super().__init__(experiment, UnderDrift(drift), self._on_the_chip, self._calibrated)
         self._device = device
-        self.maker = Circuits(
-            placement.circuit(self._channel.phi), device, self._channel.phi, drift
-        )
+        self.maker = Circuits(placement.circuit(self.channel.phi), device, self.channel.phi, drift)
         self._given, probe = cycle, self.maker.probe
         if len(qubits := on_active_qubits(self.maker.base)[1]) > _WIDEST:
             raise TooLargeError(
                 f"the circuit has {len(qubits)} qubits, and drift is modelled on at most {_WIDEST}"
             )
-        slow = slow_noise_on(self._channel, device, probe)
+        slow = slow_noise_on(self.channel, device, probe)
         unknowns = unknowns_of(device, qubits, probe, drift, slow, modelled=True)
         self._chip = ChipModel(device, (probe,), tuple(unknowns), 1 / self.maker.waited)
         beside = set(links(device)[probe]) & self.maker.holders[-1]
@@ -109,7 +107,7 @@ class CycleBench(Bench):
     def _on_the_chip(self, phis: Sequence[float]) -> Array:
         """From Aer, for a chip that keeps to its calibration."""
         probe, rows = self.maker.probe, []
-        star = origin_on(origins_of(self._channel)[0], self._device, probe).t2_star
+        star = origin_on(origins_of(self.channel)[0], self._device, probe).t2_star
         for phi in phis:
             chip = DriftedChip(self._device, detuning={probe: phi}, t2_star=star and {probe: star})
             rows.append(
@@ -139,14 +137,14 @@ class CycleBench(Bench):
 
     @property
     def predicted_fisher(self) -> float:
-        return self._fisher(self._calibrated, self._channel.phi)
+        return self._fisher(self._calibrated, self.channel.phi)
 
     @cached_property
     def estimator(self) -> Estimator:
         """It trusts the calibration. It finds the fringe, and the rivals of an estimate."""
         side = Side((math.pi * self._chip.unit,), False)
         with blas_threads(1):
-            return Estimator(self._calibrated, self._channel.phi, (side, side), self.doubts, 0.0)
+            return Estimator(self._calibrated, self.channel.phi, (side, side), self.doubts, 0.0)
 
     def estimate(self, counts: Array) -> Estimate:
         """From a row of counts for each circuit. Their shots need not be equal."""

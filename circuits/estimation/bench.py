@@ -41,9 +41,9 @@ class Bench:
         model: Outcomes,
         doubts: Callable[[], tuple[str, ...]] = tuple,
     ) -> None:
-        self._strategy, self._channel = experiment.strategy, experiment.channel
-        self._objective, self._doubts, self._uses = objective, doubts, experiment.strategy.uses
-        self.outcomes, self._model = outcomes, model
+        self.strategy, self.channel = experiment.strategy, experiment.channel
+        self.objective, self._doubts, self.uses = objective, doubts, experiment.strategy.uses
+        self.outcomes, self.model = outcomes, model
 
     @property
     def cycle(self) -> Cycle | None:
@@ -56,7 +56,7 @@ class Bench:
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        return (*self.doubts, *[_FIRST_ORDER] * self._channel.first_order)
+        return (*self.doubts, *[_FIRST_ORDER] * self.channel.first_order)
 
     @property
     def window(self) -> tuple[float, float]:
@@ -72,7 +72,7 @@ class Bench:
     def tallied(self, counts: Any, reverse: bool) -> Array:
         """A user's counts as `estimate` reads them: a row for each circuit."""
         table = count_table(
-            counts, self._strategy.bits, len(self.cycle.circuits) if self.cycle else 1
+            counts, self.strategy.bits, len(self.cycle.circuits) if self.cycle else 1
         )
         return np.array([reversed_bits(row) for row in table]) if reverse else table
 
@@ -85,21 +85,19 @@ class Bench:
         return self._doubts()
 
     def fisher_information(self, phi: float) -> float:
-        return distribution_at(self.outcomes, at_phi(self._channel, phi), self._uses).fisher()
+        return distribution_at(self.outcomes, at_phi(self.channel, phi), self.uses).fisher()
 
     @cached_property
     def merit(self) -> float:
         """The value of the objective."""
-        scenarios = self._objective.scenarios(self._channel, self._uses)
+        scenarios = self.objective.scenarios(self.channel, self.uses)
         with blas_threads(1):
-            outcomes = [
-                distribution_at(self._model, channel, self._uses) for channel, _ in scenarios
-            ]
-            return self._objective.merit(outcomes, scenarios)
+            outcomes = [distribution_at(self.model, channel, self.uses) for channel, _ in scenarios]
+            return self.objective.merit(outcomes, scenarios)
 
     @cached_property
     def estimator(self) -> Estimator:
-        channel, reach = self._channel, self._objective.reach
+        channel, reach = self.channel, self.objective.reach
         with blas_threads(1):
-            sides = extent(channel, self._uses, difference_step(channel, self._uses), reach)
-            return Estimator(self._model, channel.phi, sides, self.caveats, reach)
+            sides = extent(channel, self.uses, difference_step(channel, self.uses), reach)
+            return Estimator(self.model, channel.phi, sides, self.caveats, reach)

@@ -17,7 +17,7 @@ from circuits.estimation.goodness import AT_THE_EDGE, CHECK_THE_JOB, SUSPECT, mi
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.histories import DynamicRun, Histories
 from circuits.simulation.verification import difference_step
-from optimize.channel.dynamics import operators_at
+from optimize.channel.dynamics import at_phi, operators_at
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array
 from synth.noise import ErrorTable
@@ -29,6 +29,13 @@ _LISTED_BITS = 13  # with more, the outcomes are too many to list
 _DRAWS, _SCANNED, _BATCH = 4000, 200, 2000  # shots for a mean, for a scan, and in memory at once
 _POINTS, _REACH = 41, 4.0  # of a scan, and how far it goes, in errors of one shot
 _RIVAL = 8.0  # log-likelihood
+_OWN_MODEL = (
+    "the outcomes are too many for Aer to list, so the Fisher information is our own model's"
+)
+_SAMPLED = (
+    f"the outcomes are too many to list, so the Fisher information is a mean over {_DRAWS:,} "
+    "random shots, and may be a few per cent off"
+)
 
 
 def dynamic_bench(
@@ -76,11 +83,8 @@ class ShotBench(Bench):
     ) -> None:
         super().__init__(experiment, MeasuredFisher(), outcomes, outcomes, doubts)
         self._run, self._noisy = run, noisy
-        self._step = difference_step(experiment.channel, self._uses)
-        self.omissions = (
-            "the outcomes are too many to list, so a Fisher information from Aer is a mean over "
-            f"{_DRAWS:,} random shots, which is good to about 2%",
-        )
+        self._step = difference_step(experiment.channel, self.uses)
+        self.omissions = (_SAMPLED if noisy else _OWN_MODEL,)
 
     def _logs(self, phis: Sequence[float], bits: Array) -> Array:
         batches = np.split(bits.astype(np.int8), range(_BATCH, len(bits), _BATCH))
@@ -92,27 +96,27 @@ class ShotBench(Bench):
         return drawn, (above - below) / (2 * self._step * at)
 
     def fisher_information(self, phi: float) -> float:
-        drawn, scores = self._here if phi == self._channel.phi else self._scores(phi)
+        if not self._noisy:
+            return history_fisher(self.strategy, at_phi(self.channel, phi))
+        drawn, scores = self._here if phi == self.channel.phi else self._scores(phi)
         return float(drawn.shots @ scores**2 / _DRAWS)
 
     @cached_property
     def _here(self) -> tuple[Histories, Array]:
-        return self._scores(self._channel.phi)
+        return self._scores(self.channel.phi)
 
     @cached_property
     def merit(self) -> float:
-        if self._noisy:
-            return self.fisher_information(self._channel.phi)
-        return history_fisher(self._strategy, self._channel)
+        return self.fisher_information(self.channel.phi)
 
     @cached_property
     def _grid(self) -> Array:
         """The values of φ that a scan covers."""
-        if (fisher := self.fisher_information(self._channel.phi)) * self._step**2 < 1e-18:
+        if (fisher := self.merit) * self._step**2 < 1e-18:
             raise InputError("the outcomes of this design do not depend on phi")
-        below, above = (side.knots[-1] for side in extent(self._channel, 1, self._step, 0))
+        below, above = (side.knots[-1] for side in extent(self.channel, 1, self._step, 0))
         reach = _REACH / math.sqrt(fisher)
-        return self._channel.phi + np.linspace(
+        return self.channel.phi + np.linspace(
             -min(reach, 0.99 * below), min(reach, 0.99 * above), _POINTS
         )
 
@@ -124,7 +128,7 @@ class ShotBench(Bench):
         chosen = rng.choice(len(scores), 2 * _SCANNED, p=drawn.shots / _DRAWS)
         weights = np.exp(self._logs(list(grid), drawn.bits[chosen]) - drawn.log_chances[chosen, :1])
         falls = np.flatnonzero(np.diff(scores[chosen] @ weights / weights.sum(axis=0)) <= 0)
-        middle = np.abs(grid - self._channel.phi).argmin()
+        middle = np.abs(grid - self.channel.phi).argmin()
         low, high = (
             falls[falls < middle].max(initial=-1) + 1,
             falls[falls >= middle].min(initial=-1 + _POINTS),
@@ -143,7 +147,7 @@ class ShotBench(Bench):
         return counts_of_rows(drawn.bits, drawn.shots)
 
     def tallied(self, counts: Any, reverse: bool) -> Array:
-        return count_rows(counts, self._strategy.bits, reverse)
+        return count_rows(counts, self.strategy.bits, reverse)
 
     def estimate(self, counts: Array) -> Estimate:
         """A few of the shots find the peak, and all of them climb it by Newton's method."""
@@ -160,10 +164,7 @@ class ShotBench(Bench):
             phi = float(np.clip(phi + move, grid[0], grid[-1]))
             if abs(move) < max(0.05 * error, min(error, 0.05 * spacing)):
                 break
-        # If the model is right, a shot's squared score and its curvature have the same mean.
-        excess = scores**2 - bends
-        p_value = 2 * float(ndtr(-abs(shots @ excess) / math.sqrt(shots @ excess**2 + 1e-300)))
-        p_value *= bool((at > self._here[0].log_chances[:, 0].min() - 20).all())
+        p_value = self._goodness(phi, at, shots)
         peaks = np.flatnonzero(
             (scan >= np.roll(scan, 1)) & (scan >= np.roll(scan, -1)) & (scan > scan.max() - _RIVAL)
         )
@@ -178,3 +179,11 @@ class ShotBench(Bench):
         }
         said = (*self.caveats, *(warning for warning, holds in warnings.items() if holds))
         return Estimate(phi, error, self.window, total, p_value, said, rivals)
+
+    def _goodness(self, phi: float, logs: Array, shots: Array) -> float:
+        """Whether the shots are as likely as those of the model, in the mean and at the least."""
+        drawn = self._run().drawn([phi], _DRAWS, 1)
+        usual = np.repeat(drawn.log_chances[:, 0], drawn.shots)
+        error = usual.std() * math.sqrt(1 / _DRAWS + 1 / shots.sum())
+        excess = abs(np.average(logs, weights=shots) - usual.mean()) / max(error, 1e-6)
+        return 2 * float(ndtr(-excess)) * bool(logs.min() > usual.min() - 25)

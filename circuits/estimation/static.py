@@ -65,11 +65,11 @@ class DeviceBench(Bench):
     def budget(self) -> ErrorBudget | None:
         """The errors of a job of the default `Drift`, at the working point."""
         with blas_threads(1):
-            found = distribution_at(self._model, self._channel, self._uses)
+            found = distribution_at(self.model, self.channel, self.uses)
             if (fisher := found._replace(curvatures=None).fisher()) <= 0:
                 return None
             gain = found.slopes / found.probabilities.clip(1e-14) / fisher
-            biases = self._exposure.biases(self._channel.phi, gain)
+            biases = self._exposure.biases(self.channel.phi, gain)
         return None if biases is None else ErrorBudget((Drift().shots * fisher) ** -0.5, biases)
 
     def estimate(self, counts: Array) -> Estimate:

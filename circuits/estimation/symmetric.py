@@ -44,23 +44,23 @@ class _ClassBench(Bench):
     def __init__(self, experiment: Experiment, populations: Populations) -> None:
         super().__init__(experiment, MeasuredFisher(), self._classes, self._classes)
         self._populations = populations
-        self._gates = on_pair(self._strategy.readout or (), 0, self._uses)
+        self._gates = on_pair(self.strategy.readout or (), 0, self.uses)
 
     def _effects(self, phi: float) -> Array:
-        return pair_effects(self._populations, self._channel.entries[0].kraus_at(phi), self._gates)
+        return pair_effects(self._populations, self.channel.entries[0].kraus_at(phi), self._gates)
 
     def _classes(self, phis: Sequence[float]) -> Array:
         return np.array([class_chances(self._populations, self._effects(phi)) for phi in phis])
 
     def counts(self, phi: float, shots: int, seed: int) -> Any:
-        require_memory(50.0 * shots * self._uses, f"{shots:,} shots of {2 * self._uses} bits")
+        require_memory(50.0 * shots * self.uses, f"{shots:,} shots of {2 * self.uses} bits")
         pairs = drawn_pairs(
             self._populations, self._effects(phi), shots, np.random.default_rng(seed)
         )
         return counts_of_rows(np.hstack([pairs & 1, pairs >> 1]), np.ones(shots, int))
 
     def tallied(self, counts: Any, reverse: bool) -> Array:
-        rows, size = count_rows(counts, 2 * self._uses, reverse), self._uses + 1
+        rows, size = count_rows(counts, 2 * self.uses, reverse), self.uses + 1
         probes, flags = np.split(rows[:, :-1], 2, axis=1)
         classes = size * flags.sum(axis=1) + (probes * (1 - flags)).sum(axis=1)
         return np.bincount(classes, rows[:, -1], size**2)[None]

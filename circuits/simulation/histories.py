@@ -184,7 +184,7 @@ class DynamicRun:
 
     def _maps_of(self, steps: list[_Step]) -> Iterator[_Map]:
         while steps:
-            spans = itertools.accumulate((set(wires) for _, wires in steps), set.union)
+            spans = itertools.accumulate((set(wires) for _, wires in steps), lambda a, b: a | b)
             count = max(1, sum(len(span) <= _STRETCH for span in spans))
             qubits = sorted({qubit for _, wires in steps[:count] for qubit in wires})
             local = [(one, tuple(map(qubits.index, wires))) for one, wires in steps[:count]]

@@ -31,7 +31,7 @@ def _circuit(errors: Errors, experiment: Experiment, phi: float) -> QuantumCircu
         if size[0]
     }
 
-    def on_each(kraus: object, qubits: range) -> None:
+    def on_each(kraus: object, qubits: Sequence[int]) -> None:
         instruction = kraus_instruction(kraus)
         for qubit in qubits:
             circuit.append(instruction, [qubit], copy=False)

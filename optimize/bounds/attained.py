@@ -119,7 +119,7 @@ class Policy:
             moves = (_STEP * slopes / (np.abs(bends[:, None]) + 1e-13)).clip(-0.5, 0.5)
             step = (moves @ axes.swapaxes(1, 2))[:, 0]
             choice, gain = best_of(choice + np.array([0, 0.05, 0.3, 1])[:, None, None] * step)
-            if (gain - at).max() < 1e-7 * (1 + gain.max()):
+            if (gain - at).max() < 1e-7 * (1 - self._p + gain.max()):
                 break
         return choice, gain
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from circuits.conditions import Conditions
 from circuits.record import Record, record_of
+from optimize.bounds.attained import damping_of
 from qfisynth._api.request import Request
 from synth.budget import Budget
 from synth.problem import Problem
@@ -113,9 +114,10 @@ def _ended(record: Record, outcome: Outcome) -> Record:
 
 
 def _unused_by_route(problem: Problem, route: str) -> list[str]:
-    changed = [
-        name
-        for name in route_named(route).ignores
-        if getattr(problem.budget, name) != getattr(Budget(), name)
-    ]
+    ignored = route_named(route).ignores
+    if (
+        route == "measured_flags"
+    ):  # beside damping, it competes for the tolerance from random starts
+        ignored = (*ignored, "seed") if damping_of(problem.channel) else ("workers",)
+    changed = [name for name in ignored if getattr(problem.budget, name) != getattr(Budget(), name)]
     return [f"{name} has no effect on the teeth of the {route} route" for name in changed]

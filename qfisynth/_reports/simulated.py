@@ -110,7 +110,7 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
         _require_agreement(report, _UNDER_DRIFT, record)
         return
     if record.measured.dynamic:
-        if not isinstance(bench, ShotBench):  # whose merit is Aer's own
+        if not isinstance(bench, ShotBench):  # which has one model only
             report["predicted_fisher"] = bench.merit
             _require_agreement(report, _UNDER_ERRORS, record)
         return

@@ -1,7 +1,9 @@
 """A readout for teeth that stay as they are."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -19,15 +21,16 @@ from synth.reference.fisher import distribution_of
 from synth.reference.states import compressed, output_state, state_qfi
 from synth.search import tuning
 from synth.search.anneal import anneal
-from synth.search.ansatz import Ansatz
+from synth.search.ansatz import Ansatz, random_columns
 from synth.search.grow import grow
-from synth.search.kernel import GATE
+from synth.search.kernel import CX, GATE
+from synth.search.layers import layers
 from synth.search.models import fixed_state_model, scored
 from synth.search.task import Task
-from synth.search.walkers import WalkerPool, walker_pool
+from synth.search.walkers import Walker, WalkerPool, walker_pool
 from synth.strategy import GateStrategy
 from synth.uses.frames import simplest_use
-from synth.uses.jumps import flagged_use
+from synth.uses.jumps import flagged_use, jumps_of
 
 _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
@@ -118,11 +121,20 @@ def _direct(
     if strategy.system > _WIDEST:
         return None
     edges = edges_for_readout(strategy, budget)
-    return _search(output_state(strategy, channel), budget, most_cnots, _SHORT, edges)
+    flagged = (
+        len(jumps_of(simplest_use(channel))) > 2 and strategy.family == "seq" and edges is None
+    )
+    flags = strategy.uses * (flagged and 2 < strategy.uses < strategy.width - 1)
+    return _search(output_state(strategy, channel), budget, most_cnots, _SHORT, edges, flags)
 
 
 def _search(
-    jet: Array, budget: Budget, most_cnots: int, short: int, edges: tuple[Pair, ...] | None = None
+    jet: Array,
+    budget: Budget,
+    most_cnots: int,
+    short: int,
+    edges: tuple[Pair, ...] | None = None,
+    flags: int = 0,
 ) -> Readout | None:
     """The shortest readout found within the tolerance, if there is one within `most_cnots`."""
     width, qfi = qubits_for(jet.shape[1]), state_qfi(jet)
@@ -136,11 +148,34 @@ def _search(
         model, skeleton, (0,), goal, width, most_cnots, edges=edges, brevity=tuning.brevity(effort)
     )
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
-        attempts = _attempts(task, pool, short, effort)
+        attempts = itertools.chain(
+            _with_flags(task, pool, flags), _attempts(task, pool, short, effort)
+        )
         found = search_readout(
             attempts, pool, effort=effort / 3, work=_PRUNE_WORK * effort, variants=_VARIANTS
         )
         return found and readout_of(simplified(*found, pool)[1][0], "search", jet)
+
+
+def _with_flags(task: Task, pool: WalkerPool, flags: int) -> Iterator[Attempt]:
+    """If the last qubits are flags, set the very last, and let all of them only control."""
+    width = task.skeleton.width
+    pairs = tuple(
+        (a, b) for b in range(width - flags) for a in (*range(b), *range(width - flags, width))
+    )
+
+    def job(cnots: int, walker: Walker) -> Ansatz:
+        ops = [(CX, 0, width - 1), (GATE, 0, 0), (GATE, width - 1, 0)]
+        ops += layers(replace(task, edges=pairs), pairs, cnots, walker.rng)
+        start = task.skeleton.then(Ansatz.of(ops, width))
+        drawn = (start.ops[:, 1] < width - flags) & (np.arange(len(start.ops)) > width)
+        start.columns[drawn] = random_columns(walker.rng, int(drawn.sum()))
+        return walker.fit(replace(task, fit_work=_ANNEAL_WORK), start, patience=20, limit=1000)
+
+    for cnots in (5 * width, 10 * width) if flags and 10 * width < task.max_cnots else ():
+        trials = pool.run_round(partial(job, cnots), 4)
+        if (top := task.best_of(trials).value) > 1 - _FAIR:
+            yield Attempt(replace(task, goal=top * (1 - _NEARLY), ceiling=top), trials)
 
 
 def _attempts(task: Task, pool: WalkerPool, short: int, effort: float) -> Iterator[Attempt]:

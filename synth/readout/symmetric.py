@@ -7,7 +7,7 @@ one axis or, in a dynamic circuit, each along an axis that the earlier outcomes 
 import itertools
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 from numpy.linalg import norm
@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 
 from optimize.channel import Dynamics
 from optimize.channel.symmetry import find_frame
-from optimize.linalg import Array, dagger
+from optimize.linalg import PAULIS, Array, dagger
 from optimize.optimum import Populations
-from synth.gates import Gate, Gates, branch, relabelled, u3_angles
+from synth.gates import Gate, Gates, apply_gates, branch, relabelled, u3_angles, u3_matrix
 from synth.readout.sld import Readout
 from synth.reference.dicke import (
     AdaptivePairs,
@@ -32,7 +32,6 @@ from synth.reference.fisher import Distribution
 ADAPTIVE_USES = 8  # each use triples the axes to choose from
 _STEP = 1e-5  # radians of all uses together, for a difference
 _HALF_TURN = Gate("u3", (0,), (-math.pi / 2, 0.0, 0.0))
-_TO_Z: tuple[Gates, ...] = (_HALF_TURN,), (Gate("u3", (0,), (-math.pi / 2, 0.0, -math.pi / 2)),), ()
 
 
 def symmetric_readout(
@@ -86,20 +85,21 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
     """After Zhou, Zou and Jiang (2020). If the flags leave a pure state, it loses nothing."""
     uses = len(populations.shares) - 1
 
-    @cache
-    def effects(turn: Gates) -> Array:
-        return np.array([pair_effects(populations, kraus, (*undo, *turn)) for kraus in krauses])
+    # If several operators spare a probe, the largest stands for all of them.
+    moved = u3_matrix(*undo[0].angles) @ krauses @ populations.basis
+    spared = moved[:, np.abs(moved[0].diagonal(0, 1, 2)).sum(axis=1).argmax()]
+    jumped = np.array([pair_effects(populations, kraus, undo)[2:].sum(axis=0) for kraus in krauses])
 
     @cache
     def state(jumps: int, seen: tuple[int, ...]) -> Array:
         """Of the probes that are left, at the working point and on both sides."""
         if seen:
-            return after_reading(
-                state(jumps, seen[:-1]), effects(axis(jumps, seen[:-1]))[:, seen[-1]]
-            )
-        if not jumps:
-            return np.array([first_density(populations)] * 3)
-        return after_reading(state(jumps - 1, ()), effects(())[:, 2:].sum(axis=1))
+            row = apply_gates(axis(jumps, seen[:-1]), np.eye(2))[seen[-1]]
+            return after_reading(state(jumps, seen[:-1]), np.outer(row.conj(), row))
+        densities = reduce(after_reading, [jumped] * jumps, first_density(populations))
+        ones = np.arange(uses - jumps + 1)[:, None]
+        factors = (spared[:, 0, 0] ** ones[::-1] * spared[:, 1, 1] ** ones).T
+        return densities * factors[:, :, None] * factors[:, None].conj()
 
     @cache
     def axis(jumps: int, seen: tuple[int, ...]) -> Gates:
@@ -107,9 +107,7 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
         at, below, above = state(jumps, seen)
         slope = above - below
         logical = one_qubit(np.array([at, 1j * (at @ slope - slope @ at)]))
-        # What the use has done to the probe is in the effects of its three Pauli operators.
-        paulis = [effects(turn)[0, 0] - effects(turn)[0, 1] for turn in _TO_Z]
-        vectors = np.einsum("pab,sba->sp", paulis, logical).real
+        vectors = np.einsum("pab,sba->sp", PAULIS[1:], logical).real
         x, y, z = np.linalg.svd(
             vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300)
         )[2][2]
@@ -120,8 +118,8 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
         flags = [value for _, value in sorted(zip(order, values, strict=False))]
         if values[:1] == (1,):  # this probe has jumped
             return ()
-        spared = [uses + other for other in range(probe) if len(flags) == uses and not flags[other]]
-        if len(values) == len(bits := [*order, *spared]):
+        earlier = [uses + k for k in range(probe) if len(flags) == uses and not flags[k]]
+        if len(values) == len(bits := [*order, *earlier]):
             return relabelled(axis(sum(flags), values[uses:]), [probe])
         return branch(
             bits[len(values)], *(tree(probe, (*values, value), order) for value in (0, 1))

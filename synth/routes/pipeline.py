@@ -12,7 +12,7 @@ from synth.budget import INTERRUPTED
 from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.routes.outcome import Candidate, Outcome, is_optimal
-from synth.routes.table import Route, gap_cnots, routes_for
+from synth.routes.table import Route, gap_cnots, keeps_more, routes_for
 
 _log = logging.getLogger("qfisynth")
 _IDEAL_GAIN = 1e-7  # the share that a larger circuit must gain, to have a place in a frontier
@@ -42,11 +42,14 @@ def run_routes(problem: Problem) -> Outcome:
         if outcomes and _settled(problem, route, _pooled(problem, outcomes)):
             break
     found = _pooled(problem, outcomes)
-    if fallbacks and not (found.interrupted or _reaches(problem, found.candidates[-1])):
+    best = found.candidates[-1]
+    if fallbacks and not (
+        found.interrupted or _reaches(problem, best) or keeps_more(problem, best.value)
+    ):
         for route in fallbacks:
             with contextlib.suppress(InputError):
                 if whole := _run(route, problem.within(time_limit=None)):
-                    return replace(whole, ending=found.ending, unfinished=found.candidates[-1])
+                    return replace(whole, ending=found.ending, unfinished=best)
     return found
 
 

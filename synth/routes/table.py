@@ -12,11 +12,14 @@ from typing import NamedTuple
 from optimize.algorithm import memory_needed
 from optimize.bounds.attained import damping_of
 from optimize.channel import Dynamics
-from optimize.channel.dynamics import is_plain
+from optimize.channel.dynamics import environment_levels, is_plain
 from optimize.channel.run import Run
 from optimize.machine import memory_limit
+from synth.gates import qubits_for
 from synth.objectives.drift import drift_of
 from synth.problem import Problem
+from synth.strategy import GateStrategy
+from synth.uses.embedding import probe_qubits
 from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use, jumps_of
 
@@ -28,6 +31,7 @@ _FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too
 _FLAGGED_UNDER_ERRORS = range(3, 6)  # each flag makes a fit under errors four times as slow
 _FLAG_LOSS = 0.1  # the CNOT error, times the CNOTs that set the flags, past which they cannot pay
 _FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and symmetric ones
+_READABLE, _NEARLY = 7, 0.9  # on more qubits, a readout seldom keeps this share of the QFI
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
 _GAP_USES = 10
@@ -85,6 +89,18 @@ def is_long(problem: Problem) -> bool:
 
 def gap_cnots(problem: Problem) -> int:
     return min(_GAP, _GAP_EACH * problem.uses)
+
+
+def keeps_more(problem: Problem, qfi: float) -> bool:
+    """Whether a search that fell short measures more than the last resort, which is far wider."""
+    rank = max(entry.rank for entry in problem.channel.entries) * environment_levels(
+        problem.channel
+    )
+    controls = GateStrategy(problem.family, problem.uses, 0, 0, ()).controls
+    qubits = controls + probe_qubits(problem.channel) + problem.uses * qubits_for(rank)
+    return (
+        problem.family in _FLAGGED and qubits > _READABLE and qfi > _NEARLY * problem.ceiling.upper
+    )
 
 
 def why_alone(problem: Problem) -> str | None:
@@ -207,7 +223,11 @@ _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
     Route("lone_probe", "search", _no_lone_probe),
     Route(
-        "measured_flags", "search", why_static, contested=lambda problem: True, ignores=("workers",)
+        "measured_flags",
+        "search",
+        why_static,
+        contested=lambda problem: True,
+        ignores=("tolerance", "workers"),
     ),
     Route("jump_flags", "search", _no_flags, contested=_flags_contested),
     Route(

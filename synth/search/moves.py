@@ -64,7 +64,7 @@ def drop_least_missed(
     return task.best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
 
 
-def _drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
+def drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     positions = walker.rng.permutation(task.movable(ansatz))[: tuning.TRIED_REMOVALS]
     return drop_least_missed(task, ansatz, walker, positions.tolist())
 
@@ -90,13 +90,13 @@ def _jump(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
 
 
 def _exchange(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
-    return add(task, _drop_one_of_a_few(task, ansatz, walker), walker)
+    return add(task, drop_one_of_a_few(task, ansatz, walker), walker)
 
 
 def _grow_then_drop(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
     if ansatz.cnots >= task.max_cnots:
         return _jump(task, ansatz, walker, position)
-    return _drop_one_of_a_few(task, walker.fit(task, add(task, ansatz, walker), limit=100), walker)
+    return drop_one_of_a_few(task, walker.fit(task, add(task, ansatz, walker), limit=100), walker)
 
 
 def _grow(count: int, task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:

@@ -1,6 +1,7 @@
 """Take CNOTs and qubits away, for as long as a fit wins the goal back."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.models import cost
-from synth.search.moves import added_up_to, drop, drop_least_missed
+from synth.search.moves import add, added_up_to, drop, drop_least_missed, drop_one_of_a_few
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -43,7 +44,7 @@ def prune(
                 pool.run_round(partial(_any_one_fewer, task, best))
             best, previous = found.best(task.goal), best
             misses = misses + 1 if best.cnots == previous.cnots else 0
-            if misses >= (1 if anneals else tuning.THIN_MISSES):
+            if misses >= (1 if anneals else tuning.LONG_MISSES):
                 break
             _report(best, pool)
         while (
@@ -80,6 +81,38 @@ def _in_strides(task: Task, pool: WalkerPool, found: Archive, end: float) -> Ans
         stride = stride // 2 if best.cnots == previous.cnots else min(stride, most)
         _report(best, pool)
     return best
+
+
+def thin(task: Task, pool: WalkerPool, earlier: Iterable[Ansatz], patience: float) -> Archive:
+    """Walk among circuits that meet a fine tolerance, until so much work has gained nothing.
+
+    Such a circuit has hardly an angle to spare, and annealing seldom finds its way back to one.
+    """
+
+    def walk(walker: Walker) -> Ansatz:
+        ansatz, misses = starts[walker.index], 0
+        while len(task.movable(ansatz)) and walker.work < stint and not walker.stopped():
+            if misses >= tuning.THIN_TRIES and ansatz.cnots < min(
+                fewest + tuning.THIN_SLACK, task.max_cnots
+            ):
+                trial, misses = add(task, ansatz, walker), 0
+            else:
+                trial = drop_one_of_a_few(task, ansatz, walker)
+            trial = walker.fit(task, trial, to_beat=task.goal, patience=30)
+            ansatz, misses = (trial, 0) if trial.value >= task.goal else (ansatz, misses + 1)
+        return ansatz
+
+    with pool.recording(earlier) as found:
+        best, gained = _in_strides(task, pool, found, math.inf), pool.work
+        starts, stint = [best] * tuning.THIN_WALKERS, tuning.THIN_STINT * task.brevity
+        while len(task.movable(best)) and pool.work < gained + patience and not pool.stopped():
+            fewest = best.cnots
+            starts = pool.run_round(walk, len(starts))
+            if (best := found.best(task.goal)).cnots < fewest:
+                gained = pool.work
+                starts = [best if one.cnots > best.cnots + 1 else one for one in starts]
+                _report(best, pool)
+    return found
 
 
 def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:

@@ -46,7 +46,9 @@ LONGEST_STRIDE = 24  # each costs a few short fits
 ROUND_FITS = 1500  # evaluations, about, that it takes to find the least missed CNOT
 NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
 ANNEALED_TEETH = 8  # a longer circuit has too many layouts to anneal
-THIN_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
+LONG_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
+THIN_WALKERS, THIN_STINT = 4, 0.5  # of a walk among circuits that meet a fine tolerance
+THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
 # Lengthening
 SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond

@@ -86,7 +86,7 @@ class WalkerPool:
         self._interrupt = threading.Event()
         self._rounds = 0
         self._started = self._spoken = time.monotonic()
-        self.work, self.moves = 0.0, 0
+        self.work, self.moves, self._most_work = 0.0, 0, math.inf
         self._record = Archive()
 
     @property
@@ -97,14 +97,14 @@ class WalkerPool:
         self._interrupt.set()
 
     def stopped(self) -> bool:
-        return self.interrupted or time.monotonic() > self._deadline
+        return self.work > self._most_work or bool(self.ending)
 
     @property
     def ending(self) -> str:
         """Why the search ended early, if it did."""
         if self.interrupted:
             return INTERRUPTED
-        return "the search reached its time limit" if self.stopped() else ""
+        return "the search reached its time limit" if time.monotonic() > self._deadline else ""
 
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:
@@ -115,6 +115,15 @@ class WalkerPool:
             yield
         finally:
             self._deadline = deadline
+
+    @contextmanager
+    def at_most(self, work: float) -> Iterator[None]:
+        """Within the block, every stage stops after the round in which this much more is spent."""
+        outer, self._most_work = self._most_work, min(self._most_work, self.work + work)
+        try:
+            yield
+        finally:
+            self._most_work = outer
 
     @contextmanager
     def recording(self, earlier: Iterable[Ansatz] = ()) -> Iterator[Archive]:

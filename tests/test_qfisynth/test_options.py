@@ -37,6 +37,10 @@ OPTIONS = {
     "family": ("par", lambda made, searches: made.family == "par"),
     "method": ("exact", lambda made, searches: made.method == "exact"),
     "readout": ("exact", lambda made, searches: with_its_readout(made).readout.method == "exact"),
+    "dynamic": (
+        True,
+        lambda made, searches: made.route == "measured_flags" or named("dynamic", made),
+    ),
     "tolerance": (0.6, lambda made, searches: not made.cnots or named("tolerance", made)),
     "max_cnots": (0, lambda made, searches: not made.cnots),
     "max_qubits": (1, lambda made, searches: made.qubits == 1),
@@ -59,6 +63,9 @@ TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
     **{("readout", other): "cannot be exact" for other in ("errors", "backend", "spread")},
     **{("method", other): "budget does not allow" for other in ("max_cnots", "max_qubits")},
+    **{(other, "dynamic"): "its own teeth" for other in ("method", "readout")},
+    ("dynamic", "backend"): "feed-forward",
+    ("dynamic", "spread"): "does not go with spread",
     ("coupling_map", "backend"): "its own coupling map",
     ("errors", "backend"): "its own errors",
 }
@@ -121,8 +128,12 @@ def test_a_pair_takes_effect_or_is_refused_at_once(name, pair, searches):
     for option in pair:
         if option == "durations":
             assert min(result.seconds) > 1
+        elif option == "tolerance" and "dynamic" in pair:
+            assert named(option, made)
         elif option == "coupling_map" and "backend" in pair:
             assert named(option, result) and on_the_map(result.frontier[-1])
+        elif option in UNSEARCHED and "dynamic" in pair:  # the damping's teeth draw on no chance
+            assert named(option, made) == (option in ("seed", "workers"))
         elif option in UNSEARCHED and not searches:
             assert named(option, made)
         else:
