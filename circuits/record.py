@@ -25,7 +25,8 @@ class Record:
     readout: None until one has been found.
     fisher, baselines: Under the conditions, for a design that was fitted to them.
     populations: The state of a symmetric Par design.
-    shorter: What a search found before it fell back on a longer route.
+    risk_bounds: On the least risk of the family without errors, for an objective that is one.
+        shorter: What a search found before it fell back on a longer route.
     """
 
     channel: Dynamics
@@ -45,6 +46,7 @@ class Record:
     baselines: dict[str, float | None] | None = None
     populations: Populations | None = None
     shorter: "Record | None" = None
+    risk_bounds: tuple[float, float] | None = None
 
     @property
     def shortfall(self) -> float | None:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, cast
 
+import numpy as np
+
 from circuits.building.assembly import Experiment
 from circuits.building.importing import first_places, virtual_width
 from circuits.building.process import Processes, require_process
@@ -42,6 +44,8 @@ from circuits.drift.bench import CycleBench
 from circuits.drift.requirements import require_driftable, require_one_probe
 from circuits.estimation.bench import Bench
 from circuits.estimation.dynamic import dynamic_bench
+from circuits.estimation.joint import JointBench
+from circuits.estimation.posterior import PriorBench
 from circuits.estimation.static import DeviceBench, plain_bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
@@ -51,8 +55,12 @@ from synth.noise import Errors, ErrorTable, require_errors
 from synth.objectives.base import Objective
 from synth.objectives.drift import drift_of
 from synth.objectives.measured import MeasuredFisher
+from synth.objectives.prior import UnderPrior
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
+
+_NO_DRIFT = "the risk and the estimate trust the calibration, so they leave out the bias from drift"
+_UNCHECKED = "for several parameters, the process is taken to be the channel without a check"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +97,8 @@ class Setting:
     ) -> "Setting":
         errors = None if errors is None else require_errors(errors)
         plain = None if process is None else require_process(process, probe_qubits(channel))
+        if np.ndim(channel.phi) and any(one.num_parameters for one in plain or ()):
+            raise InputError("for several parameters, a process must have no parameter of its own")
         if backend is None:
             if probe_qubit is not None:
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
@@ -200,6 +210,8 @@ class Setting:
         """Why the process may not be the channel, with the probes of one slot on these qubits."""
         if self.process is None:
             return ()
+        if np.ndim(self.channel.phi):
+            return (_UNCHECKED,)
         qubits, size = self.qubits or range(strategy.probes), strategy.probe
         places = places or [qubits[at : at + size] for at in range(0, strategy.probes, size)]
         channel = self.channel
@@ -230,6 +242,8 @@ class Setting:
 
     def with_stand_ins(self) -> "Setting":
         """For a simulator, which feels no signal during a delay."""
+        if np.ndim(self.channel.phi):
+            return self
         process = self.process and with_signals(self.process, self.channel, self.device)
         return replace(self, process=process)
 
@@ -267,6 +281,17 @@ class Setting:
         return place(replace(experiment, process=process), device, fixed.probe, qubits)
 
     def bench(self, experiment: Experiment) -> Bench:
+        bench = self._bench(experiment)
+        if isinstance(self.objective, UnderPrior):
+            bench = PriorBench(experiment, self.objective, bench)
+        elif np.ndim(self.channel.phi):
+            bench = JointBench(experiment, bench)
+        else:
+            return bench
+        bench.omissions = (_NO_DRIFT,) * (self.device is not None)
+        return bench
+
+    def _bench(self, experiment: Experiment) -> Bench:
         objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
         require_one_probe(objective, strategy.family)
         if strategy.dynamic:

@@ -1,5 +1,6 @@
 """Small matrix operations that every stage needs."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,19 @@ def nearest_isometry(matrix: Array) -> Array:
     """The polar factor: the isometry W that maximises Re Tr(W† matrix)."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right
+
+
+def polar_with_gradient(free: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """The polar factor of each matrix, and the map that carries a gradient back through it."""
+    left, sizes, right = np.linalg.svd(free, full_matrices=False)
+
+    def back(pull: Array) -> Array:
+        turned = pull @ dagger(right)
+        inner = dagger(left) @ turned
+        skew = (inner - dagger(inner)) / (sizes[..., :, None] + sizes[..., None, :])
+        return (left @ skew + (turned - left @ inner) / sizes[..., None, :]) @ right
+
+    return left @ right, back
 
 
 def orthogonal_complement(isometry: Array) -> Array:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from optimize.channel import Channel
     from optimize.channel.sequence import sequence
     from optimize.errors import InputError
+    from optimize.risk.optimal import optimal_risk
     from qfisynth import channels, plot
     from qfisynth._api.bounded import bounded_strategy
     from qfisynth._api.design import design, frontier
@@ -55,6 +56,7 @@ _HOMES = {
     "load_sweep": "qfisynth._sweep.table",
     "measure_detuning": "qfisynth._api.detuning",
     "optimal_qfi": "optimize.algorithm",
+    "optimal_risk": "optimize.risk.optimal",
     "recommend": "qfisynth._api.recommend",
     "sequence": "optimize.channel.sequence",
     "sweep": "qfisynth._sweep.run",
@@ -81,6 +83,7 @@ __all__ = [
     "load_sweep",
     "measure_detuning",
     "optimal_qfi",
+    "optimal_risk",
     "plot",
     "recommend",
     "sequence",

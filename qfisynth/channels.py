@@ -1,19 +1,22 @@
 """Built-in channels: the signal exp(-iφtZ/2), then noise.
 
-All take `phi`, `t`, `noise_first`, and `estimate`: the name of the setting that is unknown.
+All that have one parameter take `phi`, `t`, `noise_first`, and `estimate`: the name of the
+setting that is unknown.
 """
 
 from typing import Any
 
 from optimize.channel import Channel
-from optimize.channel.built_in import built_in
+from optimize.channel.built_in import built_in, decay_channel, field_channel
 
 __all__ = [
     "amplitude_damping",
+    "decaying_qubit",
     "dephasing",
     "depolarising",
     "depolarizing",
     "erasure",
+    "field",
     "from_backend",
     "from_circuit",
     "gaussian_offset",
@@ -161,6 +164,18 @@ def gaussian_offset(
 ) -> Channel:
     """A Gaussian turn of sigma radians, the same in every use of a run, taking so many values."""
     return built_in("gaussian_offset", **locals())
+
+
+def field(
+    bx: float, by: float, bz: float, *, t: float = 1.0, damping: float = 0.0, dephasing: float = 0.0
+) -> Channel:
+    """Three unknowns: exp(-it(bx X + by Y + bz Z)), then decay and a Z flip with these chances."""
+    return field_channel([bx, by, bz], t, damping, dephasing)
+
+
+def decaying_qubit(detuning: float, gamma1: float, gamma2: float, *, t: float = 1.0) -> Channel:
+    """Three unknowns: a qubit's detuning, and its rates 1/T1 and 1/T2, as it waits for a time t."""
+    return decay_channel([detuning, gamma1, gamma2], t)
 
 
 def from_circuit(

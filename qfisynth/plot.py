@@ -4,11 +4,13 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from optimize.channel import Dynamics
+from optimize.channel.parameters import as_point
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
 from qfisynth._files.atomic import write_atomically
@@ -18,10 +20,11 @@ from qfisynth._reports.comparison import TITLES
 from qfisynth._sweep.table import Table
 
 if TYPE_CHECKING:
+    from circuits.estimation.joint import JointEstimate
     from qfisynth._results.design import Design
     from qfisynth._results.frontier import Frontier
 
-__all__ = ["circuit", "frontier", "growth", "hierarchy"]
+__all__ = ["circuit", "ellipse", "frontier", "growth", "hierarchy"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -121,7 +124,7 @@ def growth(
 
 def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | None = None) -> Axes:
     """The information against the number of CNOTs, with the optima and the baselines."""
-    from qfisynth._results.frontier import is_fitted, points_of
+    from qfisynth._results.frontier import is_fitted, is_risk, points_of
 
     if not hasattr(designs, "optima"):
         raise InputError("designs must be the result of qfisynth.frontier")
@@ -136,7 +139,8 @@ def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | No
     for name, level in designs.baselines.items():
         if level is not None and name in _BASELINES:
             axes.axhline(level, label=TITLES[name], **_BASELINES[name])
-    axes.set(xlabel="CNOTs, with the readout's", ylabel="measured Fisher information")
+    quantity = "risk" if is_risk(designs) else "measured Fisher information"
+    axes.set(xlabel="CNOTs, with the readout's", ylabel=quantity)
     return _finished(axes, "CNOTs", path, labelled=is_fitted(designs), beside=True)
 
 
@@ -159,6 +163,42 @@ def circuit(
     style = {"displaytext": slots, "displaycolor": dict.fromkeys(slots, ("#F0E442", "#000000"))}
     drawn.draw("mpl", ax=axes, style={"name": "clifford", **style})
     return _saved(axes, path)
+
+
+def ellipse(
+    estimate: "JointEstimate",
+    parameters: Sequence[int | str] = (0, 1),
+    *,
+    truth: Any = None,
+    ax: Axes | None = None,
+    path: PathLike | None = None,
+) -> Axes:
+    """The 68% and 95% regions of two parameters, by place or by name, with the rest unknown."""
+    if not hasattr(estimate, "covariance"):
+        raise InputError("estimate must be that of a design for several parameters")
+    known = {name: k for k, name in enumerate(estimate.names)} | {
+        str(k): k for k in range(len(estimate.names))
+    }
+    if (
+        len(pair := [known[one_of("parameter", one, known)] for one in parameters]) != 2
+        or pair[0] == pair[1]
+    ):
+        raise InputError("parameters must name two different ones")
+    axes, angles = _axes(ax, path, (4.6, 3.6)), np.linspace(0, 2 * np.pi, 200)
+    rim = np.linalg.cholesky(estimate.covariance[np.ix_(pair, pair)]) @ [
+        np.cos(angles),
+        np.sin(angles),
+    ]
+    for level, dashes in (0.68, "-"), (0.95, "--"):
+        curve = estimate.phi[pair, None] + np.sqrt(-2 * np.log(1 - level)) * rim
+        axes.plot(*curve, dashes, color="#0072B2", label=f"{level:.0%}")
+    axes.plot(*estimate.phi[pair], "o", color="#0072B2", label="estimate")
+    if truth is not None:
+        axes.plot(
+            *as_point(truth, len(estimate.phi), exact=True)[pair], "x", color="black", label="truth"
+        )
+    axes.set(xlabel=estimate.names[pair[0]], ylabel=estimate.names[pair[1]])
+    return _finished(axes, "", path, labelled=True, beside=True)
 
 
 def _axes(ax: Axes | None, path: PathLike | None, size: tuple[float, float] = (5.5, 3.6)) -> Axes:

@@ -12,6 +12,7 @@ from optimize.channel import Dynamics
 from optimize.linalg import PAULIS, Array, norm
 from synth.gates import Gate, u3_matrix
 from synth.noise import ErrorTable
+from synth.objectives.risk import Risk
 from synth.reference.fisher import Distribution
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -43,6 +44,15 @@ def _effects(theta: float, phi: float, error: float, read: Array) -> Array:
     effects = read[:, 1:] * _direction(theta, phi, 1 - error)
     effects[:, 0] = read[:, 0]
     return effects
+
+
+def _product_setting(x: Array, errors: Array, reads: Array) -> tuple[Array, Array]:
+    """A state and the effects of its measurement, from four angles for each qubit."""
+    angles = list(enumerate(x.reshape(-1, 4).tolist()))[::-1]
+    state = reduce(np.kron, [_direction(a, b, 1 - errors[q]) for q, (a, b, _, _) in angles])
+    return state, reduce(
+        np.kron, [_effects(c, d, errors[q], reads[q]) for q, (_, _, c, d) in angles]
+    )
 
 
 def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
@@ -77,11 +87,7 @@ def _ramsey_angles(
     jet = np.array([jet[0], jet[1] / scale])
 
     def fisher(x: Array) -> float:
-        angles = list(enumerate(x.reshape(size, 4).tolist()))[::-1]
-        state = reduce(np.kron, [_direction(a, b, 1 - gates[q]) for q, (a, b, _, _) in angles])
-        effects = reduce(
-            np.kron, [_effects(c, d, gates[q], reads[q]) for q, (_, _, c, d) in angles]
-        )
+        state, effects = _product_setting(x, gates, reads)
         return Distribution(*(jet @ state @ effects.T)).fisher(_FLOOR)
 
     value, angles = _best_angles(fisher, 4 * size)
@@ -136,3 +142,40 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
     )
     readout = tuple(_turned_to_z(x[3], x[4], qubit) for qubit in range(uses))
     return GateStrategy("par", uses, 1, uses, (tooth,), readout=readout), value * scale**2
+
+
+def ramsey_for_risk(objective: Risk, channel: Dynamics, table: ErrorTable, uses: int) -> float:
+    """The best merit of probes that are each prepared and read along axes of their own.
+
+    If merits add, the shots are shared among a few settings. Otherwise each use of a run has one.
+    """
+    scenarios, size = objective.scenarios(channel, uses), probe_qubits(channel)
+    jets = np.array(
+        [transfer_jets(one.channel)[:, : 1 + objective.derivatives] for one in scenarios]
+    ).swapaxes(0, 1)
+    count, reads = (
+        len(scenarios) * len(jets) if objective.adds else uses,
+        reading(table.readout[:size]),
+    )
+    unit = objective.unit(channel, uses)
+
+    def merit(x: Array) -> float:
+        settings, shares = (
+            x[: 4 * size * count].reshape(count, -1),
+            np.exp(np.sin(x[4 * size * count :]) * 5),
+        )
+        tables = []
+        for jet, angles in zip(itertools.cycle(jets), settings, strict=False):
+            state, effects = _product_setting(angles, table.gate, reads)
+            tables.append(jet @ state @ effects.T)
+        if objective.adds:
+            pooled = np.concatenate(
+                np.array(tables) * (uses * shares / shares.sum())[:, None, None, None], axis=2
+            )
+        else:
+            pooled = reduce(
+                lambda a, b: (a[..., None] * b[:, :, None]).reshape(len(a), 1, -1), tables
+            )
+        return objective.merit_of(pooled, scenarios) / unit
+
+    return unit * _best_angles(merit, count * (4 * size + objective.adds))[0]

@@ -1,6 +1,6 @@
 """A measured experiment, with the outcome models and the estimator that were built for it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,6 @@ from circuits.building.assembly import Experiment
 from circuits.conditions import Cycle
 from circuits.estimation.budget import ErrorBudget
 from circuits.estimation.counts import count_table, reversed_bits, sampled_counts
-from circuits.estimation.estimate import Estimate
 from circuits.estimation.extent import extent
 from circuits.estimation.likelihood import Estimator
 from circuits.estimation.outcomes import Outcomes, distribution_at
@@ -18,7 +17,8 @@ from circuits.simulation.verification import difference_step
 from optimize.channel.dynamics import at_phi
 from optimize.linalg import Array
 from optimize.machine import blas_threads
-from synth.objectives.base import Objective
+from synth.objectives.base import Objective, Scenario
+from synth.reference.fisher import Distribution
 
 _FIRST_ORDER = "the channel is known only at its working point, so the estimate is first order"
 
@@ -59,7 +59,7 @@ class Bench:
         return (*self.doubts, *[_FIRST_ORDER] * self.channel.first_order)
 
     @property
-    def window(self) -> tuple[float, float]:
+    def window(self) -> Any:
         return self.estimator.window
 
     @property
@@ -76,7 +76,7 @@ class Bench:
         )
         return np.array([reversed_bits(row) for row in table]) if reverse else table
 
-    def estimate(self, counts: Array) -> Estimate:
+    def estimate(self, counts: Array) -> Any:
         return self.estimator.estimate(counts[0])
 
     @cached_property
@@ -84,16 +84,28 @@ class Bench:
         """Why the model may not be what runs."""
         return self._doubts()
 
-    def fisher_information(self, phi: float) -> float:
+    def fisher_information(self, phi: float) -> Any:
         return distribution_at(self.outcomes, at_phi(self.channel, phi), self.uses).fisher()
 
     @cached_property
     def merit(self) -> float:
         """The value of the objective."""
+        return self.merit_in(self.model)
+
+    def merit_in(self, outcomes: Outcomes) -> float:
         scenarios = self.objective.scenarios(self.channel, self.uses)
         with blas_threads(1):
-            outcomes = [distribution_at(self.model, channel, self.uses) for channel, _ in scenarios]
-            return self.objective.merit(outcomes, scenarios)
+            return self.objective.merit(self.distributions(outcomes, scenarios), scenarios)
+
+    def distributions(
+        self, outcomes: Outcomes, scenarios: Sequence[Scenario]
+    ) -> list[Distribution]:
+        if self.objective.derivatives:
+            return [distribution_at(outcomes, channel, self.uses) for channel, _ in scenarios]
+        return [
+            Distribution(row, 0 * row)
+            for row in outcomes([channel.phi for channel, _ in scenarios])
+        ]
 
     @cached_property
     def estimator(self) -> Estimator:

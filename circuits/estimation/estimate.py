@@ -19,6 +19,9 @@ class Estimate:
         seconds: For `measure_detuning`, the time of all shots on the device's clock.
         ramsey_error: For the same, the error that Ramsey would reach in that time at its best wait,
             if it knew the detuning and the contrast beforehand.
+        credible: Under a prior, the central 95% of the posterior. `phi` is then its best guess,
+            and `standard_error` the root of its mean squared error. For the periodic cost,
+            both that error and this range are taken modulo 2π, around the guess.
         chip: Under drift, the figures of the chip that the counts have narrowed down.
         window: The range in which no two values of φ give the same distribution.
         p_value: The chance of counts that fit this badly if the model is right.
@@ -39,10 +42,13 @@ class Estimate:
     chip: dict[str, float] = field(default_factory=dict, hash=False)
     seconds: float | None = None
     ramsey_error: float | None = None
+    credible: tuple[float, float] | None = None
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval, which allows for both errors."""
+        """The 95% confidence interval, which allows for both errors, or else `credible`."""
+        if self.credible:
+            return self.credible
         reach = 1.959964 * math.hypot(self.standard_error, self.systematic_error or 0.0)
         return self.phi - reach, self.phi + reach
 
@@ -55,6 +61,8 @@ class Estimate:
             f"95% interval   {' to '.join(shown(*self.interval))}",
             f"unambiguous in {' to '.join(shown(*self.window))}",
         ]
+        if self.credible:
+            lines[1:] = [lines[1].replace("interval", "credible")]
         if self.systematics:
             bias = to_precision(self.systematic_error or 0.0, self.standard_error)
             lines.insert(

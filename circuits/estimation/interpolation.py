@@ -55,13 +55,20 @@ class _Panel:
 class Interpolation:
     """Arguments are shifts from the working point, so that a far one costs no digits."""
 
-    def __init__(self, outcomes: Outcomes, centre: float, below: Side, above: Side) -> None:
+    def __init__(
+        self,
+        outcomes: Outcomes,
+        centre: float,
+        below: Side,
+        above: Side,
+        panels: int = _MOST_PANELS,
+    ) -> None:
         self._outcomes, self.centre = outcomes, centre
         self.low, self.high = -below.knots[-1], above.knots[-1]
         self._closed = [end for end, side in ((self.low, below), (self.high, above)) if side.closed]
         knots = np.array([*-np.array(below.knots[::-1]), 0.0, *above.knots])
         self._panels = [self._fitted(self.low, self.high)]
-        while len(self._panels) < _MOST_PANELS:
+        while len(self._panels) < panels:
             index = int(np.argmax([panel.tail for panel in self._panels]))
             if (worst := self._panels[index]).tail < _TAIL:
                 break
@@ -82,6 +89,10 @@ class Interpolation:
             chebyshev.chebvander(nodes, _NODES - 1), self._outcomes(list(phis))
         )
         return _Panel(low, high, blank.warped, series[0])
+
+    @property
+    def error(self) -> float:
+        return max(panel.tail for panel in self._panels)
 
     def _parts(self, shifts: Array) -> list[tuple[_Panel, Array]]:
         parts = np.split(shifts, np.searchsorted(shifts, self._cuts))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -12,7 +12,7 @@ from circuits.simulation.aer import density_matrices, state_vectors
 from circuits.simulation.histories import DynamicRun, Histories
 from circuits.simulation.symmetric import symmetric_infidelity
 from optimize.channel import Dynamics
-from optimize.channel.dynamics import Entry
+from optimize.channel.dynamics import Entry, scalar_parts
 from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array
@@ -111,6 +111,17 @@ def verify(experiment: Experiment, expected: float) -> Verification:
     rounding = 1e-14 * (uses * speed(channel)) ** 2
     return Verification(
         qfi, sld_qfi, expected, abs(qfi - expected) <= _AGREEMENT * expected + rounding
+    )
+
+
+def verify_each(experiment: Experiment, expected: Sequence[float]) -> Verification:
+    """For several parameters, the QFI of each with the others held fixed."""
+    parts = zip(scalar_parts(experiment.channel), expected, strict=True)
+    found = [verify(replace(experiment, channel=part), qfi) for part, qfi in parts]
+    shown = ", ".join(f"{one.qfi:.8g} (expected {one.expected:.8g})" for one in found)
+    passed = all(one.passed for one in found)
+    return Verification(
+        None, None, sum(expected), passed, f"for each parameter alone, Aer finds a QFI of {shown}"
     )
 
 

@@ -1,7 +1,7 @@
 """The Kraus operators of the built-in noise models, and the channels made from them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -174,3 +174,41 @@ def relaxation_with_offset(
     state = np.diag(_quadrature(levels)[1])
     channel = Channel.from_noise(noise, PAULIS[3] / 2, phi=phi, t=t, environment=state)
     return replace(channel, _wear=_wear({"sigma": sigma, "levels": levels}))
+
+
+def field_channel(b: Sequence[float], t: float, damping: float, dephasing: float) -> Channel:
+    flips = _pauli(0, 0, real_number("dephasing", dephasing, 0, 1))
+    noise = (flips[:, None] @ _damping(real_number("damping", damping, 0, 1), 0)).reshape(-1, 2, 2)
+    names = "bx", "by", "bz"
+    settings = dict(zip(names, b, strict=True)) | {
+        "t": t,
+        "damping": damping,
+        "dephasing": dephasing,
+    }
+    label = "field:" + ",".join(f"{k}={v}" for k, v in settings.items() if v or k in names)
+    return Channel.from_noise(noise, PAULIS[1:], phi=b, t=t, name=label, names=names)
+
+
+@dataclass(frozen=True)
+class DecayCurve:
+    """A qubit that waits, as a function of its detuning, 1/T1 and 1/T2."""
+
+    t: float
+
+    def __call__(self, phi: Any) -> Array:
+        detuning, *rates = map(float, phi)
+        t1, t2 = (
+            1 / real_number(name, rate, 1e-300)
+            for name, rate in zip(("gamma1", "gamma2"), rates, strict=True)
+        )
+        return SignalCurve(_relaxation(t1, t2, 0.0, self.t), PAULIS[3] / 2, self.t, False)(detuning)
+
+
+def decay_channel(point: Sequence[float], t: float) -> Channel:
+    curve, names = DecayCurve(real_number("t", t, 1e-300)), ("detuning", "gamma1", "gamma2")
+    label = "decaying_qubit:" + ",".join(
+        f"{k}={v}" for k, v in (*zip(names, point, strict=True), ("t", t))
+    )
+    if not 0 < real_number("gamma1", point[1]) < 2 * real_number("gamma2", point[2]):
+        raise InputError("gamma1 must be above 0, and below twice gamma2")
+    return replace(Channel.from_function(curve, phi=point, name=label, names=names), _curve=curve)

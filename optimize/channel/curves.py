@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm, expm_frechet
@@ -73,6 +74,36 @@ class LindbladCurve:
         choi = _choi(expm(exponent))
         # Repeated squaring multiplies the rounding error, which must not pass for weak noise.
         return kraus_of_choi(choi, len(self.generator), 2e-16 * norm(exponent))
+
+
+@dataclass(frozen=True, eq=False)
+class FieldCurve:
+    """The rotation exp(-it Σ φ_k G_k), before or after fixed noise."""
+
+    noise: Array
+    generators: Array
+    t: float
+    noise_first: bool
+
+    def __call__(self, phi: Any) -> Array:
+        return SignalCurve(
+            self.noise, np.tensordot(phi, self.generators, 1), self.t, self.noise_first
+        )(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class DrivenCurve:
+    """As `LindbladCurve`, with a `generator` for each of several parameters."""
+
+    jumps: Array
+    generator: Array
+    hamiltonian: Array
+    t: float
+
+    def __call__(self, phi: Any) -> Array:
+        return LindbladCurve(
+            self.jumps, np.tensordot(phi, self.generator, 1), self.hamiltonian, self.t
+        )(1.0)
 
 
 def _commute(first: Array, second: Array) -> bool:

@@ -6,7 +6,7 @@ Users see the attributes of a channel. The rest of the package reads it through 
 import logging
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Dynamics(ABC):
     def _still(self, phi: float) -> "Dynamics": ...
 
     @property
+    def _parts(self) -> tuple[Any, ...]:
+        return (self,)
+
+    @property
     def d_in(self) -> int:
         """The dimension of the probe as it enters."""
         return self.entries[0].kraus.shape[2] // environment_levels(self.entries[0])
@@ -80,9 +84,9 @@ class Dynamics(ABC):
     def _steps(self) -> tuple[Array, ...]:
         levels, steps = environment_levels(self), []
         for entry in self.entries:
-            jet = np.array([entry.kraus, entry.derivative])
+            jet = np.array([entry.kraus, *entry.derivative.reshape(-1, *entry.kraus.shape)])
             jet = beside_environment(jet, levels // environment_levels(entry))
-            steps.append(jet.reshape(2, -1, levels, self.d_out, levels, self.d_in))
+            steps.append(jet.reshape(len(jet), -1, levels, self.d_out, levels, self.d_in))
         return tuple(steps)
 
 
@@ -121,6 +125,11 @@ def operators_at(channel: _Kind, phi: float) -> _Kind:
     return cast(_Kind, channel._still(phi))
 
 
+def scalar_parts(channel: _Kind) -> tuple[_Kind, ...]:
+    """For each parameter, the channel with all others held at the working point."""
+    return channel._parts
+
+
 def environment_levels(channel: Dynamics) -> int:
     return 1 if channel.environment is None else len(channel.environment)
 
@@ -131,7 +140,10 @@ def environment_start(channel: Dynamics) -> Array:
 
 
 def steps_of(channel: Dynamics) -> tuple[Array, ...]:
-    """Each entry's K and K', indexed (2, operator, environment, out, environment, in)."""
+    """Each entry's K and K', indexed (2, operator, environment, out, environment, in).
+
+    Several parameters each have a K' of their own.
+    """
     return channel._steps
 
 
@@ -178,11 +190,16 @@ def caveats_of(channel: Dynamics, uses: int) -> tuple[str, ...]:
     return (note,) * (wear > 1)
 
 
-def require_channel(channel: object, uses: int = 0) -> Dynamics:
+def require_channel(channel: object, uses: int = 0, *, several: bool = False) -> Dynamics:
     if not isinstance(channel, Dynamics):
         raise InputError(
             f"channel must be a Channel, not a {type(channel).__name__}; build one with "
             "qfisynth.channels, Channel.from_kraus or load_channel"
+        )
+    if np.ndim(channel.phi) and not several:
+        raise InputError(
+            f"this is for one parameter, and {channel.name} has {np.size(channel.phi)}; "
+            "optimal_risk (the command risk), design and frontier take several"
         )
     for caveat in caveats_of(channel, uses):
         _log.warning("%s", caveat)

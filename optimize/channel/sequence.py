@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from optimize.channel import require_channel
 from optimize.channel.dynamics import (
     Dynamics,
     Entry,
@@ -62,6 +63,7 @@ def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynami
     for number, channel in enumerate(given, start=1):
         if not isinstance(channel, Dynamics):
             raise InputError(f"entry {number} must be a Channel, not a {type(channel).__name__}")
+        require_channel(channel)
     entries = _one_period([entry for channel in given for entry in channel.entries])
     if len(entries) == 1 and name is None:
         return entries[0]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh
 
-from optimize.linalg import Array, dagger, hermitian_part, norm
+from optimize.linalg import Array, hermitian_part, norm
 from optimize.sdp.curvature import Curvature
 from optimize.sdp.frontal import Factor, Frontal
 from optimize.sdp.program import Block, Point, Program
@@ -55,8 +55,7 @@ class Bracket:
         """λ after adding as much of the centre to Q as the worst block needs."""
         shortfalls = []
         for block in self._blocks:
-            amplitude = block.amplitude(x)
-            excess = amplitude @ dagger(amplitude) - block.bound(x)
+            excess = block.needed(block.amplitude(x)) - block.bound(x)
             shortfalls.append(eigh(excess, block.centre(), eigvals_only=True)[-1])
         return max(0.0, float(x[0] + max(shortfalls)))
 
@@ -91,6 +90,7 @@ class Bracket:
             amplitude = block.amplitude(x)
             weighted = part @ amplitude
             value += float(np.vdot(amplitude, weighted).real)
+            value += 0.0 if block.constant is None else float(np.vdot(part, block.constant).real)
             gradient[block.gauge_variables] += block.pull_back(weighted)
         return value, gradient
 

@@ -140,6 +140,7 @@ class Block:
         variables: The variables in Q. The first is x[0], whose matrix is positive definite.
         basis: Packed Q is `basis @ x[variables]`.
         weight: The family's maximally mixed strategy is `weight` times the identity here.
+        constant: A Hermitian matrix that is added to A A†.
     """
 
     def __init__(
@@ -152,10 +153,11 @@ class Block:
         terms: Sequence[Term],
         weight: float,
         real: bool,
+        constant: Array | None = None,
     ) -> None:
         self.size, self.copies, self.rows = size, copies, size * copies
         self.variables, self.basis, self.weight, self.real = variables, compact(basis), weight, real
-        self.terms = tuple(terms)
+        self.terms, self.constant = tuple(terms), constant
         self.dtype = float if real else complex
         shared = [np.zeros(0, int), *(term.gauge.variables for term in terms)]
         self.gauge_variables = np.unique(np.concatenate(shared))
@@ -194,6 +196,11 @@ class Block:
     def amplitude(self, x: Array) -> Array:
         """A(x)."""
         return self.tangent + self.shift(x)
+
+    def needed(self, amplitude: Array) -> Array:
+        """What the bound must exceed."""
+        square = amplitude @ dagger(amplitude)
+        return square if self.constant is None else square + self.constant
 
     def pull_back(self, matrix: Array) -> Array:
         """The gradient of 2 Re Tr(matrix† A) in the gauge variables."""

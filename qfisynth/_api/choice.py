@@ -14,7 +14,9 @@ from circuits.estimation.budget import job_warning
 from circuits.record import Record, record_of
 from circuits.setting import Setting
 from optimize.channel.dynamics import period_of
+from qfisynth._api.rivals import bounds_of, rivals_of
 from synth.objectives.drift import drift_of
+from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.table import why_alone
@@ -81,6 +83,17 @@ class Judge:
         return {candidate.strategy.uses: self.scored(candidate) for candidate in whole}
 
     def records(self, contenders: Sequence[Contender], outcome: Outcome) -> list[Record]:
+        if risk := risk_of(self.setting.objective):
+            plain, bounds = (
+                rivals_of(self.problem, self.setting, risk),
+                bounds_of(self.problem, risk),
+            )
+            return [
+                replace(
+                    self._record(contender, outcome.ending), baselines=plain, risk_bounds=bounds
+                )
+                for contender in contenders
+            ]
         others, uses = dict(self.plain), self.problem.uses
         if outcome.candidates and not outcome.candidates[0].strategy.total_cnots and uses > 1:
             others["no_cnots"] = self.scored(outcome.candidates[0])
@@ -102,10 +115,9 @@ class Judge:
             notes.append(
                 "no circuit was found that tells all values of the spread apart; use fewer uses"
             )
-        if contender.strategy.dynamic and contender.bench:
-            notes += contender.bench.omissions
-        elif contender.strategy.resets and contender.setting.errors is not None:
-            notes.append(FREE_RESETS)
+        notes += contender.bench.omissions if contender.bench else ()
+        if contender.strategy.resets and contender.setting.errors is not None:
+            notes += [FREE_RESETS] * (FREE_RESETS not in notes)
         notes += self._drift_notes(contender)
         record = record_of(self.problem, contender.strategy, contender.route)
         return replace(

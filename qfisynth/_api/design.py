@@ -48,6 +48,9 @@ def design(
     probe_qubit: int | None = None,
     spread: float | None = None,
     drift: Drift | None = None,
+    prior: Any = None,
+    cost: str | None = None,
+    weight: Any = None,
     **objective: Any,
 ) -> Design:
     """Compile the best strategy of a family into gates.
@@ -81,6 +84,11 @@ def design(
         spread: Be good and unambiguous for every φ within this of the working point.
         drift: How far the backend may be from its calibration. The design is then a cycle of
             `circuits` whose job has the least whole error, variance plus squared bias.
+        prior: What is known of φ beforehand, as in `optimal_risk`. The aim is then the least mean
+            cost of the best guess after one run.
+        cost: Under a prior, "squared" (the default) or "periodic".
+        weight: For several parameters, the W of tr(W Cov), which is then the aim. By default it
+            is the identity. A zero on its diagonal makes a nuisance parameter.
         **objective: The option of any other objective that has been registered.
     """
     options = _options(locals())
@@ -111,6 +119,9 @@ def frontier(
     probe_qubit: int | None = None,
     spread: float | None = None,
     drift: Drift | None = None,
+    prior: Any = None,
+    cost: str | None = None,
+    weight: Any = None,
     **objective: Any,
 ) -> Frontier:
     """The best design found for each number of CNOTs, from none up to the optimum.
@@ -177,7 +188,7 @@ def _judge(request: Request) -> "Judge":
 def _announced(request: Request, record: Record) -> Design:
     """With a note for each option that could not take effect. All notes go to the log."""
     problem, notes = request.problem, list(record.notes)
-    if problem.solver != "auto" and problem.ceiling.optimum is None:
+    if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
         notes.append("solver has no effect, since a bound stands in for the optimum at this size")
     if record.strategy.switched and problem.budget.coupling_map is not None:
         notes.append(

@@ -28,6 +28,7 @@ from synth.gates import Gate, Gates
 from synth.noise import Errors
 from synth.objectives import objective_named
 from synth.objectives.drift import Drift
+from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
@@ -92,6 +93,10 @@ def evaluate(
     setting = Setting.checked(
         channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
     )
+    if risk := risk_of(setting.objective):
+        raise InputError(
+            f"evaluate gives a QFI and a Fisher information, so it takes no {risk.option}"
+        )
     if setting.process is not None:
         require_unswitched(family, strategy.uses)
     ideal = errors is None and backend is None and setting.objective is None

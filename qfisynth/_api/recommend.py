@@ -22,6 +22,7 @@ from qfisynth._results.frontier import Frontier
 from qfisynth._results.recommendation import Recommendation
 from synth.budget import Budget
 from synth.objectives.drift import Drift, drift_of
+from synth.objectives.risk import risk_of
 from synth.routes.outcome import Outcome
 from synth.routes.pipeline import run_routes
 from synth.routes.table import route_named, why_alone
@@ -77,6 +78,10 @@ def recommend(
     sensor = Sensor.checked(
         channel, checked_options({**options, **given, "spread": spread, "drift": drift}), durations
     )
+    if risk := risk_of(sensor.options.objective):
+        raise InputError(
+            f"recommend ranks by Fisher information; with a {risk.option}, use design or frontier"
+        )
     family = one_of("family", family, FAMILIES)
     require_one_probe(sensor.options.objective, family)
     if isinstance(channel, Dynamics) and uses is not None and not isinstance(uses, Iterable):

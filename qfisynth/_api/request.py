@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from circuits.building.process import require_unswitched
 from circuits.drift.requirements import require_one_probe
 from optimize.algorithm import undefined
@@ -15,10 +17,11 @@ from optimize.sdp.solvers import solver_named
 from qfisynth._api.ico import ico_gap
 from synth.budget import Budget
 from synth.noise import Errors
-from synth.objectives import OBJECTIVES, objective_named
+from synth.objectives import COMPANIONS, OBJECTIVES, objective_named
 from synth.objectives.base import Objective
 from synth.objectives.measured import MeasuredFisher
 from synth.objectives.qfi import Qfi
+from synth.objectives.risk import risk_of
 from synth.problem import METHODS, Problem
 from synth.routes.measured_flags import SHAPE
 from synth.routes.table import why_static
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
     from circuits.setting import Setting
 
 _MOST_USES = 10_000
+_MOST_RISK_USES = 5  # the bound, and Ramsey beside it, grow exponentially
 _LIMITS = tuple(limit.name for limit in fields(Budget))
 _HARDWARE = ("errors", "backend", "process", "probe_qubit")
 
@@ -68,14 +72,23 @@ def checked_options(options: Mapping[str, Any]) -> Options:
             "dynamic is an option of design alone, since a dynamic circuit has one size for its "
             "uses"
         )
-    known = (*_LIMITS, "solver", *_HARDWARE, *OBJECTIVES)
+    known = (*_LIMITS, "solver", *_HARDWARE, *OBJECTIVES, *COMPANIONS)
     named = {one_of("option", name, known): value for name, value in options.items()}
     if (solver := str(named.get("solver", "auto")).lower()) != "auto":
         solver_named(solver)
     budget = Budget(**{name: named[name] for name in _LIMITS if name in named})
-    objective = objective_named({name: named.get(name) for name in OBJECTIVES})
+    objective = objective_named({name: named.get(name) for name in (*OBJECTIVES, *COMPANIONS)})
     hardware = {name: named[name] for name in _HARDWARE if named.get(name) is not None}
     return Options(budget, solver, objective, hardware)
+
+
+def objective_for(channel: Dynamics, objective: Objective | None) -> Objective | None:
+    """Several parameters have a weight even if none was given."""
+    if objective is None and np.ndim(channel.phi):
+        objective = objective_named({"weight": np.eye(np.size(channel.phi))})
+    if objective is not None:
+        objective.check(channel)
+    return objective
 
 
 def checked_request(
@@ -93,6 +106,7 @@ def checked_request(
     method = one_of("method", method, METHODS)
     readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
     uses, family = _buildable(channel, uses, family)
+    objective = objective_for(channel, objective)
     problem = Problem(channel, uses, family, Qfi(), budget, None, method, solver, frontier)
     if (budget.max_qubits or problem.probes) < problem.probes:
         raise InputError(f"max_qubits is {budget.max_qubits}, but the probe needs {problem.probes}")
@@ -110,7 +124,10 @@ def checked_request(
         require_unswitched(family, uses)
     if not (request := Request(problem, setting, readout)).judged:
         return request
-    require_fittable(family, budget, setting.device is not None)
+    if risk_of(objective):
+        _require_risk(problem, setting)
+    else:
+        require_fittable(family, budget, setting.device is not None)
     if dynamic and setting.device is not None:
         require_feed_forward(setting.device)
     if dynamic and not why_static(problem):
@@ -141,9 +158,31 @@ def _require_dynamic(method: str, readout: str | None, objective: Objective | No
         )
 
 
+def _require_risk(problem: Problem, setting: "Setting") -> None:
+    option, budget = setting.objective and setting.objective.option, problem.budget
+    if problem.method != "search":
+        raise InputError(
+            f"the method {problem.method} compiles the QFI's optimum, so it takes no {option}"
+        )
+    if problem.uses > _MOST_RISK_USES:
+        raise TooLargeError(
+            f"a design for a {option} has at most {_MOST_RISK_USES} uses; repeat a shorter one"
+        )
+    if setting.errors is not None or setting.device is not None:
+        require_fittable(problem.family, budget, setting.device is not None)
+    elif problem.family in ("swi", "sup") and (
+        budget.coupling_map is not None or problem.probes > 1 or problem.uses > 3
+    ):
+        raise InputError(
+            f"for a {option}, a SWITCH is fitted for up to 3 uses of a qubit, on no coupling map"
+        )
+
+
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     objective = setting.objective or MeasuredFisher()
     problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
+    if risk_of(objective) and (setting.errors, setting.device) == (None, None):
+        return replace(problem, noise=None)
     if setting.device is None or setting.process is not None:
         return problem
     # The qubits that emulate the uses are not the search's to take.
@@ -170,7 +209,7 @@ def require_fittable(family: str, budget: Budget, on_a_device: bool) -> None:
 
 def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
-    if reason := undefined(require_channel(channel), family):
+    if reason := undefined(require_channel(channel, several=True), family):
         raise InputError(reason)
     if family not in ("par", "seq") and not is_plain(channel):
         raise InputError(
@@ -178,9 +217,8 @@ def _buildable(channel: Dynamics, uses: int, family: str) -> tuple[int, str]:
             f"optimum of {FAMILIES[family].title}"
         )
     if family == "ico":
-        raise InputError(
-            f"no circuit is known for ICO strategies; use Sup. {ico_gap(channel, uses)}"
-        )
+        gap = "" if np.ndim(channel.phi) else f". {ico_gap(channel, uses)}"
+        raise InputError(f"no circuit is known for ICO strategies; use Sup{gap}")
     if uses > _MOST_USES:
         raise TooLargeError(f"a circuit can have at most {_MOST_USES:,} uses; try qfisynth.bounds")
     return uses, family

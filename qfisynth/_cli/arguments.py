@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from optimize.errors import InputError
 from qfisynth import __version__
+from qfisynth._cli.values import true_value
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,6 +52,17 @@ def _errors(parser: argparse.ArgumentParser) -> None:
     add("--memory", metavar="CHANNEL", help="the noise on waiting qubits, such as dephasing:p=0.01")
 
 
+def _risk(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("a prior, or several parameters").add_argument
+    add(
+        "--prior",
+        metavar="NAME:SETTINGS",
+        help="from SciPy, as in norm:loc=1,scale=0.5, or values:0.9=1,1.1=3",
+    )
+    add("--cost", help="under a prior, squared (default) or periodic")
+    add("--weight", metavar="W", help="its diagonal, as in 1,1,0, or its rows, as in 2,1/1,2")
+
+
 def _aim(parser: argparse.ArgumentParser) -> None:
     _errors(parser)
     add = parser.add_argument
@@ -63,6 +75,7 @@ def _aim(parser: argparse.ArgumentParser) -> None:
         metavar="KIND=SIZE,...",
         help="allow for the backend's drift: the default, or as in t2=0.3,detuning=5kHz,shots=1e6",
     )
+    _risk(parser)
     add("--objective", metavar="NAME=VALUE", help="any other objective that has been registered")
 
 
@@ -99,7 +112,7 @@ def _simulation(parser: argparse.ArgumentParser) -> None:
     _errors(parser)
     add = parser.add_argument
     add("--shots", type=int, help="to simulate (10000)")
-    add("--phi", type=float, help="the true value to simulate (the working point)")
+    add("--phi", type=true_value, help="the true value to simulate (the working point)")
     add("--seed", type=int, help="of the simulation (0)")
 
 
@@ -131,6 +144,12 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each family")
     sub.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
 
+    _problem(
+        sub := command("risk", "the least mean cost of each family, under a prior or a weight")
+    )
+    _risk(sub)
+    sub.add_argument("--family", help="par, seq, swi, sup or ico (all)")
+    sub.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
     _problem(sub := command("bounds", "upper bounds for any number of uses"))
     sub.add_argument(
         "--qubits", type=int, metavar="Q", help="also a lower bound, on so many qubits"
@@ -168,7 +187,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits or chooses)"
     )
-    sub.add_argument("--phi", type=float, help="the true value (the working point)")
+    sub.add_argument("--phi", type=true_value, help="the true value (the working point)")
     sub.add_argument("--measure", action="store_true", help="add the readout and measurements")
     _device(sub)
     sub.add_argument("--slots", action="store_true", help="leave an empty gate for each use")

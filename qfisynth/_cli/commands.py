@@ -11,13 +11,15 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 import qfisynth as qs
 from optimize.channel import Dynamics
 from optimize.errors import InputError, TooLargeError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.optimum import InterruptedSolve
 from qfisynth._api.named_channel import BUILT_INS
-from qfisynth._cli.inputs import aim_given, channel_given, sensor_given, source_given
+from qfisynth._cli.inputs import aim_given, channel_given, risk_given, sensor_given, source_given
 from qfisynth._cli.values import coupling_pairs, named_times, varied_settings, whole_numbers
 from qfisynth._files.atomic import require_writable
 from qfisynth._files.pictures import picture_format
@@ -38,7 +40,7 @@ _SEARCH = (
 
 
 def _show(args: Namespace, data: Any, text: object) -> None:
-    print(json.dumps(data, indent=2) if args.json else text)
+    print(json.dumps(data, indent=2, default=lambda array: array.tolist()) if args.json else text)
 
 
 def _given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -80,10 +82,12 @@ def design(args: Namespace) -> int:
 def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
     """Those that a design will have, as far as they tell it from another."""
     from circuits.setting import Setting
-    from qfisynth._api.request import checked_options
+    from qfisynth._api.request import checked_options, objective_for
 
     options = checked_options(aim)
-    setting = Setting.checked(channel, options.objective, **options.hardware)
+    setting = Setting.checked(
+        channel, objective_for(channel, options.objective), **options.hardware
+    )
     return setting.on(setting.best_qubits(1)).conditions
 
 
@@ -135,6 +139,36 @@ def qfi(args: Namespace) -> int:
     return int(bool(refusals) or not all(best.certified for best in found.values()))
 
 
+def risk(args: Namespace) -> int:
+    from optimize.algorithm import undefined
+
+    channel, options, found, missed = channel_given(args), risk_given(args), {}, False
+    for family in [one_of("family", args.family, FAMILIES)] if args.family else FAMILIES:
+        try:
+            if not args.family and (reason := undefined(channel, family)):
+                _log.warning("%s is left out. %s", FAMILIES[family].title, reason)
+                continue
+            found[family] = qs.optimal_risk(
+                channel, args.uses, family, solver=args.solver, **options
+            )
+        except TooLargeError as error:
+            if not found:
+                raise
+            _log.warning("%s is left out: %s", FAMILIES[family].title, error)
+            missed = True
+    rows = [
+        (FAMILIES[k].title, f"{best.lower:.10g}", f"{best.upper:.10g}") for k, best in found.items()
+    ]
+    _show(
+        args,
+        {k: asdict(best) for k, best in found.items()},
+        text_table([("family", "lower", "upper"), *rows]),
+    )
+    for note in dict.fromkeys(note for best in found.values() for note in best.notes):
+        _log.warning("%s", note)
+    return int(missed or not all(best.certified for best in found.values()))
+
+
 def bounds(args: Namespace) -> int:
     channel = channel_given(args)
     if args.time_limit is not None and args.qubits is None:
@@ -170,7 +204,7 @@ def frontier(args: Namespace) -> int:
     if args.out:
         require_writable(as_path(args.out))
     result: Any
-    if args.backend and args.channel:
+    if args.backend and args.channel and not (risk_given(args) or np.ndim(channel.phi)):
         result = qs.recommend(channel, args.uses, args.family, **options)
         front, named = result.frontier, {"best": result.best}
     else:
@@ -293,7 +327,8 @@ def _dask_client(address: str) -> Any:
 def channels(args: Namespace) -> int:
     for name, build in BUILT_INS.items():
         if name == build.__name__:
-            shared = ("phi", "t", "noise_first", "estimate")
+            single = "estimate" in inspect.signature(build).parameters
+            shared = ("phi", "t", "noise_first", "estimate") * single
             parameters = [
                 p for p in inspect.signature(build).parameters.values() if p.name not in shared
             ]
@@ -303,7 +338,8 @@ def channels(args: Namespace) -> int:
             )
             print(f"{name}:{','.join(settings)}\n    {inspect.getdoc(build)}")
     print(
-        "\nThe signal exp(-i phi t Z/2) comes first. All take phi=1, t=1, noise_first=false and "
+        "\nThose with one unknown start with the signal exp(-i phi t Z/2).\nThey take phi=1, "
+        "t=1, noise_first=false and "
         "estimate=phi,\nwhich names the unknown: estimate=p asks for the noise rate,\n"
         "and each use still rotates by phi t unless phi=0."
     )

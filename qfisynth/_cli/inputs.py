@@ -3,6 +3,7 @@
 import logging
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -19,7 +20,7 @@ from qfisynth._api.named_channel import (
     source_named,
     sources_named,
 )
-from qfisynth._cli.values import drift_sizes, seconds_in, time_of
+from qfisynth._cli.values import drift_sizes, prior_named, seconds_in, time_of, weight_matrix
 from qfisynth._files.channel import ChannelFile
 from qfisynth._files.numbers import parse_real
 
@@ -55,9 +56,20 @@ def channel_given(args: Namespace) -> Dynamics:
     return channel
 
 
+def risk_given(args: Namespace) -> dict[str, Any]:
+    readers: dict[str, Callable[[str], Any]] = {
+        "prior": prior_named,
+        "cost": str,
+        "weight": weight_matrix,
+    }
+    texts = {name: getattr(args, name, None) for name in readers}
+    return {name: readers[name](text) for name, text in texts.items() if text is not None}
+
+
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
     """Those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
     aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
+    aim |= risk_given(args)
     if getattr(args, "drift", None) is not None:
         aim["drift"] = drift_sizes(args.drift)
     if text := getattr(args, "objective", None):

@@ -95,3 +95,41 @@ def drift_sizes(text: str) -> dict[str, float]:
             )
         sizes[name] = parse_real(name, number) * _UNITS[unit]
     return sizes
+
+
+def true_value(text: str) -> float | list[float]:
+    """One number, or several with commas."""
+    values = [float(item) for item in text.split(",")]
+    return values if len(values) > 1 else values[0]
+
+
+def weight_matrix(text: str) -> list[Any]:
+    rows = [
+        [parse_real("--weight", item) for item in row.split(",")] for row in re.split("[/;]", text)
+    ]
+    return rows if len(rows) > 1 else rows[0]
+
+
+def prior_named(text: str) -> dict[str, Any]:
+    """`norm:1,0.5` or `norm:loc=1,scale=0.5`, or `values:0.9=1,1.1=3` with a weight for each."""
+    name, _, rest = text.partition(":")
+    items = [item.rpartition("=")[::2] for item in rest.split(",") if item.strip()]
+    keys, numbers = (
+        [key.strip().lower() for key, _ in items],
+        [parse_real("--prior", value) for _, value in items],
+    )
+    if name.strip().lower() == "values":
+        pairs = [
+            (parse_real("--prior", key), number) if key else (number, 1.0)
+            for key, number in zip(keys, numbers, strict=True)
+        ]
+        return {"values": [value for value, _ in pairs], "weights": [weight for _, weight in pairs]}
+    named = {key: number for key, number in zip(keys, numbers, strict=True) if key}
+    if len(named) < sum(map(bool, keys)):
+        raise InputError(f"--prior takes each setting once, not as in {text!r}")
+    name = {"normal": "norm"}.get(name.strip().lower(), name)
+    return {
+        "name": name,
+        "args": [number for key, number in zip(keys, numbers, strict=True) if not key],
+        "kwds": named,
+    }

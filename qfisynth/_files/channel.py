@@ -103,7 +103,9 @@ def _canonical(raw: Any) -> dict[str, Any]:
             fields[key] = parse_flag(key, word) if key in _FLAGS else str(word)
             continue
         fields[key] = as_array(key, _numbers(key, value))
-        if key in ("phi", "t"):
+        if key == "phi" and fields[key].size > 1 and not fields[key].imag.any():
+            fields[key] = fields[key].real.ravel().tolist()
+        elif key in ("phi", "t"):
             if fields[key].size != 1 or fields[key].item().imag:
                 raise InputError(f"{key} must be one real number")
             fields[key] = fields[key].item().real
@@ -154,8 +156,15 @@ def _in_numpy_order(
 ) -> dict[str, Any]:
     """MATLAB stacks matrices along the last axis, but a file saved from Python along the first."""
     stacks = [_key(k) for k, value in raw.items() if axis or isinstance(value, np.ndarray)]
-    stacks = [key for key in stacks if np.ndim(fields.get(key, 0)) == 3]
-    turned = fields | {key: np.moveaxis(fields[key], 2, 0) for key in stacks}
+    stacks = [key for key in stacks if np.ndim(fields.get(key, 0)) >= 3]
+    if axis is None and stacks and np.size(fields.get("phi")) > 1:
+        raise InputError(
+            "for several parameters, add the variable axis = 'first' or 'last' to say how "
+            "arrays are stacked"
+        )
+    turned = fields | {
+        key: np.moveaxis(fields[key], (0, 1), (-2, -1)).swapaxes(0, -3) for key in stacks
+    }
     if axis is not None:
         return fields if one_of("axis", axis, ("first", "last")) == "first" else turned
     readings = [reading for reading in (turned, fields) if _plausible(reading)]

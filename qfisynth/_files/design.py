@@ -103,6 +103,8 @@ def _record(content: dict[str, Any]) -> Record:
     channel = channel_of_data(content["channel"])
     strategy, before = _strategy(content["plan"], channel), content["cnots_before_schmidt"]
     bound, conditions = content["upper_bound"], conditions_of(content["conditions"], strategy)
+    if conditions.objective is not None and np.ndim(channel.phi):
+        conditions.objective.check(channel)
     if (bound is None) and not content["optimum"]:
         raise InputError("it is damaged: it has neither an optimum nor a bound")
     return Record(
@@ -123,6 +125,7 @@ def _record(content: dict[str, Any]) -> Record:
         baselines=_baselines(content["baselines"])
         if conditions.fitted or content["baselines"]
         else None,
+        risk_bounds=_risk_bounds(content.get("risk_bounds")),
         populations=_populations(content["populations"], strategy)
         if content["populations"]
         else None,
@@ -135,6 +138,14 @@ def _baselines(saved: dict[str, Any]) -> dict[str, float | None]:
         one_of("baseline", name, TITLES): None if value is None else real_number(name, value, 0)
         for name, value in saved.items()
     }
+
+
+def _risk_bounds(saved: list[Any] | None) -> tuple[float, float] | None:
+    return (
+        (real_number("a bound", saved[0], 0), real_number("a bound", saved[1], 0))
+        if saved
+        else None
+    )
 
 
 def _populations(saved: list[Any], strategy: GateStrategy) -> Populations:

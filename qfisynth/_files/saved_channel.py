@@ -1,19 +1,28 @@
 """A channel or a sequence, as design.json holds it."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from optimize.channel import Channel, Dynamics
-from optimize.channel.built_in import RateCurve
-from optimize.channel.curves import Curve, LindbladCurve, SignalCurve
+from optimize.channel.built_in import DecayCurve, RateCurve
+from optimize.channel.curves import Curve, DrivenCurve, FieldCurve, LindbladCurve, SignalCurve
 from optimize.channel.dynamics import Origin, curve_of, origin_of, wear_of
 from optimize.channel.environment import as_state, require_factor
+from optimize.channel.forms import VectorChannel
 from optimize.channel.operators import as_operators, exact_kraus
+from optimize.channel.parameters import as_point
 from optimize.channel.sequence import joined_entries
 from optimize.errors import InputError, real_number, whole_number
 
-_CURVES: dict[str, Any] = {"signal": SignalCurve, "lindblad": LindbladCurve, "rate": RateCurve}
+_CURVES: dict[str, Any] = {
+    "signal": SignalCurve,
+    "lindblad": LindbladCurve,
+    "rate": RateCurve,
+    "field": FieldCurve,
+    "driven": DrivenCurve,
+    "decay": DecayCurve,
+}
 
 
 def channel_data(channel: Dynamics) -> dict[str, Any]:
@@ -25,6 +34,11 @@ def channel_data(channel: Dynamics) -> dict[str, Any]:
     return {
         **{key: getattr(channel, key) for key in ("kraus", "derivative", "phi", "name", "notes")},
         **({} if channel.environment is None else kept),
+        **(
+            {"phi": np.array(channel.phi).tolist(), "names": channel.names}
+            if isinstance(channel, VectorChannel)
+            else {}
+        ),
         "curve": kind and {"kind": kind, **vars(curve)},
         "origin": origin_of(channel),
     }
@@ -33,7 +47,38 @@ def channel_data(channel: Dynamics) -> dict[str, Any]:
 def channel_of_data(saved: dict[str, Any]) -> Dynamics:
     if "entries" in saved:
         return joined_entries(list(map(_channel, saved["entries"])), str(saved["name"]))
-    return _channel(saved)
+    return _vector_channel(saved) if "names" in saved else _channel(saved)
+
+
+def _vector_channel(saved: dict[str, Any]) -> Channel:
+    """Each parameter is read as a channel of its own, and so is checked as one."""
+    point, names = (
+        as_point(saved["phi"], len(saved["derivative"]), exact=True),
+        tuple(map(str, saved["names"])),
+    )
+    parts = [
+        _channel({**saved, "phi": 0.0, "derivative": one, "curve": None})
+        for one in saved["derivative"]
+    ]
+    first, settings = parts[0], dict(saved["curve"] or {})
+    curve = _CURVES[settings.pop("kind")](**settings) if settings else None
+    there = (
+        first.kraus
+        if curve is None
+        else exact_kraus("its curve", as_operators("its curve", curve(point)))
+    )
+    if len(names) != len(point) or there.shape[1:] != first.kraus.shape[1:]:
+        raise InputError("it is damaged: its names or its curve do not match its operators")
+    derivative = np.array([part.derivative for part in parts])
+    return VectorChannel(
+        first.kraus,
+        derivative,
+        cast(Any, point),
+        first.name,
+        first.notes,
+        _curve=curve,
+        names=names,
+    )
 
 
 def _channel(saved: dict[str, Any]) -> Channel:

@@ -10,6 +10,7 @@ TITLES = {
     "no_cnots": "the same uses without CNOTs",
     "shorter": "a shorter design, repeated",
     "best_wait": "Ramsey at its best wait for as long",
+    "split": "the best split of the shots among designs for one parameter",
     "static": "a static design, made without dynamic,",
 }
 _BY_FORMULA = 0.995  # Ramsey's best wait is not simulated, and may look this much too good
@@ -40,7 +41,11 @@ def verdict(fisher: float, compared: Mapping[str, Any]) -> list[str]:
 
 def baseline_rows(compared: Mapping[str, Any]) -> list[tuple[str, str]]:
     labels = {"ramsey": "Ramsey", "ghz": "GHZ", "no_cnots": "no CNOTs", "shorter": "shorter design"}
-    labels |= {"best_wait": "Ramsey at its best wait", "static": "static design"}
+    labels |= {
+        "best_wait": "Ramsey at its best wait",
+        "static": "static design",
+        "split": "split shots",
+    }
     known = ((name, value) for name, value in compared["baselines"].items() if value is not None)
     rows = [("baselines", ", ".join(f"{labels[name]} {value:.5g}" for name, value in known))]
     if compared["gain"]:

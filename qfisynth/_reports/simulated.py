@@ -13,9 +13,11 @@ from circuits.record import Record
 from circuits.setting import Setting
 from circuits.simulation.verification import Verification
 from optimize.errors import InputError
+from qfisynth._reports.risk import risk_in, risks_agree
 from qfisynth._reports.summary import summary
 from synth.gates import Gate, cnot_count
 from synth.objectives.drift import Drift, drift_of
+from synth.objectives.risk import risk_of
 from synth.reference.densities import predicted
 
 _RARE = 5e-3  # about the readout error of the best devices
@@ -59,6 +61,11 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
             "total_depth": circuit.depth(),
         },
     }
+    if bench and risk_of(record.conditions.objective):
+        if bench.model is not bench.outcomes:  # on a device, the risk is Aer's own
+            report["aer_risk"] = found = risk_in(record, bench.merit_in(bench.outcomes))
+            report["verified"] &= risks_agree(report["risk"] or 0.0, found or 0.0)
+        return report
     if bench and record.conditions.noisy:
         _check_prediction(report, record, bench)
     if bench and record.conditions.backend and record.qfi:

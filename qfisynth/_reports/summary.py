@@ -11,10 +11,12 @@ from circuits.record import Record
 from optimize.channel.dynamics import caveats_of
 from optimize.families import FAMILIES
 from qfisynth._reports.comparison import baseline_rows, comparison, verdict
+from qfisynth._reports.risk import risk_in, risk_notes, risk_rows, risk_summary
 from qfisynth._reports.tables import Rows
 from synth.gates import cnot_count
 from synth.noise import memory_infidelity
 from synth.objectives.measured import MeasuredFisher
+from synth.objectives.risk import risk_of
 
 REPORT_VERSION = 1
 _SWITCH_NOTE = (
@@ -36,6 +38,7 @@ _DRIFT_NOTE = (
     "that are "
     "not in use, and slow noise beyond a given T2*"
 )
+_RISK_NOTE = "the model leaves out crosstalk, leakage, ZZ and slow noise beyond a given T2*"
 _REGISTERS = {
     "probe": "passes through the uses",
     "anc": "ancillas of the strategy",
@@ -85,8 +88,12 @@ def summary(record: Record) -> dict[str, Any]:
         report["readout_cnots"] = cnot_count(record.readout.gates)
     if record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
+        plain = _RISK_NOTE if risk_of(record.conditions.objective) else plain
         report["notes"].append(_DRIFT_NOTE if record.conditions.cycle else plain)
-    if record.baselines:
+    if risk := risk_of(record.conditions.objective):
+        report |= risk_summary(record, risk)
+        report["notes"][:0] = [*verdict_of(report), *risk_notes(report)]
+    elif record.baselines:
         ideal = record.readout.fisher if record.readout else record.qfi
         report["fisher"] = ideal if record.fisher is None else record.fisher
         report |= comparison(report["fisher"], record.baselines)
@@ -123,7 +130,11 @@ def _conditions(record: Record) -> dict[str, Any]:
 
 
 def verdict_of(report: dict[str, Any]) -> list[str]:
-    return verdict(report["fisher"], report) if "baselines" in report else []
+    return (
+        verdict(report.get("risk", report["fisher"]) or 0.0, report)
+        if "baselines" in report
+        else []
+    )
 
 
 def _terms(counts: list[int]) -> str:
@@ -139,7 +150,7 @@ def report_rows(report: dict[str, Any]) -> Rows:
         ("channel", report["channel"]),
         ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, route {report['route']}"),
         *_condition_rows(report),
-        *_information_rows(report),
+        *(risk_rows if "risk" in report else _information_rows)(report),
         *_cost_rows(report),
     ]
     return rows + [("note", note) for note in report["notes"][len(first) :]]
@@ -164,7 +175,7 @@ def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "cycle",
             ", ".join(cycle["circuits"]) + ", with echoes on the ancillas" * cycle["echo"],
         )
-    elif report["objective"]:
+    elif report["objective"] and "risk" not in report:
         yield from (
             (name, str(value)) for name, value in report["objective"].items() if name != "title"
         )
@@ -239,7 +250,7 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     readout, cost = report["readout"], report["emulation"]
     yield "depth", str(report["depth"])
     found = "{cnots} ({method}; Fisher information {fisher:.8g})"
-    if report["errors"] or report["backend"]:
+    if report["errors"] or report["backend"] or "risk" in report:
         found = "{cnots} ({method})"
     yield "readout CNOTs", found.format(**readout) if readout else "too many to compile"
     if not report["process"]:
@@ -255,14 +266,18 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
-    strategy, channel = record.strategy, record.channel
+    strategy, channel, risk = record.strategy, record.channel, risk_in(record, record.fisher)
+    worth = f"QFI {record.qfi:.8g}" if risk is None else f"risk {risk:.8g}"
     lines = [
         f"qfisynth {circuit.name}: {FAMILIES[strategy.family].title} strategy for "
-        f"{strategy.uses} use(s), {strategy.cnots} CNOTs in its teeth, QFI {record.qfi:.8g}",
-        f"channel: {channel.name}, designed at {channel.phi!r}",
+        f"{strategy.uses} use(s), {strategy.cnots} CNOTs in its teeth, {worth}",
+        f"channel: {channel.name}, designed at {np.array(channel.phi).tolist()!r}",
     ]
-    if phi != channel.phi:
-        lines.append(f"true value: {phi!r}{', to first order' if channel.first_order else ''}")
+    if np.any(phi != channel.phi):
+        lines.append(
+            "true value: "
+            f"{np.array(phi).tolist()!r}{', to first order' if channel.first_order else ''}"
+        )
     if circuit.layout:
         lines.append(f"qubits: {_places(circuit.layout.initial_index_layout(True))}")
     for register in [*circuit.qregs, *circuit.cregs]:

@@ -6,11 +6,13 @@ Aer and the search are imported where they are used, so that exporting needs nei
 import copy
 import json
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
@@ -18,8 +20,9 @@ from circuits.building.process import require_unswitched
 from circuits.building.qasm import to_qasm, waits_in_slot
 from circuits.record import Record
 from optimize.channel import Dynamics
-from optimize.channel.dynamics import origins_of
-from optimize.errors import InputError, TooLargeError, flag, real_number, whole_number
+from optimize.channel.dynamics import origins_of, scalar_parts
+from optimize.channel.forms import checked_phi
+from optimize.errors import InputError, TooLargeError, flag, whole_number
 from optimize.optimum import Optimum
 from qfisynth._files.folder import read_folder, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
@@ -29,12 +32,13 @@ from qfisynth._results.companions import companions
 from synth.gates import cnot_count
 from synth.noise import Errors
 from synth.objectives.drift import shot_count
+from synth.objectives.risk import risk_of
 from synth.readout.sld import Readout
+from synth.reference.states import output_state, state_qfi
 
 if TYPE_CHECKING:
     from circuits.drift.bench import CycleBench
     from circuits.estimation.bench import Bench
-    from circuits.estimation.estimate import Estimate
     from circuits.setting import Setting
     from circuits.simulation.verification import Verification
 
@@ -91,9 +95,25 @@ class Design:
         return self.optimum.upper if self.optimum else self._record.upper_bound or 0.0
 
     @property
-    def qfi(self) -> float:
-        """What the teeth reach without errors."""
-        return self._record.qfi
+    def qfi(self) -> Any:
+        """What the teeth reach without errors. For several parameters, the QFI of each alone."""
+        if not np.ndim(self.channel.phi):
+            return self._record.qfi
+        parts = scalar_parts(self.channel)
+        return np.array([state_qfi(output_state(self._record.strategy, part)) for part in parts])
+
+    @property
+    def risk(self) -> float:
+        """The mean cost of one run of the measured circuit.
+
+        Under a prior it is that of the best guess. With a weight it is tr(W F⁻¹), for the Fisher
+        matrix F. For any other design it is 1/F.
+        """
+        record = self._record
+        merit = self._readout.fisher if record.fisher is None else record.fisher
+        if objective := risk_of(record.conditions.objective):
+            return objective.risk_at(merit)
+        return 1 / merit if merit else math.inf
 
     @property
     def optimal(self) -> bool:
@@ -192,8 +212,11 @@ class Design:
         return symmetric_bench(experiment, record.populations)
 
     @property
-    def window(self) -> tuple[float, float]:
-        """The range in which no two values of φ give the same distribution of outcomes."""
+    def window(self) -> Any:
+        """The range in which no two values of φ give the same distribution of outcomes.
+
+        Under a prior, and for each of several parameters, it is the range that `estimate` searches.
+        """
         return self._bench().window
 
     @cached_property
@@ -202,12 +225,12 @@ class Design:
 
         return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
 
-    def _phi(self, phi: float | None) -> float:
-        return self.channel.phi if phi is None else real_number("phi", phi, -1e50, 1e50)
+    def _phi(self, phi: Any) -> Any:
+        return self.channel.phi if phi is None else checked_phi(self.channel, phi)
 
     def circuit(
         self,
-        phi: float | None = None,
+        phi: Any = None,
         measure: bool = False,
         *,
         slots: bool = False,
@@ -262,7 +285,7 @@ class Design:
 
     def circuits(
         self,
-        phi: float | None = None,
+        phi: Any = None,
         measure: bool = True,
         *,
         slots: bool = False,
@@ -292,7 +315,7 @@ class Design:
         self,
         version: int | None = None,
         *,
-        phi: float | None = None,
+        phi: Any = None,
         measure: bool = False,
         slots: bool = False,
         tooth: int | None = None,
@@ -341,22 +364,27 @@ class Design:
 
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
-        from circuits.simulation.verification import verify, verify_symmetric
+        from circuits.simulation.verification import verify, verify_each, verify_symmetric
 
         if self._record.wide and self._record.populations:
             return verify_symmetric(self._record.strategy, self._record.populations, self.qfi)
+        if np.ndim(self.channel.phi):
+            return verify_each(self._experiment(measure=False), self.qfi.tolist())
         return verify(self._experiment(measure=False), self.qfi)
 
     def fisher_information(
         self,
         *,
-        phi: float | None = None,
+        phi: Any = None,
         errors: Errors | None = None,
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
-    ) -> float:
-        """The classical Fisher information of the measured circuit, from Aer's probabilities."""
+    ) -> Any:
+        """The classical Fisher information of the measured circuit, from Aer's probabilities.
+
+        For several parameters it is a matrix.
+        """
         bench = self._bench(
             errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
         )
@@ -366,7 +394,7 @@ class Design:
         self,
         shots: int = 10_000,
         *,
-        phi: float | None = None,
+        phi: Any = None,
         seed: int = 0,
         errors: Errors | None = None,
         backend: Any = None,
@@ -393,8 +421,11 @@ class Design:
         process: Any = None,
         probe_qubit: int | None = None,
         reverse_bits: bool = False,
-    ) -> "Estimate":
+    ) -> Any:
         """The most likely φ. The errors are part of the model, so they do not bias it.
+
+        It returns an `Estimate`, or a `JointEstimate` for several parameters. Under a prior it is
+        the posterior's best guess, with a credible interval.
 
         On a device the estimate states the bias that drift may give it. A design that was made
         with `drift` fits the drifts together with φ.
@@ -410,6 +441,29 @@ class Design:
         for warning in estimate.warnings:
             _log.warning("%s", warning)
         return replace(estimate, unit="rad/s") if origins_of(self.channel) else estimate
+
+    def posterior(
+        self,
+        counts: Any,
+        *,
+        errors: Errors | None = None,
+        backend: Any = None,
+        process: Any = None,
+        probe_qubit: int | None = None,
+        reverse_bits: bool = False,
+    ) -> Any:
+        """What is known of φ after these counts, as a prior for the next design.
+
+        It is a frozen SciPy distribution or, after a discrete prior, (values, weights). The options
+        are those of `estimate`.
+        """
+        from circuits.estimation.posterior import PriorBench
+
+        if "prior" not in self._record.conditions.options:
+            raise InputError("a posterior needs a design that was made with a prior")
+        given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+        bench = cast(PriorBench, self._bench(**given))
+        return bench.posterior(bench.tallied(counts, flag("reverse_bits", reverse_bits)))
 
     def report(self) -> dict[str, Any]:
         """Costs, Fisher informations and baselines as plain data. It runs Aer."""

@@ -7,8 +7,10 @@ from typing import Any, overload
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.errors import InputError
 from qfisynth._reports.comparison import TITLES, comparison
+from qfisynth._reports.summary import summary
 from qfisynth._reports.tables import Rows, Tabular
 from qfisynth._results.design import Design, baselines_of, record_in
+from synth.objectives.risk import risk_of
 
 _QUICK = {"par": 1e9, "seq": 2e8, "sup": 2e8}  # bytes of an SDP that takes half a minute at most
 
@@ -33,7 +35,7 @@ class Frontier(Tabular, Sequence[Design]):
     def optima(self) -> dict[str, float]:
         """The optimal QFI of Par, Seq and Sup, where it is quick to find."""
         top, optima = self[-1], dict[str, float]()
-        for family in ("par", "seq", "sup"):
+        for family in () if is_risk(self) else ("par", "seq", "sup"):
             try:
                 if family == top.family and top.optimum:
                     optima[family] = top.optimum.qfi
@@ -46,7 +48,11 @@ class Frontier(Tabular, Sequence[Design]):
     @property
     def baselines(self) -> dict[str, float | None]:
         """As in the designs' reports."""
-        return dict(baselines_of(self[-1]))
+        return (
+            summary(record_in(self[-1]))["baselines"]
+            if is_risk(self)
+            else dict(baselines_of(self[-1]))
+        )
 
     def _beats_parallel(self, design: Design) -> bool:
         return (
@@ -58,6 +64,8 @@ class Frontier(Tabular, Sequence[Design]):
     def report(self) -> dict[str, Any]:
         """The frontier as plain data."""
         top = self[-1]
+        if is_risk(self):
+            return _risk_report(self)
         return {
             "format_version": 1,
             "channel": top.channel.name,
@@ -78,6 +86,8 @@ class Frontier(Tabular, Sequence[Design]):
         }
 
     def _rows(self) -> Rows:
+        if is_risk(self):
+            return _risk_rows(self)
         rows: list[Sequence[object]] = [
             ("CNOTs", "qubits", "Fisher" if is_fitted(self) else "QFI", "on Ramsey", "")
         ]
@@ -97,7 +107,33 @@ def is_fitted(frontier: Frontier) -> bool:
 
 
 def points_of(frontier: Frontier) -> list[tuple[int, float]]:
-    """The CNOTs and the information that rise together."""
+    """The CNOTs, and the information that rises with them or the risk that falls."""
+    if is_risk(frontier):
+        return [(d.cnots + d.readout_cnots, d.risk) for d in frontier]
     if is_fitted(frontier):
         return [(d.cnots + d.readout_cnots, record_in(d).fisher or 0.0) for d in frontier]
     return [(design.cnots, design.qfi) for design in frontier]
+
+
+def is_risk(frontier: Frontier) -> bool:
+    return risk_of(record_in(frontier[-1]).conditions.objective) is not None
+
+
+def _risk_report(frontier: Frontier) -> dict[str, Any]:
+    *lower, top = (summary(record_in(design)) for design in frontier)
+    shared = "channel", "family", "uses", "optimal_risk_lower", "optimal_risk_upper", "baselines"
+    points = [
+        {key: one[key] for key in ("cnots", "readout_cnots", "qubits", "risk")}
+        for one in (*lower, top)
+    ]
+    return {"format_version": 1, **{key: top[key] for key in shared}, "points": points}
+
+
+def _risk_rows(frontier: Frontier) -> Rows:
+    levels = {TITLES[name]: risk for name, risk in frontier.baselines.items()}
+    levels["the bound, without errors"] = frontier.report()["optimal_risk_lower"]
+    return [
+        ("CNOTs", "qubits", "risk", ""),
+        *((d.cnots + d.readout_cnots, d.qubits, f"{d.risk:.8g}", "") for d in frontier),
+        *(("", "", f"{risk:.8g}", title) for title, risk in levels.items() if risk is not None),
+    ]

@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from optimize.channel import Dynamics
 from optimize.channel.kraus import horizontal
+from optimize.errors import InputError
 from optimize.linalg import Array, norm
 from optimize.machine import memory_limit
 from optimize.optimum import Optimum
@@ -60,6 +63,11 @@ class Objective(ABC):
     def reach(self) -> float:
         """How far from the working point φ is said to lie. Counts must tell that range apart."""
         return 0.0
+
+    def check(self, channel: Dynamics) -> None:
+        """Raise an `InputError` if the objective has no meaning for a channel."""
+        if np.ndim(channel.phi):
+            raise InputError(f"{self.option} is for one parameter, and {channel.name} has several")
 
     def scenarios(self, channel: Dynamics, uses: int) -> list[Scenario]:
         return [Scenario(channel)]

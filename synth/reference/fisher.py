@@ -30,6 +30,11 @@ class Distribution(NamedTuple):
         return float(self.information(floor).sum())
 
 
+def fisher_matrix(probabilities: Array, slopes: Array) -> Array:
+    """From a row of slopes for each parameter. An outcome that never occurs does not count."""
+    return slopes / np.where(probabilities > _NEVER, probabilities, np.inf) @ slopes.T
+
+
 def distribution_of(jet: Array) -> Distribution:
     """Of a purification and its derivative, in the computational basis.
 

@@ -10,26 +10,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from optimize.channel.dynamics import Entry
-from optimize.linalg import Array, dagger, orthogonal_complement
+from optimize.linalg import Array, dagger, orthogonal_complement, polar_with_gradient
 from synth.decompose.isometries import write_isometry
 from synth.decompose.unitaries import write_multiplexer
 from synth.gates import Gate, GateWriter
 from synth.strategy import GateStrategy
 
 _STARTS, _STEPS = 3, 1500  # there are few parameters, and few local optima
-
-
-def _orthonormal(free: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """The polar factor of each matrix, and the map that carries a gradient back through it."""
-    left, sizes, right = np.linalg.svd(free, full_matrices=False)
-
-    def back(pull: Array) -> Array:
-        turned = pull @ dagger(right)
-        inner = dagger(left) @ turned
-        skew = (inner - dagger(inner)) / (sizes[..., :, None] + sizes[..., None, :])
-        return (left @ skew + (turned - left @ inner) / sizes[..., None, :]) @ right
-
-    return left @ right, back
 
 
 def _split(x: Array, levels: int) -> list[Array]:
@@ -39,7 +26,7 @@ def _split(x: Array, levels: int) -> list[Array]:
 
 
 def _loss(x: Array, jet: Array, levels: int, uses: int) -> tuple[float, Array]:
-    (first, states, afters), backs = zip(*map(_orthonormal, _split(x, levels)), strict=True)
+    (first, states, afters), backs = zip(*map(polar_with_gradient, _split(x, levels)), strict=True)
     middles = np.einsum("xkoi,ai->xaok", jet, states[..., 0])
     value, slope = (afters @ middles).reshape(2, levels, -1)
     overlap, half = value @ dagger(value), slope @ dagger(value)
@@ -90,7 +77,7 @@ def controlled_strategy(
             )
         )
     best = min(runs, key=lambda run: run.fun)
-    first, states, afters = (_orthonormal(part)[0] for part in _split(best.x, levels))
+    first, states, afters = (polar_with_gradient(part)[0] for part in _split(best.x, levels))
     memory, parts = range(2, qubits), [GateWriter() for _ in range(3)]
     write_isometry(parts[0], first, memory)
     for writer, isometries, data in (parts[1], states, [0]), (parts[2], afters, [0, 1]):

@@ -7,7 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from optimize.errors import TooLargeError
+from synth.objectives.risk import risk_of
 from synth.problem import Problem
+from synth.routes.aimed import search_of
 from synth.routes.ideal import IdealSearch, pool_for
 from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
 from synth.routes.outcome import Outcome
@@ -31,7 +34,7 @@ _IDEAL_GOAL = 0.997  # of the optimum, for seeds; the rest would not pay for one
 def run(problem: Problem) -> Outcome:
     search = MeasuredSearch.of(problem)
     task = search.task([1] * problem.uses)  # what is too large is refused before any work
-    _log.info("the QFI is at most %.8g; fitting teeth and readout", problem.ceiling.upper)
+    _log.info("fitting teeth and readout")
     with pool_for(problem) as pool:
         fewer_uses, seeds = shorter_circuits(search, problem.uses, pool)
         with pool.share_of_time(0.3):
@@ -95,6 +98,8 @@ def _lengths(uses: int) -> list[int]:
 def _ideal_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
     """The QFI needs no readout, so it finds teeth whose gain a fit with a poor one cannot see."""
     problem = search.problem
+    if risk_of(problem.objective):
+        return _aimed_seeds(search, task, pool)
     if problem.uses == 1 or not (problem.ceiling.optimum and problem.ceiling.upper):
         return []
     source = IdealSearch(problem.without_errors(search.qubits))
@@ -109,3 +114,23 @@ def _ideal_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[A
         return with_any_readout(task, strategy, strategy.width, walker)
 
     return pool.run_round(job, 2 * tuning.WALKERS) if strategies and not pool.stopped() else []
+
+
+def _aimed_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
+    """The same for a risk, from circuits that were grown for it without errors."""
+    problem = search.problem
+    try:
+        source = search_of(problem, search.qubits)
+    except TooLargeError:
+        return []
+    if source is None:
+        return []
+    work = _SHORTER_SHARE * work_for(problem, problem.uses)
+    ideal = source.task(work)
+    grown = grow(replace(ideal, goal=_IDEAL_GOAL), pool, work).rising(
+        replace(ideal, price=10 * tuning.PRICE)
+    )
+    return [
+        Ansatz.of_strategy(source.strategy(one), turns_idle=True)
+        for one in grown[1:][-tuning.WALKERS :]
+    ]

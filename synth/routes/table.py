@@ -17,6 +17,7 @@ from optimize.channel.run import Run
 from optimize.machine import memory_limit
 from synth.gates import qubits_for
 from synth.objectives.drift import drift_of
+from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -82,7 +83,7 @@ def is_long(problem: Problem) -> bool:
     if problem.family != "seq" or problem.method != "search":
         return False
     if problem.objective.measured:
-        return uses >= _LONG
+        return uses >= _LONG and not risk_of(problem.objective)
     limited = budget.max_qubits is not None or budget.tolerance >= _LONG_TOLERANCE
     return uses > _LONG or (uses == _LONG and limited) or not within_reach(problem.channel, uses)
 
@@ -156,6 +157,8 @@ def _no_flags(problem: Problem) -> str | None:
         return reason
     uses, measured = problem.uses, problem.objective.measured
     lengths = _FLAGGED_UNDER_ERRORS if measured else _FLAGGED.get(problem.family, ())
+    if risk_of(problem.objective):
+        return "flags are made for the QFI"
     if problem.method != "search" or problem.family not in _FLAGGED or uses not in lengths:
         return "flags are for a few uses of Seq and Sup"
     qubits, setting = problem.best_qubits(uses + 2), 2 * uses - 1
@@ -200,10 +203,18 @@ def _no_growth(problem: Problem) -> str | None:
     )
 
 
+def _no_aim(problem: Problem) -> str | None:
+    return _first(
+        (not risk_of(problem.objective), "it is for a risk"),
+        (problem.noise, "under errors, nobody knows what can be reached"),
+    )
+
+
 def _no_price(problem: Problem) -> str | None:
     return why_alone(problem) or _first(
         (not problem.objective.measured, "nothing has a price"),
-        (problem.family == "seq" and problem.uses >= _LONG, "the repeated route starts with it"),
+        (is_long(problem), "the repeated route starts with it"),
+        (not _no_aim(problem), "without errors, a risk has a bound to aim at"),
     )
 
 
@@ -239,6 +250,7 @@ ROUTES = (
     ),
     Route("repeated", "search", _no_repeats),
     Route("grow_prune", "search", _no_growth),
+    Route("aimed", "search", _no_aim),
     Route("priced", "search", _no_price),
     Route(
         "narrow",

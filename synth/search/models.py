@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 
 from optimize.channel.dynamics import environment_start, period_of
-from optimize.linalg import Array
+from optimize.linalg import Array, column_space, dagger
 from optimize.sdp.orbits import pair_orbits
 from optimize.sdp.packing import unpack
 from synth.noise import ErrorTable
@@ -96,6 +96,30 @@ def fixed_state_model(jet: Array) -> Purified:
     start = np.moveaxis(jet, 0, 2).reshape(jet.shape[1], -1)
     no_use = np.zeros((1, len(jet), 1, 1, 2, 2), complex), np.ones((1, 2), np.int64)
     return Purified(start, *no_use, np.zeros(0, np.int64), 0.0, 0, np.zeros(0))
+
+
+def comb_model(
+    jet: Array, size: int, steps: int, score: int, settings: Sequence[float]
+) -> Purified:
+    """For any operator of so many steps, each from `size` levels to as many, as a chain of links.
+
+    The jet is indexed (order, (in_1, out_1, ...), column). Its orders part in the last link.
+    """
+    rest, maps = np.moveaxis(jet, 0, -1)[None], []
+    for _ in range(steps - 1):
+        flat = rest.reshape(len(rest) * size**2, -1)
+        basis = column_space(flat, 1e-12)
+        maps.append(basis.reshape(len(rest), size, size, -1, 1).transpose(4, 3, 0, 2, 1))
+        rest = dagger(basis) @ flat
+    maps.append(rest.reshape(len(rest), size, size, -1, len(jet)).transpose(4, 3, 0, 2, 1))
+    shapes = np.array([link.shape[1:3] for link in maps], np.int64)
+    links = np.zeros((steps, len(jet), *shapes.max(axis=0), size, size), complex)
+    for padded, link in zip(links, maps, strict=True):
+        padded[: len(link), : link.shape[1], : link.shape[2]] = link
+    start = np.eye(1, len(jet), dtype=complex)
+    return Purified(
+        start, links, shapes, np.zeros(0, np.int64), 0.0, score, np.array(settings, float)
+    )
 
 
 def scenario_links(scenarios: Sequence[Scenario], derivatives: int) -> Hidden:

@@ -29,6 +29,7 @@ class Task:
         edges: The pairs that a CNOT may join, or None for all.
         price: The share of the value that each CNOT and qubit must earn, where there is no goal.
         fit_work: The most work that one fit may take.
+        late: Qubits that only the last of the open teeth may touch.
         brevity: A factor on steps of otherwise fixed length. It is below 1 at a very low effort.
     """
 
@@ -44,6 +45,7 @@ class Task:
     price: float = 0.0
     fit_work: float = math.inf
     brevity: float = 1.0
+    late: range = range(0)
 
     @property
     def priced(self) -> bool:
@@ -74,7 +76,11 @@ class Task:
     def pairs(self, width: int, tooth: int = 0) -> list[Pair]:
         """What a CNOT may join. The flag of each earlier use can be a control."""
         qubits = range(-tooth if self.flagged else 0, min(width, self.max_qubits))
-        every = itertools.combinations(qubits, 2) if self.edges is None else self.edges
+        every: Iterable[Pair] = (
+            itertools.combinations(qubits, 2) if self.edges is None else self.edges
+        )
+        if self.late and tooth < self.open_teeth[-1]:
+            every = [pair for pair in every if not set(pair) & set(self.late)]
         return [pair for pair in every if 0 <= max(pair) < qubits.stop]
 
     @property

@@ -28,7 +28,7 @@ def qubit_steps(channel: Dynamics) -> list[Array]:
     d_in, d_out = channel.d_in, channel.d_out
     for step in steps_of(channel):
         rank = step.shape[1]
-        padded = np.zeros((2, rank + (d_in < size), levels, size, levels, size), complex)
+        padded = np.zeros((len(step), rank + (d_in < size), levels, size, levels, size), complex)
         padded[:, :rank, :, :d_out, :, :d_in] = step
         for unused in range(d_in, size):
             padded[0, rank, :, unused, :, unused] = np.eye(levels)

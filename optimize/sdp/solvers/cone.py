@@ -23,7 +23,7 @@ class Cone:
     def __init__(self, block: Block, x: Array, slack: Array, multiplier: Array) -> None:
         self.block, self.slack, self.multiplier = block, slack, multiplier
         self.amplitude = block.amplitude(x)
-        self.residual = block.bound(x) - self.amplitude @ dagger(self.amplitude) - slack
+        self.residual = block.bound(x) - block.needed(self.amplitude) - slack
         root = np.linalg.cholesky(multiplier)
         lower = np.linalg.cholesky(slack)
         left, self.spectrum, right = np.linalg.svd(dagger(lower) @ root)

@@ -49,6 +49,9 @@ def inequality(block: Block) -> Inequality:
         *_bound_entries(block),
         *_gauge_entries(block),
     ]
+    if block.constant is not None:
+        row, column = np.nonzero(block.constant)
+        entries.append((row, column, np.full(len(row), -1), -block.constant[row, column]))
     rows, columns, variables, values = map(np.concatenate, zip(*entries, strict=True))
     size = block.rows + extra
     if not block.real:

@@ -72,7 +72,7 @@ def solve(
 def _start(program: Program) -> tuple[Array, list[Array], list[Array]]:
     """h = 0, the maximally mixed strategy, and twice the λ that this h needs."""
     blocks = program.blocks
-    grams = [block.tangent @ dagger(block.tangent) for block in blocks]
+    grams = [block.needed(block.tangent) for block in blocks]
     centres = [block.centre() for block in blocks]
     needed = max(eigh(g, c, eigvals_only=True)[-1] for g, c in zip(grams, centres, strict=True))
     x = np.zeros(program.variables)

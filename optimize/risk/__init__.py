@@ -1,0 +1,1 @@
+"""The least mean cost of an estimate: under a prior, or of several parameters."""

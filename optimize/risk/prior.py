@@ -1,0 +1,246 @@
+"""What is known of φ beforehand, and what an error costs."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from optimize.channel.operators import as_array
+from optimize.errors import InputError, one_of
+from optimize.linalg import Array
+
+COSTS = "squared", "periodic"
+_TAILS = np.geomspace(1e-15, 1e-2, 14)
+_MOST_VALUES, _SAVED_CELLS = 100_000, 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Either a continuous `distribution`, or `values` with `weights` that add up to 1.
+
+    Attributes:
+        edges: Of cells, within each of which the distribution is smooth as far as is known.
+        data: The same as JSON can hold it.
+    """
+
+    data: dict[str, Any]
+    values: Array
+    weights: Array
+    distribution: Any = None
+    edges: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def name(self) -> str:
+        if "name" in self.data:
+            settings = [
+                *map("{:.8g}".format, self.data["args"]),
+                *(f"{k}={v:.8g}" for k, v in self.data["kwds"].items()),
+            ]
+            return f"{self.data['name']}({', '.join(settings)})"
+        kind = "a histogram" if self.distribution else f"{len(self.values)} values"
+        return f"{kind} with mean {self.mean:.8g} and deviation {self.variance**0.5:.3g}"
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.values[0] + self.weights @ (self.values - self.values[0]))
+
+    @cached_property
+    def variance(self) -> float:
+        """Quadrature keeps more digits than SciPy, unless the tails are heavy."""
+        summed = float(self.weights @ (self.values - self.mean) ** 2)
+        if self.distribution is None or np.isfinite(self.distribution.support()).all():
+            return summed
+        stated = float(self.distribution.var())
+        far = np.abs(self.values[[0, -1]] - self.mean).max() ** 2 * _TAILS[0] > 1e-10 * summed
+        return (stated if stated >= 0 else math.inf) if far or not stated < math.inf else summed
+
+    @cached_property
+    def phasor(self) -> complex:
+        """The mean of exp(iφ)."""
+        values, weights = self.rule(2)
+        return complex(weights @ np.exp(1j * values))
+
+    def cost(self, cost: str) -> float:
+        """That of the best guess without any measurement."""
+        return self.variance if cost == "squared" else 2 - 2 * abs(self.phasor)
+
+    def moments(self, cost: str, values: Array) -> Array:
+        """The functions of φ whose means over a posterior give its best guess."""
+        if cost == "squared":
+            return (values[None] - self.mean) / math.sqrt(self.variance)
+        turned = np.exp(1j * values) * cmath.exp(-1j * cmath.phase(self.phasor))
+        return np.array([turned.real, turned.imag])
+
+    def rule(self, level: int) -> tuple[Array, Array]:
+        """Values and weights, with each cell halved so many times."""
+        if self.distribution is None or not level:
+            return self.values, self.weights
+        return _rule(self.distribution, divided(self.edges, 2**level))
+
+
+def divided(edges: Array, parts: int) -> Array:
+    places = np.arange((len(edges) - 1) * parts + 1) / parts
+    return np.unique(np.interp(places, np.arange(len(edges)), edges))
+
+
+def _rule(distribution: Any, edges: Array) -> tuple[Array, Array]:
+    """Gauss-Legendre in each cell, scaled to the cell's exact mass, so that a pole does no harm."""
+    nodes, weights = np.polynomial.legendre.leggauss(6 if len(edges) < 2000 else 3)
+    values = edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2
+    shares = weights * np.nan_to_num(distribution.pdf(values), posinf=1e100) + 1e-300
+    masses = (
+        np.diff(distribution.cdf(edges)).clip(0)[:, None]
+        * shares
+        / shares.sum(axis=1, keepdims=True)
+    )
+    return values[masses > 0], masses[masses > 0] / masses.sum()
+
+
+def histogram(edges: Array, masses: Array) -> Any:
+    from scipy import stats  # it is slow to import
+
+    return stats.rv_histogram((masses / masses.sum(), edges), density=False).freeze()
+
+
+def as_prior(given: Any) -> Prior:
+    if isinstance(given, Mapping) and {"name", "edges", "values"} & set(given):
+        given = _restored(given)
+    if hasattr(given, "icdf"):  # SciPy's newer kind of distribution
+        names = {
+            "ppf": "icdf",
+            "isf": "iccdf",
+            "var": "variance",
+            "cdf": "cdf",
+            "pdf": "pdf",
+            "support": "support",
+        }
+        return _continuous(
+            SimpleNamespace(**{ours: getattr(given, theirs) for ours, theirs in names.items()})
+        )
+    if hasattr(given, "freeze"):
+        if not (hasattr(given, "xk") or type(given).__name__ == "rv_histogram"):
+            raise InputError(
+                "a prior must be a frozen distribution, as scipy.stats.norm(1, 0.5) is"
+            )
+        given = given.freeze()
+    if hasattr(given, "ppf"):
+        return (
+            _continuous(given)
+            if hasattr(given.dist if hasattr(given, "dist") else given, "pdf")
+            else _counted(given)
+        )
+    if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+        raise InputError(
+            "prior must be a frozen SciPy distribution of one variable, or (values, weights), "
+            f"not {given!r:.60}"
+        )
+    return _discrete(*given)
+
+
+def _restored(saved: Mapping[str, Any]) -> Any:
+    from scipy import stats
+
+    if "values" in saved:
+        return saved["values"], saved["weights"]
+    if "edges" in saved:
+        edges, masses = _reals("edges", saved["edges"]), _reals("masses", saved["masses"])
+        if (
+            len(edges) != len(masses) + 1
+            or (np.diff(edges) <= 0).any()
+            or masses.min() < 0
+            or not masses.any()
+        ):
+            raise InputError("the prior's edges and masses make no histogram")
+        return histogram(edges, masses)
+    known = {
+        name: kind
+        for name, kind in vars(stats).items()
+        if isinstance(kind, stats.rv_continuous | stats.rv_discrete)
+    }
+    name = one_of("distribution", saved["name"], known)
+    try:
+        return known[name](*saved["args"], **saved["kwds"])
+    except TypeError:
+        wanted = ", ".join(filter(None, [known[name].shapes, "loc", "scale"]))
+        raise InputError(f"the distribution {name} takes the settings {wanted}") from None
+
+
+def _reals(name: str, given: Any) -> Array:
+    array = as_array(f"the prior's {name}", given)
+    if array.ndim != 1 or array.imag.any() or not 0 < len(array) <= _MOST_VALUES:
+        raise InputError(f"the prior's {name} must be a list of 1 to {_MOST_VALUES:,} real numbers")
+    return array.real
+
+
+def _discrete(values: Any, weights: Any) -> Prior:
+    values, weights = _reals("values", values), _reals("weights", weights)
+    if len(values) != len(weights):
+        raise InputError(f"the prior has {len(values)} values and {len(weights)} weights")
+    if weights.min() < 0:
+        raise InputError(f"the prior's weights must not be negative, and one is {weights.min():g}")
+    distinct, places = np.unique(values[weights > 0], return_inverse=True)
+    if len(distinct) < 2:
+        raise InputError("the prior must give weight to two values at least, or phi is known")
+    data = {"values": values.tolist(), "weights": weights.tolist()}
+    return Prior(data, distinct, np.bincount(places, weights[weights > 0]) / weights.sum())
+
+
+def _counted(distribution: Any) -> Prior:
+    low, high = distribution.ppf([_TAILS[0], 1 - _TAILS[0]])
+    if not high - low < _MOST_VALUES:
+        raise InputError(
+            f"a discrete prior needs valid settings, and at most {_MOST_VALUES:,} values"
+        )
+    values = getattr(distribution.dist, "xk", np.arange(low, high + 1))
+    return _discrete(values, distribution.pmf(values))
+
+
+def _continuous(distribution: Any) -> Prior:
+    from scipy import stats
+
+    if np.ndim(middle := distribution.ppf(0.5)) or not np.isfinite(middle):
+        raise InputError(
+            "the prior must be one distribution with valid settings, such as a positive scale"
+        )
+    kind, args, kwds = (getattr(distribution, name, ()) for name in ("dist", "args", "kwds"))
+    # SciPy offers no public way to the edges of a histogram.
+    if (edges := None if args or kwds else getattr(kind, "_hbins", None)) is None:
+        ends = np.array([distribution.ppf(_TAILS), distribution.isf(_TAILS)])
+        even = [np.linspace(*ends[:, k], 17) for k in (6, 12)]
+        edges = np.concatenate(
+            [*ends, distribution.ppf(np.arange(1, 24) / 24), *even, distribution.support()]
+        )
+        edges = np.unique(edges[np.isfinite(edges)])
+        edges = edges[np.diff(edges, prepend=-np.inf) > 4 * np.spacing(np.abs(edges))]
+    if type(getattr(stats, str(name := getattr(kind, "name", "")), None)) is type(kind):
+        data = {
+            "name": name,
+            "args": list(map(float, args)),
+            "kwds": {k: float(v) for k, v in dict(kwds).items()},
+        }
+    else:
+        cells = (
+            edges
+            if hasattr(kind, "_hbins") and not (args or kwds)
+            else divided(edges, _SAVED_CELLS // len(edges))
+        )
+        data = {
+            "edges": cells.tolist(),
+            "masses": np.diff(distribution.cdf(cells)).clip(0).tolist(),
+        }
+    return Prior(data, *_rule(distribution, edges), distribution, edges)
+
+
+def checked_cost(cost: Any, prior: Prior) -> str:
+    cost = one_of("cost", "squared" if cost is None else cost, COSTS)
+    if cost == "squared" and prior.variance == math.inf:
+        raise InputError(
+            "the prior's variance is infinite, and so is any mean squared error; cut its tails, "
+            "or take the periodic cost"
+        )
+    return cost

@@ -1,0 +1,83 @@
+"""What stands beside a design for a risk: its bounds, Ramsey, and designs for one parameter."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from circuits.contenders import judged
+from circuits.estimation.joint import JointBench
+from circuits.setting import Setting
+from optimize.channel.dynamics import scalar_parts
+from optimize.errors import TooLargeError
+from optimize.linalg import Array
+from optimize.machine import blas_threads
+from optimize.risk.weight import weighted_risk
+from synth.baselines import ramsey_for_risk
+from synth.objectives.measured import MeasuredFisher
+from synth.objectives.risk import Risk
+from synth.objectives.weighted import Weighted
+from synth.problem import Problem
+from synth.routes.pipeline import run_routes
+from synth.uses.embedding import probe_qubits
+
+_log = logging.getLogger("qfisynth")
+_EFFORT = 0.1  # of the design's own, for each parameter alone
+
+
+def bounds_of(problem: Problem, objective: Risk) -> tuple[float, float] | None:
+    try:
+        found = objective.bounds(problem.channel, problem.uses, problem.family, problem.solver)
+    except TooLargeError as error:
+        _log.warning("no bound stands beside this design: %s", error)
+        return None
+    return (found.lower, found.upper) if found.upper < math.inf else None
+
+
+def rivals_of(problem: Problem, setting: Setting, objective: Risk) -> dict[str, float | None]:
+    """Their merits, with as many uses and under the same errors."""
+    qubits = setting.best_qubits(probe_qubits(setting.channel))
+    with blas_threads(1):
+        ramsey = ramsey_for_risk(
+            objective, setting.channel_on(qubits), setting.table(qubits), problem.uses
+        )
+    if isinstance(objective, Weighted) and len(objective.weight) > 1:
+        return {"ramsey": ramsey, "split": _best_split(problem, setting, objective.weight)}
+    return {"ramsey": ramsey}
+
+
+def _best_split(problem: Problem, setting: Setting, weight: Array) -> float:
+    """Each design is made for one parameter, and counts with all that it tells of the others."""
+    fishers, effort = [], max(0.01, _EFFORT * problem.budget.effort)
+    family = problem.family if problem.family == "par" else "seq"
+    for part in scalar_parts(setting.channel):
+        _log.info("fitting a design for %s, to compare with", part.name)
+        alone = replace(setting, channel=part, objective=None)
+        single = replace(
+            problem,
+            channel=part,
+            family=family,
+            objective=MeasuredFisher(),
+            noise=alone,
+            frontier=False,
+            solved={},
+        )
+        best = run_routes(
+            single.within(
+                effort=effort,
+                time_limit=problem.budget.time_limit and problem.budget.time_limit / 10,
+            )
+        ).candidates[-1]
+        bench = cast(JointBench, judged(setting, best.strategy, best.route, best.qubits).bench)
+        fishers.append(bench.fisher_information(setting.channel.phi, bench.model))
+
+    def risk(x: Array) -> float:
+        return weighted_risk(np.tensordot(softmax(x), fishers, 1), weight)
+
+    if risk(even := np.zeros(len(fishers))) == math.inf:
+        return 0.0
+    return 1 / risk(minimize(lambda x: math.log(risk(x)), even, bounds=[(-6, 6)] * len(even)).x)
