@@ -14,9 +14,11 @@ from scipy.special import chdtri
 from circuits.building.assembly import Experiment
 from circuits.estimation.bench import Bench
 from circuits.estimation.digits import to_precision
+from circuits.estimation.extent import extent
 from circuits.estimation.goodness import AT_THE_EDGE, CHECK_THE_JOB, SUSPECT, goodness, misfit
 from circuits.estimation.outcomes import Outcomes, distribution_at
-from optimize.channel.dynamics import at_phi
+from circuits.simulation.verification import difference_step
+from optimize.channel.dynamics import at_phi, scalar_parts
 from optimize.channel.forms import VectorChannel
 from optimize.channel.parameters import along_one, as_point
 from optimize.errors import InputError, real_number
@@ -30,6 +32,7 @@ _NEVER = 1e-13  # below this, a probability is rounding
 _RIVAL = 8.0  # log-likelihood
 _RIVALS = "the counts fit the estimate's rivals about as well, so its errors understate the doubt"
 _SCAN_EACH, _TRIED, _STEPS = 100, 3, 40  # points for each parameter; of them climbed; in a climb
+_PATIENCE = 10  # a climb ends if so many steps like its last would not catch up
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +91,18 @@ class _Peak(NamedTuple):
     height: float
     point: Array
     chances: Array
+    slopes: Array
     fisher: Array
 
 
 class JointBench(Bench):
-    """Inside, each parameter is counted from the working point, in half-widths of its window."""
+    """Inside, each parameter is counted from the working point, in about half of its window."""
 
     def __init__(self, experiment: Experiment, plain: Bench) -> None:
         super().__init__(
             experiment, plain.objective, plain.outcomes, plain.model, lambda: plain.doubts
         )
         self._centre = np.array(self.channel.phi)
-        self._units = math.pi / (2 * self.uses * speeds_of(self.channel))
 
     def distributions(
         self, outcomes: Outcomes, scenarios: Sequence[Scenario]
@@ -119,16 +122,27 @@ class JointBench(Bench):
         found = self.distributions(outcomes or self.outcomes, scenarios)
         return fisher_matrix(found[0].probabilities, np.array([one.slopes for one in found]))
 
-    @property
+    @cached_property
     def window(self) -> Array:
-        return self._centre[:, None] + np.outer(self._units, [-1, 1])
+        """As for one parameter: a quarter of a period on each side, or all that a rate can be."""
+        parts = scalar_parts(self.channel)
+        sides = (extent(part, self.uses, difference_step(part, self.uses), 0) for part in parts)
+        reach = [[side.knots[-1] / (1 if side.closed else 2) for side in pair] for pair in sides]
+        return self._centre[:, None] + np.array(reach) * [-1, 1]
+
+    @cached_property
+    def _units(self) -> Array:
+        return np.minimum(np.ptp(self.window, axis=1) / 2, math.pi / speeds_of(self.channel))
+
+    def _inside(self, point: Array) -> bool:
+        phi = self._centre + self._units * point
+        return bool(((self.window[:, 0] <= phi) & (phi <= self.window[:, 1])).all())
 
     def _chances(self, points: Array) -> Array:
         return self.model(list(self._centre + self._units * points)).clip(_NEVER)
 
-    def _jet(self, point: Array) -> tuple[Array, Array]:
-        at, *beside = self._chances(point + np.vstack([0 * point, np.diag(self._steps)]))
-        return at, (np.array(beside) - at) / self._steps[:, None]
+    def _slopes(self, point: Array, chances: Array) -> Array:
+        return (self._chances(point + np.diag(self._steps)) - chances) / self._steps[:, None]
 
     @cached_property
     def _steps(self) -> Array:
@@ -137,6 +151,10 @@ class JointBench(Bench):
     @cached_property
     def _first(self) -> tuple[Array, Array]:
         return self._jet(0 * self._centre)
+
+    def _jet(self, point: Array) -> tuple[Array, Array]:
+        [chances] = self._chances(point[None])
+        return chances, self._slopes(point, chances)
 
     @cached_property
     def _scan(self) -> tuple[Array, Array]:
@@ -150,7 +168,7 @@ class JointBench(Bench):
         points, roots = zip(*found or [(0 * self._centre, np.sqrt(self._first[0]))], strict=True)
         return np.array(points), np.array(roots)
 
-    def _climbed(self, point: Array, counts: Array) -> _Peak:
+    def _climbed(self, point: Array, counts: Array, to_beat: float = -math.inf) -> _Peak:
         """Fisher's scoring, with steps cut back until they gain. The window is a faint prior."""
         (chances, slopes), shots = self._jet(point) if point.any() else self._first, counts.sum()
         for _ in range(_STEPS):
@@ -160,13 +178,23 @@ class JointBench(Bench):
                 break
             for share in min(1.0, 0.5 / np.abs(step).max()) * 0.3 ** np.arange(8):
                 with contextlib.suppress(InputError):
-                    trial = self._jet(point + share * step)
-                    if counts @ np.log(trial[0] / chances) > 0:
-                        point, (chances, slopes) = point + share * step, trial
+                    [trial] = self._chances((moved := point + share * step)[None])
+                    if (gain := counts @ np.log(trial / chances)) > 0:
+                        point, chances, slopes = moved, trial, self._slopes(moved, trial)
                         break
             else:
                 break
-        return _Peak(float(counts @ np.log(chances)), point, chances, fisher)
+            if counts @ np.log(chances) + _PATIENCE * gain < to_beat:
+                break
+        return _Peak(float(counts @ np.log(chances)), point, chances, slopes, fisher)
+
+    def _mirrors(self, peak: _Peak) -> list[Array]:
+        """The nearest points at which an outcome's amplitude would have changed its sign."""
+        moves = np.linalg.solve(peak.fisher, peak.slopes)
+        steps = (-4 * peak.chances * moves / ((peak.slopes * moves).sum(axis=0) + 1e-300)).T
+        distances = np.einsum("ni,ij,nj->n", steps, peak.fisher, steps)
+        points = peak.point + steps[np.argsort(distances)][np.sort(distances) > 1]
+        return list(filter(self._inside, points))[:_TRIED]
 
     def _peaks(self, counts: Array) -> list[_Peak]:
         """The one near the working point, and any at points that fit better than its slopes say."""
@@ -180,11 +208,10 @@ class JointBench(Bench):
         if goodness(counts, shots * first.chances, len(first.point)) < SUSPECT:
             suspect[:] = True
         starts = list(points[suspect][np.argsort(distances[suspect])][:_TRIED])
-        if (self._first[0] < 0.1 * first.chances).any():  # an outcome vanishes nearby
-            starts += [first.point * signs for signs in (-1, *(1 - 2 * np.eye(len(first.point))))]
+        starts = [*self._mirrors(first), *starts]
         for start in starts:
             with contextlib.suppress(InputError):
-                new = self._climbed(start, counts)
+                new = self._climbed(start, counts, first.height - _RIVAL)
                 if all((gap := new.point - old.point) @ old.fisher @ gap > 1 for old in peaks):
                     peaks.append(new)
         top = max(peak.height for peak in peaks)
@@ -193,14 +220,14 @@ class JointBench(Bench):
     def estimate(self, counts: Array) -> JointEstimate:
         with blas_threads(1):
             peaks = self._peaks(counts[0])
-        near = [peak for peak in peaks if np.abs(peak.point).max() <= 1] or peaks
+        near = [peak for peak in peaks if self._inside(peak.point)] or peaks
         tied = [peak for peak in near if peak.height > max(one.height for one in near) - 1e-2]
         best, shots = min(tied, key=lambda peak: norm(peak.point)), int(counts.sum())
         p_value = goodness(counts[0], shots * best.chances, len(best.point))
         warnings = {
             misfit(p_value, f"check the order of the bits, and {CHECK_THE_JOB}"): p_value < SUSPECT,
             _RIVALS: len(near) > 1,
-            AT_THE_EDGE: np.abs(best.point).max() > 1,
+            AT_THE_EDGE: not self._inside(best.point),
         }
         return JointEstimate(
             self._centre + self._units * best.point,

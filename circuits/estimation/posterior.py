@@ -154,7 +154,7 @@ class PriorBench(Bench):
             misfit(p_value, f"phi may lie outside the prior; or else {CHECK_THE_JOB}"): p_value
             < SUSPECT,
             _SEVERAL_PEAKS: len(rivals) > 1,
-            f"the posterior leaves out {self._left_out:.1g} of the prior, in its far tails": self._left_out
+            f"the posterior leaves out {self._left_out:.1g} of the prior's tails": self._left_out
             > 1e-3,
         }
         return Estimate(

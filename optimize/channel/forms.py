@@ -344,7 +344,8 @@ class VectorChannel(Channel):
             f"{name}={value:.15g}"
             for name, value in zip(self.names, np.array(self.phi), strict=True)
         )
-        return f"<Channel {self.name}: dimension {self.d_in} to {self.d_out}, rank {self.rank}, at {values}>"
+        shape = f"dimension {self.d_in} to {self.d_out}, rank {self.rank}"
+        return f"<Channel {self.name}: {shape}, at {values}>"
 
 
 def checked_phi(channel: Dynamics, phi: Any) -> Any:

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from optimize.linalg import Array, dagger, nearest_isometry, polar_with_gradient
 from optimize.risk.weight import weighted_risk
 
-_STARTS, _STEPS = 2, 1500
+_STEPS = 500
 _FLOORS = 1e-4, 1e-7, 1e-11  # under each chance in turn, so that no outcome fades too early
 
 
@@ -20,7 +20,7 @@ def _information(amplitudes: Array, floor: float) -> tuple[Array, Array]:
     return 2 * scores @ np.transpose(slopes), scores
 
 
-def least_measured_risk(jet: Array, weight: Array) -> float:
+def least_measured_risk(jet: Array, weight: Array, enough: float) -> float:
     """Over measurements of rank one, for a purification with its derivatives."""
     size, rng, least = jet.shape[1], np.random.default_rng(0), math.inf
     ridge = 1e-12 * norm(jet[1:]) ** 2 * np.eye(len(weight))
@@ -38,11 +38,13 @@ def least_measured_risk(jet: Array, weight: Array) -> float:
         rest = (pulls[1:] * amplitudes[0] @ dagger(jet[1:])).sum(axis=0)
         return math.log(risk), -2 * back(first + rest).view(float).ravel()
 
-    for _ in range(_STARTS):
-        x = rng.normal(size=2 * size * (2 * size + len(weight) ** 2))
-        for floor in _FLOORS:
-            options = {"maxiter": _STEPS // (1 + size // 40), "ftol": 1e-12, "gtol": 1e-9}
-            x = minimize(loss, x, (floor / size,), "L-BFGS-B", True, options=options).x
+    x = rng.normal(size=2 * size * (2 * size + len(weight) ** 2))
+    for floor in _FLOORS:
+        options = {"maxiter": _STEPS, "ftol": 1e-11, "gtol": 1e-9}
+        x = minimize(loss, x, (floor / size,), "L-BFGS-B", True, options=options).x
         amplitudes = nearest_isometry(x.view(complex).reshape(-1, size)) @ jet
-        least = min(least, weighted_risk(_information(amplitudes, 1e-14)[0], weight))
+        if (
+            least := min(least, weighted_risk(_information(amplitudes, 1e-14)[0], weight))
+        ) < enough:
+            break
     return least

@@ -192,14 +192,13 @@ def nagaoka_hayashi(
             True,
             notes=("this family cannot tell the parameters apart",),
         )
-    states = []
+    lower, states = float(weight.trace()) / bracket.upper**2 * (1 - 1e-9), []
     for index, part in jets.items():  # the multiplier beside each Ω is a valid strategy there
         chances, levels = np.linalg.eigh(bracket.strategy[index][: part.shape[1], : part.shape[1]])
         states.append((np.sqrt(chances.clip(0))[:, None] * dagger(levels)) @ part)
     state = np.array([block_diag(*orders) for orders in zip(*states, strict=True)])
     with blas_threads(1):
         state = dagger(column_space(np.hstack(list(state)), 1e-5)) @ state / norm(state[0])
-        upper = least_measured_risk(state, weight)
-    lower = float(weight.trace()) / bracket.upper**2 * (1 - 1e-9)
+        upper = least_measured_risk(state, weight, lower * (1 + _PROMISED / 2))
     note = "lower is a proof and upper is a strategy that was found; they need not meet"
     return RiskBounds(family, uses, lower, upper, bracket.width < 5e-6, notes=(note,))

@@ -9,14 +9,12 @@ from functools import partial
 import numpy as np
 from scipy.linalg import hadamard
 
-from optimize.linalg import Array
 from synth.objectives.qfi import Qfi
 from synth.readout.search import Attempt, search_readout
 from synth.search.ansatz import Ansatz, Op
-from synth.search.kernel import CX, GATE, Purified
-from synth.search.kernel.simulation import apply_use, forward
+from synth.search.kernel import CX, GATE
 from synth.search.layers import layers
-from synth.search.models import scored
+from synth.search.models import last_state, scored
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -55,7 +53,7 @@ def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:
         return teeth.then(Ansatz.of([(GATE, 0, 0)], 1, real=True))
     # In a product state, that rotation would leave one outcome too rare to see.
     mixed = teeth.then(_layers(task, 2, 0, 2, rng))
-    state, slope = np.moveaxis(_histories(task.model, mixed).reshape(2, 2, -1, 2), 3, 0)
+    state, slope = np.moveaxis(last_state(task.model, mixed).reshape(2, 2, -1, 2), 3, 0)
     rates = (state * slope).sum(axis=(0, 1)) / ((state**2).sum(axis=(0, 1)) + 1e-300)
     overlaps = np.einsum("kih,kjh->ijh", state, slope - rates * state)
     turns = np.arctan2(2 * overlaps[0, 0], overlaps[0, 1] + overlaps[1, 0]) / 2
@@ -71,14 +69,3 @@ def _layers(task: Task, width: int, flags: int, cnots: int, rng: np.random.Gener
     ops = [(GATE, qubit, 0) for qubit in range(width)]
     ops += layers(task, task.pairs(width, flags), cnots, rng)
     return Ansatz.of(ops, width, real=True).redrawn(rng)
-
-
-def _histories(model: Purified, ansatz: Ansatz) -> Array:
-    """The last state and its derivative, in turn, for each history of jumps."""
-    x, ops, state = ansatz.parameters, ansatz.ops, np.eye(2**ansatz.width, 1) @ model.start
-    at, index = forward(x, 0, ops, 0, state)
-    while index < len(ops):
-        before, state = state, np.zeros((len(state), 2 * state.shape[1]))
-        apply_use(before, state, model.links[0], model.shapes[0], 0, False)
-        at, index = forward(x, at, ops, index + 1, state)
-    return state

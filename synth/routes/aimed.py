@@ -25,8 +25,8 @@ from synth.search.grow import grow
 from synth.search.kernel import GATE, USE, Purified
 from synth.search.kernel.scores import address_of
 from synth.search.layers import layers
-from synth.search.models import comb_model, strategy_skeleton
-from synth.search.prune import prune
+from synth.search.models import comb_model, last_state, strategy_skeleton
+from synth.search.prune import prune, thin
 from synth.search.simplify import strip
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
@@ -35,10 +35,12 @@ from synth.uses.embedding import probe_qubits
 from synth.uses.frames import plain_use
 
 _log = logging.getLogger("qfisynth")
-_WORK, _MOST_WORK = {1: 4, 2: 24, 3: 40}, 60  # by uses
-_GROW_SHARE, _SPARE_SHARE = 0.25, 0.35
+_WORK, _MOST_WORK = {1: 4, 2: 18, 3: 40}, 60  # by uses
+_GROW_SHARE, _SPARE_SHARE = 0.2, 0.4
 _LAYER_CNOTS = {2: 3, 3: 8, 4: 18, 5: 36, 6: 60}  # of a tooth with CNOTs to spare, by its qubits
+_READOUT_CNOTS = {1: 0, 2: 3, 3: 14, 4: 44}
 _SLACK = 3e-3  # where the bound is out of reach, the most that a shorter circuit may give up
+_ANNEALED_CNOTS = 16
 _FLOOR_LOSS, _STURDY = 20, 200  # times the floor: what it costs, and one that starves rare outcomes
 
 
@@ -132,6 +134,7 @@ class AimedSearch:
     def circuits(self, pool: WalkerPool, work: float) -> list[Ansatz]:
         """In rising order. The last is the shortest that reaches the bound, or all that can be."""
         task, effort = self.task(work), self.problem.budget.effort
+        objective = cast(Risk, self.problem.objective)
         with pool.at_most(work), pool.share_of_time(0.9):
             with pool.at_most(_GROW_SHARE * work), pool.share_of_time(_GROW_SHARE):
                 found = grow(task, pool, work)
@@ -140,7 +143,7 @@ class AimedSearch:
                 pool.share_of_time(0.5),
                 pool.recording(found) as found,
             ):
-                _with_spare_cnots(task, pool, found, effort)
+                _with_spare_cnots(task, pool, found, effort, staged=not objective.adds)
             earlier, best = found.rising(replace(task, price=tuning.PRICE)), found.best(task.goal)
             if not (reached := best.value >= task.goal):
                 task = replace(task, model=self.model(_STURDY))
@@ -150,63 +153,83 @@ class AimedSearch:
                     )
                 )
                 top, gap = found.best(1).value, 1 - best.value
-                slack = max(self.problem.budget.tolerance, min(_SLACK, gap / 2))
+                slack = max(
+                    self.problem.budget.tolerance, min(_SLACK, gap / 2, abs(3 * _SLACK - gap))
+                )
                 task = replace(task, goal=top * (1 - slack), ceiling=top)
-            pruned = prune(task, pool, found, effort / 3, work)
-        best = pool.run_one(partial(self._finished, task, pruned.best(task.goal), reached))
+            if reached and best.cnots > _ANNEALED_CNOTS:
+                found = thin(task, pool, found, work / 5)
+            else:
+                found = prune(task, pool, found, effort / 3, work)
+        best = pool.run_one(partial(self._finished, task, found.best(task.goal), reached))
         return [
             *(one for one in earlier if one.cnots < best.cnots and one.value < best.value),
             best,
         ]
 
     def _finished(self, task: Task, best: Ansatz, reached: bool, walker: Walker) -> Ansatz:
-        """Where the optimum leaves a choice, its information goes to likely outcomes."""
-        fine = replace(
-            task, model=self.model(1e-4), goal=math.inf if not reached else 1 - tuning.CONVERGED
-        )
+        """With its information in likely outcomes. Near a rare one, two values of φ look alike."""
+        fine = replace(task, model=self.model(1e-4), goal=1 - tuning.CONVERGED)
+        sturdy = replace(task, model=self.model(10 * _STURDY), goal=1.0)
         if reached:
-            sturdy = walker.fit(
-                replace(task, model=self.model(10 * _STURDY), goal=1.0), best, patience=1e4
-            )
-            if (trial := walker.fit(task, sturdy, patience=100)).value >= task.goal:
-                best = trial
-        else:
-            best = walker.fit(replace(task, goal=1.0), best, patience=1e5)
-        best = strip(task, best, walker, work=1)
-        return (
-            walker.fit(fine, best, patience=1e3)
-            if reached
-            else replace(best, value=fine.evaluate(best))
+            start = walker.fit(sturdy, best, patience=1e4)
+            for trial in walker.fit(fine, start, patience=1e4), best:
+                if trial.value >= task.goal and sturdy.evaluate(trial) > (1 - _SLACK) * start.value:
+                    return strip(fine, replace(trial, value=fine.evaluate(trial)), walker, work=1)
+            task, best = replace(task, model=self.model(_STURDY)), start
+        best = strip(task, walker.fit(replace(task, goal=1.0), best, patience=1e5), walker, work=1)
+        return replace(best, value=fine.evaluate(best))
+
+
+def _layered(task: Task, width: int, rng: np.random.Generator) -> tuple[Ansatz, Ansatz]:
+    """Random teeth and a random readout, both with CNOTs to spare."""
+    teeth, left = task.skeleton.widened(width), task.max_cnots
+    teeth = teeth.rearranged(np.arange(teeth.uses[-1] + 1))
+    for tooth in task.open_teeth[:-1]:
+        pairs = task.pairs(width, tooth)
+        count = _LAYER_CNOTS.get(len({qubit for pair in pairs for qubit in pair}), 0)
+        if not tooth:  # it makes a state, and no operation
+            count = min(count, 2 * width - 2 if task.open_teeth[1] > 1 else width - 1)
+        count = min(count, left // 2)
+        ops = np.array(layers(task, pairs, count, rng), np.int64).reshape(-1, 3)
+        teeth, left = (
+            Ansatz.of(np.insert(teeth.ops, teeth.uses[tooth], ops, axis=0).tolist(), width),
+            left - count,
         )
+    last = layers(
+        task, task.pairs(width, task.open_teeth[-1]), min(left, _READOUT_CNOTS.get(width, 80)), rng
+    )
+    return teeth.redrawn(rng), Ansatz.of(
+        [*((GATE, qubit, 0) for qubit in range(width)), *last], width
+    ).redrawn(rng)
 
 
-def _with_spare_cnots(task: Task, pool: WalkerPool, found: Archive, effort: float) -> None:
-    """Ever wider starts with CNOTs to spare, until one more qubit gains little. Then anneal."""
+def _with_spare_cnots(
+    task: Task, pool: WalkerPool, found: Archive, effort: float, *, staged: bool
+) -> None:
+    """Ever wider starts, and then annealing.
+
+    A poor readout traps the teeth. So `staged` fits them to the QFI of the moments first, which
+    needs no readout, and is the very risk for the squared cost.
+    """
 
     def job(width: int, walker: Walker) -> Ansatz:
-        ansatz, rng, left = task.skeleton.widened(width), walker.rng, task.max_cnots
-        for tooth in task.open_teeth[::-1]:
-            pairs = task.pairs(width, tooth)
-            each = _LAYER_CNOTS.get(len({qubit for pair in pairs for qubit in pair}), 0)
-            if not tooth and task.open_teeth[1] == 1:
-                each = min(each, width - 1)
-            at, count = np.append(ansatz.uses, len(ansatz.ops))[tooth], min(left, each)
-            ops = np.array(layers(task, pairs, count, rng), np.int64).reshape(-1, 3)
-            ansatz, left = (
-                Ansatz.of(np.insert(ansatz.ops, at, ops, axis=0).tolist(), width),
-                left - count,
-            )
-        return walker.fit(task, ansatz.redrawn(rng), patience=100)
+        teeth, readout = _layered(task, width, walker.rng)
+        if staged and walker.index % 2 == 0:
+            aside = Walker(walker.index, walker.rng, walker.stopped)  # its fits are no candidates
+            quantum = replace(task, model=task.model._replace(score=0, floor=1e-14), goal=math.inf)
+            teeth = aside.fit(quantum, teeth, patience=300)
+            fixed = replace(task, model=task.model._replace(start=last_state(task.model, teeth)))
+            readout, walker.work = aside.fit(fixed, readout, patience=100), aside.work
+        return walker.fit(task, teeth.then(readout).merged(), patience=100)
 
-    before = 0.0
     for width in range(min(task.skeleton.width + 1, task.max_qubits), task.max_qubits + 1):
         if found.reaches(task.goal) or pool.stopped() or not task.has_pairs:
             return
         best = task.best_of(pool.run_round(partial(job, width), 4))
         _log.info("  %d CNOTs on %d qubits give up %.1e", best.cnots, width, 1 - best.value)
-        if best.value - before < 0.05 * (1 - before):
-            break
-        before = best.value
+        if 1 - _SLACK / 3 < best.value < task.goal and best.cnots > _READOUT_CNOTS[4]:
+            return
     if (best := found.best(task.goal)).cnots and not pool.stopped():
         anneal(task, pool, [best], effort / 3, math.inf)
 

@@ -1,5 +1,6 @@
 """A channel and its errors as the arrays that the kernel reads, and the cost of running them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import GATE, RESET, USE, Chain, Free, Measured, Purified
 from synth.search.kernel.dispatch import Model
 from synth.search.kernel.scores import address_of
+from synth.search.kernel.simulation import apply_use, forward
 from synth.uses.embedding import qubit_steps
 from synth.uses.frames import Use
 from synth.uses.links import Hidden, hidden_components, purified_links
@@ -120,6 +122,22 @@ def comb_model(
     return Purified(
         start, links, shapes, np.zeros(0, np.int64), 0.0, score, np.array(settings, float)
     )
+
+
+def last_state(model: Purified, ansatz: Ansatz) -> Array:
+    """What a circuit leaves, laid out as a model's `start` is."""
+    x, ops, state = ansatz.parameters, ansatz.ops, np.eye(2**ansatz.width, 1) @ model.start
+    at, index = forward(x, 0, ops, 0, state)
+    for link, shape in itertools.cycle(zip(model.links, model.shapes, strict=True)):
+        if index == len(ops):
+            break
+        before, state = (
+            state,
+            np.zeros((len(state), state.shape[1] // shape[1] * shape[0]), state.dtype),
+        )
+        apply_use(before, state, link, shape, ops[index, 1], np.bool_(False))
+        at, index = forward(x, at, ops, index + 1, state)
+    return state
 
 
 def scenario_links(scenarios: Sequence[Scenario], derivatives: int) -> Hidden:

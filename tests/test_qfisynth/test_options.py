@@ -57,7 +57,8 @@ OPTIONS = {
     "spread": (2e3, lambda made, searches: record_in(made).conditions.options == {"spread": 2e3}),
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
-APART = ("drift",)  # it needs a channel of its own, so its pairs are walked in test_drift.py
+# These need channels or checks of their own, and are tried in test_drift.py and test_risks.py.
+APART = "drift", "prior", "cost", "weight"
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
 TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
