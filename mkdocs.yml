@@ -43,12 +43,16 @@ nav:
       - how-to/estimate.md
       - how-to/evaluate.md
       - how-to/many-uses.md
+      - how-to/dynamic.md
+      - how-to/prior.md
+      - how-to/parameters.md
       - how-to/memory.md
       - how-to/sweeps.md
   - Explanations:
       - explanation/qfi.md
       - explanation/families.md
       - explanation/certificates.md
+      - explanation/risk.md
       - explanation/routes.md
       - explanation/readout.md
       - explanation/device-model.md

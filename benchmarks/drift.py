@@ -95,17 +95,23 @@ def qubits():
 
 
 def waits():
-    """The five qubits whose T1 and T2 are nearest to the chip's medians, and then all."""
+    """The five qubits whose T1 and T2 are nearest to the chip's medians, and then every 16th."""
     times = as_device("FakeBoston").coherence
     middle = [statistics.median(column) for column in zip(*times.values(), strict=True)]
     ranked = sorted(
         times,
         key=lambda q: sum(math.log(a / b) ** 2 for a, b in zip(times[q], middle, strict=True)),
     )
-    header("Qubits", "Gain on two Ramsey shots")
-    for title, listed in (" ".join(map(str, ranked[:5])), ranked[:5]), ("all", ranked):
-        gains = [two_waits("FakeBoston", qubit, DRIFT).report()["gain"] for qubit in listed]
-        row(title, f"{statistics.median(gains):.3f} ({min(gains):.3f} to {max(gains):.3f})")
+    header("Qubits", "Gain on two Ramsey shots", "The same without drift")
+    for title, listed in (
+        (" ".join(map(str, ranked[:5])), ranked[:5]),
+        ("every 16th", range(0, len(ranked), 16)),
+    ):
+        gains = (
+            [two_waits("FakeBoston", qubit, drift).report()["gain"] for qubit in listed]
+            for drift in (DRIFT, None)
+        )
+        row(title, *(f"{statistics.median(g):.3f} ({min(g):.3f} to {max(g):.3f})" for g in gains))
 
 
 def rates():

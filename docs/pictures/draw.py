@@ -9,7 +9,12 @@ from matplotlib.figure import Figure
 from qiskit.circuit import Gate, QuantumCircuit, QuantumRegister
 
 os.chdir(Path(__file__).parent)
-for page in sys.argv[1:] or ["tutorial.md", "how-to/drift.md"]:
+for page in sys.argv[1:] or [
+    "tutorial.md",
+    "how-to/drift.md",
+    "how-to/prior.md",
+    "how-to/parameters.md",
+]:
     text = Path("..", page).read_text("utf-8")
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", text)), {})
 

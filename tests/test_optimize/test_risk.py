@@ -50,6 +50,13 @@ def test_the_closed_form_of_a_flat_prior(uses, family):
     )
 
 
+@pytest.mark.parametrize("solver", ["interior", "clarabel", "scs"])
+def test_each_solver_finds_a_periodic_risk(solver):
+    assert holds(
+        qs.optimal_risk(DAMPING, 2, prior=FLAT, cost="periodic", solver=solver), 0.8880383, 1e-7
+    )
+
+
 @pytest.mark.parametrize(
     "prior",
     [
