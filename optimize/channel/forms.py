@@ -8,11 +8,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from optimize.channel import Dynamics
 from optimize.channel.choi import Eigenbasis, choi_derivative, choi_matrix, input_dimension
 from optimize.channel.curves import Curve, DrivenCurve, FieldCurve, LindbladCurve, SignalCurve
 from optimize.channel.differentiate import tangent_of_curve
-from optimize.channel.dynamics import Entry, Origin, curve_of, environment_levels
+from optimize.channel.dynamics import Dynamics, Entry, Origin, curve_of, environment_levels
 from optimize.channel.environment import as_state, on_whole, require_factor
 from optimize.channel.foreign import as_choi, as_noise, in_our_order
 from optimize.channel.kraus import DUST, minimal_set

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimize.channel import require_channel
 from optimize.channel.dynamics import (
     Dynamics,
     Entry,
@@ -15,6 +14,7 @@ from optimize.channel.dynamics import (
     operators_at,
     origin_of,
     period_of,
+    require_channel,
 )
 from optimize.errors import InputError
 from optimize.linalg import Array, norm

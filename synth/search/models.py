@@ -199,6 +199,8 @@ def cost(model: Model, ansatz: Ansatz) -> float:
         if model.flagged:
             return 1e-9 * float(1500 + amplitudes + 60 * gates.sum() + gates.sum() ** 2 / 2)
         algebra, quantum = rows * size * (30 + size), not model.score
+        if model.score and model.shapes[:, 1].max() > 1:  # then the links may be dense
+            amplitudes += rows * model.links[0, :, 0, 0, 0].size * (new * old)[uses].sum() / 2
     else:
         chain = model.chain if isinstance(model, Free) else model
         amplitudes, size = gates.sum() * rows * (rows >> chain.sheds), rows

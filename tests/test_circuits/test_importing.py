@@ -76,7 +76,7 @@ def test_loops_and_boxes():
     with fed.if_test((0, 1)):
         fed.x(0)
     with pytest.raises(qs.InputError, match="if_else"):
-        qs.evaluate(DEPHASING, fed)
+        qs.design(DEPHASING, 1, process=fed)
 
 
 def test_a_process_in_a_loop_and_on_a_whole_chip():

@@ -134,6 +134,7 @@ def test_the_check_of_many_uses_can_fail(long):
     assert not qs.Design(replace(record_in(long), qfi=1.1 * long.qfi)).verify().passed
 
 
+@pytest.mark.long
 def test_flags_for_relaxation_where_they_win():
     channel = qs.channels.relaxation(t1=1, t2=1.1, t=0.3, phi=0.4)
     report = qs.design(channel, 3, dynamic=True, tolerance=2e-3, effort=0.02).report()

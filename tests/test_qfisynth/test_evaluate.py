@@ -71,7 +71,7 @@ def free():
     ("teeth", "options", "cause"),
     [
         ([], {}, "must be a tooth"),
-        ([circuit("measure q -> c;")], {}, "only the readout"),
+        ([circuit("measure q -> c;")] * 2, {"family": "sup"}, "tell the orders"),
         ([free()], {}, "free parameter"),
         ([circuit(BELL, 2)], {"family": "par"}, "needs uses"),
         ([circuit(BELL, 2)], {"family": "par", "uses": 3}, "need 3 qubits"),

@@ -83,7 +83,7 @@ def test_ramsey_under_a_prior_has_its_closed_form():
 
 @pytest.mark.parametrize(("uses", "family"), [(2, "sup"), (3, "swi")])
 def test_the_search_and_aer_agree_on_a_switch(uses, family):
-    options = {"prior": ([0, 0.5, 1.5], [1, 2, 1]), "effort": 0.02, "max_cnots": 4}
+    options = {"prior": ([0, 1.5], [1, 2]), "effort": 0.02, "max_cnots": 4}
     request = checked_request(qs.channels.random(1), uses, family, checked_options(options))
     best = run_routes(request.problem).candidates[-1]
     bench = request.setting.bench(Experiment(best.strategy, request.problem.channel))

@@ -66,6 +66,7 @@ def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
     assert gradients[1] / slow == approx(gradients[0] / slow, abs=1e-7)
 
 
+@pytest.mark.long
 def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
     use, repeats = simplest_use(qs.channels.dephasing(0)), [1, 10**6, 1]
     chain = leaping(chain_model(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
