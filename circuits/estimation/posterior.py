@@ -145,7 +145,7 @@ class PriorBench(Bench):
         ends = errors[order][np.searchsorted(sums, [0.025, 0.975])]
         if edges is not None:
             ends = np.interp([0.025, 0.975], sums - masses[order] / 2, errors[order])
-        best = values[masses.argmax(keepdims=True)]
+        best = values[[masses.argmax()]]
         p_value = goodness(counts[0], shots * self._chances(best)[0].clip(_NEVER))
         rivals = _peaks(
             errors[order], masses[order], None if edges is None else np.diff(edges)[order]

@@ -310,7 +310,9 @@ class VectorChannel(Channel):
         linear = self.kraus + np.tensordot(shift, self.derivative, 1)
         if self._curve is None or not shift.any():
             return nearest_isometry(stacked(linear)).reshape(linear.shape)
-        return exact_kraus("the channel", remixed_towards(self._curve(self.phi + shift), linear))
+        return exact_kraus(
+            "the channel", remixed_towards(self._curve(cast(Any, self.phi + shift)), linear)
+        )
 
     def _at(self, phi: Any) -> "Channel":
         point = as_point(phi, len(self.names), exact=True)

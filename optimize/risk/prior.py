@@ -211,7 +211,7 @@ def _continuous(distribution: Any) -> Prior:
     # SciPy offers no public way to the edges of a histogram.
     if (edges := None if args or kwds else getattr(kind, "_hbins", None)) is None:
         ends = np.array([distribution.ppf(_TAILS), distribution.isf(_TAILS)])
-        even = [np.linspace(*ends[:, k], 17) for k in (6, 12)]
+        even = [np.linspace(ends[0, k], ends[1, k], 17) for k in (6, 12)]
         edges = np.concatenate(
             [*ends, distribution.ppf(np.arange(1, 24) / 24), *even, distribution.support()]
         )

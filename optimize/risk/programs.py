@@ -108,7 +108,10 @@ def _cornered(
     reached = [
         {s: m for s, span in spans.items() if (m := o.reach(s, span)) is not None} for o in outlets
     ]
-    grams = [sum(np.einsum("asc,bsc->ab", m, m.conj()) for m in maps.values()) for maps in reached]
+    grams = [
+        np.sum([np.einsum("asc,bsc->ab", m, m.conj()) for m in maps.values()], axis=0)
+        for maps in reached
+    ]
     # Ω's share of the centre, with which every block stays definite
     share = 0.5 / max(
         eigh(gram, outlet.block.centre(), eigvals_only=True)[-1]

@@ -93,5 +93,5 @@ def quadrature(prior: Prior, cost: str, channel: Dynamics, uses: int) -> Quadrat
     thinned = roots * nnls(basis, basis @ roots, maxiter=100 * len(basis) + 1000)[0]
     error += norm((thinned - weights) @ after)
     return Quadrature(
-        values[thinned > 0], thinned[thinned > 0], error, (values.min(), values.max())
+        values[thinned > 0], thinned[thinned > 0], float(error), (values.min(), values.max())
     )

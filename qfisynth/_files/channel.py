@@ -157,7 +157,7 @@ def _in_numpy_order(
     """MATLAB stacks matrices along the last axis, but a file saved from Python along the first."""
     stacks = [_key(k) for k, value in raw.items() if axis or isinstance(value, np.ndarray)]
     stacks = [key for key in stacks if np.ndim(fields.get(key, 0)) >= 3]
-    if axis is None and stacks and np.size(fields.get("phi")) > 1:
+    if axis is None and stacks and np.size(fields.get("phi", 0)) > 1:
         raise InputError(
             "for several parameters, add the variable axis = 'first' or 'last' to say how "
             "arrays are stacked"

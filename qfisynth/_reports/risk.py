@@ -25,7 +25,7 @@ def risk_summary(record: Record, objective: Risk) -> dict[str, Any]:
     """Its baselines are risks, and its gain is Ramsey's risk over the design's."""
     merits, risk = record.baselines or {}, risk_in(record, record.fisher)
     baselines = {name: risk_in(record, merit) for name, merit in merits.items()}
-    gain = baselines["ramsey"] / risk if risk and baselines.get("ramsey") else None
+    gain = ramsey / risk if risk and (ramsey := baselines.get("ramsey")) else None
     lower, upper = record.risk_bounds or (None, None)
     prior = objective if isinstance(objective, UnderPrior) else None
     report = {

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from optimize.channel import Dynamics
-from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
 from synth.budget import Budget
 from synth.decompose.switch import control_preparation
@@ -33,9 +32,11 @@ from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use, jumps_of
 
 _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
+_QUICKLY_EXACT = 6  # on more qubits, the exact readout is compiled only if the search fails
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
 # Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
+_FIT_WORK, _LEAST_WORK, _WHOLE_WORK = 2, 3, 45
 _SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
 _NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
 _VARIANTS = 8  # rounds
@@ -47,12 +48,10 @@ def short_readout(strategy: GateStrategy, channel: Dynamics, budget: Budget) -> 
         budget = replace(budget, time_limit=budget.time_limit / 4)
     if found := _after_unswitching(strategy, channel, budget):
         return found
-    try:
-        exact = exact_readout(strategy, channel, edges_for_readout(strategy, budget))
-    except TooLargeError:
-        if (found := _direct(strategy, channel, budget, 10**6)) is None:
-            raise
-        return found
+    edges = edges_for_readout(strategy, budget)
+    if strategy.system > _QUICKLY_EXACT:
+        return _direct(strategy, channel, budget, 10**6) or exact_readout(strategy, channel, edges)
+    exact = exact_readout(strategy, channel, edges)
     return _direct(strategy, channel, budget, cnot_count(exact.gates)) or exact
 
 
@@ -93,7 +92,10 @@ def partial_readout(strategy: GateStrategy, channel: Dynamics, budget: Budget) -
         frugal=False,
         fit_work=work / 20,
     )
-    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+    with (
+        walker_pool(budget.seed, budget.deadline(), budget.workers) as pool,
+        pool.at_most(max(_LEAST_WORK, work)),
+    ):
         best = grow(task, pool, work).best(task.goal)
     return readout_of((*first, *best.teeth()[0]), "search", jet)
 
@@ -145,15 +147,24 @@ def _search(
     goal, effort = 1 - max(budget.tolerance, _FINEST), budget.effort
     model = scored(state, Qfi(), _floor(jet, qfi))
     task = Task(
-        model, skeleton, (0,), goal, width, most_cnots, edges=edges, brevity=tuning.brevity(effort)
+        model,
+        skeleton,
+        (0,),
+        goal,
+        width,
+        most_cnots,
+        edges=edges,
+        brevity=tuning.brevity(effort),
+        fit_work=max(0.5, _FIT_WORK * effort),
     )
     with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
         attempts = itertools.chain(
             _with_flags(task, pool, flags), _attempts(task, pool, short, effort)
         )
-        found = search_readout(
-            attempts, pool, effort=effort / 3, work=_PRUNE_WORK * effort, variants=_VARIANTS
-        )
+        with pool.at_most(max(_LEAST_WORK, _WHOLE_WORK * effort)):
+            found = search_readout(
+                attempts, pool, effort=effort / 3, work=_PRUNE_WORK * effort, variants=_VARIANTS
+            )
         return found and readout_of(simplified(*found, pool)[1][0], "search", jet)
 
 

@@ -77,7 +77,9 @@ class AimedSearch:
             bits, turned = [int(firsts[second - 1] == first) for first, second in pairs], legs
             for first, second in itertools.compress(pairs[::-1], bits[::-1]):
                 turned = turned.swapaxes(1 + first, 1 + second)
-            whole[(..., *bits, slice(None))] = turned
+            np.moveaxis(whole, range(uses + 1, whole.ndim - 1), range(len(bits)))[tuple(bits)] = (
+                turned
+            )
         return whole.reshape(len(jet), -1, jet.shape[2]) / math.sqrt(math.factorial(uses))
 
     def model(self, factor: float) -> Purified:

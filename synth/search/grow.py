@@ -7,18 +7,21 @@ from synth.search import tuning
 from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
+from synth.search.models import cost
 from synth.search.moves import added_up_to
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
+_FIT_CALLS = 50  # about, without CNOTs
 
 
 def without_cnots(task: Task, pool: WalkerPool, starts: int = tuning.WALKERS) -> Ansatz:
     def job(walker: Walker) -> Ansatz:
         return walker.fit(task, task.skeleton.redrawn(walker.rng))
 
-    return task.best_of(pool.run_round(job, starts))
+    affordable = 4 * task.fit_work / (_FIT_CALLS * cost(task.model, task.skeleton))
+    return task.best_of(pool.run_round(job, max(2, int(min(starts, affordable)))))
 
 
 def grow(task: Task, pool: WalkerPool, work: float, earlier: Iterable[Ansatz] = ()) -> Archive:

@@ -30,14 +30,24 @@ _SLICE = 0.5  # seconds in the kernel between looks at the clock
 _LEAST_CALLS = 200  # each return from the kernel forgets the curvature that BFGS has learnt
 _LEAST_FIT = 50  # evaluations, however dear
 _OVERHEAD = 4e-4  # seconds of bookkeeping around one fit
+_UNEVEN = 2  # times its share of the work that is left, which one walker may take
 
 
 class Walker:
     """One job's random numbers, and its record of work and results."""
 
-    def __init__(self, index: int, rng: np.random.Generator, stopped: Callable[[], bool]) -> None:
-        self.index, self.rng, self.stopped = index, rng, stopped
+    def __init__(
+        self,
+        index: int,
+        rng: np.random.Generator,
+        stopped: Callable[[], bool],
+        most_work: float = math.inf,
+    ) -> None:
+        self.index, self.rng, self._stopped, self._most = index, rng, stopped, most_work
         self.work, self.moves, self.found = 0.0, 0, Archive()
+
+    def stopped(self) -> bool:
+        return self.work > self._most or self._stopped()
 
     def fit(
         self,
@@ -146,7 +156,8 @@ class WalkerPool:
     ) -> list[Ansatz]:
         self._rounds += 1
         streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
-        walkers = [Walker(index, rng, self.stopped) for index, rng in enumerate(streams)]
+        share = _UNEVEN * (self._most_work - self.work) / max(1, size)
+        walkers = [Walker(index, rng, self.stopped, share) for index, rng in enumerate(streams)]
         futures = [self._threads.submit(job, walker) for walker in walkers]
         try:
             self._await(futures)
