@@ -51,13 +51,18 @@ class Prior:
 
     @cached_property
     def variance(self) -> float:
-        """Quadrature keeps more digits than SciPy, unless the tails are heavy."""
-        summed = float(self.weights @ (self.values - self.mean) ** 2)
-        if self.distribution is None or np.isfinite(self.distribution.support()).all():
-            return summed
-        stated = float(self.distribution.var())
-        far = np.abs(self.values[[0, -1]] - self.mean).max() ** 2 * _TAILS[0] > 1e-10 * summed
-        return (stated if stated >= 0 else math.inf) if far or not stated < math.inf else summed
+        """Quadrature beats SciPy far from zero, and loses to it at a pole or in a heavy tail."""
+        coarse, fine = (
+            float(weights @ (values - self.mean) ** 2) for values, weights in map(self.rule, (0, 2))
+        )
+        if self.distribution is None:
+            return fine
+        tails = np.abs(self.values[[0, -1]] - self.mean).max() ** 2 * _TAILS[0]
+        if (doubt := 10 * abs(coarse - fine) + 100 * tails) < 1e-10 * fine:
+            return fine
+        if not (stated := float(self.distribution.var())) < math.inf:
+            return math.inf
+        return stated if abs(stated - fine) < doubt else fine
 
     @cached_property
     def phasor(self) -> complex:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from optimize.risk.optimal import RiskBounds
 
 
+_FAINT, _RIDGE = 1e-7, 1e-9
+
+
 class Weighted(Risk):
     """Its merit is the inverse of that risk. Each scenario is the channel along one parameter."""
 
@@ -46,8 +49,14 @@ class Weighted(Risk):
         return np.eye(2 * len(scenarios))[[0, *range(1, 2 * len(scenarios), 2)]]
 
     def constants(self, scenarios: Sequence[Scenario]) -> Sequence[float]:
-        """The weight, and what is added to F so that it has an inverse even for a poor circuit."""
-        return [*self.weight.ravel(), *(1e-9 * speeds_of(one.channel)[0] ** 2 for one in scenarios)]
+        """The weight, and what is added to F so that it has an inverse even for a poor circuit.
+
+        A nuisance gets a faint weight. Otherwise a circuit that is all but blind to it would pass
+        as if it were known, although the least trace of it may spoil the estimate of another.
+        """
+        squares = np.array([speeds_of(one.channel)[0] ** 2 for one in scenarios])
+        weight = self.weight + _FAINT * (self.weight.diagonal() @ (1 / squares)) * np.diag(squares)
+        return [*weight.ravel(), *(_RIDGE * squares)]
 
     def comb(self, channel: Dynamics, uses: int) -> Array:
         return comb_of(channel, uses, qubit_steps)

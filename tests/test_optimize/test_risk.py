@@ -50,6 +50,12 @@ def test_the_closed_form_of_a_flat_prior(uses, family):
     )
 
 
+def test_a_decay_under_the_prior_of_jeffreys():
+    """Each shot is a coin, so the posterior is a beta distribution too."""
+    channel = qs.channels.amplitude_damping(0.3, estimate="p", phi=0)
+    assert qs.optimal_risk(channel, 1, prior=stats.beta(0.5, 0.5)).lower == approx(1 / 16, rel=1e-6)
+
+
 @pytest.mark.parametrize("solver", ["interior", "clarabel", "scs"])
 def test_each_solver_finds_a_periodic_risk(solver):
     assert holds(

@@ -185,6 +185,13 @@ def test_a_mirror_image_is_warned_of():
     assert any(rival == approx([1, -0.1], abs=0.01) for rival in found.rivals)
 
 
+def test_nuisance_rates_in_lab_units():
+    channel = qs.channels.decaying_qubit(2e4, 1e4, 1.5e4, t=3e-5)
+    made = qs.design(channel, 1, weight=[1, 0, 0], effort=0.3, max_qubits=2)
+    assert made.risk == approx(made.report()["optimal_risk_lower"], rel=0.01)
+    assert made.risk == approx(np.linalg.inv(made.fisher_information())[0, 0], rel=1e-4)
+
+
 @pytest.mark.parametrize("aim", ["prior", "weight"])
 @pytest.mark.parametrize(
     "options",
