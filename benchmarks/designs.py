@@ -69,8 +69,8 @@ def dynamic(pattern, **options):
         for uses in range(2, 9):
             measured(f"damping {p}, {uses}", qs.channels.amplitude_damping(p), uses, dynamic=True)
     header("Uses", "Attained, for each use", "Seconds", "Circuit", "Seconds", "MB of QASM")
-    for uses in 20, 50, 1000:
-        channel = qs.channels.amplitude_damping(0.25)
+    channel = qs.channels.amplitude_damping(0.25)
+    for uses in 20, 50:
         reached, seconds = timed(getattr, qs.bounds(channel, uses), "attained")
         made, more = timed(qs.design, channel, uses, dynamic=True)
         row(
@@ -81,6 +81,8 @@ def dynamic(pattern, **options):
             more,
             len(made.qasm(measure=True)) / 1e6,
         )
+    reached, seconds = timed(getattr, qs.bounds(channel, 1000), "attained")
+    row(1000, f"{reached / 1000:.3f}", seconds, "", "", "")
 
 
 def unflagged(uses, tolerance, pattern, **options):
