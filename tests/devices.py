@@ -23,8 +23,3 @@ def line(qubits, t2=()):
     for qubit in range(qubits):
         backend.target["measure"][qubit,].error = 0.01
     return backend
-
-
-def other_warnings(estimate):
-    """A design that was made without drift always warns of what drift would do."""
-    return [warning for warning in estimate.warnings if "the bias from drift" not in warning]

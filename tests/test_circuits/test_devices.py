@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from devices import other_warnings
+from caveats import other_warnings
 from pytest import approx
 from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.circuit import Gate

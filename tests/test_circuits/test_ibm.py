@@ -1,7 +1,7 @@
 """IBM's offline fake backends."""
 
 import pytest
-from devices import other_warnings
+from caveats import other_warnings
 from pytest import approx
 from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import SamplerV2

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from devices import MANILA, line, other_warnings, wait
+from caveats import other_warnings
+from devices import MANILA, line, wait
 from pytest import approx
 from qiskit import transpile
 from qiskit.circuit import Parameter, QuantumCircuit
