@@ -120,6 +120,7 @@ def test_the_best_wait_has_its_closed_form():
     ] == "ramsey" and "no time is counted" in repr(choice)
 
 
+@pytest.mark.long
 def test_a_good_memory_makes_more_uses_pay():
     choice = qs.recommend(
         lambda t: qs.channels.relaxation(1e-3, 2e-3, t=t, phi=0),
@@ -133,6 +134,7 @@ def test_a_good_memory_makes_more_uses_pay():
     assert choice.best.uses == 2 and choice.best.cnots and choice.report()["gain"] > 1.5
 
 
+@pytest.mark.long
 def test_a_baseline_is_recommended_where_it_wins():
     choice = qs.recommend(qs.channels.dephasing(0.3), 2, errors=qs.Errors(cnot=0.05), effort=0.1)
     assert choice.best.uses == 1 and max(choice.fisher) == approx(2 * 0.4**2)
@@ -142,6 +144,7 @@ def test_a_baseline_is_recommended_where_it_wins():
         qs.recommend(qs.channels.dephasing(0.1), errors=qs.Errors())
 
 
+@pytest.mark.long
 def test_recommend_from_the_command_line(cli):
     status, out, _ = cli("recommend --backend FakeManila -n 1 --effort 0.05 --out run --json")
     assert status == 0 and json.loads(out)["gain"] >= 1

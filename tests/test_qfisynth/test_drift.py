@@ -203,6 +203,7 @@ def test_the_saved_sample_opens():
     assert len(saved.circuits()) == 2 and bias < 0.1 * found.standard_error
 
 
+@pytest.mark.long
 def test_recommend_takes_many_waits():
     choice = qs.recommend(backend=MANILA, probe_qubit=1, uses=[1, 8], drift=DRIFT, max_qubits=1)
     assert choice.best.uses == 8 and choice.report()["gain"] > 1.3 and "ramsey" in choice.kinds

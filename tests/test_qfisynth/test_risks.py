@@ -81,7 +81,9 @@ def test_ramsey_under_a_prior_has_its_closed_form():
     assert [report["risk"], report["baselines"]["ramsey"]] == approx([wanted] * 2, rel=1e-5)
 
 
-@pytest.mark.parametrize(("uses", "family"), [(2, "sup"), (3, "swi")])
+@pytest.mark.parametrize(
+    ("uses", "family"), [(2, "sup"), pytest.param(3, "swi", marks=pytest.mark.long)]
+)
 def test_the_search_and_aer_agree_on_a_switch(uses, family):
     options = {"prior": ([0, 1.5], [1, 2]), "effort": 0.02, "max_cnots": 4}
     request = checked_request(qs.channels.random(1), uses, family, checked_options(options))
@@ -197,7 +199,7 @@ def test_nuisance_rates_in_lab_units():
     "options",
     [
         {"errors": qs.Errors(0.01, 0.001, 0.02)},
-        {"backend": line(4), "probe_qubit": 1},
+        pytest.param({"backend": line(4), "probe_qubit": 1}, marks=pytest.mark.long),
         {"coupling_map": [(0, 3), (3, 0)], "max_cnots": 2},
     ],
     ids=["errors", "backend", "limits"],

@@ -122,6 +122,7 @@ def test_an_ensemble_with_cnots():
     assert table[0]["circuit_qfi"] == approx(table[0]["qfi"]) and table[0]["qfi"] != table[2]["qfi"]
 
 
+@pytest.mark.long
 def test_dask_on_loopback(cli):
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None

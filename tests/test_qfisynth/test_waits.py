@@ -32,6 +32,7 @@ def test_the_best_of_many_revivals(frequency):
     assert choice.seconds[0] - 3e-6 == approx(wait, rel=0.01)
 
 
+@pytest.mark.long
 def test_a_model_is_not_trusted_past_its_range():
     choice = chosen(lambda t: qs.channels.gaussian_offset(2**0.5 * t / 2e-6, t=t, phi=0), 1e-6)
     assert choice.sensitivity == approx(1845, abs=1) and choice.seconds[0] == approx(
@@ -39,6 +40,7 @@ def test_a_model_is_not_trusted_past_its_range():
     )
 
 
+@pytest.mark.long
 def test_the_wait_between_shots_counts(caplog):
     choice = qs.recommend(backend="FakeTorino", probe_qubit=24, uses=[1])
     assert (

@@ -162,6 +162,7 @@ def test_a_spread_removes_the_mirror():
     assert np.mean(np.square(misses)) * 10_000 * made.optimum.qfi < 1.3
 
 
+@pytest.mark.long
 def test_a_spread_combines_with_errors_and_is_saved(tmp_path):
     made = qs.design(qs.channels.random(3), 2, errors=UNEVEN, spread=0.3, effort=0.02)
     values = np.array([noisy_fisher(made, UNEVEN, phi) for phi in np.linspace(0.7, 1.3, 15)])

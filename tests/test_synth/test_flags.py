@@ -85,6 +85,7 @@ def test_gradients(kind):
     assert checked_value(model, layered(task, [(1, 2), (4, 2), (7, 2)], rng), rng) > 0
 
 
+@pytest.mark.long
 def test_limits_hold(damping):
     few = qs.design(damping, 3, max_cnots=7, effort=0.01)
     assert few.cnots <= 7 and not few.optimal and "the budget binds" in few.notes[0]

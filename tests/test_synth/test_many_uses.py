@@ -76,11 +76,13 @@ def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
     assert task.evaluate(start) < 0.9 and task.climb(start, 0, 1e5, 500)[0].value > 0.99
 
 
+@pytest.mark.long
 def test_error_correction_is_found():
     made = qs.design(qs.channels.transverse_dephasing(0.25), 12, max_qubits=3, effort=0.2)
     assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12
 
 
+@pytest.mark.long
 def test_any_time_limit_is_sound(damping):
     bare, hurried = (
         qs.design(damping, 12, effort=0.02, **limit)

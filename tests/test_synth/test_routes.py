@@ -92,6 +92,7 @@ def test_flags_in_the_frontier():
         assert below.cnots < above.cnots and below.qfi < above.qfi and below.verify().passed
 
 
+@pytest.mark.long
 def test_the_frontier_of_many_uses(damping):
     front = qs.frontier(damping, 12, max_qubits=3, effort=0.01)
     assert {made.route for made in front} == {"repeated"} and front[0].cnots == 0

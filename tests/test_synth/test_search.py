@@ -119,6 +119,7 @@ def test_a_budget_says_what_it_cost(damping):
         qs.design(damping, 2, method="exact", max_cnots=5)
 
 
+@pytest.mark.long
 def test_coupling_map(damping):
     line = [(1, 0), (1, 2), (2, 3)]
     made = qs.design(damping, 2, coupling_map=line, effort=0.3)
