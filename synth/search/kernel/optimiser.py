@@ -4,7 +4,7 @@ import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.dispatch import Model, evaluate
+from synth.search.kernel.dispatch import Model, call_simulator, simulator_address
 
 # Optima lie in narrow valleys, where full BFGS needs far fewer steps. Its cost is quadratic, so
 # above this many parameters only the last steps are remembered.
@@ -74,7 +74,6 @@ def _update(inverse: Array, step: Array, change: Array, curvature: float) -> Non
             row[j] -= first * image[j] + second * step[j]
 
 
-@compiled
 def climb(
     x: Array,
     ops: Array,
@@ -90,6 +89,23 @@ def climb(
     It stops at `enough`, after `limit` evaluations, or when `patience` times the gain of the last
     few steps would neither catch up with `to_beat` nor close a fair share of the gap to `enough`.
     """
+    aims = enough, to_beat, patience
+    value, calls = _climb(simulator_address(model), x, ops, width, model, *aims, limit)
+    return value, calls
+
+
+@compiled
+def _climb(
+    simulator: int,
+    x: Array,
+    ops: Array,
+    width: int,
+    model: Model,
+    enough: float,
+    to_beat: float,
+    patience: float,
+    limit: int,
+) -> tuple[float, int]:
     size, memory = len(x), _HISTORY
     steps, changes = np.empty((memory, size)), np.empty((memory, size))
     products = np.empty(memory)
@@ -98,7 +114,7 @@ def climb(
     for i in range(len(inverse)):
         inverse[i, i] = 1.0
     gradient, trial, trial_gradient = np.zeros(size), np.zeros(size), np.zeros(size)
-    value = evaluate(x, ops, width, model, gradient)
+    value = call_simulator(simulator, x, ops, width, model, gradient)
     calls, count, iteration, checkpoint = 1, np.int64(0), 0, value
     while value < enough and calls < limit:
         if dense:
@@ -112,7 +128,7 @@ def climb(
         length = 1 / max(1.0, slope)
         for _ in range(_BACKTRACKS):
             _combine(trial, x, length, direction)
-            found = evaluate(trial, ops, width, model, trial_gradient)
+            found = call_simulator(simulator, trial, ops, width, model, trial_gradient)
             calls += 1
             if found >= value + _ARMIJO * length * slope:
                 break
