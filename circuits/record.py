@@ -15,6 +15,8 @@ from synth.routes.outcome import ideal_candidate, is_optimal, shortfall_of
 from synth.strategy import GateStrategy
 from synth.uses.size import too_wide
 
+SAVED_SHORTER = "the shorter circuit is design.shorter, and is saved in the folder shorter"
+
 
 @dataclass(frozen=True)
 class Record:

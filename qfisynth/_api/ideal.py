@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from circuits.conditions import Conditions
-from circuits.record import Record, record_of
+from circuits.record import SAVED_SHORTER, Record, record_of
 from optimize.bounds.attained import damping_of
 from qfisynth._api.request import Request
 from synth.budget import Budget
@@ -28,7 +28,7 @@ def ideal_design(request: Request) -> Record:
         note = (
             f"{outcome.ending or 'the search ran out of effort'} at {short.strategy.cnots} CNOTs, "
             f"{short.shortfall:.1e} short of the optimum, so this is the {record.method} route; "
-            "the shorter circuit is design.shorter, and is saved in the folder shorter"
+            f"{SAVED_SHORTER}"
         )
         searches = record.strategy.cnots > _EXACT_READOUT and not record.wide
         reading = "search" if searches else record.readout_method

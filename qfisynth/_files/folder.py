@@ -2,12 +2,14 @@
 
 import hashlib
 import itertools
+import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from circuits.conditions import MOST_CIRCUITS, Conditions
-from circuits.record import Record
+from circuits.record import SAVED_SHORTER, Record
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start, steps_of
 from optimize.errors import InputError
@@ -16,7 +18,9 @@ from qfisynth._files.atomic import require_writable, write_atomically
 from qfisynth._files.design import from_json, to_json
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
 
-MAIN = "design.json"
+_log = logging.getLogger("qfisynth")
+
+MAIN, SHORTER = "design.json", "shorter"
 COMPANIONS = (
     "report.json",
     "report.txt",
@@ -34,13 +38,29 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+def _main_file(path: PathLike) -> Path:
+    return as_path(path) / MAIN if as_path(path).is_dir() else as_path(path)
+
+
 def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
-    file = as_path(path) / MAIN if as_path(path).is_dir() else as_path(path)
+    file = _main_file(path)
     text = decode(read_bytes(file, 256 * 2**20))
     try:
         return from_json(text)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
+
+
+def read_with_shorter(path: PathLike) -> Record:
+    """Only a design's own note tells its shorter circuit from one that an earlier save left."""
+    record = read_folder(path)[0]
+    if not any(SAVED_SHORTER in note for note in record.notes):
+        return record
+    try:
+        return replace(record, shorter=read_folder(_main_file(path).parent / SHORTER)[0])
+    except InputError as error:
+        _log.warning("the shorter circuit of this design is left out: %s", error)
+        return record
 
 
 def require_free(

@@ -24,7 +24,7 @@ from optimize.channel.dynamics import origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
 from optimize.errors import InputError, TooLargeError, flag, whole_number
 from optimize.optimum import Optimum
-from qfisynth._files.folder import read_folder, require_free, write_folder
+from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._reports.summary import qasm_header, readout_notes, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
@@ -483,7 +483,7 @@ class Design:
         require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
         files = companions(record, self._report, self.circuits() if record.readout else [])
         if self.shorter:
-            self.shorter.save(folder / "shorter", overwrite=overwrite)
+            self.shorter.save(folder / SHORTER, overwrite=overwrite)
         write_folder(folder, record, files)
 
     def __repr__(self) -> str:
@@ -508,4 +508,4 @@ def baselines_of(design: Design) -> dict[str, float | None]:
 
 def load_design(path: PathLike) -> Design:
     """Open a folder that `Design.save` wrote, or the design.json in it."""
-    return Design(read_folder(path)[0])
+    return Design(read_with_shorter(path))

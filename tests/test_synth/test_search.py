@@ -133,6 +133,9 @@ def test_falls_back_on_the_exact_route_and_says_so(damping, tmp_path):
     assert made.method == "exact" and made.optimal and "exact route" in made.notes[0]
     made.save(tmp_path)
     assert qs.load_design(tmp_path / "shorter").qfi == made.shorter.qfi < made.qfi
+    assert qs.load_design(tmp_path / "design.json").shorter.qfi == made.shorter.qfi
+    (tmp_path / "shorter" / "design.json").unlink()
+    assert qs.load_design(tmp_path).shorter is None
 
 
 def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
