@@ -12,6 +12,7 @@ from optimize.errors import InputError, one_of
 from optimize.linalg import Array, norm
 
 _OUTPUT_FIRST = {"input-output": False, "qiskit": False, "output-input": True, "cirq": True}
+_SELF_DEFINED = {"id", "x", "y", "z", "pauli", "reset", "kraus", "unitary"}  # by name and numbers
 
 
 def as_choi(name: str, value: Any, size: int | None = None) -> Array:
@@ -49,6 +50,30 @@ def in_our_order(matrices: list[Array], order: str | None) -> tuple[list[Array],
     )
 
 
+def _mixture(error: Any) -> Any:
+    """An Aer error as a `SuperOp`. Its hundreds of circuits repeat a few instructions, and Aer's
+    own conversion works each of them out anew.
+    """
+    superop = sys.modules["qiskit.quantum_info"].SuperOp
+    known: dict[Any, Array] = {}
+
+    def matrix(circuit: Any, item: Any) -> Array:
+        numbers = (np.asarray(one).tobytes() for one in item.params)
+        key = item.name, tuple(circuit.find_bit(qubit).index for qubit in item.qubits), *numbers
+        if item.name not in _SELF_DEFINED or key not in known:
+            (alone := circuit.copy_empty_like()).append(item)
+            known[key] = superop(alone).data
+        return known[key]
+
+    total = np.zeros((4**error.num_qubits,) * 2, complex)
+    for circuit, chance in zip(error.circuits, error.probabilities, strict=True):
+        product = chance * np.eye(len(total))
+        for item in circuit.data:
+            product = matrix(circuit, item) @ product
+        total += product
+    return superop(total)
+
+
 def as_noise(name: str, value: Any, project: bool = False, *, typed: bool = True) -> Repaired:
     """Exact Kraus operators from arrays, Qiskit channels, Aer errors or QuTiP objects."""
     if isinstance(value, Repaired):
@@ -57,7 +82,7 @@ def as_noise(name: str, value: Any, project: bool = False, *, typed: bool = True
         choi = as_choi(name, value)
         return repaired_choi(name, choi, input_dimension(choi), project, typed=typed)
     if hasattr(value, "to_quantumchannel"):
-        value = value.to_quantumchannel()
+        value = _mixture(value) if hasattr(value, "circuits") else value.to_quantumchannel()
     if hasattr(value, "to_instruction") and hasattr(value, "input_dims"):
         kind = type(value).__name__
         if max(value.dim) > MAX_DIMENSION:

@@ -6,10 +6,13 @@ from pytest import approx
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 from qiskit.circuit import Parameter
+from qiskit.quantum_info import Kraus, SuperOp, random_unitary
+from qiskit_aer import noise
 from qiskit_aer.noise import NoiseModel, kraus_error
 from scipy.linalg import expm
 
 import qfisynth as qs
+from optimize.channel.foreign import as_noise
 
 NOISE = haar_isometry(np.random.default_rng(4), 4, 2).reshape(2, 2, 2)
 Y_HALF = np.array([[0, -0.5j], [0.5j, 0]])
@@ -152,3 +155,12 @@ ONE = [np.eye(2)]
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(qs.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("t2", [0.7, 1.6])
+def test_a_composed_error_of_aer(t2):
+    turn = noise.coherent_unitary_error(random_unitary(2, seed=1).data)
+    decay = noise.thermal_relaxation_error(1, t2, 0.2, 0.1)
+    error = noise.depolarizing_error(0.1, 2).compose(decay.expand(turn)).compose(turn.expand(decay))
+    ours = SuperOp(Kraus(list(as_noise("noise", error).kraus)))
+    assert ours.data == approx(error.to_quantumchannel().data, abs=1e-12)
