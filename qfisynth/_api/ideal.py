@@ -11,7 +11,7 @@ from synth.problem import Problem
 from synth.readout.symmetric import ADAPTIVE_USES, symmetric_readout
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.pipeline import run_routes
-from synth.routes.table import is_long, route_named, why_static, within_reach
+from synth.routes.table import is_long, readable_width, route_named, why_static, within_reach
 from synth.uses.size import too_wide
 
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
@@ -21,10 +21,10 @@ def ideal_design(request: Request) -> Record:
     problem, outcome = request.problem, run_routes(request.problem)
     record = _record(request, outcome, outcome.candidates[-1])
     if outcome.unfinished is None:
-        record = _ended(record, outcome)
+        record = _ended(problem, record, outcome)
         record = replace(record, notes=(*record.notes, *_unused_by_route(problem, record.route)))
     else:
-        short = _ended(_record(request, outcome, outcome.unfinished), outcome)
+        short = _ended(problem, _record(request, outcome, outcome.unfinished), outcome)
         note = (
             f"{outcome.ending or 'the search ran out of effort'} at {short.strategy.cnots} CNOTs, "
             f"{short.shortfall:.1e} short of the optimum, so this is the {record.method} route; "
@@ -59,7 +59,7 @@ def _with_chosen_axes(problem: Problem, record: Record) -> Record:
 def ideal_frontier(request: Request) -> list[Record]:
     outcome = run_routes(request.problem)
     *lower, top = (_record(request, outcome, candidate) for candidate in outcome.candidates)
-    return [*lower, _ended(top, outcome)]
+    return [*lower, _ended(request.problem, top, outcome)]
 
 
 def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
@@ -97,7 +97,7 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
     return record
 
 
-def _ended(record: Record, outcome: Outcome) -> Record:
+def _ended(problem: Problem, record: Record, outcome: Outcome) -> Record:
     """After Ctrl-C nobody wants to wait for a second search, so the readout is exact."""
     record = replace(record, readout_method="exact") if outcome.interrupted else record
     if record.optimum and not record.optimal:
@@ -106,6 +106,8 @@ def _ended(record: Record, outcome: Outcome) -> Record:
             "the budget binds" if limited else "the search ran out of effort"
         )
         note = f"{cause}: the QFI is {100 * (record.shortfall or 0):.3g}% below the optimum"
+        if width := readable_width(problem):
+            note += f"; it kept to {width} qubits, which can be read out, and max_qubits lifts that"
     elif outcome.ending:
         note = f"{outcome.ending}; this is the best circuit so far"
     else:

@@ -35,8 +35,12 @@ def compile_isometry(matrix: Array) -> Gates:
     return gates
 
 
+def is_compilable(rows: int, columns: int) -> bool:
+    return rows * columns <= _MOST_CNOTS
+
+
 def require_compilable(rows: int, columns: int) -> None:
-    if rows * columns > _MOST_CNOTS:
+    if not is_compilable(rows, columns):
         raise TooLargeError(
             f"an exact circuit from {qubits_for(columns)} to {qubits_for(rows)} qubits would take "
             f"about {rows * columns:,} CNOTs, and the limit is {_MOST_CNOTS:,}"

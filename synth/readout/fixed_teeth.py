@@ -21,6 +21,7 @@ from synth.reference.states import compressed, output_state, state_qfi
 from synth.search import tuning
 from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz, random_columns
+from synth.search.archive import Archive
 from synth.search.grow import grow
 from synth.search.kernel import CX, GATE
 from synth.search.layers import layers
@@ -36,9 +37,12 @@ _QUICKLY_EXACT = 6  # on more qubits, the exact readout is compiled only if the 
 _FINEST = 2e-6  # a finer tolerance costs CNOTs for a gain that no experiment could see
 # Work for growing, annealing and pruning: a tenth of what the teeth get, since the state is fixed.
 _GROW_WORK, _ANNEAL_WORK, _PRUNE_WORK = 20, 2, 15
-_FIT_WORK, _LEAST_WORK, _WHOLE_WORK = 2, 3, 45
+_FIT_WORK, _LEAST_WORK = 2, 3
+_WHOLE_WORK = 45, 80  # for a narrow state, and for a wider one
 _SHORT = 20  # CNOTs; a longer readout loses more to its errors than its last digits could gain
 _NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
+# Growth is too slow for a state on more qubits, if a short readout gives up more of it.
+_NARROW, _FAR = 4, 0.03
 _VARIANTS = 8  # rounds
 
 
@@ -161,7 +165,7 @@ def _search(
         attempts = itertools.chain(
             _with_flags(task, pool, flags), _attempts(task, pool, short, effort)
         )
-        with pool.at_most(max(_LEAST_WORK, _WHOLE_WORK * effort)):
+        with pool.at_most(max(_LEAST_WORK, _WHOLE_WORK[width > _NARROW] * effort)):
             found = search_readout(
                 attempts, pool, effort=effort / 3, work=_PRUNE_WORK * effort, variants=_VARIANTS
             )
@@ -199,11 +203,32 @@ def _attempts(task: Task, pool: WalkerPool, short: int, effort: float) -> Iterat
     if longer := task.max_cnots > short:
         task = replace(task, goal=min(task.goal, 1 - 0.99 * _NEARLY))
         yield Attempt(task, found)
-        yield Attempt(task, found := grow(task, pool, _GROW_WORK * effort, found))
+        narrow = task.skeleton.width <= _NARROW
+        if narrow or found.best(task.goal).value > 1 - _FAR:
+            yield Attempt(task, found := grow(task, pool, _GROW_WORK * effort, found))
+        if not narrow and found.best(task.goal).value < 1 - _FAIR:
+            yield Attempt(task, found := _in_layers(task, pool, 2 * short, found))
     # The exact readout is the next choice, and its length would cost more than this gives up.
     top = found.best(task.goal).value
     if top > 1 - _FAIR and (longer or task.edges is not None):
         yield Attempt(replace(task, goal=top * (1 - _NEARLY), ceiling=top), found)
+
+
+def _in_layers(task: Task, pool: WalkerPool, cnots: int, earlier: Archive) -> Archive:
+    """Double the CNOTs of random layouts, while that is well short of the exact readout."""
+
+    def job(walker: Walker) -> Ansatz:
+        width = task.skeleton.width
+        gates = Ansatz.of(layers(task, task.pairs(width), cnots, walker.rng), width)
+        start = task.skeleton.then(gates).redrawn(walker.rng)
+        return walker.fit(roomy, start, to_beat=1 - _FAIR, patience=50, limit=1500)
+
+    roomy, cnots = replace(task, fit_work=4 * task.fit_work), max(cnots, _SHORT)
+    with pool.recording(earlier) as found:
+        while 2 * cnots < task.max_cnots and not (found.reaches(task.goal) or pool.stopped()):
+            pool.run_round(job, 2)
+            cnots *= 2
+    return found
 
 
 def _floor(jet: Array, qfi: float) -> float:

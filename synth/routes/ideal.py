@@ -11,6 +11,7 @@ from synth.problem import Problem
 from synth.readout.with_teeth import with_readout
 from synth.reference.states import output_state, resolved_share
 from synth.routes.outcome import Outcome, ideal_candidate
+from synth.routes.table import readable_width
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.models import chain_model, purified_model, strategy_skeleton
@@ -42,9 +43,8 @@ class IdealSearch:
         dilated = (
             2 * probe_qubits(problem.channel) * (1 if problem.family == "swi" else problem.uses)
         )
-        return problem.best_qubits(
-            min(dilated, problem.budget.max_qubits or max(_WIDEST, problem.probes + 1))
-        )
+        widest = readable_width(problem) or max(_WIDEST, problem.probes + 1)
+        return problem.best_qubits(min(dilated, problem.budget.max_qubits or widest))
 
     @cached_property
     def use(self) -> Use:

@@ -15,6 +15,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_levels, is_plain
 from optimize.channel.run import Run
 from optimize.machine import memory_limit
+from synth.decompose.isometries import is_compilable
 from synth.gates import qubits_for
 from synth.objectives.drift import drift_of
 from synth.objectives.risk import risk_of
@@ -33,6 +34,7 @@ _FLAGGED_UNDER_ERRORS = range(3, 6)  # each flag makes a fit under errors four t
 _FLAG_LOSS = 0.1  # the CNOT error, times the CNOTs that set the flags, past which they cannot pay
 _FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and symmetric ones
 _READABLE, _NEARLY = 7, 0.9  # on more qubits, a readout seldom keeps this share of the QFI
+_SPARE = 3  # ancillas; with fewer, Par gives up more than a poor readout would
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
 _GAP_USES = 10
@@ -92,16 +94,27 @@ def gap_cnots(problem: Problem) -> int:
     return min(_GAP, _GAP_EACH * problem.uses)
 
 
+def readable_width(problem: Problem) -> int | None:
+    """The qubits that a search for Par keeps to, if the optimum's state could not be read out."""
+    if problem.family != "par" or problem.budget.max_qubits or problem.probes + _SPARE > _READABLE:
+        return None
+    rank = max(entry.rank for entry in problem.channel.entries) ** problem.uses
+    rows = 4**problem.probes
+    return None if is_compilable(rows, min(rows, 2 ** qubits_for(rank))) else _READABLE
+
+
 def keeps_more(problem: Problem, qfi: float) -> bool:
     """Whether a search that fell short measures more than the last resort, which is far wider."""
-    rank = max(entry.rank for entry in problem.channel.entries) * environment_levels(
-        problem.channel
-    )
-    controls = GateStrategy(problem.family, problem.uses, 0, 0, ()).controls
-    qubits = controls + probe_qubits(problem.channel) + problem.uses * qubits_for(rank)
-    return (
-        problem.family in _FLAGGED and qubits > _READABLE and qfi > _NEARLY * problem.ceiling.upper
-    )
+    channel, uses, probe = problem.channel, problem.uses, probe_qubits(problem.channel)
+    rank = max(entry.rank for entry in channel.entries) * environment_levels(channel)
+    if problem.family in _FLAGGED:
+        controls = GateStrategy(problem.family, uses, 0, 0, ()).controls
+        qubits = controls + probe + uses * qubits_for(rank)
+    elif readable_width(problem) or (problem.family == "par" and not _is_covariant(channel)):
+        qubits = 2 * probe * uses
+    else:
+        return False
+    return qubits > _READABLE and qfi > _NEARLY * problem.ceiling.upper
 
 
 def why_alone(problem: Problem) -> str | None:

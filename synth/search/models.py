@@ -16,6 +16,7 @@ from synth.objectives.base import Objective, Scenario
 from synth.search.ansatz import Ansatz, Op
 from synth.search.kernel import GATE, RESET, USE, Chain, Free, Measured, Purified
 from synth.search.kernel.dispatch import Model
+from synth.search.kernel.purified import MIXED_COLUMNS
 from synth.search.kernel.scores import address_of
 from synth.search.kernel.simulation import apply_use, forward
 from synth.uses.embedding import qubit_steps
@@ -198,7 +199,9 @@ def cost(model: Model, ansatz: Ansatz) -> float:
         amplitudes, size = rows * columns[gates].sum(), columns[-1] / 2
         if model.flagged:
             return 1e-9 * float(1500 + amplitudes + 60 * gates.sum() + gates.sum() ** 2 / 2)
-        algebra, quantum = rows * size * (30 + size), not model.score
+        mixed = not (model.score or len(model.orbits)) and size >= max(MIXED_COLUMNS, 2 * rows)
+        entries, size = rows * size, rows if mixed else size
+        algebra, quantum = entries * (30 + size), not model.score
         if model.score and model.shapes[:, 1].max() > 1:  # then the links may be dense
             amplitudes += rows * model.links[0, :, 0, 0, 0].size * (new * old)[uses].sum() / 2
     else:

@@ -10,7 +10,9 @@ from pytest import approx
 
 import qfisynth as qs
 from qfisynth._api.request import checked_options, checked_request
-from synth.routes.table import route_named, routes_for
+from synth.budget import Budget
+from synth.problem import Problem
+from synth.routes.table import readable_width, route_named, routes_for
 
 SLIGHT = qs.Errors(cnot=2e-4, readout=0.002, memory=np.eye(2))
 LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
@@ -110,3 +112,11 @@ def test_errors_with_many_uses(damping):
 def test_without_time_the_plain_circuit_still_competes_with_flags():
     front = qs.frontier(TILTED, 3, errors=SLIGHT, time_limit=0, effort=0.01)
     assert front[0].cnots == 0 and "time limit" in " ".join(front[-1].notes)
+
+
+def test_par_keeps_to_a_state_that_can_be_read():
+    channel = qs.channels.pauli(0.05, 0.02, 0.1)
+    assert readable_width(Problem(channel, 4, "par")) == 7
+    assert readable_width(Problem(channel, 4, "par", budget=Budget(max_qubits=8))) is None
+    assert readable_width(Problem(channel, 3, "par")) is None
+    assert readable_width(Problem(qs.channels.random(0), 4, "par")) is None

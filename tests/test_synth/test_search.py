@@ -10,11 +10,13 @@ from qiskit.quantum_info import Operator
 import qfisynth as qs
 from circuits.building.drawing import with_named_gates
 from synth.objectives.qfi import Qfi
+from synth.reference.states import output_state, state_qfi
 from synth.search import grow
 from synth.search.models import chain_model, purified_model, scored, strategy_skeleton
 from synth.search.moves import added_up_to
 from synth.search.task import Task
-from synth.uses.frames import simplest_use
+from synth.strategy import GateStrategy
+from synth.uses.frames import plain_use, simplest_use
 
 
 def pairs(design):
@@ -44,6 +46,17 @@ def test_gradients(kind):
     assert (
         checked_value(model, ansatz, walker.rng, walker.rng.normal(size=len(ansatz.parameters))) > 0
     )
+
+
+@pytest.mark.parametrize("frame", [plain_use, simplest_use])
+def test_a_state_with_more_columns_than_rows(frame):
+    channel = qs.channels.pauli(0.05, 0.02, 0.1, phi=0.4)
+    use, walker = frame(channel), seeded_walker()
+    model, ansatz = purified_model(use, 3, "par", 1), strategy_skeleton(use, 3, "par")
+    ansatz = added_up_to(Task(model, ansatz, (0,), 1, 4, 99), ansatz, 6, walker).redrawn(walker.rng)
+    strategy = GateStrategy("par", 3, 1, ansatz.width, tuple(ansatz.unframed(use).teeth()[:1]))
+    expected = state_qfi(output_state(strategy, channel))
+    assert checked_value(model, ansatz, walker.rng) == approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("p", [0.5, *(pytest.param(p, marks=pytest.mark.long) for p in (0.1, 0.9))])

@@ -10,6 +10,9 @@ from synth.search.kernel.matrices import add_into, adjoint, lyapunov, overlap
 from synth.search.kernel.scores import call_score
 from synth.search.kernel.simulation import USE, apply_use, backward, forward
 
+# From here on, a state with fewer rows than columns is scored by its density matrix.
+MIXED_COLUMNS = 64
+
 
 class Purified(NamedTuple):
     """A run without errors, as a pure state of the system and all that was lost.
@@ -50,6 +53,29 @@ def _average(matrix: Array, orbits: Array) -> None:
 
 
 @compiled
+def _mixed_information(
+    psi: Array, slope: Array, bra: Array, pull: Array, which: int, floor: float, sign: float
+) -> float:
+    """J = max 2 tr(ρ'L) - tr(ρL²). At the maximum, L may be held fixed."""
+    half, jet = slope @ bra, pull.shape[1] // psi.shape[1]
+    change = adjoint(half)
+    for i in range(len(psi)):
+        for j in range(len(psi)):
+            change[i, j] = 2 * (sign * change[i, j] + half[i, j])
+    sld = lyapunov(psi @ bra, change, floor)
+    image = sld @ psi
+    for i in range(psi.shape[0]):
+        for j in range(psi.shape[1]):
+            slope[i, j] = 2 * slope[i, j] - image[i, j]
+    turned = sld @ slope
+    for i in range(psi.shape[0]):
+        for j in range(psi.shape[1]):
+            pull[i, jet * j] += sign * turned[i, j]
+            pull[i, jet * j + which] = 2 * image[i, j]
+    return overlap(change, sld) / 2
+
+
+@compiled
 def _quantum_information(
     state: Array, pull: Array, jet: int, which: int, orbits: Array, floor: float, sign: float
 ) -> float:
@@ -60,6 +86,8 @@ def _quantum_information(
         for j in range(size):
             psi[i, j], slope[i, j] = state[i, jet * j], state[i, jet * j + which]
     bra = adjoint(psi)
+    if not len(orbits) and size >= max(MIXED_COLUMNS, 2 * rows):
+        return _mixed_information(psi, slope, bra, pull, which, floor, sign)
     gram, cross = bra @ psi, bra @ slope
     right = adjoint(cross)
     for i in range(size):
