@@ -174,6 +174,8 @@ def _strategy(search: IdealSearch, use: Use, task: Task, best: Ansatz) -> GateSt
     seq = problem.family == "seq"
     if (turned := seq and use.sign < 0) and not task.model.score:
         best = multiplexed(task, best, np.random.default_rng(problem.budget.seed))
+    if turned:  # even a readout without gates needs the last flag to let go of the probe
+        best = best.then(Ansatz.of([(GATE, 0, 0)], best.width, real=True))
     circuit = with_flags(best, problem.uses).unframed(search.use)
     turn = Ansatz(np.array([[GATE, best.width - 1, 0]]), _TO_Y, best.width)
     return search.strategy(circuit, (circuit.then(turn) if turned else circuit).teeth(), read=seq)

@@ -151,3 +151,8 @@ def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
     wanted = sld_qfi(output(4e5), (output(4e5 + 10) - output(4e5 - 10)) / 20)
     assert found.qfi == approx(wanted, rel=1e-6, abs=0) and found.qfi >= promised[1] > 3e-11
     assert np.linalg.matrix_rank(np.hstack(found.isometries), 1e-8) == 8
+
+
+def test_a_readout_that_needs_no_gate_of_its_own():
+    made = qs.design(qs.channels.transverse_dephasing(0.1), 3, effort=0.1)
+    assert made.route == "jump_flags" and measured_fisher(made) == approx(9, rel=1e-5)
