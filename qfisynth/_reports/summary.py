@@ -107,7 +107,10 @@ def readout_notes(record: Record) -> list[str]:
     fitted = record.conditions.fitted and record.method == "search" and not record.measured.dynamic
     if readout is None or fitted or readout.fisher >= 0.99 * record.qfi:
         return []
-    return [f"the readout keeps {100 * readout.fisher / record.qfi:.3g}% of the circuit's QFI"]
+    note = f"the readout keeps {100 * readout.fisher / record.qfi:.3g}% of the circuit's QFI"
+    if record.strategy.family == "sup" and readout.fisher < 0.9 * record.qfi:
+        note += "; a design for Seq is far easier to read out, and may measure more"
+    return [note]
 
 
 def _conditions(record: Record) -> dict[str, Any]:
