@@ -126,7 +126,7 @@ def serve():
     logging.disable(logging.WARNING)
     for uses in 2, 3, 7:
         qs.design(CHANNELS["damping"](), uses, effort=0.01, max_qubits=5)
-    qs.design(CHANNELS["telegraph"](), 6, effort=0.01, max_qubits=2)
+    qs.design(CHANNELS["telegraph"](), 8, effort=0.01, max_qubits=2)
     qs.design(CHANNELS["damping"](), 1, effort=0.01, errors=qs.Errors(0.01))
     for qubits in 3, 4:
         qs.bounded_strategy(CHANNELS["damping"](), 2, qubits=qubits, effort=0.01)

@@ -6,6 +6,7 @@ Q = λ times a point of the family's dual affine space, with λ = x[0]. A A† i
 performance operator Ω(h), so the QFI is 4λ. The multipliers P_b are an optimal strategy.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,6 +21,7 @@ from optimize.sdp.packing import pack, unpack
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
 WIDE_GAUGE = 1500  # variables of h in one block, from which its Hessian is not formed
+LARGEST_TENSOR = 2e8  # entries; where all pairs of indices would take more, they are not formed
 
 
 def compact(matrix: Matrix) -> Matrix:
@@ -56,11 +58,23 @@ class Gauge:
     def between(self, left: Array, right: Array) -> Array:
         """Σ_s L_s h R_s† for each variable's h. Both are indexed (row, s, index of h)."""
         rows, spectators, size = left.shape
+        if (rows * size) ** 2 > LARGEST_TENSOR and sparse.issparse(self.transposed):
+            return self._one_by_one(left, right)
         outer = left.transpose(2, 0, 1).reshape(-1, spectators) @ dagger(
             right.transpose(2, 0, 1).reshape(-1, spectators)
         )
         outer = outer.reshape(size, rows, size, rows).transpose(0, 2, 1, 3).reshape(size * size, -1)
         return (self.transposed @ outer).reshape(-1, rows, rows)
+
+    def _one_by_one(self, left: Array, right: Array) -> Array:
+        rows, size, table = len(left), left.shape[2], self.transposed
+        left, right = (np.ascontiguousarray(side.T) for side in (left, right.conj()))
+        result = np.empty((table.shape[0], rows, rows), np.result_type(left, right, table.dtype))
+        for out, (start, end) in zip(result, itertools.pairwise(table.indptr), strict=True):
+            firsts, seconds = np.divmod(table.indices[start:end], size)
+            weighted = left[firsts] * table.data[start:end, None, None]
+            out[...] = weighted.reshape(-1, rows).T @ right[seconds].reshape(-1, rows)
+        return result
 
     @cached_property
     def hermitian(self) -> bool:

@@ -138,3 +138,12 @@ def test_old_kernel_caches_are_removed(tmp_path):
         os.utime(folder, (time.time() - 86400 * days,) * 2)
     remove_stale_folders(folders[0])
     assert [folder.exists() for folder in folders] == [True, True, True, False, False, True]
+
+
+@pytest.mark.parametrize("channel", [qs.channels.relaxation(3, 4), qs.channels.random(2)])
+def test_a_large_gauge_gives_the_same_optimum(channel, monkeypatch):
+    usual = qs.optimal_qfi(channel, 3, "sup", solver="interior")
+    for module in "program", "solvers.newton":
+        monkeypatch.setattr(f"optimize.sdp.{module}.LARGEST_TENSOR", 0)
+    lean = qs.optimal_qfi(channel, 3, "sup", solver="interior")
+    assert lean.certified and lean.qfi == pytest.approx(usual.qfi, rel=1e-7)

@@ -9,7 +9,7 @@ from optimize.linalg import Array, dagger, hermitian_part, norm
 from optimize.sdp.curvature import Curvature
 from optimize.sdp.frontal import Frontal
 from optimize.sdp.packing import pack, packed_map, sandwich
-from optimize.sdp.program import Block, Term
+from optimize.sdp.program import LARGEST_TENSOR, Block, Term
 from optimize.sdp.solvers.cone import Cone
 from optimize.sdp.watch import Watch
 
@@ -52,7 +52,7 @@ def _dense_element(cone: Cone) -> Array:
     matrix = np.empty((count + len(block.gauge_variables),) * 2)
     matrix[:count, :count] = bound
     (term, part), *others = block.columns(cone.amplitude)
-    if others or part.shape[1] > block.rows:
+    if others or part.shape[1] > block.rows or part.shape[2] ** 4 > LARGEST_TENSOR:
         jacobian = cone.scaled(block.jacobian(cone.amplitude))
         packed, marginal = pack(jacobian, block.real), block.marginal(cone.unscaled(jacobian))
         matrix[count:, count:] = packed @ packed.T + block.curvature(cone.multiplier)
