@@ -59,22 +59,23 @@ class Walker:
         limit: float = 4000,
     ) -> Ansatz:
         """Converge the angles. It gives up once `to_beat` is out of reach of its `patience`."""
-        if task.fit_work < math.inf:
-            limit = min(limit, max(_LEAST_FIT, task.fit_work / cost(task.model, ansatz)))
+        each = cost(task.model, ansatz)
+        limit = min(limit, max(_LEAST_FIT, task.fit_work / each))
         if task.goal < math.inf:
-            return self._climb(task, ansatz, to_beat, patience, limit)[0]
+            return self._climb(task, ansatz, each, to_beat, patience, limit)[0]
         aim = tuning.HEADROOM * max(to_beat, task.evaluate(ansatz), 1e-100)
         while True:  # no value is known to be the most, so the aim moves up whenever it is reached
-            ansatz, limit = self._climb(replace(task, goal=aim), ansatz, to_beat, patience, limit)
+            ansatz, limit = self._climb(
+                replace(task, goal=aim), ansatz, each, to_beat, patience, limit
+            )
             if ansatz.value < aim or limit <= 0 or self.stopped():
                 return ansatz
             aim = (tuning.HEADROOM if to_beat else tuning.FREE_HEADROOM) * ansatz.value
 
     def _climb(
-        self, task: Task, ansatz: Ansatz, to_beat: float, patience: float, limit: float
+        self, task: Task, ansatz: Ansatz, each: float, to_beat: float, patience: float, limit: float
     ) -> tuple[Ansatz, float]:
-        """The result, and what is left of the limit on evaluations."""
-        each = cost(task.model, ansatz)
+        """The result, and what is left of the limit on evaluations, which cost `each`."""
         portion = max(int(min(_LEAST_CALLS, 5 * _SLICE / each)), int(_SLICE / each), 20)
         self.work += _OVERHEAD
         while True:
