@@ -33,7 +33,8 @@ _FLAGGED = {"seq": range(3, 8), "sup": range(3, 6)}  # uses; a longer Sup is too
 _FLAGGED_UNDER_ERRORS = range(3, 6)  # each flag makes a fit under errors four times as slow
 _FLAG_LOSS = 0.1  # the CNOT error, times the CNOTs that set the flags, past which they cannot pay
 _FALLBACK_USES = 4  # for fewer, the exact route is shorter than the narrow and symmetric ones
-_READABLE, _NEARLY = 7, 0.9  # on more qubits, a readout seldom keeps this share of the QFI
+_READABLE = 7  # qubits, up to which every state has an exact readout
+_NEARLY = 0.9  # without an exact one, a readout seldom keeps this share of the QFI
 _SPARE = 3  # ancillas; with fewer, Par gives up more than a poor readout would
 _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, and bytes for the SDP
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
@@ -114,7 +115,8 @@ def keeps_more(problem: Problem, qfi: float) -> bool:
         qubits = 2 * probe * uses
     else:
         return False
-    return qubits > _READABLE and qfi > _NEARLY * problem.ceiling.upper
+    columns = 2 ** min(qubits, 1 + qubits_for(rank**uses))  # of the state and its derivative
+    return not is_compilable(2**qubits, columns) and qfi > _NEARLY * problem.ceiling.upper
 
 
 def why_alone(problem: Problem) -> str | None:
