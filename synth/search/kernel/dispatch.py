@@ -36,7 +36,7 @@ def _arguments(model: types.Type) -> tuple[types.Type, ...]:
     return types.float64[::1], types.int64[:, ::1], types.int64, model, types.float64[::1]
 
 
-def _kind(value: Any) -> Hashable:
+def _kind(value: Any) -> Any:
     """All that decides Numba's type of a value, which is ten times as slow to find."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.ndim, value.flags.num
