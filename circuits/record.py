@@ -1,12 +1,12 @@
 """The plain data of a design."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from circuits.conditions import Conditions
 from optimize.channel import Dynamics
 from optimize.machine import blas_threads
 from optimize.optimum import Optimum, Populations
-from synth.budget import Budget
+from synth.budget import INTERRUPTED, Budget
 from synth.problem import Problem
 from synth.readout.sld import Readout, readout_of
 from synth.reference.histories import history_fisher
@@ -20,15 +20,17 @@ SAVED_SHORTER = "the shorter circuit is design.shorter, and is saved in the fold
 
 @dataclass(frozen=True)
 class Record:
-    """Attributes:
-    strategy: Without its readout.
-    optimum: None for a long strategy past the reach of the SDP.
-    upper_bound: The chained bound, for a long strategy.
-    readout: None until one has been found.
-    fisher, baselines: Under the conditions, for a design that was fitted to them.
-    populations: The state of a symmetric Par design.
-    risk_bounds: On the least risk of the family without errors, for an objective that is one.
+    """A record holds what the pipeline found for a design, as it is saved.
+
+    Attributes:
+        strategy: The teeth, without their readout.
+        optimum: None for a long strategy past the reach of the SDP.
+        upper_bound: The chained bound, for a long strategy.
+        readout: None until one has been found.
+        fisher, baselines: Under the conditions, for a design that was fitted to them.
+        populations: The state of a symmetric Par design.
         shorter: What a search found before it fell back on a longer route.
+        risk_bounds: On the least risk of the family without errors, for an objective that is one.
     """
 
     channel: Dynamics
@@ -69,6 +71,22 @@ class Record:
         return self.populations is not None and too_wide(self.strategy, self.channel)
 
 
+def completed(record: Record) -> Record:
+    """Have the pipeline add the readout, which waits until it is needed since it may be dear."""
+    if record.readout:
+        return record
+    from synth.routes.pipeline import readout_for  # a saved design needs no solver
+
+    # After Ctrl-C nobody wants to wait for another fit.
+    plain = record.method == "exact" or any(note.startswith(INTERRUPTED) for note in record.notes)
+    strategy, method = record.strategy, "exact" if plain else "search"
+    problem = Problem(
+        record.channel, strategy.uses, strategy.family, budget=record.budget, method=method
+    )
+    exact = record.readout_method == "exact"
+    return replace(record, readout=readout_for(problem, strategy, record.populations, exact=exact))
+
+
 def record_of(
     problem: Problem,
     strategy: GateStrategy,
@@ -76,7 +94,7 @@ def record_of(
     method: str = "search",
     qfi: float | None = None,
 ) -> Record:
-    """Both informations come from the gates. `qfi` is given if that has already been done."""
+    """Record a strategy. Both informations come from its gates, unless `qfi` already did."""
     (optimum, bound), bare, readout = problem.ceiling, strategy.with_readout(None), None
     if strategy.dynamic:
         qfi = ideal_candidate(problem, bare).value if qfi is None else qfi

@@ -11,19 +11,20 @@ from scipy.optimize import minimize
 from optimize.channel import Dynamics
 from optimize.linalg import PAULIS, Array, norm
 from synth.gates import Gate, u3_matrix
+from synth.gateset import CNOT
 from synth.noise import ErrorTable
 from synth.objectives.risk import Risk
 from synth.reference.fisher import Distribution
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
-from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS, reading, transfer_jets, transfer_links
+from synth.uses.pauli import reading, transfer_jets, transfer_links, transfer_matrix
 
 _STARTS = 5  # the fringe has few kinds of local maximum
 _FLOOR = 1e-11  # added to probabilities, so that rounding cannot pass for information
 
 
 def _best_angles(fisher: Callable[[Array], float], count: int) -> tuple[float, Array]:
-    """On a logarithmic scale, where a fringe that has all but faded still has a slope."""
+    """Maximise on a logarithmic scale, where a fringe that has all but faded still has a slope."""
     rng = np.random.default_rng(0)
     starts = np.pi / 2 + rng.normal(size=(_STARTS, count)) * np.geomspace(0.3, 2, _STARTS)[:, None]
     runs = [
@@ -40,14 +41,14 @@ def _direction(theta: float, phi: float, length: float) -> Array:
 
 
 def _effects(theta: float, phi: float, error: float, read: Array) -> Array:
-    """The chances of reading 0 and 1 along a direction, from a qubit's Pauli expectations."""
+    """Return the map from a qubit's Pauli expectations to the chances of 0 and 1 along an axis."""
     effects = read[:, 1:] * _direction(theta, phi, 1 - error)
     effects[:, 0] = read[:, 0]
     return effects
 
 
 def _product_setting(x: Array, errors: Array, reads: Array) -> tuple[Array, Array]:
-    """A state and the effects of its measurement, from four angles for each qubit."""
+    """Return a state and the effects of its measurement, from four angles for each qubit."""
     angles = list(enumerate(x.reshape(-1, 4).tolist()))[::-1]
     state = reduce(np.kron, [_direction(a, b, 1 - errors[q]) for q, (a, b, _, _) in angles])
     return state, reduce(
@@ -60,7 +61,7 @@ def _turned_to_z(theta: float, phi: float, qubit: int) -> Gate:
 
 
 def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStrategy, float]:
-    """No CNOT: each use has a probe of its own, prepared and measured along its best axes.
+    """Give each use a probe of its own, prepared and measured along its best axes.
 
     The information is that of each use in a run of its own.
     """
@@ -80,7 +81,7 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStr
 def _ramsey_angles(
     data: bytes, errors: tuple[tuple[float, float, float], ...]
 ) -> tuple[float, Array]:
-    """For a transfer matrix with its derivative, and each qubit's gate error and flips."""
+    """Tune Ramsey to a transfer matrix with its derivative, and to each qubit's errors."""
     size, (gates, *flips) = len(errors), np.array(errors).T
     jet, reads = np.frombuffer(data).reshape(2, 4**size, -1), reading(np.transpose(flips))
     scale = norm(jet[1]) or 1.0
@@ -95,7 +96,7 @@ def _ramsey_angles(
 
 
 def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, float]:
-    """A chain of CNOTs, the same gates on each qubit probe, and the information in the parity.
+    """Return a chain of CNOTs with the same gates on each probe, and its parity's information.
 
     Every qubit has the errors of the table's first, and every CNOT those of its best pair.
     """
@@ -106,8 +107,7 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
     survives, share = 1 - (pairs.min() if pairs.size else table.cnot[0, 0]), 1 - table.gate[0]
     read = reading(table.readout[:1])[0]
     # link[a, c, t]: the observables c on a control and t on its target, seen before the CNOT.
-    action = np.zeros((16, 16))
-    action[CNOT_IMAGES, np.arange(16)] = CNOT_SIGNS * np.where(np.arange(16), survives, 1)
+    action = transfer_matrix(CNOT.matrix[None]).round() * np.where(np.arange(16), survives, 1)
     link = np.einsum("batc,b->act", action.reshape(4, 4, 4, 4), [1, 0, 0, 1])
 
     def fisher(x: Array) -> float:
@@ -145,7 +145,7 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
 
 
 def ramsey_for_risk(objective: Risk, channel: Dynamics, table: ErrorTable, uses: int) -> float:
-    """The best merit of probes that are each prepared and read along axes of their own.
+    """Return the best merit of probes that are each prepared and read along axes of their own.
 
     If merits add, the shots are shared among a few settings. Otherwise each use of a run has one.
     """

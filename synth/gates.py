@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from optimize.linalg import Array, dagger
+from synth.gateset import CNOT, TWO_QUBIT_GATES, TwoQubitGate
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 
 class Gate(NamedTuple):
-    """A "u3" with its three angles, a "cx" on (control, target), or a "reset".
+    """A "u3" with its three angles, a gate of `synth.gateset` on (control, target), or a "reset".
 
     A dynamic circuit also has "measure", which writes `bit`, and "branch", which runs the case
     that the value of `bit` selects.
@@ -25,9 +26,14 @@ class Gate(NamedTuple):
     bit: int = -1
     cases: "tuple[tuple[Gate, ...], ...]" = ()
 
+    @property
+    def entangles(self) -> bool:
+        """Whether it is a two-qubit gate, of whichever kind."""
+        return len(self.qubits) == 2 and not self.cases
+
 
 Gates = tuple[Gate, ...]
-Pair = tuple[int, int]  # the control and the target of a CNOT
+Pair = tuple[int, int]  # the control and the target of a two-qubit gate
 
 
 def branch(bit: int, if_zero: Gates, if_one: Gates) -> Gates:
@@ -38,7 +44,7 @@ def branch(bit: int, if_zero: Gates, if_one: Gates) -> Gates:
 
 
 def every_gate(gates: Iterable[Gate]) -> Iterator[Gate]:
-    """Also those in each case of a branch."""
+    """Yield the gates, and also those in each case of a branch."""
     for gate in gates:
         yield gate
         for case in gate.cases:
@@ -46,10 +52,8 @@ def every_gate(gates: Iterable[Gate]) -> Iterator[Gate]:
 
 
 def cnot_count(gates: Iterable[Gate]) -> int:
-    """With the longer case of each branch."""
-    return sum(
-        max(map(cnot_count, gate.cases)) if gate.cases else gate.name == "cx" for gate in gates
-    )
+    """Count the two-qubit gates, with the longer case of each branch."""
+    return sum(max(map(cnot_count, gate.cases)) if gate.cases else gate.entangles for gate in gates)
 
 
 def qubits_for(dimension: int) -> int:
@@ -92,9 +96,12 @@ def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
     result = np.array(states, dtype=complex, order="C").reshape(len(states), -1)
     index = np.arange(len(states))
     for gate in gates:
-        if gate.name == "cx":
-            control, target = gate.qubits
-            result = result[index ^ ((index >> control & 1) << target)]
+        if gate.entangles:  # each has one entry in a row
+            (first, second), matrix = gate.qubits, TWO_QUBIT_GATES[gate.name].matrix
+            level = (index >> first & 1) + 2 * (index >> second & 1)
+            change = level ^ np.abs(matrix).argmax(axis=1)[level]
+            source = index ^ (change & 1) << first ^ (change >> 1) << second
+            result = matrix.sum(axis=1)[level, None] * result[source]
         elif gate.name != "u3":
             raise ValueError(f"{gate.name} is no unitary gate")
         else:
@@ -104,7 +111,7 @@ def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
 
 
 class GateWriter:
-    """Collects gates, merging one-qubit gates that meet and leaving out identities."""
+    """A writer collects gates. It merges one-qubit gates that meet, and leaves out identities."""
 
     def __init__(self) -> None:
         self._gates: list[Gate] = []
@@ -113,9 +120,12 @@ class GateWriter:
     def single(self, qubit: int, matrix: Array) -> None:
         self._pending[qubit] = matrix @ self._pending[qubit] if qubit in self._pending else matrix
 
-    def cx(self, control: int, target: int) -> None:
+    def pair(self, gate: TwoQubitGate, control: int, target: int) -> None:
         self._flush([control, target])
-        self._gates.append(Gate("cx", (control, target)))
+        self._gates.append(Gate(gate.name, (control, target)))
+
+    def cx(self, control: int, target: int) -> None:
+        self.pair(CNOT, control, target)
 
     def cz(self, control: int, target: int) -> None:
         self.single(target, HADAMARD)

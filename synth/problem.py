@@ -8,6 +8,7 @@ from optimize.channel import Dynamics
 from optimize.optimum import Optimum
 from synth.budget import Budget
 from synth.gates import Pair
+from synth.gateset import CNOT, TwoQubitGate
 from synth.noise import Noise
 from synth.objectives.base import Ceiling, Objective
 from synth.objectives.qfi import Qfi
@@ -18,12 +19,15 @@ METHODS = ("search", "narrow", "exact")
 
 @dataclass(frozen=True)
 class Problem:
-    """Attributes:
-    noise: The hardware, for an objective that is measured.
-    frontier: Whether the best circuit of every size is wanted, and not only the shortest good one.
-    lone: Whether the probe must wait alone, so that CNOTs only copy it for the readout.
-    dynamic: Whether the circuit "may" or "must" measure on the way.
-    solved: The ceilings found so far. Problems that are made from this one share them.
+    """A problem holds all that the routes are told.
+
+    Attributes:
+        noise: The hardware, for an objective that is measured.
+        frontier: Whether the best circuit of every size is wanted, and not only the shortest.
+        lone: Whether the probe must wait alone, so that CNOTs only copy it for the readout.
+        dynamic: Whether the circuit "may" or "must" measure on the way.
+        gate: The two-qubit gate that a search builds with.
+        solved: The ceilings found so far. Problems that are made from this one share them.
     """
 
     channel: Dynamics
@@ -37,16 +41,17 @@ class Problem:
     frontier: bool = False
     lone: bool = False
     dynamic: Literal["", "may", "must"] = ""
+    gate: TwoQubitGate = CNOT
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def together(self) -> int:
-        """How many uses run at the same time."""
+        """The number of uses that run at the same time."""
         return self.uses if self.family == "par" else 1
 
     @property
     def probes(self) -> int:
-        """How many qubits pass through a use."""
+        """The number of qubits that pass through a use."""
         return probe_qubits(self.channel) * self.together
 
     @property
@@ -71,20 +76,20 @@ class Problem:
         return replace(self, budget=replace(self.budget, **limits))
 
     def best_qubits(self, count: int) -> list[int]:
-        """Up to so many, the probes first, numbered as in the coupling map or on the device."""
+        """List up to so many qubits, the probes first, numbered as on the map or the device."""
         count = min(count, self.budget.max_qubits or count)
         if self.budget.coupling_map is not None:
             return self.budget.layout(self.probes, count)
         return list(range(count)) if self.noise is None else self.noise.best_qubits(count)
 
     def pairs(self, qubits: Sequence[int]) -> tuple[Pair, ...] | None:
-        """The places in `qubits` that a CNOT may join, or None for all."""
+        """Return the places in `qubits` that a gate may join, or None for all."""
         if self.budget.coupling_map is not None or self.noise is None:
             return self.budget.edges_among(qubits)
         return self.noise.pairs(qubits)
 
     def without_errors(self, qubits: Sequence[int], **limits: Any) -> "Problem":
-        """The QFI on these qubits of the hardware, numbered by their place among them."""
+        """Ask for the QFI on these qubits of the hardware, numbered by their place among them."""
         pairs = self.pairs(qubits)
         if pairs is not None and self.budget.coupling_map is None:
             pairs = (*pairs, *((b, a) for a, b in pairs))  # a device turns a CNOT round itself

@@ -18,7 +18,7 @@ from qiskit.circuit import QuantumCircuit
 from circuits.building.assembly import Experiment, tooth_circuits
 from circuits.building.process import require_unswitched
 from circuits.building.qasm import to_qasm, waits_in_slot
-from circuits.record import Record
+from circuits.record import Record, completed
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
@@ -150,20 +150,12 @@ class Design:
         """The CNOTs after the last use. The readout is searched for when it is first needed."""
         return cnot_count(self._readout.gates)
 
-    @cached_property
+    @property
     def _readout(self) -> Readout:
-        record = self._record
-        if record.readout:
-            return record.readout
-        from synth.readout.choice import readout_for
-
-        exact = record.readout_method == "exact"
-        readout = readout_for(
-            record.strategy, record.channel, record.budget, record.populations, exact=exact
-        )
-        self._record = replace(record, readout=readout)
-        self._warn(readout_notes(self._record))
-        return readout
+        if self._record.readout is None:
+            self._record = completed(self._record)
+            self._warn(readout_notes(self._record))
+        return cast(Readout, self._record.readout)
 
     def _readout_if_any(self) -> Readout | None:
         try:
@@ -189,7 +181,7 @@ class Design:
                 _log.warning("%s", note)
 
     def _bench(self, **given: Any) -> "Bench":
-        """The last one is kept. Backends are told apart by identity, and all else by value."""
+        """Return a bench, and keep it. Backends are told apart by identity, and all else by value."""
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
         model = getattr(getattr(backend, "options", None), "noise_model", None)
@@ -498,7 +490,7 @@ def record_in(design: Design) -> Record:
 
 
 def with_its_readout(design: Design) -> Record:
-    """The readout is searched for now, if that has not been done."""
+    """Return the record, with the readout that the pipeline makes for it."""
     return replace(design._record, readout=design._readout)
 
 

@@ -1,1 +1,1 @@
-"""The gates after the last use, which bring the information into the measured bits."""
+"""Readouts in closed form. Those that are fitted come from the search."""

@@ -22,9 +22,9 @@ _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the sta
 
 
 def output_state(strategy: GateStrategy, channel: Dynamics) -> Array:
-    """A purification Ψ and its derivative after the last use, indexed (2, system, environment).
+    """Return a purification Ψ and its derivative after the last use.
 
-    The system includes the SWITCH's controls, as its last qubits.
+    They are indexed (2, system, environment). The system includes the SWITCH's controls, as its last qubits.
     """
     uses = qubit_steps(channel)
     rank = uses[0].shape[1]
@@ -52,7 +52,7 @@ def output_state(strategy: GateStrategy, channel: Dynamics) -> Array:
 
 
 def first_state(channel: Dynamics, size: int) -> Array:
-    """A state is indexed (lasting environment ⊗ system, 2, all that has been lost)."""
+    """Return the state before any tooth, indexed (environment ⊗ system, 2, all that is lost)."""
     state = np.zeros(
         (environment_levels(channel), size, 2, len(environment_start(channel))), complex
     )
@@ -73,7 +73,7 @@ def after_tooth(state: Array, isometry: Array) -> Array:
 
 
 def _with_gates_fused(steps: Iterable[Step], width: int) -> Iterator[Step | Array]:
-    """Each run of unitary gates as one matrix."""
+    """Yield each run of unitary gates as one matrix."""
     runs = itertools.groupby(steps, lambda step: isinstance(step, Gate) and step.name != "reset")
     for unitary, run in runs:
         yield from [_matrix(tuple(run), width)] if unitary else run
@@ -85,7 +85,7 @@ def _matrix(gates: Gates, width: int) -> Array:
 
 
 def shedding_qfi(isometries: Sequence[Array], channel: Dynamics) -> float:
-    """For teeth whose outputs beyond the next one's input are discarded."""
+    """Return the QFI for teeth whose outputs beyond the next one's input are discarded."""
     state, levels = first_state(channel, isometries[0].shape[1]), environment_levels(channel)
     for isometry, use in zip(isometries, itertools.cycle(qubit_steps(channel)), strict=False):
         kept = np.moveaxis(state.reshape(levels, -1, isometry.shape[1], *state.shape[1:]), 1, 3)
@@ -126,7 +126,13 @@ def with_switch(jet: Array, rank: int, uses: int) -> Array:
 
 
 def state_qfi(jet: Array) -> float:
-    """4 min_h ‖Ψ' - iΨh‖², which is continuous in φ where the state's rank changes."""
+    """Return 4 min_h ‖Ψ' - iΨh‖², which is continuous in φ where the state's rank changes."""
+    return 4 * float(np.linalg.norm(level_slope(jet))) ** 2
+
+
+def level_slope(jet: Array) -> Array:
+    """Return Ψ' - iΨh, at the h that makes it shortest."""
+    rows = jet.shape[1]
     if jet.shape[1] < jet.shape[2]:
         jet = np.pad(jet, ((0, 0), (0, jet.shape[2] - jet.shape[1]), (0, 0)))
     left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
@@ -134,11 +140,11 @@ def state_qfi(jet: Array) -> float:
     overlap = sizes[:, None] * (dagger(left) @ slope)
     weights = sizes[:, None] ** 2 + sizes**2
     gauge = (dagger(overlap) - overlap) / np.where(weights > _EMPTY, weights, np.inf)
-    return 4 * float(np.linalg.norm(slope + left * sizes @ gauge)) ** 2
+    return (slope + left * sizes @ gauge)[:rows] @ right
 
 
 def resolved_share(jet: Array) -> float:
-    """The share of the QFI in levels likelier than 1e-8, where rounding cannot hide it."""
+    """Return the share of the QFI in levels likelier than 1e-8, where rounding cannot hide it."""
     left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
     left, right = left[:, sizes > 1e-4], right[sizes > 1e-4]
     outside = jet[1] - left @ (dagger(left) @ jet[1])

@@ -1,7 +1,7 @@
 """The best Seq strategy with a bounded memory, as isometries and without gates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,13 +9,14 @@ import numpy as np
 from optimize.linalg import Array, dagger
 from optimize.machine import require_memory
 from synth.budget import Budget
-from synth.routes.shapes import FLOOR
+from synth.gateset import CNOT
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.flags import lifted
 from synth.search.kernel import USE, Free
-from synth.search.lengthen import Tasks, Train, in_step, lengthened, seeded
 from synth.search.models import chain_model, leaping
+from synth.search.space import CHAIN_FLOOR
+from synth.search.starts.flags import lifted
+from synth.search.starts.lengthen import Tasks, Train, in_step, lengthened, seeded
 from synth.search.task import Task
 from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 from synth.uses.frames import Use
@@ -25,24 +26,10 @@ _LAST_FIT = 500  # evaluations
 _Ceiling = Callable[[int], float]
 
 
-@dataclass(frozen=True, eq=False)
-class _FreeTeeth(Ansatz):
-    """One operation for each tooth. In the place of a gate's column it has the whole isometry."""
-
-    @property
-    def parameters(self) -> Array:
-        return self.columns.ravel().view(float).copy()
-
-    def with_parameters(self, x: Array, value: float) -> Ansatz:
-        factor, triangle = np.linalg.qr(x.view(self.columns.dtype).reshape(self.columns.shape))
-        signs = np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)
-        return replace(self, columns=factor * signs[:, None], value=value)
-
-
 def bounded_isometries(
     use: Use, uses: int, qubits: int, ceiling: _Ceiling, budget: Budget
 ) -> tuple[list[Array], str]:
-    """A tooth for each use that there was time for, and why the fit ended early if it did.
+    """Return a tooth for each use that there was time for, and why the fit ended early if it did.
 
     Each maps memory ⊗ probe to discarded ⊗ memory ⊗ probe, on `qubits` qubits in all.
     """
@@ -50,7 +37,7 @@ def bounded_isometries(
         1000.0 * tuning.WALKERS * 4 ** min(qubits, 60) * uses, f"{uses} uses on {qubits} qubits"
     )
     whole = partial(_task, use, qubits, qubits > use.qubits, ceiling)
-    with walker_pool(budget.seed, budget.deadline(), budget.workers) as pool:
+    with walker_pool(budget) as pool:
         found = [_fitted(whole, uses, len(use.steps), ceiling, pool, budget.effort)]
         # With a flag, half of each tooth is empty. Long strategies then often climb higher.
         if uses > tuning.SEED_USES and not pool.stopped() and (flagged := use_with_flag(use)):
@@ -59,7 +46,7 @@ def bounded_isometries(
                 half, counts = _fitted(tasks, uses, 1, ceiling, pool, budget.effort)
                 # Only the whole task knows that the last spare qubit is measured.
                 task = whole(counts)
-                start = replace(half, columns=lifted(half.columns), width=qubits)
+                start = replace(half, columns=lifted(_isometries(half.columns)), width=qubits)
                 fit = pool.run_one(lambda w: w.fit(task, start, patience=1e5, limit=_LAST_FIT))
                 found.append(Train(fit, counts))
         ending = pool.ending
@@ -68,7 +55,7 @@ def bounded_isometries(
         np.kron(np.eye(n // len(m)), m)
         for n, m in zip(best.columns.shape[1:], (use.entering, use.leaving), strict=True)
     )
-    teeth = [entering @ tooth @ leaving for tooth in best.columns]
+    teeth = [entering @ tooth @ leaving for tooth in _isometries(best.columns)]
     teeth[0] = teeth[0] @ dagger(leaving)  # no use comes before it
     return [
         tooth for tooth, count in zip(teeth, repeats, strict=True) for _ in range(count)
@@ -93,11 +80,19 @@ def _best(trains: list[Train], ceiling: _Ceiling) -> Train:
 
 
 def _task(use: Use, qubits: int, sheds: bool, ceiling: _Ceiling, repeats: Sequence[int]) -> Task:
+    """Make a task in which each tooth is one operation, with a whole matrix for its column."""
     shape = len(repeats), 2**qubits, 2 ** (qubits - sheds)
-    blank = _FreeTeeth(np.tile([USE, 0, 0], (len(repeats), 1)), np.zeros(shape, use.dtype), qubits)
-    chain = chain_model(use, repeats, ceiling(sum(repeats)), sheds, FLOOR)
+    blank = Ansatz(np.tile([USE, 0, 0], (len(repeats), 1)), np.zeros(shape, use.dtype), qubits)
+    chain = chain_model(CNOT, use, repeats, ceiling(sum(repeats)), sheds, CHAIN_FLOOR)
     return Task(Free(leaping(chain, qubits)), blank, (), 1 - 1e-8, qubits, 0)
 
 
 def _drawn(blank: Ansatz, rng: np.random.Generator) -> Ansatz:
-    return blank.with_parameters(rng.normal(size=blank.parameters.size), 0.0)
+    numbers = rng.normal(size=blank.columns.view(float).shape)
+    return replace(blank, columns=_isometries(numbers.view(blank.columns.dtype)))
+
+
+def _isometries(matrices: Array) -> Array:
+    """Return the teeth that free matrices stand for."""
+    factor, triangle = np.linalg.qr(matrices)
+    return factor * np.sign(np.diagonal(triangle, axis1=1, axis2=2).real)[:, None]

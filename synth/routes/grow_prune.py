@@ -1,170 +1,118 @@
-"""The general route: add CNOTs until the optimum is reached, and then take them away again."""
+"""The general route: find any circuit that reaches the optimum, and then take gates away."""
 
-import itertools
 import logging
 import math
 from dataclasses import replace
-
-import numpy as np
+from functools import partial
 
 from synth.problem import Problem
-from synth.routes.ideal import IdealSearch, goal_of, pool_for
-from synth.routes.narrow import with_spare_cnots
+from synth.routes.ideal import finished, goal_of, ideal_search, outcome_of
 from synth.routes.outcome import Outcome, ideal_candidate
 from synth.routes.table import LOOSE, is_long
 from synth.search import tuning
-from synth.search.anneal import anneal
-from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
-from synth.search.frontier import smaller_circuits
-from synth.search.grow import grow, without_cnots
-from synth.search.layers import layered
-from synth.search.moves import added_up_to
-from synth.search.prune import prune, thin
-from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.passes import Step, run_steps
+from synth.search.passes.anneal import anneal
+from synth.search.passes.frontier import smaller_circuits
+from synth.search.passes.grow import fit_on, grow, settle, without_cnots
+from synth.search.passes.prune import prune, restart, thin
+from synth.search.starts.isometries import dilated
+from synth.search.starts.spare import with_spare_cnots
+from synth.search.walkers import WalkerPool, walker_pool
 from synth.uses.jumps import jumps_of
 from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
-_NARROW_USES = {"seq": 3, "sup": 4}  # from here on, growth from no CNOTs ends in poor basins
-# The work of a whole search, by uses: under a minute on two cores, and up to a few.
-_WORK, _WHOLE_WORK = {3: 55, 4: 100}, 300
+_NARROW_USES = {"seq": 3, "sup": 4}  # from here on, growth from no gates ends in poor basins
+_WORK, _WHOLE_WORK = {3: 30.0, 4: 60.0}, 150.0  # of a whole search, by uses
+_LOOSE_WORK = 16  # the same at a loose tolerance, where the dilation is there to fall back on
 _START_SHARE, _FIT_SHARE = 0.35, 0.05  # of that, for each way to a first circuit, and for one fit
-_TOOTH_SHARE, _THIN_PATIENCE = 0.2, 25  # for an early tooth alone; work without a gain
+_TOOTH_SHARE, _THIN_PATIENCE = 0.2, 12  # for an early tooth alone; work without a gain
+_TIGHT_WORK, _TIGHT_PATIENCE = 0.2, 0.1  # for a circuit that has no structure, by its gates
 _LEAST_WORK = 5  # however low the effort, a first circuit is worth this
 _QUICK_CNOTS, _RESTART_CNOTS = 80, 22  # before and after a quick descent; more are slow to anneal
-_DESCENT_WORK, _RESTART_WORK, _RESTART_MISSES = 3, 4, 8  # about one start in four gains
 
 
 def run(problem: Problem) -> Outcome:
-    """The shortest strategy found that keeps the optimum, or the best one if none does."""
+    """Return the shortest strategy found that keeps the optimum, or the best one if none does."""
     require_verifiable(problem.channel, problem.uses, problem.family)
-    budget = problem.budget
-    search = IdealSearch(problem, cramped=problem.frontier or budget.limits_circuit)
+    cramped = problem.frontier or problem.budget.limits_circuit
+    search = ideal_search(problem, cramped=cramped)
     optimum = problem.ceiling.upper if is_long(problem) else problem.optimum.qfi
-    task = search.task(goal_of(problem, budget.tolerance))
+    task = search.task(goal_of(problem, problem.budget.tolerance))
     if not problem.ceiling.upper:
         return Outcome((ideal_candidate(problem, search.strategy(task.skeleton)),))
     _log.info("the QFI is at most %.8g; searching", optimum)
-    work = budget.effort * _WORK.get(max(3, problem.uses), _WHOLE_WORK)
-    with pool_for(problem) as pool:
-        if search.cramped:
-            task, found = _best_that_fits(task, pool, budget.effort)
+    with walker_pool(problem.budget) as pool:
+        if cramped:
+            found = _best_that_fits(Archive(task), pool)
         else:
-            task = replace(task, fit_work=max(1.0, _FIT_SHARE * work))
-            with pool.at_most(max(work, _LEAST_WORK)):
-                found = _shortest(search, task, pool, max(work, _LEAST_WORK))
-        smaller = smaller_circuits(task, pool, found, budget.effort) if problem.frontier else []
-        ending = pool.ending
-        strategies = [
-            search.finished(task, ansatz, pool, tuning.FRONTIER_STRIP_WORK) for ansatz in smaller
-        ]
-        return search.outcome(
-            [*strategies, search.finished(task, found.best(task.goal), pool)], pool, ending
-        )
+            found = _shortest(problem, Archive(task), pool, len(jumps_of(search.use)) > 2)
+        smaller = smaller_circuits(found, pool) if problem.frontier else []
+        ending, finish = pool.ending, partial(finished, search, found.task, pool=pool)
+        strategies = [finish(ansatz, work=tuning.FRONTIER_STRIP_WORK) for ansatz in smaller]
+        return outcome_of(problem, [*strategies, finish(found.best)], pool, ending)
 
 
-def _shortest(search: IdealSearch, task: Task, pool: WalkerPool, work: float) -> Archive:
-    """Growth suits a loose tolerance and few uses, and teeth with CNOTs to spare suit the rest."""
-    problem, effort, found = search.problem, search.problem.budget.effort, Archive()
-    fine = problem.budget.tolerance < LOOSE
-    spare_first = fine and problem.uses >= _NARROW_USES.get(problem.family, math.inf)
-    can_spare = problem.family in _NARROW_USES and problem.uses > 2
-
-    def spared() -> Archive:
-        with pool.at_most(_START_SHARE * work):
-            return with_spare_cnots(task, pool, flags=len(jumps_of(search.use)) > 2)
-
-    if spare_first:
-        # Pruning may never find its way down to a circuit without CNOTs, such as a spin echo.
-        plain = without_cnots(task, pool, 4 * tuning.WALKERS)
-        if (found := Archive([plain]) if plain.value >= task.goal else spared()).reaches(task.goal):
-            return _from_spare_cnots(task, pool, found, effort, work)
-    with pool.at_most(work * (_START_SHARE if can_spare else 1)):
-        found = grow(task, pool, work, found)
-    if can_spare and not (spare_first or found.reaches(task.goal) or pool.stopped()):
-        found = Archive([*found, *spared()])
-        if fine and found.reaches(task.goal):
-            return _from_spare_cnots(task, pool, found, effort, work)
-    if not found.reaches(task.goal):
-        return _nearest(task, pool, found)
-    return prune(task, pool, found, effort, work, qubits_too=True)
+def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -> Archive:
+    """Start by growth for a loose tolerance or few uses, and otherwise with gates to spare."""
+    fine, family, task = problem.budget.tolerance < LOOSE, problem.family, found.task
+    can_spare = family in _NARROW_USES and problem.uses > 2
+    work = _WORK.get(max(3, problem.uses), _WHOLE_WORK)
+    if can_spare and not fine and task.dual and not task.skeleton.real:
+        work = _LOOSE_WORK
+    work = max(_LEAST_WORK, task.effort * work)
+    share = _START_SHARE * work
+    spare = [Step(dilated, False), Step(partial(with_spare_cnots, flags=flags), False, share)]
+    growth = Step(grow, False, share if can_spare else work)
+    starts = [growth, *spare * can_spare]
+    shortening = Step(partial(prune, work=work, qubits_too=True), True)
+    if fine and problem.uses >= _NARROW_USES.get(family, math.inf):
+        # Pruning may never find its way down to a circuit without gates, such as a spin echo.
+        starts = [Step(without_cnots), *spare, growth]
+        shortening = Step(partial(_descend, work=work), True)
+    with pool.at_most(work):
+        found = run_steps(found.but(fit_work=max(1.0, _FIT_SHARE * work)), pool, *starts)
+        if found.best.cnots > _RESTART_CNOTS:
+            shortening = Step(partial(_descend, work=work), True)
+        return run_steps(found, pool, shortening, Step(fit_on, False))
 
 
-def _nearest(task: Task, pool: WalkerPool, found: Archive) -> Archive:
-    """Fit on, for as long as that closes the gap."""
-
-    def job(walker: Walker) -> Ansatz:
-        return walker.fit(
-            task, added_up_to(task, best, best.cnots + walker.index, walker), patience=1e4
-        )
-
-    with pool.recording(found) as found:
-        gap = math.inf
-        while (
-            not pool.stopped() and task.goal > (best := found.best(task.goal)).value > 1 - 0.8 * gap
-        ):
-            gap = 1 - best.value
-            pool.run_round(job, 2)
-    return found
-
-
-def _best_that_fits(task: Task, pool: WalkerPool, effort: float) -> tuple[Task, Archive]:
-    """Under a limit, a goal that is out of reach gives way to the best value that is not."""
-    found = grow(task, pool, tuning.GROW_WORK * effort)
-    if not found.reaches(task.goal):
-        with pool.recording(found) as found:
-            best = found.best(task.goal)
-            anneal(
-                task,
-                pool,
-                [best],
-                effort,
-                pool.work + effort * min(100, tuning.allowance(best.cnots)),
-            )
-            if (best := found.best(task.goal)).value < task.goal:
-                top = pool.run_one(lambda walker: walker.fit(task, best, patience=1e9)).value
-                task = replace(task, goal=top * min(task.goal, 1 - 1e-7), ceiling=top)
-                effort /= 4
-    return task, prune(task, pool, found, effort, effort * _WHOLE_WORK, qubits_too=True)
-
-
-def _from_spare_cnots(
-    task: Task, pool: WalkerPool, found: Archive, effort: float, work: float
-) -> Archive:
-    best = found.best(task.goal)
-    roomy = replace(task, max_qubits=min(task.max_qubits, best.width + 1), frugal=False)
-    if best.cnots <= _QUICK_CNOTS and best.width <= len(task.open_teeth) + 2:
-        quick = prune(roomy, pool, found, effort / 20, _DESCENT_WORK)
-        if quick.best(task.goal).cnots <= len(task.open_teeth):
-            return prune(task, pool, quick, effort, work)
-        if quick.best(task.goal).cnots <= _RESTART_CNOTS:
-            return _restarted(roomy, pool, quick, effort)
+def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
+    """Shorten a circuit that started with gates to spare."""
+    task, first = found.task, found.best
+    roomy = found.but(max_qubits=min(task.max_qubits, first.width + 1), frugal=False)
+    if task.dual and not first.real:
+        # A dilation that thins no further has no structure, and more effort would gain little.
+        with pool.at_most(_TIGHT_WORK * first.cnots * task.effort):
+            roomy = thin(roomy, pool, _TIGHT_PATIENCE * first.cnots * task.effort)
+        if roomy.best.cnots > 0.7 * first.cnots:
+            return roomy
+    if roomy.best.cnots <= _QUICK_CNOTS and first.width <= len(task.open_teeth) + 2:
+        quick = prune(roomy, pool, tuning.DESCENT_WORK, 0.05)
+        if quick.best.cnots <= len(task.open_teeth):
+            return prune(Archive(task, quick), pool, work)
+        if quick.best.cnots <= _RESTART_CNOTS:
+            return restart(quick, pool)
     # The earliest tooth first, while those after it have the slack to follow whatever it becomes.
     for tooth in task.open_teeth[1:-1]:
         with pool.at_most(_TOOTH_SHARE * work):
-            found = thin(replace(roomy, open_teeth=(tooth,)), pool, found, _TOOTH_SHARE * work / 3)
-    return thin(roomy, pool, found, _THIN_PATIENCE * effort)
+            roomy = thin(roomy.but(open_teeth=(tooth,)), pool, _TOOTH_SHARE * work / 3)
+    return thin(roomy.but(open_teeth=task.open_teeth), pool, _THIN_PATIENCE * task.effort)
 
 
-def _restarted(task: Task, pool: WalkerPool, found: Archive, effort: float) -> Archive:
-    """Anneal fresh layouts of one CNOT fewer.
-
-    Pruning alone stays in the basin where it starts, and basins differ by a quarter of the CNOTs.
-    """
-
-    def fresh(walker: Walker) -> Ansatz:
-        counts = [1, *map(len, np.array_split(range(cnots - 1), len(task.open_teeth) - 1))]
-        widths = (min(2 * task.skeleton.width * k, task.max_qubits) for k in itertools.count(1))
-        return walker.fit(task, layered(task, list(zip(counts, widths, strict=False)), walker.rng))
-
-    misses = 0
-    while misses < _RESTART_MISSES * effort and not pool.stopped():
-        if (cnots := found.best(task.goal).cnots - 1) < 1:
-            break
+def _best_that_fits(found: Archive, pool: WalkerPool) -> Archive:
+    """Search under a limit, where a goal that is out of reach gives way to the best that is not."""
+    task, effort = found.task, 1.0
+    found = grow(found, pool, tuning.GROW_WORK * task.effort)
+    if not found.reached:
         with pool.recording(found) as found:
-            anneal(task, pool, pool.run_round(fresh), effort, pool.work + _RESTART_WORK)
-        if (misses := misses + 1 if found.best(task.goal).cnots > cnots else 0) == 0:
-            found = prune(task, pool, found, effort / 10, _DESCENT_WORK)
-    return found
+            work = task.effort * min(50, tuning.allowance(found.best.cnots))
+            anneal(task, pool, [found.best], task.effort, work)
+            if not found.reached:
+                best, effort = found.best, 0.25
+                pool.run_one(
+                    lambda walker: walker.fit(replace(task, dual=None), best, patience=1e9)
+                )
+        found = settle(found, min(task.goal, 1 - 1e-7))
+    return prune(found, pool, effort * task.effort * _WHOLE_WORK, effort, qubits_too=True)

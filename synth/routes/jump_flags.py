@@ -5,22 +5,24 @@ The whole circuit is brought onto the coupling map if there is one, and refitted
 
 import logging
 from dataclasses import replace
+from typing import cast
 
 from synth.coupling import within_budget
 from synth.gates import relabelled
-from synth.objectives.qfi import Qfi
 from synth.problem import Problem
 from synth.routes.flagged_teeth import PRUNE_EFFORT, PRUNE_WORK, flagged_outcome
-from synth.routes.ideal import IdealSearch, goal_of
-from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
+from synth.routes.ideal import as_sound_as, goal_of, ideal_search, outcome_of
+from synth.routes.measured import candidates_of, measured_search, with_any_readout
 from synth.routes.outcome import Outcome
 from synth.routes.table import CONTESTED_USES
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
+from synth.search.kernel import Purified
 from synth.search.models import scored
 from synth.search.moves import drop
-from synth.search.prune import prune, shed
-from synth.search.simplify import polish, strip
+from synth.search.passes.finish import finish_all, polish, strip
+from synth.search.passes.prune import prune, shed
+from synth.search.space import Search
 from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_pool
 from synth.strategy import GateStrategy
 from synth.uses.size import require_verifiable
@@ -49,21 +51,21 @@ def _on_a_map(problem: Problem) -> Outcome | None:
         return None
     roomy = replace(budget, max_cnots=None)
     strategies = [within_budget(candidate.strategy, roomy) for candidate in outcome.candidates]
-    search = IdealSearch(
+    search = ideal_search(
         problem.within(max_qubits=strategies[-1].width, max_cnots=None), cramped=True
     )
-    with walker_pool(budget.seed, deadline, budget.workers) as pool, pool.share_of_time(0.5):
+    with walker_pool(budget, deadline) as pool, pool.at_most(time_share=0.5):
         if problem.uses <= CONTESTED_USES and not outcome.interrupted:
             with until_interrupt(pool):
                 strategies[-1] = _without_needless_swaps(search, strategies[-1], pool)
         if not (admitted := [strategy for strategy in strategies if budget.admits(strategy)]):
             return None
-        routed = search.outcome(admitted, pool, outcome.ending or pool.ending)
+        routed = outcome_of(problem, admitted, pool, outcome.ending or pool.ending)
     return replace(routed, interrupted=routed.interrupted or outcome.interrupted)
 
 
 def _without_needless_swaps(
-    search: IdealSearch, strategy: GateStrategy, pool: WalkerPool
+    search: Search, strategy: GateStrategy, pool: WalkerPool
 ) -> GateStrategy:
     """Prune the whole circuit, and its readout with it."""
     problem, read = search.problem, strategy.readout is not None
@@ -71,25 +73,23 @@ def _without_needless_swaps(
     if read:
         task = replace(
             task,
-            model=scored(task.model, Qfi(), 1e-10),
+            model=scored(cast(Purified, task.model), 1e-10),
             open_teeth=(*task.open_teeth, problem.uses),
         )
     ansatz = Ansatz.of_strategy(strategy, turns_idle=False)
     ansatz = replace(ansatz, value=task.evaluate(ansatz))
     task = replace(task, goal=min(task.goal, ansatz.value * (1 - 1e-9)), frugal=False)
     work = PRUNE_WORK * (problem.uses - 2) * effort
-    best, sound = (
-        prune(task, pool, [ansatz], PRUNE_EFFORT * effort, work).best(task.goal),
-        search.as_sound_as(ansatz),
-    )
+    best = prune(Archive(task, [ansatz]), pool, work, PRUNE_EFFORT).best
+    sound = as_sound_as(search, ansatz)
     best = pool.run_one(lambda walker: strip(task, polish(task, best, walker, sound), walker))
     pruned = search.strategy(best, read=read)
     return pruned if pruned.cnots <= strategy.cnots and sound(best) else strategy
 
 
 def _under_errors(problem: Problem) -> Outcome | None:
-    search, budget = MeasuredSearch.of(problem, problem.uses + 1), problem.budget
-    task, deadline = search.task([1] * problem.uses, problem.uses + 1), budget.deadline()
+    search, budget = measured_search(problem, spare=problem.uses + 1), problem.budget
+    task, deadline = search.task(), budget.deadline()
     ideal = problem.without_errors(
         search.qubits,
         effort=max(0.01, _SEED_EFFORT * budget.effort),
@@ -115,12 +115,9 @@ def _under_errors(problem: Problem) -> Outcome | None:
             ansatz = drop(task, ansatz, ansatz.entanglers[-1])
         return walker.fit(task, ansatz, patience=100)
 
-    with walker_pool(budget.seed, deadline, budget.workers) as pool:
+    with walker_pool(budget, deadline) as pool:
         if outcome.interrupted:
             pool.interrupt()
-        with pool.recording() as found:
-            shed(task, pool, pool.run_one(start), work)
-        best = Archive([task.best_of(found)])
-        return Outcome(
-            search.candidates(finished_circuits(task, best, pool)), pool.ending, pool.interrupted
-        )
+        found = shed(Archive(task, [pool.run_one(start)]), pool, work)
+        best = finish_all(Archive(task, [task.best_of(found)]), pool)
+        return Outcome(candidates_of(search, best), pool.ending, pool.interrupted)

@@ -1,20 +1,30 @@
 """The repeated route under errors."""
 
 import logging
+import math
 from functools import partial
+from typing import cast
 
 from optimize.channel.dynamics import period_of
 from synth.problem import Problem
-from synth.routes.ideal import pool_for
-from synth.routes.measured import MeasuredSearch, finished_circuits, with_any_readout
+from synth.routes.measured import (
+    candidate_of,
+    candidates_of,
+    measured_search,
+    task_for,
+    with_any_readout,
+)
 from synth.routes.outcome import Candidate, Outcome
-from synth.routes.priced import explored, shorter_circuits, work_for
-from synth.routes.shapes import LESSER_EFFORT, long_search
+from synth.routes.priced import shorter_circuits, work_for
+from synth.routes.shapes import LESSER_EFFORT, seed_of, shaped_searches
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.lengthen import Train, in_step, lengthened
+from synth.search.passes.anneal import explore
+from synth.search.passes.finish import finish_all
+from synth.search.space import Search, Shape
+from synth.search.starts.lengthen import Train, in_step, lengthened
 from synth.search.task import Task
-from synth.search.walkers import WalkerPool, until_interrupt
+from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 
 _log = logging.getLogger("qfisynth")
 _TOOTH_LOSS = 0.1  # the CNOT error, times the CNOTs of a tooth, past which its shape cannot pay
@@ -24,24 +34,24 @@ _NO_GAIN, _STALLS = 1e-3, 2  # lengthening ends after so many stages in a row th
 
 
 def long_and_priced(problem: Problem) -> Outcome:
-    """The priced route at a few uses, with a seed of each shape. Its best are lengthened."""
-    search, uses = MeasuredSearch.of(problem), problem.uses
-    search.task([1] * uses)  # what is too large is refused before any work
+    """Run the priced route at a few uses, with a seed of each shape, and lengthen its best."""
+    search, uses = measured_search(problem), problem.uses
+    task_for(search, uses)  # what is too large is refused before any work
     length = in_step(tuning.SEED_USES, uses, period_of(problem.channel))
-    task = search.task([1] * length)
-    with pool_for(problem) as pool:
-        with pool.share_of_time(0.9 if length == uses else 0.6):
+    task = task_for(search, length)
+    with walker_pool(problem.budget) as pool:
+        with pool.at_most(time_share=0.9 if length == uses else 0.6):
             fewer_uses, seeds = shorter_circuits(search, length, pool)
-            with pool.share_of_time(0.5):
+            with pool.at_most(time_share=0.5):
                 shaped = _shaped_seeds(search, task, pool)
-            found = explored(
+            found = explore(
                 task, pool, [*shaped, *seeds], _PRICED_SHARE * work_for(problem, length)
             )
             ending = pool.ending
         if length == uses:
-            candidates = search.candidates(finished_circuits(task, found, pool))
+            candidates = candidates_of(search, finish_all(found, pool).rising())
         else:
-            rising = found.rising(task)
+            rising = found.rising()
             fewer_uses.append(rising[-1])
             # A circuit that resets a qubit goes on gaining after the others have ceased.
             parents = dict.fromkeys([*sorted(shaped, key=task.worth)[-1:], rising[-1], rising[0]])
@@ -52,37 +62,30 @@ def long_and_priced(problem: Problem) -> Outcome:
                 for left, parent in zip(range(len(parents), 0, -1), parents, strict=True)
             )
         return Outcome(
-            candidates, ending or pool.ending, pool.interrupted, search.candidates(fewer_uses)
+            candidates, ending or pool.ending, pool.interrupted, candidates_of(search, fewer_uses)
         )
 
 
-def _shaped_seeds(search: MeasuredSearch, task: Task, pool: WalkerPool) -> list[Ansatz]:
-    """Teeth of each shape that the errors allow, fitted to the QFI, with a readout added."""
+def _shaped_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
+    """Fit teeth of each shape that the errors allow to the QFI, and add a readout."""
     problem, seeds = search.problem, []
     effort = max(0.01, LESSER_EFFORT * problem.budget.effort)
-    long = long_search(problem.without_errors(search.qubits, effort=effort))
     resets = problem.noise is None or problem.noise.resets_freely
     error = max(problem.objective.least_cnot_error, search.table.cnot[0, 1:].min(initial=1))
-    for shape in long.shapes():
+    for long in shaped_searches(problem.without_errors(search.qubits, effort=effort))[1:]:
+        shape = cast(Shape, long.shape)
         if error * shape.cnots > _TOOTH_LOSS or ((shape.sheds or shape.flagged) and not resets):
             continue
         if pool.stopped():
             break
-        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
-        train = long.seed(shape, pool)
-        job = partial(
-            with_any_readout,
-            task,
-            long.strategy(shape, train, train.uses),
-            max(shape.qubits, shape.cnots),
-        )
+        _log.info("  trying %s", shape)
+        strategy = long.strategy(seed_of(long, pool))
+        job = partial(with_any_readout, task, strategy, max(shape.qubits, shape.cnots))
         seeds.append(task.best_of(pool.run_round(job, 2)))
     return [seed for seed in seeds if seed.cnots <= task.max_cnots]
 
 
-def _lengthened(
-    search: MeasuredSearch, ansatz: Ansatz, pool: WalkerPool, share: float
-) -> Candidate:
+def _lengthened(search: Search, ansatz: Ansatz, pool: WalkerPool, share: float) -> Candidate:
     problem, period = search.problem, period_of(search.problem.channel)
     effort, trains = (
         problem.budget.effort * (_EFFORT if ansatz.cnots else LESSER_EFFORT),
@@ -90,14 +93,16 @@ def _lengthened(
     )
     resets = problem.noise is None or problem.noise.resets_freely
 
+    tasks = partial(search.task, math.inf)
+
     def value(train: Train) -> float:
         return train.ansatz.value * search.unit(train.uses)
 
     def cnots(train: Train) -> int:
-        return search.candidate(train).strategy.total_cnots
+        return candidate_of(search, train).strategy.total_cnots
 
-    with until_interrupt(pool), pool.share_of_time(share):
-        for train in lengthened(trains[0], problem.uses, period, search.task, pool, effort):
+    with until_interrupt(pool), pool.at_most(time_share=share):
+        for train in lengthened(trains[0], problem.uses, period, tasks, pool, effort):
             if problem.budget.max_cnots is not None and cnots(train) > problem.budget.max_cnots:
                 break
             trains.append(train)
@@ -110,4 +115,4 @@ def _lengthened(
                 break
     usable = [train for train in trains if (problem.uses - train.uses) % period == 0] or trains
     whole = [train for train in usable if train.uses == problem.uses and not resets]
-    return search.candidate(max(whole or usable, key=value), problem.uses)
+    return candidate_of(search, max(whole or usable, key=value), problem.uses)

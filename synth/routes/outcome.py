@@ -12,7 +12,7 @@ from synth.reference.states import output_state, state_qfi
 from synth.strategy import GateStrategy
 
 if TYPE_CHECKING:
-    from synth.search.lengthen import Train
+    from synth.search.starts.lengthen import Train
 
 _FINEST = 2e-8  # the exact route itself gives up about 1e-8, so no finer tolerance can be promised
 

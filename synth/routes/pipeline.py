@@ -7,19 +7,24 @@ import math
 import time
 from dataclasses import replace
 
-from optimize.errors import InputError
+from optimize.errors import InputError, TooLargeError
+from optimize.optimum import Populations
 from synth.budget import INTERRUPTED
 from synth.objectives.drift import drift_of
 from synth.problem import Problem
+from synth.readout.sld import Readout, edges_for_readout, exact_readout
+from synth.readout.symmetric import symmetric_readout
 from synth.routes.outcome import Candidate, Outcome, is_optimal
 from synth.routes.table import Route, gap_cnots, keeps_more, routes_for
+from synth.strategy import GateStrategy
+from synth.uses.size import too_wide
 
 _log = logging.getLogger("qfisynth")
 _IDEAL_GAIN = 1e-7  # the share that a larger circuit must gain, to have a place in a frontier
 
 
 def run_routes(problem: Problem) -> Outcome:
-    """One candidate where the QFI is the aim. Otherwise the best that was found of each size."""
+    """Return one candidate where the QFI is the aim, and otherwise the best of each size."""
     searches, fallbacks = routes_for(problem)
     deadline, outcomes = problem.budget.deadline(), list[Outcome]()
     for number, route in enumerate(searches):
@@ -53,6 +58,26 @@ def run_routes(problem: Problem) -> Outcome:
     return found
 
 
+def readout_for(
+    problem: Problem, strategy: GateStrategy, populations: Populations | None, *, exact: bool
+) -> Readout:
+    """Complete teeth with the first kind of readout that is possible, and keeps enough."""
+    channel = problem.channel
+    if populations and too_wide(strategy, channel):
+        return symmetric_readout(populations, channel)
+    with contextlib.suppress(TooLargeError):
+        if exact and problem.method == "exact":
+            return exact_readout(strategy, channel, edges_for_readout(strategy, problem.budget))
+    from synth.routes.readout import fitted_readout, partial_readout  # Numba is slow to import
+
+    for whole in (True, False) if exact else (False,):
+        with contextlib.suppress(TooLargeError):
+            return fitted_readout(problem, strategy, exact=whole)
+    if populations:
+        return symmetric_readout(populations, channel)
+    return partial_readout(problem, strategy)
+
+
 def _run(route: Route, problem: Problem) -> Outcome | None:
     # Numba is slow to import, and some routes do without it.
     outcome: Outcome | None = importlib.import_module(f"synth.routes.{route.name}").run(problem)
@@ -80,7 +105,7 @@ def _settled(problem: Problem, route: Route, found: Outcome) -> bool:
 
 
 def _what_is_left(problem: Problem, outcomes: list[Outcome]) -> Problem:
-    """Once the optimum is reached, only shorter circuits are of interest."""
+    """Ask only for shorter circuits, once the optimum is reached."""
     if problem.objective.measured or not outcomes:
         return problem
     top, most = _pooled(problem, outcomes).candidates[-1], problem.budget.most_cnots

@@ -3,31 +3,49 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 from optimize.channel.dynamics import is_plain, period_of
 from synth.problem import Problem
 from synth.routes.controlled import controlled_strategy
-from synth.routes.ideal import pool_for
 from synth.routes.long_priced import long_and_priced
 from synth.routes.outcome import Outcome, ideal_candidate
-from synth.routes.shapes import LESSER_EFFORT, LongSearch, Shape, long_search
+from synth.routes.shapes import LESSER_EFFORT, longer, seed_of, shaped_searches, shaped_task
 from synth.search import tuning
-from synth.search.lengthen import Train, lengthened
-from synth.search.prune import prune
-from synth.search.walkers import WalkerPool, until_interrupt
+from synth.search.archive import Archive
+from synth.search.passes.grow import settle
+from synth.search.passes.prune import prune
+from synth.search.space import Search
+from synth.search.starts.lengthen import Train
+from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
 _CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, and its teeth too long
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
-_ROOM = 1e-4  # with less to give up, a long circuit spares hardly a CNOT
-_THIN_WORK = 0.5  # for each tooth
-_PRUNE_WORK = 100  # about a minute on two cores
+_ROOM = 1e-4  # with less to give up, a long circuit spares hardly a gate
+_THIN_WORK, _PRUNE_WORK = 0.4, 70  # for each tooth of a long circuit, and for a short one
 # Seeds with a flag and without that are this close are both lengthened, up to so many uses.
 _CLOSE, _RACE_USES = 0.97, 16
 
-Stage = tuple[Shape, Train]
+
+class Stage(NamedTuple):
+    """A circuit for some of the uses, and the search of its shape."""
+
+    search: Search
+    train: Train
+
+    @property
+    def qfi(self) -> float:
+        return self.train.ansatz.value * self.search.unit(self.train.uses)
+
+    @property
+    def flagged(self) -> bool:
+        return bool(self.search.shape and self.search.shape.flagged)
+
+    @property
+    def strategy(self) -> GateStrategy:
+        return self.search.strategy(self.train, self.search.problem.uses)
 
 
 def run(problem: Problem) -> Outcome:
@@ -36,106 +54,90 @@ def run(problem: Problem) -> Outcome:
 
 
 def _without_errors(problem: Problem) -> Outcome:
-    search, uses, period = long_search(problem), problem.uses, period_of(problem.channel)
-    # However short the time, the answer is no worse than with no CNOT at all.
-    with pool_for(problem.within(time_limit=None)) as pool:
-        first, tasks = search.seed(search.bare, pool), partial(search.task, search.bare)
-        length = min(uses, tuning.DISTINCT_TEETH) if period == 1 else uses
-        plain = lengthened(first, length, period, tasks, pool, LESSER_EFFORT)
-        stages, interrupted = [(search.bare, train) for train in (first, *plain)], pool.interrupted
-    with pool_for(problem) as pool:
+    (bare, *searches), uses = shaped_searches(problem), problem.uses
+    # However short the time, the answer is no worse than with no two-qubit gate at all.
+    with walker_pool(replace(problem.budget, time_limit=None)) as pool:
+        first = seed_of(bare, pool)
+        length = min(uses, tuning.DISTINCT_TEETH) if period_of(problem.channel) == 1 else uses
+        trains = first, *longer(bare, first, pool, LESSER_EFFORT, length)
+        stages, interrupted = [Stage(bare, train) for train in trains], pool.interrupted
+    with walker_pool(problem.budget) as pool:
         if interrupted:
             pool.interrupt()
         controlled = None
         with until_interrupt(pool):
-            controlled = _controlled(search, pool)
-            for stage in _stages(search, pool, stages):
+            controlled = _controlled(bare, pool)
+            for stage in _stages(searches, pool, stages):
                 stages.append(stage)
-        shape, train = _best(search, stages)
+        best = _best(problem, stages)
         with until_interrupt(pool):
-            train = _pruned(search, shape, train, pool)
-        strategies = [search.strategy(shape, train, uses)]
-        if controlled and controlled[1] > search.qfi(train) * (1 + problem.budget.tolerance):
+            best = _pruned(best, pool)
+        strategies = [best.strategy]
+        if controlled and controlled[1] > best.qfi * (1 + problem.budget.tolerance):
             strategies = [*strategies[: problem.frontier], controlled[0]]
-        for other in dict(stages).keys() - {shape} if problem.frontier else ():
-            alike = [stage for stage in stages if stage[0] == other]
-            strategies.insert(0, search.strategy(*_best(search, alike), uses))
+        for other in (bare, *searches) if problem.frontier else ():
+            if alike := [one for one in stages if one.search is other is not best.search]:
+                strategies.insert(0, _best(problem, alike).strategy)
         ending, interrupted = pool.ending, pool.interrupted
-    values = sorted((search.qfi(train), train.uses) for _, train in stages if train.uses < uses)
+    values = sorted((stage.qfi, stage.train.uses) for stage in stages if stage.train.uses < uses)
     candidates = tuple(ideal_candidate(problem, strategy) for strategy in strategies)
     return Outcome(candidates, ending, interrupted, fewer_values={n: value for value, n in values})
 
 
-def _best(search: LongSearch, stages: list[Stage]) -> Stage:
-    """Uses that go to waste must be whole periods, or each tooth would meet another entry."""
-    uses, period = search.problem.uses, period_of(search.problem.channel)
-    usable = [stage for stage in stages if (uses - stage[1].uses) % period == 0] or stages
-    return max(usable, key=lambda stage: search.qfi(stage[1]) * (1 + 1e-9 * stage[1].uses))
+def _best(problem: Problem, stages: list[Stage]) -> Stage:
+    """Choose a stage. Wasted uses must be whole periods, or each tooth would meet another entry."""
+    period = period_of(problem.channel)
+    usable = [stage for stage in stages if (problem.uses - stage.train.uses) % period == 0]
+    return max(usable or stages, key=lambda stage: stage.qfi * (1 + 1e-9 * stage.train.uses))
 
 
-def _controlled(search: LongSearch, pool: WalkerPool) -> tuple[GateStrategy, float] | None:
-    problem, channel, budget = search.problem, search.problem.channel, search.problem.budget
+def _controlled(search: Search, pool: WalkerPool) -> tuple[GateStrategy, float] | None:
+    channel, uses, budget = search.problem.channel, search.problem.uses, search.problem.budget
     free, qubits = budget.max_cnots is None and budget.coupling_map is None, budget.max_qubits or 0
-    if (
-        not (free and is_plain(channel) and channel.d_in == channel.d_out == 2)
-        or qubits < _CONTROLLED_QUBITS
-    ):
+    plain = is_plain(channel) and channel.d_in == channel.d_out == 2
+    if not (free and plain) or qubits < _CONTROLLED_QUBITS:
         return None
-    return controlled_strategy(
-        channel.entries[0],
-        problem.uses,
-        qubits,
-        search.ceiling(problem.uses),
-        budget.seed,
-        pool.stopped,
-    )
+    entry, ceiling = channel.entries[0], search.unit(uses)
+    return controlled_strategy(entry, uses, qubits, ceiling, budget.seed, pool.stopped)
 
 
-def _stages(search: LongSearch, pool: WalkerPool, plain: list[Stage]) -> Iterator[Stage]:
+def _stages(searches: list[Search], pool: WalkerPool, plain: list[Stage]) -> Iterator[Stage]:
     """Seed each shape at a few uses, and lengthen the best. A frontier lengthens them all."""
-    problem, seeds, best = search.problem, [], max(train.ansatz.value for _, train in plain)
+    problem, seeds = plain[0].search.problem, list[Stage]()
     enough = 1 - (0.9 * problem.budget.tolerance if problem.uses <= tuning.SEED_USES else _EXACT)
-    for shape in search.shapes():
-        if pool.stopped() or best >= enough:
+    for search in searches:
+        if pool.stopped() or any(one.train.ansatz.value >= enough for one in (*plain, *seeds)):
             break
-        _log.info("  trying %d CNOTs a tooth on %d qubits", shape.cnots, shape.qubits)
-        seeds.append((shape, search.seed(shape, pool)))
-        best = max(best, seeds[-1][1].ansatz.value)
+        _log.info("  trying %s", search.shape)
+        seeds.append(Stage(search, seed_of(search, pool)))
         yield seeds[-1]
     # A larger shape gains more as the uses grow, so it wins a tie.
-    ranked = sorted([plain[0], *seeds], key=lambda stage: round(stage[1].ansatz.value, 5))[::-1]
-    shape, train = ranked[0]
-    if train.ansatz.value >= enough and train.uses < problem.uses:
-        train = _pruned(search, shape, train, pool)  # while it is short, and before it is repeated
-    other_kind = [stage for stage in ranked if stage[0].flagged != shape.flagged][:1]
-    close = [stage for stage in other_kind if _CLOSE * train.ansatz.value < stage[1].ansatz.value]
-    racing = [(shape, train), *(close if train.ansatz.value < enough else [])]
-    runners = {shape: search.lengthened(shape, first, pool) for shape, first in racing}
-    while latest := [(shape, new) for shape, rest in runners.items() if (new := next(rest, None))]:
+    top, *others = sorted([plain[0], *seeds], key=lambda one: round(one.train.ansatz.value, 5))[
+        ::-1
+    ]
+    value, effort = top.train.ansatz.value, problem.budget.effort
+    if value >= enough and top.train.uses < problem.uses:
+        top = _pruned(top, pool)  # while it is short, and before it is repeated
+    rivals = [one for one in others if one.flagged != top.flagged and value < enough][:1]
+    racing = [top, *(one for one in rivals if _CLOSE * value < one.train.ansatz.value)]
+    runners = [(search, longer(search, train, pool, effort)) for search, train in racing]
+    while latest := [Stage(search, new) for search, rest in runners if (new := next(rest, None))]:
         yield from latest
-        leader, train = max(latest, key=lambda stage: search.qfi(stage[1]))
-        if train.uses >= _RACE_USES:
-            runners = {leader: runners[leader]}
-    lesser = replace(
-        search,
-        problem=search.problem.within(effort=max(0.01, LESSER_EFFORT * problem.budget.effort)),
-    )
-    for shape, first in seeds if problem.frontier else ():
-        if shape not in runners:
-            yield from ((shape, train) for train in lesser.lengthened(shape, first, pool))
+        leader = max(latest, key=lambda stage: stage.qfi)
+        if leader.train.uses >= _RACE_USES:
+            runners = [runner for runner in runners if runner[0] is leader.search]
+    for search, first in seeds if problem.frontier else ():
+        if all(search is not runner[0] for runner in runners):
+            trains = longer(search, first, pool, max(0.01, LESSER_EFFORT * effort))
+            yield from (Stage(search, train) for train in trains)
 
 
-def _pruned(search: LongSearch, shape: Shape, train: Train, pool: WalkerPool) -> Train:
-    """Within the tolerance of the ceiling or, if that is out of reach, of what was reached."""
-    task, effort, teeth = (
-        search.task(shape, train.repeats),
-        search.problem.budget.effort,
-        len(train.repeats),
-    )
-    if train.ansatz.value < task.goal:
-        task = replace(task, goal=task.goal * train.ansatz.value, ceiling=train.ansatz.value)
-    if teeth > tuning.SEED_USES and task.goal > train.ansatz.value * (1 - _ROOM):
-        return train
-    work = effort * (_PRUNE_WORK if teeth <= tuning.ANNEALED_TEETH else _THIN_WORK * teeth)
-    found = prune(task, pool, [train.ansatz], effort / 3, work, qubits_too=True)
-    return train._replace(ansatz=found.best(task.goal))
+def _pruned(stage: Stage, pool: WalkerPool) -> Stage:
+    """Prune within the tolerance of the ceiling or, if that is out of reach, of what was reached."""
+    (ansatz, repeats), task = stage.train, shaped_task(stage.search, stage.train.repeats)
+    found = settle(Archive(task, [ansatz]), task.goal)
+    if len(repeats) > tuning.SEED_USES and found.task.goal > ansatz.value * (1 - _ROOM):
+        return stage
+    work = _PRUNE_WORK if len(repeats) <= tuning.ANNEALED_TEETH else _THIN_WORK * len(repeats)
+    found = prune(found, pool, task.effort * work, 1 / 3, qubits_too=True)
+    return stage._replace(train=Train(found.best, repeats))

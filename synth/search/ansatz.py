@@ -1,33 +1,37 @@
-"""A circuit under search: CNOTs, with a free one-qubit gate after each on both of its qubits."""
+"""A circuit under search: two-qubit gates, each followed by a free gate on both of its qubits."""
 
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optimize.linalg import Array, dagger
+from optimize.linalg import PAULIS, Array, dagger
 from synth.gates import Gate, Gates, GateWriter, u3_matrix
-from synth.search.kernel import CX, GATE, RESET, USE
+from synth.gateset import TwoQubitGate
+from synth.search.kernel import GATE, PAIR, RESET, USE
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.frames import Use
 
 Op = tuple[int, int, int]
 _IDENTITY = np.array([1.0, 0.0])
-_ONE, _Z, _X = np.eye(2), np.diag([-1j, 1j]), np.array([[0, -1j], [-1j, 0]])
-# Depending on the state that it meets, a CNOT is nearest to one of these on (control, target).
-_STAND_INS = np.array(
-    [[_ONE, _Z, _ONE, (_ONE + _Z) / 2**0.5], [_ONE, _ONE, _X, (_ONE + _X) / 2**0.5]]
-)
+# Depending on the state that it meets, a controlled Pauli gate is nearest to one of these turns of
+# its two qubits, in quarters of a circle about the axes that commute with it.
+_QUARTERS = np.array([[0, 2, 0, 1], [0, 0, 2, 1]])[..., None, None] * np.pi / 4
+_STAND_INS = np.cos(_QUARTERS) * PAULIS[0] - 1j * np.sin(_QUARTERS) * PAULIS[:, None, None]
 _PAULI_STAND_INS = (0, 0), (1, 0), (0, 1)
 
 
 def matrix_of(column: Array) -> Array:
     a, b = column.tolist()
     return np.array([[a, -b.conjugate()], [b, a.conjugate()]]) / math.hypot(abs(a), abs(b))
+
+
+def turned(qubits: Iterable[int]) -> list[Op]:
+    """List a free gate for each of these qubits."""
+    return [(GATE, qubit, 0) for qubit in qubits]
 
 
 def random_columns(rng: np.random.Generator, count: int, real: bool = False) -> Array:
@@ -40,13 +44,19 @@ class Ansatz:
     """Operations for the kernel, each with the first column of its gate, and the value reached.
 
     Every wire starts with a gate, and so does every wire after a use or a reset. A negative
-    control is a flag, which has no wire and no gates.
+    control is a flag, which has no wire and no gates. A circuit is `stripped` once it has lost one
+    of those gates, and its layout must then stay as it is.
     """
 
     ops: Array
     columns: Array
     width: int
     value: float = 0.0
+    stripped: bool = False
+    cnots: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cnots", len(self.entanglers))
 
     @classmethod
     def of(cls, ops: Sequence[Op], width: int, real: bool = False) -> "Ansatz":
@@ -55,13 +65,13 @@ class Ansatz:
 
     @classmethod
     def of_strategy(cls, strategy: GateStrategy, *, turns_idle: bool) -> "Ansatz":
-        """With `turns_idle`, the qubits that wait have a gate after each slot too."""
+        """Read a strategy. With `turns_idle`, the qubits that wait have a gate after each slot."""
         ops: list[Op] = []
         columns: list[Array] = []
         latest: dict[int, int] = {}
 
         def write(*fixed: Op, free: Iterable[int]) -> None:
-            for op in (*fixed, *((GATE, qubit, 0) for qubit in free)):
+            for op in (*fixed, *turned(free)):
                 latest[op[1]] = len(ops)
                 ops.append(op)
                 columns.append(_IDENTITY)
@@ -70,14 +80,14 @@ class Ansatz:
         for step in strategy.steps():
             if isinstance(step, Slot):
                 more = strategy.readout is not None or step.uses[-1][0] + 1 < strategy.uses
-                turned = strategy.width if turns_idle else strategy.probes
-                write(*((USE, probe[0], 0) for _, probe in step.uses), free=range(turned * more))
+                free = strategy.width if turns_idle else strategy.probes
+                write(*((USE, probe[0], 0) for _, probe in step.uses), free=range(free * more))
             elif isinstance(step, Gate) and step.name == "u3":
                 matrix, at = u3_matrix(*step.angles), latest[step.qubits[0]]
                 columns[at] = matrix @ columns[at] / np.sqrt(np.linalg.det(matrix))
             elif isinstance(step, Gate):
                 first, second = (*step.qubits, 0)[:2]
-                write(({"cx": CX, "reset": RESET}[step.name], first, second), free=step.qubits)
+                write((PAIR if step.entangles else RESET, first, second), free=step.qubits)
             elif not isinstance(step, Switch | Measure):
                 raise unknown_step(step)
         return cls(np.array(ops, np.int64), np.array(columns, complex), strategy.width)
@@ -88,36 +98,18 @@ class Ansatz:
         return self.columns.dtype == float
 
     @property
-    def parameters(self) -> Array:
-        """What the kernel varies."""
-        columns = self.columns[self.ops[:, 0] == GATE]
-        return (
-            np.arctan2(columns[:, 1], columns[:, 0]) if self.real else columns.view(float).ravel()
-        )
-
-    def with_parameters(self, x: Array, value: float) -> "Ansatz":
-        found = np.array([np.cos(x), np.sin(x)]).T if self.real else x.view(complex).reshape(-1, 2)
-        columns = self.columns.copy()
-        columns[self.ops[:, 0] == GATE] = found / np.linalg.norm(found, axis=1, keepdims=True)
-        return Ansatz(self.ops, columns, self.width, value)
-
-    @cached_property
     def entanglers(self) -> Array:
-        return np.flatnonzero(self.ops[:, 0] == CX)
+        return (self.ops[:, 0] == PAIR).nonzero()[0]
 
     @property
-    def cnots(self) -> int:
-        return len(self.entanglers)
-
-    @cached_property
     def uses(self) -> Array:
         """The position of each use."""
-        return np.flatnonzero(self.ops[:, 0] == USE)
+        return (self.ops[:, 0] == USE).nonzero()[0]
 
     @property
     def gates(self) -> Array:
         """The position of each one-qubit gate."""
-        return np.flatnonzero(self.ops[:, 0] == GATE)
+        return (self.ops[:, 0] == GATE).nonzero()[0]
 
     def rearranged(self, rows: Array) -> "Ansatz":
         return replace(self, ops=self.ops[rows], columns=self.columns[rows])
@@ -127,31 +119,27 @@ class Ansatz:
         columns[part] = random_columns(rng, len(columns[part]), self.real)
         return Ansatz(self.ops, columns, self.width)
 
-    @cached_property
-    def _rows(self) -> list[list[int]]:
-        return self.ops.tolist()
-
     def last_gate(self, qubit: int, before: int) -> int:
-        return before - 1 - self._rows[before - 1 :: -1].index([GATE, qubit, 0])
+        return before - 1 - self.ops[before - 1 :: -1].tolist().index([GATE, qubit, 0])
 
     def inserted(self, position: int, pair: Sequence[int], frames: Array) -> "Ansatz":
-        """Add a CNOT in the one-qubit bases `frames`."""
+        """Add a two-qubit gate in the one-qubit bases `frames`."""
         columns, after = self.columns.copy(), []
         wires = [qubit for qubit in pair if qubit >= 0]
         for qubit, frame in zip(wires, map(matrix_of, frames), strict=False):
             previous = self.last_gate(qubit, position)
             columns[previous] = frame @ columns[previous]
             after.append(dagger(frame)[:, 0])
-        ops = [(CX, *pair), *((GATE, qubit, 0) for qubit in wires)]
+        ops = [(PAIR, *pair), *turned(wires)]
         return Ansatz(
             np.concatenate([self.ops[:position], ops, self.ops[position:]]),
             np.concatenate([columns[:position], [_IDENTITY, *after], columns[position:]]),
             self.width,
         )
 
-    def removals(self, position: int) -> list["Ansatz"]:
-        """The circuits with each stand-in in the place of the CNOT at a position."""
-        end = position + 2 + (self._rows[position][1] >= 0)
+    def removals(self, position: int, gate: TwoQubitGate) -> list["Ansatz"]:
+        """List the circuits with each stand-in in the place of the two-qubit gate at a position."""
+        end = position + 2 + (self.ops[position, 1].item() >= 0)
         ops, columns = (
             np.concatenate([table[:position], table[end:]]) for table in (self.ops, self.columns)
         )
@@ -160,31 +148,33 @@ class Ansatz:
                 Ansatz(ops, self._without_real(position, end, *stand_in), self.width)
                 for stand_in in _PAULI_STAND_INS[: end - position]
             ]
-        variants = np.repeat(columns[None], len(_STAND_INS[0]), axis=0)
-        for offset, stand_ins in enumerate(_STAND_INS, start=1):
-            previous = self.last_gate(self._rows[position][offset], position)
+        variants = np.repeat(columns[None], _QUARTERS.shape[1], axis=0)
+        for offset, stand_ins in enumerate(_STAND_INS[gate.axes, (0, 1)], start=1):
+            previous = self.last_gate(self.ops[position, offset].item(), position)
             after = matrix_of(self.columns[position + offset])
             variants[:, previous] = stand_ins @ columns[previous] @ after.T
         return [Ansatz(ops, variant, self.width) for variant in variants]
 
     def _without_real(self, position: int, end: int, flip: int, phase: int) -> Array:
-        """With X on the target or Z on the control in the CNOT's place, as `flip` or `phase` say.
+        """Put X on the target or Z on the control in a CNOT's place, as `flip` or `phase` say.
 
         Neither is a rotation. X is one times Z, and Z is pushed to the end, where it does no harm.
         """
-        _, control, target = self._rows[position]
+        _, control, target = self.ops[position].tolist()
         turns = self.columns @ [1, 1j]  # half of each angle, as a phase
         signs: defaultdict[int, int] = defaultdict(int)
         signs[control], signs[target] = phase, flip
         turns[end - 1] *= 1j**flip
         for after in range(position + 1, end):
-            qubit = self._rows[after][1]
+            qubit = self.ops[after, 1].item()
             turns[self.last_gate(qubit, position)] *= (
                 turns[after].conj() if signs[qubit] else turns[after]
             )
         flipped = []
-        for index, (kind, first, second) in enumerate(self._rows[end:] * (flip or phase), end):
-            if kind == CX:
+        for index, (kind, first, second) in enumerate(
+            self.ops[end:].tolist() * (flip or phase), end
+        ):
+            if kind == PAIR:
                 signs[first] ^= signs[second]
             elif kind == RESET:
                 signs[first] = 0
@@ -194,23 +184,22 @@ class Ansatz:
         return np.delete(turns, slice(position, end)).view(float).reshape(-1, 2)
 
     def without_gate(self, position: int) -> "Ansatz":
-        """Delete a one-qubit gate. No CNOT can be added or removed after this."""
         ops, columns = (np.delete(part, position, 0) for part in (self.ops, self.columns))
-        return Ansatz(ops, columns, self.width)
+        return Ansatz(ops, columns, self.width, stripped=True)
 
     def then(self, other: "Ansatz") -> "Ansatz":
         ops, columns = np.vstack([self.ops, other.ops]), np.vstack([self.columns, other.columns])
-        return Ansatz(ops, columns, max(self.width, other.width))
+        return Ansatz(ops, columns, max(self.width, other.width), stripped=self.stripped)
 
     def widened(self, width: int) -> "Ansatz":
         if width <= self.width:
             return self
-        new = Ansatz.of([(GATE, qubit, 0) for qubit in range(self.width, width)], width, self.real)
+        new = Ansatz.of(turned(range(self.width, width)), width, self.real)
         return new.then(self)
 
     def turned_after_slots(self, qubits: range) -> "Ansatz":
-        """With a gate on these wires after each slot."""
-        new, uses = Ansatz.of([(GATE, qubit, 0) for qubit in qubits], 0), self.ops[:, 0] == USE
+        """Add a gate on these wires after each slot."""
+        new, uses = Ansatz.of(turned(qubits), 0), self.ops[:, 0] == USE
         starts = np.repeat(np.flatnonzero(uses & ~np.append(uses[1:], False)) + 1, len(qubits))
         ops, columns = (
             np.insert(old, starts, np.resize(added, (len(starts), old.shape[1])), axis=0)
@@ -219,7 +208,7 @@ class Ansatz:
         return Ansatz(ops, columns, self.width)
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
-        """Drop the qubits past `least` that no CNOT touches: all of them, or only the last ones."""
+        """Drop the qubits past `least` that nothing entangles: all, or only the last ones."""
         if self.width <= least:
             return self
         used = np.arange(self.width) < least
@@ -234,14 +223,14 @@ class Ansatz:
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
 
     def unframed(self, use: Use) -> "Ansatz":
-        """A real circuit as a complex one, with the change of frame around each use."""
+        """Make a real circuit complex, with the change of frame around each use."""
         if not self.real:
             return self
         entering, leaving = (
             frame / np.sqrt(np.linalg.det(frame) + 0j) for frame in (use.entering, use.leaving)
         )
         rows: list[tuple[list[int], Array]] = []
-        pairs = zip(self._rows, self.columns, strict=True)
+        pairs = zip(self.ops.tolist(), self.columns, strict=True)
         for slot, run in itertools.groupby(pairs, lambda pair: pair[0][0] == USE):
             members = list(run)  # the uses of Par share one slot, with no gate between them
             turns = [[GATE, op[1], 0] for op, _ in members if slot]
@@ -251,29 +240,29 @@ class Ansatz:
         return Ansatz(np.array(ops), np.array(columns, complex), self.width, self.value)
 
     def merged(self) -> "Ansatz":
-        """With gates that follow each other on a wire as one."""
+        """Join gates that follow each other on a wire."""
         columns, kept = self.columns.copy(), []
         latest: dict[int, int] = {}
-        for index, (kind, first, second) in enumerate(self._rows):
+        for index, (kind, first, second) in enumerate(self.ops.tolist()):
             if kind == GATE and first in latest:
                 columns[latest[first]] = matrix_of(columns[index]) @ columns[latest[first]]
                 continue
             kept.append(index)
-            for qubit in (first, second) if kind == CX else (first,):
+            for qubit in (first, second) if kind == PAIR else (first,):
                 latest.pop(qubit, None)
             latest |= {first: index} if kind == GATE else {}
         return Ansatz(self.ops[kept], columns[kept], self.width, self.value)
 
-    def teeth(self) -> list[Gates]:
-        """The gates before each use, and after the last."""
+    def teeth(self, gate: TwoQubitGate) -> list[Gates]:
+        """List the gates before each use, and after the last."""
         teeth: list[Gates] = []
         done: list[Gate] = []
         writer = GateWriter()
-        for (kind, first, second), column in zip(self._rows, self.columns, strict=True):
+        for (kind, first, second), column in zip(self.ops.tolist(), self.columns, strict=True):
             if kind == GATE:
                 writer.single(first, matrix_of(column))
-            elif kind == CX:
-                writer.cx(first, second)
+            elif kind == PAIR:
+                writer.pair(gate, first, second)
             else:
                 done, writer = [*done, *writer.finish()], GateWriter()
                 if kind == RESET:

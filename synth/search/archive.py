@@ -1,14 +1,18 @@
-"""The best circuit that a stage of the search has met, for each number of CNOTs and of qubits."""
+"""The best circuit that a search has met, for each number of two-qubit gates and of qubits."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 from synth.search.ansatz import Ansatz
 from synth.search.task import Task
 
 
 class Archive:
-    def __init__(self, circuits: Iterable[Ansatz] = ()) -> None:
-        self._best: dict[tuple[int, int], Ansatz] = {}
+    """Circuits, and the task that values them. Every pass takes one and returns one."""
+
+    def __init__(self, task: Task, circuits: Iterable[Ansatz] = ()) -> None:
+        self.task, self._best = task, dict[tuple[int, int], Ansatz]()
         self.keep(circuits)
 
     def __iter__(self) -> Iterator[Ansatz]:
@@ -23,17 +27,23 @@ class Archive:
             if size not in self._best or ansatz.value > self._best[size].value:
                 self._best[size] = ansatz
 
-    def best(self, goal: float) -> Ansatz:
+    def but(self, **changes: Any) -> "Archive":
+        """Return the same circuits for another goal, or under other limits."""
+        return Archive(replace(self.task, **changes), self)
+
+    @property
+    def best(self) -> Ansatz:
         """The smallest circuit that reaches the goal, or else the one that comes nearest."""
-        return min(self, key=lambda ansatz: (-min(ansatz.value, goal), ansatz.cnots, ansatz.width))
+        return min(self, key=lambda one: (-min(one.value, self.task.goal), one.cnots, one.width))
 
-    def reaches(self, goal: float) -> bool:
-        return any(ansatz.value >= goal for ansatz in self)
+    @property
+    def reached(self) -> bool:
+        return any(ansatz.value >= self.task.goal for ansatz in self)
 
-    def rising(self, task: Task) -> list[Ansatz]:
-        """For each number of CNOTs the best circuit, if it is worth more than all smaller ones."""
-        rising: list[Ansatz] = []
-        for ansatz in sorted(self, key=lambda ansatz: (ansatz.cnots, -task.worth(ansatz))):
-            if not rising or task.worth(ansatz) > task.worth(rising[-1]):
+    def rising(self) -> list[Ansatz]:
+        """List the best circuit of each size, if it is worth more than all smaller ones."""
+        worth, rising = self.task.worth, list[Ansatz]()
+        for ansatz in sorted(self, key=lambda ansatz: (ansatz.cnots, -worth(ansatz))):
+            if not rising or worth(ansatz) > worth(rising[-1]):
                 rising.append(ansatz)
         return rising

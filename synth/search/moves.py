@@ -1,14 +1,17 @@
 """Changes to a circuit's layout, each keeping the other gates as a warm start."""
 
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 
 from synth.search import tuning
 from synth.search.ansatz import Ansatz, random_columns
 from synth.search.task import Task
-from synth.search.walkers import Walker
+from synth.search.walkers import Walker, steers
 
 _UNTURNED = np.eye(2, dtype=complex)[[0, 0]]
 
@@ -16,30 +19,29 @@ _UNTURNED = np.eye(2, dtype=complex)[[0, 0]]
 def add(
     task: Task, ansatz: Ansatz, walker: Walker, near: int | None = None, *, twice: bool = False
 ) -> Ansatz:
-    """Put a CNOT at a random place, or two that all but cancel. It may bring in more qubits."""
-    rng, places = walker.rng, task.places(ansatz)
-    teeth = np.searchsorted(ansatz.uses, places)
-    index: int | np.integer
+    """Put a gate at a random place, or two that all but cancel. It may bring in more qubits."""
+    rng, (places, teeth) = walker.rng, zip(*task.places(ansatz), strict=True)
     if near is not None:
-        index = np.clip(np.searchsorted(places, near) + rng.integers(-2, 3), 0, len(places) - 1)
+        index = min(max(bisect_left(places, near) + int(rng.integers(-2, 3)), 0), len(places) - 1)
     elif rng.random() < tuning.UNWEIGHTED[task.priced]:
-        index = rng.integers(len(places))
+        index = int(rng.integers(len(places)))
     else:
-        weights = np.minimum(tuning.TOOTH_WEIGHT**teeth, tuning.HEAVIEST_TOOTH)
-        weights /= np.bincount(teeth)[teeth]
-        index = rng.choice(len(places), p=weights / weights.sum())
+        counts = Counter(teeth).items()
+        weights = {
+            k: min(tuning.TOOTH_WEIGHT ** min(k, 9), tuning.HEAVIEST_TOOTH) / n for k, n in counts
+        }
+        sums = list(accumulate(weights[tooth] for tooth in teeth))
+        index = bisect_left(sums, rng.random() * sums[-1])
     pairs = task.pairs(ansatz.width + 1, teeth[index])
     if not pairs or (task.priced and task.edges is not None and rng.random() < 0.5):
         pairs = task.pairs(task.max_qubits, teeth[index])  # the next qubit may be a poor one
     pair = pairs[rng.integers(len(pairs))]
     if max(pair) >= ansatz.width:
         ansatz = task.widened(ansatz, max(pair) + 1)
-        places = task.places(ansatz)
+        places = tuple(place for place, _ in task.places(ansatz))
     plain = task.priced and rng.random() < tuning.PLAIN
-    position = places[index]
-    ansatz = ansatz.inserted(
-        position, pair, _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
-    )
+    position, frames = places[index], _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
+    ansatz = ansatz.inserted(position, pair, frames)
     if twice:
         nudge = _UNTURNED + 0.15 * random_columns(rng, 2)
         ansatz = ansatz.inserted(position, pair, _UNTURNED)
@@ -54,7 +56,8 @@ def added_up_to(task: Task, ansatz: Ansatz, cnots: int, walker: Walker) -> Ansat
 
 
 def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
-    return task.tidy(max(ansatz.removals(position), key=task.evaluate))
+    fewer = ansatz.removals(position, task.gate)
+    return task.tidy(task.best_start(fewer[0], [one.columns for one in fewer]))
 
 
 def drop_least_missed(
@@ -64,9 +67,29 @@ def drop_least_missed(
     return task.best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
 
 
+def dispensable(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:
+    """List the movable gates at random, or by how well the angles can make up for each."""
+    movable = task.movable(ansatz)
+    if not steers(task, ansatz):
+        return list(walker.rng.permutation(movable).tolist())
+    turns = np.sort(np.concatenate([task.turns(ansatz), movable * (2 if ansatz.real else 4)]))
+    hessian = walker.curvature(task, ansatz, turns)
+    hessian.flat[:: len(turns) + 1] += tuning.DROP_DAMPING + 1e-12 * hessian.max()
+    own = turns % (2 if ansatz.real else 4) == 0
+    beside = hessian[~own][:, own]
+    losses = hessian.diagonal()[own] - (
+        beside * np.linalg.solve(hessian[~own][:, ~own], beside)
+    ).sum(0)
+    return list(
+        movable[
+            np.argsort(losses * walker.rng.lognormal(0, tuning.DROP_LUCK, len(losses)))
+        ].tolist()
+    )
+
+
 def drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
-    positions = walker.rng.permutation(task.movable(ansatz))[: tuning.TRIED_REMOVALS]
-    return drop_least_missed(task, ansatz, walker, positions.tolist())
+    count = tuning.TRIED_REMOVALS[steers(task, ansatz)]
+    return drop_least_missed(task, ansatz, walker, dispensable(task, ansatz, walker)[:count])
 
 
 # Each move takes the position of a CNOT that was drawn at random, and need not use it.
@@ -130,7 +153,7 @@ def neighbour(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
     if not len(movable := task.movable(ansatz)) and not task.priced:
         return ansatz.redrawn(walker.rng)
     draw = walker.rng.random()
-    position = int(walker.rng.choice(movable)) if len(movable) else 0
+    position = int(movable[walker.rng.integers(len(movable))]) if len(movable) else 0
     moves = _SAME_SIZE if not task.priced else _ANY_SIZE if len(movable) else _FROM_NONE
     move = next(move for chance, move in moves.items() if draw < chance)
     return move(task, ansatz, walker, position)

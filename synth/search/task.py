@@ -2,54 +2,66 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from optimize.linalg import Array
+from optimize.slack import Slack
 from synth.gates import Pair
-from synth.search import kernel
+from synth.gateset import CNOT, TwoQubitGate
 from synth.search.ansatz import Ansatz
-from synth.search.kernel import CX, USE, Measured
+from synth.search.kernel import PAIR, USE, Aims, Measured, Model, climb
+from synth.search.kernel.optimiser import DENSE
+
+_NO_TURNS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
 class Task:
-    """Values are in units of an upper bound on the objective, or of its usual size.
+    """A circuit to be found. Its values are in units of a bound on them, or of their usual size.
 
     Attributes:
         model: The simulator and the score, as the kernel reads them.
-        skeleton: The circuit without any CNOT, on the qubits that must be there.
-        open_teeth: The teeth, counted in uses before them, that may hold CNOTs.
+        skeleton: The circuit without any two-qubit gate, on the qubits that must be there.
+        open_teeth: The teeth, counted in uses before them, that may hold two-qubit gates. The
+            readout is the tooth after the last use.
         goal: The value that is enough. Infinite where no one knows what can be reached.
         ceiling: The most that a circuit is expected to reach.
-        frugal: Whether a small circuit must earn each further qubit with more CNOTs.
-        edges: The pairs that a CNOT may join, or None for all.
-        price: The share of the value that each CNOT and qubit must earn, where there is no goal.
+        edges: The pairs that a gate may join, or None for all.
+        frugal: Whether a small circuit must earn each further qubit with more gates.
+        price: The share of the value that each gate and qubit must earn, where there is no goal.
         fit_work: The most work that one fit may take.
+        effort: The user's factor on how long a search goes on without progress.
         late: Qubits that only the last of the open teeth may touch.
-        brevity: A factor on steps of otherwise fixed length. It is below 1 at a very low effort.
+        dual: It gives the squares that the gap to the ceiling is a sum of, where they are known.
     """
 
-    model: Any
+    model: Model
     skeleton: Ansatz
     open_teeth: tuple[int, ...]
     goal: float
     max_qubits: int
-    max_cnots: int
+    max_cnots: int = 10**9
     ceiling: float = 1.0
     edges: tuple[Pair, ...] | None = None
     frugal: bool = True
     price: float = 0.0
     fit_work: float = math.inf
-    brevity: float = 1.0
+    effort: float = 1.0
     late: range = range(0)
+    gate: TwoQubitGate = CNOT
+    dual: Callable[[], Slack] | None = None
 
     @property
     def priced(self) -> bool:
         return self.price > 0
+
+    @property
+    def brevity(self) -> float:
+        """The factor on steps of otherwise fixed length, which would dominate at a low effort."""
+        return min(1.0, 5 * self.effort)
 
     def worth(self, ansatz: Ansatz) -> float:
         return ansatz.value * (1 - min(0.5, self.price * (ansatz.cnots + ansatz.width)))
@@ -58,12 +70,12 @@ class Task:
         return max(circuits, key=self.worth)
 
     def within_width(self, cnots: int, extra: int = 0) -> "Task":
-        """Each qubit doubles the cost of a fit, so it is earned with three times the CNOTs."""
+        """Limit the qubits. Each doubles the cost of a fit, so it takes three times the gates."""
         earned = self.skeleton.width + 1 + int(math.log(max(cnots, 1) + 0.5, 3)) + extra
         return replace(self, max_qubits=min(self.max_qubits, earned)) if self.frugal else self
 
     def widened(self, ansatz: Ansatz, width: int) -> Ansatz:
-        """A memory that decays is turned both before and after it waits."""
+        """Add qubits. A memory that decays is turned both before and after it waits."""
         wider = ansatz.widened(width)
         if isinstance(self.model, Measured) and width > ansatz.width:
             return wider.turned_after_slots(range(ansatz.width, width))
@@ -71,10 +83,10 @@ class Task:
 
     @property
     def flagged(self) -> bool:
-        return getattr(self.model, "flagged", False)
+        return bool(getattr(self.model, "flagged", False))
 
     def pairs(self, width: int, tooth: int = 0) -> list[Pair]:
-        """What a CNOT may join. The flag of each earlier use can be a control."""
+        """List what a gate may join. The flag of each earlier use can be a control."""
         qubits = range(-tooth if self.flagged else 0, min(width, self.max_qubits))
         every: Iterable[Pair] = (
             itertools.combinations(qubits, 2) if self.edges is None else self.edges
@@ -87,30 +99,49 @@ class Task:
     def has_pairs(self) -> bool:
         return bool(self.pairs(self.max_qubits, self.open_teeth[-1]))
 
-    def places(self, ansatz: Ansatz) -> Array:
-        """The positions where a CNOT can go: before another, or at the end of a tooth."""
-        kinds = np.append(ansatz.ops[:, 0], USE)
-        tooth = np.cumsum(kinds == USE) - (kinds == USE)
-        return np.flatnonzero(((kinds == CX) | (kinds == USE)) & np.isin(tooth, self.open_teeth))
+    def places(self, ansatz: Ansatz) -> list[tuple[int, int]]:
+        """List each position and tooth where a gate can go: before another, or at a tooth's end."""
+        places, tooth = [], 0
+        for position, kind in enumerate([*ansatz.ops[:, 0].tolist(), USE]):
+            if kind in (PAIR, USE) and tooth in self.open_teeth:
+                places.append((position, tooth))
+            tooth += kind == USE
+        return places
 
     def movable(self, ansatz: Ansatz) -> Array:
-        """The positions of the CNOTs in the open teeth."""
+        """Return the positions of the two-qubit gates in the open teeth."""
         if len(self.open_teeth) > 1:
             return ansatz.entanglers
-        tooth = np.cumsum(ansatz.ops[:, 0] == USE)[ansatz.entanglers]
-        return ansatz.entanglers[tooth == self.open_teeth[0]]
+        return ansatz.entanglers[ansatz.uses.searchsorted(ansatz.entanglers) == self.open_teeth[0]]
 
     def tidy(self, ansatz: Ansatz) -> Ansatz:
         return ansatz.narrowed(self.skeleton.width, renumber=self.edges is None)
 
-    def evaluate(self, ansatz: Ansatz) -> float:
-        x = ansatz.parameters
-        return kernel.evaluate(x, ansatz.ops, ansatz.width, self.model, np.empty_like(x))
+    def turns(self, ansatz: Ansatz) -> Array:
+        """Return the parameters of a fit, as places among the real numbers of the columns.
 
-    def climb(
-        self, ansatz: Ansatz, to_beat: float, patience: float, limit: int
-    ) -> tuple[Ansatz, int]:
-        """The local optimum near an ansatz, and the evaluations that it took."""
-        x, aims = ansatz.parameters, (float(self.goal), float(to_beat), float(patience))
-        value, calls = kernel.climb(x, ansatz.ops, ansatz.width, self.model, *aims, limit)
-        return ansatz.with_parameters(x, value), calls
+        A turn that commutes with the two-qubit gate before it is left to an earlier gate.
+        """
+        if ansatz.columns.ndim > 2:
+            return np.arange(ansatz.columns.view(float).size)
+        if ansatz.real:
+            return 2 * ansatz.gates + 1
+        free = np.zeros((len(ansatz.ops) + 2, 4), bool)
+        free[ansatz.gates, 1:] = True
+        if not (ansatz.stripped or (isinstance(self.model, Measured) and self.model.pause.size)):
+            for offset, axis in enumerate(self.gate.axes, start=1):
+                free[ansatz.entanglers + offset, 4 - axis] = False
+        return np.flatnonzero(free)
+
+    def evaluate(self, ansatz: Ansatz) -> float:
+        return self.best_start(ansatz, [ansatz.columns]).value
+
+    def best_start(self, ansatz: Ansatz, columns: Sequence[Array]) -> Ansatz:
+        """Return the circuit with the best of these angles, and with its value."""
+        found = climb(self.model, ansatz.ops, columns, ansatz.width, _NO_TURNS, Aims())
+        return Ansatz(ansatz.ops, found.columns, ansatz.width, found.value)
+
+    def cost(self, ansatz: Ansatz) -> float:
+        """Return roughly the seconds that one evaluation takes. It meters work without a clock."""
+        size = min(2 * len(ansatz.gates) >> ansatz.real, DENSE)
+        return 1e-9 * (self.model.cost(ansatz.ops, ansatz.width) + 0.6 * size**2)

@@ -13,16 +13,25 @@ FREE_HEADROOM = 1.3  # the same where it has no circuit to beat
 CONVERGED = 1e-11  # below this, a gain is lost in the rounding of the objective
 NEGLIGIBLE = 1e-9, 1e-7  # what a deleted one-qubit gate may cost; the reports do not show it
 STRIP_PATIENCE = 2, 30
-STRIP_WORK = 5, 2
+STRIP_WORK = 2, 0.7
+TIGHT_STRIP_WORK = 0.3  # a long circuit at a fine tolerance has hardly a gate to spare
 FIT_WORK = 3.0  # for one fit under errors, which binds only for long or wide circuits
 REFIT_WORK = 1.0  # for one circuit at another waiting time
 FRONTIER_STRIP_WORK = 0.3  # the lower points of a frontier are many
+
+# Steering a fit by the curvature of the gap
+STEERED_CNOTS, STEERED_QUBITS = 24, 6  # BFGS alone is as quick for fewer gates, or for more qubits
+UNSTEERED = 100  # a fit of so few evaluations only compares starts
+STEERED_RUN = 20  # evaluations, which cost about as much as the curvature that they start from
+DAMPING = 10.0  # times the gap
+IMPATIENCE = 3.0
 
 # Moves
 TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
 UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
 PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
-TRIED_REMOVALS = 5  # each costs a short fit
+TRIED_REMOVALS = 5, 2  # each costs a short fit; fewer do where the curvature ranks them
+DROP_DAMPING, DROP_LUCK = 1e-6, 0.5
 HOTTEST, HEAT = 0.5, 0.7  # a walk cools as CNOTs are added, since each accounts for less of the gap
 PRICED_HEATS = 0.002, 0.02  # shares of the value; good layouts differ by about a per cent
 
@@ -45,9 +54,11 @@ STRIDE = 8  # a circuit with much to spare loses up to one CNOT in so many at a 
 LONGEST_STRIDE = 24  # each costs a few short fits
 ROUND_FITS = 1500  # evaluations, about, that it takes to find the least missed CNOT
 NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters less than a CNOT
-ANNEALED_TEETH = 8  # a longer circuit has too many layouts to anneal
+ANNEALED_TEETH, ANNEALED_CNOTS = 8, 16  # a longer circuit has too many layouts to anneal
 LONG_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
-THIN_WALKERS, THIN_STINT = 4, 0.5  # of a walk among circuits that meet a fine tolerance
+THIN_WALKERS = 4, 2  # of a walk among circuits that meet the goal, unsteered and steered
+THIN_STINT, THIN_FITS = 0.25, 2000  # its least work, and evaluations, between exchanges
+DESCENT_WORK, RESTART_WORK, RESTART_MISSES = 1.5, 2, 8  # about one fresh layout in four gains
 THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
 # Lengthening
@@ -70,6 +81,6 @@ def allowance(cnots: int) -> float:
     return min(400.0, 2 + 0.15 * cnots**2.5)
 
 
-def brevity(effort: float) -> float:
-    """At a fifth of the usual effort, the steps of fixed length start to dominate."""
-    return min(1.0, 5 * effort)
+def has_dual(widths: list[int], orders: int, teeth: int) -> bool:
+    """Say whether the dual takes about a second or less, for a state of these columns."""
+    return orders == 2 and widths[-1] <= 72 and widths[teeth - 1] <= 36

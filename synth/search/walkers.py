@@ -1,35 +1,39 @@
 """Run a fixed number of random walkers in rounds, on however many cores there are.
 
-`work` is counted in seconds of a cost model, not by a clock, and `effort` is the user's factor on
-every allowance of it. Each walker draws from its own seeded stream. So the result depends on the
-seed alone, unless a time limit or Ctrl-C ends the search.
+`work` is counted in seconds of a cost model, not by a clock. Each walker draws from its own seeded
+stream. So the result depends on the seed alone, unless a time limit or Ctrl-C ends the search.
 """
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from optimize.linalg import Array
 from optimize.machine import blas_threads, core_count
-from synth.budget import INTERRUPTED
+from synth.budget import INTERRUPTED, Budget
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
-from synth.search.models import cost
+from synth.search.curvature import curvature, curvature_cost
+from synth.search.kernel import Aims, climb
+from synth.search.kernel.optimiser import NEVER
 from synth.search.task import Task
 
 _log = logging.getLogger("qfisynth")
+_Result = TypeVar("_Result")
 _QUIET = 10  # seconds without a word after which a user starts to wonder
-_SLICE = 0.5  # seconds in the kernel between looks at the clock
-_LEAST_CALLS = 200  # each return from the kernel forgets the curvature that BFGS has learnt
+_GRACE = 0.5  # work that a fit may finish after the search has been told to stop
+_GLANCE = 0.1  # seconds between looks at the clock
 _LEAST_FIT = 50  # evaluations, however dear
-_OVERHEAD = 4e-4  # seconds of bookkeeping around one fit
+_OVERHEAD = 3e-4  # seconds of bookkeeping around one fit
 _UNEVEN = 2  # times its share of the work that is left, which one walker may take
 
 
@@ -37,17 +41,13 @@ class Walker:
     """One job's random numbers, and its record of work and results."""
 
     def __init__(
-        self,
-        index: int,
-        rng: np.random.Generator,
-        stopped: Callable[[], bool],
-        most_work: float = math.inf,
+        self, index: int, rng: np.random.Generator, stop: Array = NEVER, most_work: float = math.inf
     ) -> None:
-        self.index, self.rng, self._stopped, self._most = index, rng, stopped, most_work
-        self.work, self.moves, self.found = 0.0, 0, Archive()
+        self.index, self.rng, self._stop, self._most = index, rng, stop, most_work
+        self.work, self.moves, self.found = 0.0, 0, list[tuple[Task, Ansatz]]()
 
     def stopped(self) -> bool:
-        return self.work > self._most or self._stopped()
+        return self.work > self._most or bool(self._stop[0])
 
     def fit(
         self,
@@ -59,37 +59,71 @@ class Walker:
         limit: float = 4000,
     ) -> Ansatz:
         """Converge the angles. It gives up once `to_beat` is out of reach of its `patience`."""
-        each = cost(task.model, ansatz)
-        limit = min(limit, max(_LEAST_FIT, task.fit_work / each))
-        if task.goal < math.inf:
-            return self._climb(task, ansatz, each, to_beat, patience, limit)[0]
-        aim = tuning.HEADROOM * max(to_beat, task.evaluate(ansatz), 1e-100)
-        while True:  # no value is known to be the most, so the aim moves up whenever it is reached
-            ansatz, limit = self._climb(
-                replace(task, goal=aim), ansatz, each, to_beat, patience, limit
-            )
-            if ansatz.value < aim or limit <= 0 or self.stopped():
-                return ansatz
-            aim = (tuning.HEADROOM if to_beat else tuning.FREE_HEADROOM) * ansatz.value
+        each, turns = task.cost(ansatz), task.turns(ansatz)
+        allowed = min(task.fit_work, max(_GRACE, self._most - self.work))
+        aims = Aims(task.goal, to_beat, patience, min(limit, max(_LEAST_FIT, allowed / each)))
+        aims = aims._replace(grace=_GRACE / each)
+        if task.goal == math.inf:  # no value is known to be the most, so the aim keeps moving up
+            headroom = tuning.HEADROOM if to_beat else tuning.FREE_HEADROOM
+            aims = aims._replace(enough=-math.inf, headroom=headroom)
+        if steers(task, ansatz) and aims.limit > tuning.UNSTEERED:
+            ansatz = self._steered(task, ansatz, turns, aims, each)
+        else:
+            ansatz = self._climbed(task, ansatz, turns, aims, each)
+        self.found.append((task, ansatz))
+        return ansatz
 
-    def _climb(
-        self, task: Task, ansatz: Ansatz, each: float, to_beat: float, patience: float, limit: float
-    ) -> tuple[Ansatz, float]:
-        """The result, and what is left of the limit on evaluations, which cost `each`."""
-        portion = max(int(min(_LEAST_CALLS, 5 * _SLICE / each)), int(_SLICE / each), 20)
-        self.work += _OVERHEAD
-        while True:
-            ansatz, calls = task.climb(ansatz, to_beat, patience, round(min(limit, portion)))
-            self.work, limit = self.work + calls * each, limit - calls
-            if calls < portion or limit <= 0 or self.stopped():
+    def _climbed(
+        self, task: Task, ansatz: Ansatz, turns: Array, aims: Aims, each: float, *factor: Array
+    ) -> Ansatz:
+        circuit = ansatz.ops, [ansatz.columns], ansatz.width
+        found = climb(task.model, *circuit, turns, aims, self._stop, *factor)
+        self.work += _OVERHEAD + each * found.calls
+        return replace(ansatz, columns=found.columns, value=found.value)
+
+    def _steered(self, task: Task, ansatz: Ansatz, turns: Array, aims: Aims, each: float) -> Ansatz:
+        """Fit by Levenberg and Marquardt. Each of their steps starts a short run of BFGS."""
+        start, steps = self.work, aims._replace(limit=tuning.STEERED_RUN)
+        ansatz = self._climbed(task, ansatz, turns, steps, each)
+        values = [ansatz.value]
+        while ansatz.value < task.goal and self.work - start < aims.limit * each:
+            gap = max(task.ceiling - ansatz.value, 0)
+            hessian = self.curvature(task, ansatz, turns)
+            hessian.flat[:: len(turns) + 1] += tuning.DAMPING * gap + 1e-13 * hessian.max() + 1e-15
+            try:
+                factor = np.linalg.cholesky(hessian)
+            except np.linalg.LinAlgError:  # rounding, near a state that changes its rank
+                return self._climbed(task, ansatz, turns, aims, each)
+            ansatz = self._climbed(task, ansatz, turns, steps, each, factor)
+            values.append(ansatz.value)
+            # The gap falls by about a constant factor in each run, so patience counts on that.
+            closed = (task.ceiling - values[-min(3, len(values))]) / max(
+                task.ceiling - ansatz.value, 1e-300
+            )
+            needed = max(1.05, gap / max(task.ceiling - aims.to_beat, 1e-300) * bool(aims.to_beat))
+            hopeless = aims.patience * math.log(max(closed, 1)) < tuning.IMPATIENCE * math.log(
+                needed
+            )
+            if hopeless or (self._stop[0] and self.work - start > _GRACE):
                 break
-        self.found.keep([ansatz])
-        return ansatz, limit
+        return ansatz
+
+    def curvature(self, task: Task, ansatz: Ansatz, turns: Array) -> Array:
+        self.work += curvature_cost(task, ansatz, len(turns))
+        return curvature(task, ansatz, turns)
+
+
+def steers(task: Task, ansatz: Ansatz) -> bool:
+    """Say whether the curvature of the gap is known, and worth its cost."""
+    large = ansatz.cnots >= tuning.STEERED_CNOTS << ansatz.real
+    return task.dual is not None and large and ansatz.width <= tuning.STEERED_QUBITS
 
 
 class WalkerPool:
-    """Attributes:
-    work: Modelled seconds so far, over all walkers.
+    """The threads of a search, with its clock and its allowance of work.
+
+    Attributes:
+        work: Modelled seconds so far, over all walkers.
     """
 
     def __init__(self, threads: ThreadPoolExecutor, seed: int, deadline: float) -> None:
@@ -98,7 +132,7 @@ class WalkerPool:
         self._rounds = 0
         self._started = self._spoken = time.monotonic()
         self.work, self.moves, self._most_work = 0.0, 0, math.inf
-        self._record = Archive()
+        self._records: list[Archive] = []
 
     @property
     def interrupted(self) -> bool:
@@ -112,68 +146,64 @@ class WalkerPool:
 
     @property
     def ending(self) -> str:
-        """Why the search ended early, if it did."""
+        """The reason why the search ended early, if it did."""
         if self.interrupted:
             return INTERRUPTED
         return "the search reached its time limit" if time.monotonic() > self._deadline else ""
 
     @contextmanager
-    def share_of_time(self, share: float) -> Iterator[None]:
-        """Leave the rest of the time limit for what follows."""
-        deadline, now = self._deadline, time.monotonic()
-        self._deadline = now + share * (deadline - now)
+    def at_most(self, work: float = math.inf, time_share: float = 1.0) -> Iterator[None]:
+        """Stop every stage of the block after this much more work, or this share of the time left."""
+        outer, now = (self._most_work, self._deadline), time.monotonic()
+        self._most_work = min(self._most_work, self.work + work)
+        self._deadline = now + time_share * (self._deadline - now)
         try:
             yield
         finally:
-            self._deadline = deadline
+            self._most_work, self._deadline = outer
 
     @contextmanager
-    def at_most(self, work: float) -> Iterator[None]:
-        """Within the block, every stage stops after the round in which this much more is spent."""
-        outer, self._most_work = self._most_work, min(self._most_work, self.work + work)
-        try:
-            yield
-        finally:
-            self._most_work = outer
+    def recording(self, earlier: Archive) -> Iterator[Archive]:
+        """Yield a copy of an archive, which gains all that is fitted to its model in the block.
 
-    @contextmanager
-    def recording(self, earlier: Iterable[Ansatz] = ()) -> Iterator[Archive]:
-        """A stage's own archive: these circuits, and all that are fitted within the block.
-
-        Ctrl-C between two rounds ends the stage, as it does within one, if there is a result.
+        Ctrl-C between two rounds ends the block, as it does within one, if there is a result.
         """
-        outer, self._record = self._record, Archive(earlier)
+        self._records.append(record := Archive(earlier.task, earlier))
         try:
-            yield self._record
+            yield record
         except KeyboardInterrupt:
-            if not self._record:
+            if not record:
                 raise
             self.interrupt()
         finally:
-            self._record = outer
+            self._records.pop()
 
     def run_round(
-        self, job: Callable[[Walker], Ansatz], size: int = tuning.WALKERS
-    ) -> list[Ansatz]:
+        self, job: Callable[[Walker], _Result], size: int = tuning.WALKERS
+    ) -> list[_Result]:
         self._rounds += 1
         streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
         share = _UNEVEN * (self._most_work - self.work) / max(1, size)
-        walkers = [Walker(index, rng, self.stopped, share) for index, rng in enumerate(streams)]
+        stop = np.array([float(self.stopped())])
+        walkers = [Walker(index, rng, stop, share) for index, rng in enumerate(streams)]
         futures = [self._threads.submit(job, walker) for walker in walkers]
         try:
-            self._await(futures)
+            self._await(futures, stop)
             results = [future.result() for future in futures]
         except KeyboardInterrupt:
             self.interrupt()
+            stop[0] = 1
             results = [future.result() for future in futures]
         for walker in walkers:
             self.work, self.moves = self.work + walker.work, self.moves + walker.moves
-            self._record.keep(walker.found)
+            for record in self._records[-1:]:
+                record.keep(one for task, one in walker.found if task.model is record.task.model)
         return results
 
-    def _await(self, futures: list[Future[Ansatz]]) -> None:
+    def _await(self, futures: list[Future[_Result]], stop: Array) -> None:
         while True:
-            running = wait(futures, timeout=_QUIET / 5).not_done
+            running = wait(futures, timeout=_GLANCE).not_done
+            stop[0] = self.stopped()
             if time.monotonic() > self._spoken + _QUIET:
                 self._spoken = time.monotonic()
                 _log.info("  searching for %.0f s", self._spoken - self._started)
@@ -185,14 +215,13 @@ class WalkerPool:
 
 
 @contextmanager
-def walker_pool(
-    seed: int, deadline: float = math.inf, workers: int | None = None
-) -> Iterator[WalkerPool]:
+def walker_pool(budget: Budget, deadline: float | None = None) -> Iterator[WalkerPool]:
+    """Start the threads. By default, the budget's time limit counts from now."""
     with (
         blas_threads(1),
-        ThreadPoolExecutor(min(workers or core_count(), tuning.WALKERS)) as threads,
+        ThreadPoolExecutor(min(budget.workers or core_count(), tuning.WALKERS)) as threads,
     ):
-        pool = WalkerPool(threads, seed, deadline)
+        pool = WalkerPool(threads, budget.seed, budget.deadline() if deadline is None else deadline)
         try:
             yield pool
         finally:
@@ -201,7 +230,7 @@ def walker_pool(
 
 @contextmanager
 def until_interrupt(pool: WalkerPool) -> Iterator[None]:
-    """For a caller that already holds a result, Ctrl-C only ends the search."""
+    """Let Ctrl-C end only the search, for a caller that already holds a result."""
     try:
         yield
     except KeyboardInterrupt:

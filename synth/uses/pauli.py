@@ -49,12 +49,3 @@ def reading(flips: Array) -> Array:
     up, down = np.asarray(flips, float).T
     rows = [[1 - up + down, 1 - up - down], [1 + up - down, up + down - 1]]
     return np.ascontiguousarray(np.moveaxis(np.array(rows), 2, 0) / 2)
-
-
-def _cnot_action() -> tuple[Array, Array]:
-    matrix = transfer_matrix(np.eye(4)[None, [0, 3, 2, 1]]).round()
-    images = np.abs(matrix).argmax(axis=0)
-    return images, matrix[images, np.arange(16)]
-
-
-CNOT_IMAGES, CNOT_SIGNS = _cnot_action()  # by control digit + 4 × target digit

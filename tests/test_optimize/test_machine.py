@@ -14,9 +14,7 @@ import qfisynth as qs
 from optimize import machine
 from optimize.sdp import solvers
 
-COMPILE = (
-    "from synth.search.kernel.optimiser import _dot; import numpy; print(_dot(*numpy.ones((2, 3))))"
-)
+COMPILE = "from synth.search.kernel import cache, simulation as s; print(3.0 + cache.entry(s.fused)(s.np.eye(3, dtype=int), 0))"
 
 
 def python(*arguments, cwd=None, **environment):

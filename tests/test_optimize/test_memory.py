@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,17 +17,17 @@ from circuits.setting import Setting
 from optimize.bounds import chained
 from optimize.bounds.renewal import with_split_renewal
 from qfisynth import channels
+from synth.gateset import CNOT
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
 from synth.reference.densities import predicted
 from synth.reference.states import output_state, state_qfi
-from synth.routes.ideal import IdealSearch
-from synth.routes.measured import MeasuredSearch
-from synth.search.layers import layered
-from synth.search.lengthen import Train
-from synth.search.models import chain_model, purified_model, strategy_skeleton
+from synth.routes.measured import candidate_of, measured_search, task_for
+from synth.search.models import chain_model
 from synth.search.moves import added_up_to
-from synth.search.task import Task
+from synth.search.space import Search
+from synth.search.starts.layers import layered
+from synth.search.starts.lengthen import Train
 from synth.uses.frames import plain_use
 
 ALL = ("par", "seq", "swi", "sup", "ico")
@@ -159,13 +160,15 @@ def test_refusals_name_their_cause(make, cause):
 @pytest.mark.parametrize("channel", [TELEGRAPH, MIXED])
 @pytest.mark.parametrize("kind", ["purified", "chain"])
 def test_the_kernels_carry_the_environment(channel, kind):
-    use, rng = plain_use(channel), np.random.default_rng(0)
-    chain = chain_model(use, [1] * 4, 1, True, 1e-14)
-    objective = chain if kind == "chain" else purified_model(use, 4, "seq", 1)
-    task = Task(objective, strategy_skeleton(use, 4, "seq"), (), 1, 3, 99)
+    search, rng = (
+        Search(Problem(channel, 4), (0, 1, 2), plain_use(channel), lambda n: 1),
+        np.random.default_rng(0),
+    )
+    chain = chain_model(CNOT, search.use, [1] * 4, 1, True, 1e-14)
+    task = replace(search.task(1), model=chain if kind == "chain" else search.purified())
     ansatz = layered(task, [(4, 3)] * 4, rng, sheds=kind == "chain")
-    strategy = IdealSearch(Problem(channel, 4)).strategy(ansatz)
-    assert checked_value(task.model, ansatz, rng) == approx(
+    strategy = search.strategy(ansatz)
+    assert checked_value(task, ansatz, rng) == approx(
         state_qfi(output_state(strategy, channel)), rel=1e-6
     )
 
@@ -176,13 +179,15 @@ def test_the_kernel_under_errors_carries_it_too(family):
         np.random.default_rng(1),
         qs.Errors(0.02, 0.01, (0.01, 0.04), channels.random(5).kraus),
     )
-    search = MeasuredSearch(
+    search = measured_search(
         Problem(MIXED, 3, family, MeasuredFisher(), noise=Setting(MIXED, errors)), (0, 1, 2, 3)
     )
-    task = search.task([1] * 3)
+    task = task_for(search, 3)
     ansatz = added_up_to(task, task.skeleton, 5, seeded_walker()).redrawn(rng)
-    wanted = predicted(search.candidate(Train.of(ansatz)).strategy, MIXED, search.table).fisher()
-    assert checked_value(task.model, ansatz, rng) * search.unit(3) == approx(wanted, rel=1e-6)
+    wanted = predicted(
+        candidate_of(search, Train.of(ansatz)).strategy, MIXED, search.table
+    ).fisher()
+    assert checked_value(task, ansatz, rng) * search.unit(3) == approx(wanted, rel=1e-6)
 
 
 @pytest.mark.parametrize("channel", [TELEGRAPH, channels.swap_memory()])

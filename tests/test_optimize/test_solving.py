@@ -118,14 +118,14 @@ def test_a_second_thread_only_on_an_idle_core(monkeypatch, idle, wanted):
 def test_compiling_is_announced(caplog, monkeypatch):
     from numba import njit
 
-    from synth.search.kernel import cache, matrices
+    from synth.search.kernel import cache, simulation
 
     monkeypatch.setattr(cache._ANNOUNCER, "spoken", False)
     with caplog.at_level(logging.INFO, "qfisynth"):
         njit(lambda: 1)()
         assert not caplog.text
-        for kind in float, complex:
-            njit(matrices.add_into.py_func)(*np.ones((2, 1, 1), kind))
+        for kind in np.int32, np.int64:
+            njit(simulation.fused)(np.eye(3, dtype=kind), 0)
     assert caplog.text.count("compiling") == 1
 
 

@@ -87,13 +87,12 @@ def searches(monkeypatch):
     """The seed, deadline, workers and effort of each search for teeth."""
     started = []
 
-    def spy(problem):
-        budget = problem.budget
+    def spy(budget):
         started.append((budget.seed, budget.deadline(), budget.workers, budget.effort))
-        return walkers.walker_pool(*started[-1][:3])
+        return walkers.walker_pool(budget)
 
     for route in "grow_prune", "priced":
-        monkeypatch.setattr(f"synth.routes.{route}.pool_for", spy)
+        monkeypatch.setattr(f"synth.routes.{route}.walker_pool", spy)
     return started
 
 

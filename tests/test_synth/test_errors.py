@@ -17,12 +17,12 @@ from circuits.setting import Setting
 from synth.noise import ErrorTable
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
-from synth.readout.search import with_random_readout
 from synth.reference.densities import predicted
-from synth.routes.measured import MeasuredSearch
-from synth.search.layers import layered
-from synth.search.lengthen import Train
+from synth.routes.measured import candidate_of, measured_search, task_for
 from synth.search.moves import added_up_to
+from synth.search.passes.readout import with_random_readout
+from synth.search.starts.layers import layered
+from synth.search.starts.lengthen import Train
 
 ERRORS = qs.Errors(cnot=0.01, readout=0.01, memory=amplitude_damping_error(0.05))
 UNEVEN = qs.Errors(
@@ -50,14 +50,14 @@ def test_the_kernel_against_density_matrices(family, dimension):
     noise = SimpleNamespace(
         table=lambda *_: table, pairs=lambda _: None, channel_on=lambda *_: channel
     )
-    search = MeasuredSearch(
+    search = measured_search(
         Problem(channel, 2, family, MeasuredFisher(), noise=noise), (0, 1, 2, 3)
     )
-    task = search.task([1, 1])
+    task = task_for(search, 2)
     ansatz = added_up_to(task, task.skeleton, 4, seeded_walker()).redrawn(rng)
     value, made = (
-        checked_value(task.model, ansatz, rng, 1.3 * ansatz.parameters),
-        search.candidate(Train.of(ansatz)),
+        checked_value(task, ansatz, rng),
+        candidate_of(search, Train.of(ansatz)),
     )
     wanted = predicted(made.strategy, channel, table.among(made.qubits)).fisher()
     assert value * search.unit(2) == approx(wanted, rel=1e-6)
@@ -65,16 +65,16 @@ def test_the_kernel_against_density_matrices(family, dimension):
 
 def test_resets_and_repeated_teeth_in_the_kernel():
     channel, rng = qs.channels.random(1), np.random.default_rng(0)
-    search = MeasuredSearch.of(
+    search = measured_search(
         Problem(channel, 7, "seq", MeasuredFisher(), noise=Setting(channel, UNEVEN))
     )
-    task = search.task([1, 5, 1])
+    task = search.task(repeats=[1, 5, 1])
     teeth = layered(task, [(3, 3)] * 3, rng, sheds=True)
     ansatz = with_random_readout(task, teeth, 2, seeded_walker())
-    made = search.candidate(Train(ansatz, (1, 5, 1)))
+    made = candidate_of(search, Train(ansatz, (1, 5, 1)))
     assert made.strategy.resets and len(made.strategy.teeth) == 7
     wanted = predicted(made.strategy, channel, search.table).fisher()
-    assert checked_value(task.model, ansatz, rng) * search.unit(7) == approx(wanted, rel=1e-6)
+    assert checked_value(task, ansatz, rng) * search.unit(7) == approx(wanted, rel=1e-6)
 
 
 def test_a_fit_beats_the_ideal_design_and_every_baseline(fitted, seq):

@@ -1,5 +1,7 @@
 """Strategies that keep a channel's jumps in flag qubits, and their readouts."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from kernels import checked_value
@@ -9,12 +11,12 @@ from pytest import approx
 from qiskit.quantum_info import Statevector
 
 import qfisynth as qs
-from synth.objectives.qfi import Qfi
+from synth.problem import Problem
 from synth.routes import flagged_teeth as flagged
 from synth.routes import free_teeth as bounded
-from synth.search.layers import layered
-from synth.search.models import purified_model, scored, strategy_skeleton
-from synth.search.task import Task
+from synth.search.models import scored
+from synth.search.space import Search
+from synth.search.starts.layers import layered
 from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use, use_with_flag
 
@@ -76,13 +78,10 @@ def test_which_channels_have_flags():
 @pytest.mark.parametrize("kind", ["seq", "sup", "readout"])
 def test_gradients(kind):
     use, family = flagged_use(simplest_use(TILTED)), "sup" if kind == "sup" else "seq"
-    model = purified_model(use, 3, family, 1e-12)._replace(flagged=True)
-    model = scored(model, Qfi(), 1e-12) if kind == "readout" else model
-    task, rng = (
-        Task(model, strategy_skeleton(use, 3, family), (0, 1, 2), 1, 2, 99),
-        np.random.default_rng(0),
-    )
-    assert checked_value(model, layered(task, [(1, 2), (4, 2), (7, 2)], rng), rng) > 0
+    task = Search(Problem(TILTED, 3, family), (0, 1), use, lambda uses: 1e-12).task(1)
+    model, rng = task.model._replace(flagged=1), np.random.default_rng(0)
+    task = replace(task, model=scored(model, 1e-12) if kind == "readout" else model)
+    assert checked_value(task, layered(task, [(1, 2), (4, 2), (7, 2)], rng), rng) > 0
 
 
 @pytest.mark.long

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from kernels import seeded_walker, turned_by
 from lab_channels import TILTED, tilted
 from oracles import sld_qfi, teeth_qfi
 from pytest import approx
@@ -11,11 +12,13 @@ from circuits.simulation.verification import verify_symmetric
 from optimize.bounds import chained
 from optimize.optimum import populations_of
 from synth.decompose.dicke import dicke_strategy
+from synth.gateset import CNOT
 from synth.reference.states import output_state, state_qfi
 from synth.routes.controlled import controlled_strategy
 from synth.search import kernel
-from synth.search.layers import layered
-from synth.search.models import chain_model, leaping, strategy_skeleton
+from synth.search.models import chain_model, leaping
+from synth.search.space import skeleton_of
+from synth.search.starts.layers import layered
 from synth.search.task import Task
 from synth.uses.frames import simplest_use
 
@@ -55,25 +58,28 @@ def test_a_tooth_is_repeated_within_the_budget():
 )
 def test_squaring_a_tooth_is_the_same_as_repeating_it(channel):
     use = simplest_use(channel)
-    chain = chain_model(use, [1, 2, 1003, 1], 1, True, 1e-10)
-    task = Task(chain, strategy_skeleton(use, 1, "seq", 2), (0,), 1, 3, 99)
+    chain = chain_model(CNOT, use, [1, 2, 1003, 1], 1, True, 1e-10)
+    task = Task(chain, skeleton_of(use, 1, "seq", 2), (0,), 1, 3, 99)
     ansatz = layered(task, [(6, 3)] * 4, np.random.default_rng(0), sheds=True)
-    squared, x = leaping(chain, 3), ansatz.parameters
-    gradients = np.zeros((2, len(x)))
-    slow = kernel.evaluate(x, ansatz.ops, 3, chain, gradients[0])
-    fast = kernel.evaluate(x, ansatz.ops, 3, squared, gradients[1])
-    assert len(squared.basis) and fast == approx(slow, rel=1e-9, abs=0)
-    assert gradients[1] / slow == approx(gradients[0] / slow, abs=1e-7)
+    squared, rest = (
+        leaping(chain, 3),
+        (ansatz.ops, [ansatz.columns], 3, task.turns(ansatz), kernel.Aims()),
+    )
+    slow, fast = kernel.climb(chain, *rest), kernel.climb(squared, *rest)
+    assert len(squared.basis) and fast.value == approx(slow.value, rel=1e-9, abs=0)
+    assert fast.gradient / slow.value == approx(slow.gradient / slow.value, abs=1e-7)
 
 
 @pytest.mark.long
 def test_a_tooth_that_is_repeated_a_million_times_still_climbs():
     use, repeats = simplest_use(qs.channels.dephasing(0)), [1, 10**6, 1]
-    chain = leaping(chain_model(use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
-    task = Task(chain, strategy_skeleton(use, 1, "seq", 0), (0,), 1, 1, 0)
+    chain = leaping(chain_model(CNOT, use, repeats, sum(repeats) ** 2, False, 1e-10), 1)
+    task = Task(chain, skeleton_of(use, 1, "seq", 0), (0,), 1, 1, 0)
     ansatz = layered(task, [(0, 1)] * 3, np.random.default_rng(0))
-    start = ansatz.with_parameters(np.array([np.pi / 4, 1e-6, 0]), 0)
-    assert task.evaluate(start) < 0.9 and task.climb(start, 0, 1e5, 500)[0].value > 0.99
+    ansatz.columns[:] = 1, 0
+    start = turned_by(ansatz, task.turns(ansatz), [np.pi / 4, 1e-6, 0])
+    assert task.evaluate(start) < 0.9
+    assert seeded_walker().fit(task, start, patience=1e5, limit=500).value > 0.99
 
 
 @pytest.mark.long

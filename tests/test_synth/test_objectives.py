@@ -7,17 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from kernels import checked_value, seeded_walker
 from pytest import approx
 from qiskit.quantum_info import Statevector
 
 import qfisynth as qs
 import synth.objectives
 from synth.objectives import OBJECTIVES
-from synth.objectives.measured import MeasuredFisher
-from synth.problem import Problem
-from synth.routes.measured import MeasuredSearch
-from synth.search.moves import added_up_to
 
 GUIDE = (Path(__file__).parents[2] / "CONTRIBUTING.md").read_text("utf-8")
 
@@ -62,12 +57,3 @@ def test_it_works_with_the_other_options(damping, cli):
     assert max(choice.fisher) == approx(json.loads(out)["fisher"], rel=1e-2)
     with pytest.raises(qs.InputError, match="one objective"):
         qs.frontier(damping, 1, apart=0.3, spread=0.1)
-
-
-def test_the_kernel_carries_any_number_of_derivatives():
-    """With the derivative given twice, the Fisher information is twice as large."""
-    search = MeasuredSearch.of(Problem(qs.channels.random(1), 2, "seq", MeasuredFisher()))
-    task, walker = search.task([1, 1]), seeded_walker()
-    ansatz = added_up_to(task, task.skeleton, 3, walker).redrawn(walker.rng)
-    twice = task.model._replace(uses=np.ascontiguousarray(task.model.uses[:, :, [0, 1, 1]]))
-    assert checked_value(twice, ansatz, walker.rng) == approx(2 * task.evaluate(ansatz))

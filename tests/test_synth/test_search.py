@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +10,13 @@ from qiskit.quantum_info import Operator
 
 import qfisynth as qs
 from circuits.building.drawing import with_named_gates
-from synth.objectives.qfi import Qfi
+from synth.gateset import CNOT
+from synth.problem import Problem
 from synth.reference.states import output_state, state_qfi
-from synth.search import grow
-from synth.search.models import chain_model, purified_model, scored, strategy_skeleton
+from synth.search.models import chain_model, scored
 from synth.search.moves import added_up_to
-from synth.search.task import Task
-from synth.strategy import GateStrategy
+from synth.search.passes import grow
+from synth.search.space import Search, skeleton_of
 from synth.uses.frames import plain_use, simplest_use
 
 
@@ -28,35 +29,30 @@ def pairs(design):
     "kind", ["par", "seq", "sup", "chain", "classical", "real sup", "real chain"]
 )
 def test_gradients(kind):
-    turned = qs.channels.amplitude_damping(0.3, phi=0.4)
-    use = simplest_use(turned if "real" in kind else qs.channels.random(1))
-    family = kind[-3:] if kind[-3:] in ("par", "sup") else "seq"
-    model = purified_model(use, 2, family, 1)
-    model = scored(model, Qfi(), 1e-12) if kind == "classical" else model
-    ansatz = strategy_skeleton(use, 2, family)
-    if "chain" in kind:
-        model, ansatz = (
-            chain_model(use, [3, 1], 1, True, 1e-14),
-            strategy_skeleton(use, 2, family, 2),
-        )
-    task = Task(model, ansatz, (0,) if family == "par" else (0, 1), 1, 3, 99)
-    walker = seeded_walker()
-    ansatz = added_up_to(task, ansatz, 9, walker)
-    assert ansatz.real == ("real" in kind)
-    assert (
-        checked_value(model, ansatz, walker.rng, walker.rng.normal(size=len(ansatz.parameters))) > 0
+    channel = (
+        qs.channels.amplitude_damping(0.3, phi=0.4) if "real" in kind else qs.channels.random(1)
     )
+    use, walker = simplest_use(channel), seeded_walker()
+    family = kind[-3:] if kind[-3:] in ("par", "sup") else "seq"
+    task = Search(Problem(channel, 2, family), (0, 1, 2), use, lambda uses: 1).task(1)
+    if kind == "classical":
+        task = replace(task, model=scored(task.model, 1e-12))
+    if "chain" in kind:
+        chain = chain_model(CNOT, use, [3, 1], 1, True, 1e-14)
+        task = replace(task, model=chain, skeleton=skeleton_of(use, 2, family, 2))
+    ansatz = added_up_to(task, task.skeleton, 9, walker).redrawn(walker.rng)
+    assert ansatz.real == ("real" in kind)
+    assert checked_value(task, ansatz, walker.rng) > 0
 
 
 @pytest.mark.parametrize("frame", [plain_use, simplest_use])
 def test_a_state_with_more_columns_than_rows(frame):
     channel = qs.channels.pauli(0.05, 0.02, 0.1, phi=0.4)
-    use, walker = frame(channel), seeded_walker()
-    model, ansatz = purified_model(use, 3, "par", 1), strategy_skeleton(use, 3, "par")
-    ansatz = added_up_to(Task(model, ansatz, (0,), 1, 4, 99), ansatz, 6, walker).redrawn(walker.rng)
-    strategy = GateStrategy("par", 3, 1, ansatz.width, tuple(ansatz.unframed(use).teeth()[:1]))
-    expected = state_qfi(output_state(strategy, channel))
-    assert checked_value(model, ansatz, walker.rng) == approx(expected, rel=1e-9)
+    search = Search(Problem(channel, 3, "par"), (0, 1, 2, 3), frame(channel), lambda uses: 1)
+    task, walker = search.task(1), seeded_walker()
+    ansatz = added_up_to(task, task.skeleton, 6, walker).redrawn(walker.rng)
+    expected = state_qfi(output_state(search.strategy(ansatz), channel))
+    assert checked_value(task, ansatz, walker.rng) == approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("p", [0.5, *(pytest.param(p, marks=pytest.mark.long) for p in (0.1, 0.9))])

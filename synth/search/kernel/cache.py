@@ -17,18 +17,19 @@ from typing import Any
 
 from numba import config, njit
 from numba.core import event
+from numba.extending import register_jitable
 from platformdirs import user_cache_dir
 
 _log = logging.getLogger("qfisynth")
 _KEPT_FOLDERS, _KEPT_DAYS = 2, 30  # of other versions, which may still be installed elsewhere
+ALLOCATING: set[Callable[..., Any]] = set()
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
 @cache
 def _folder() -> str | None:
-    """None if it cannot be written. The kernel is then compiled anew in each process."""
-    here = Path(__file__).parent
-    files = [*sorted(here.glob("*.py")), here.parents[1] / "uses" / "pauli.py"]
-    sources = b"".join(file.read_bytes() for file in files)
+    """Return the folder, or None if it cannot be written and each process must compile anew."""
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
     root = config.CACHE_DIR or user_cache_dir("qfisynth", appauthor=False)
     folder = os.path.join(root, f"kernel-{hashlib.sha256(sources).hexdigest()[:16]}")
     if root.startswith("~"):  # there is no home
@@ -61,7 +62,7 @@ class _Announcer(event.Listener):
         ours = started.data["dispatcher"].py_func.__module__.startswith(__package__)
         if ours and not self.spoken:
             self.spoken = True
-            _log.info("  compiling the kernel, up to 20 s for each kind of search; it is kept")
+            _log.info("  compiling the kernel, which takes some seconds; it is kept")
 
     def on_end(self, ended: Any) -> None:
         pass
@@ -77,11 +78,25 @@ def compiled_by(compiler: Callable[..., Any], function: Callable[..., Any]) -> A
     kept = folder is not None and os.path.exists(function.__code__.co_filename)
     config.CACHE_DIR = folder or usual  # Numba reads it once, as it wraps the function
     try:
-        options = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
-        return compiler(cache=kept, **options)(function)
+        return compiler(cache=kept, **_OPTIONS)(function)
     finally:
         config.CACHE_DIR = usual
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only compiled code calls, and that allocates nothing.
+
+    It counts no references to arrays, which would take longer than a small gate.
+    """
+    return register_jitable(**_OPTIONS, _nrt=False)(function)
+
+
+def allocating(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only compiled code calls, and that may make arrays."""
+    ALLOCATING.add(function)
+    return register_jitable(**_OPTIONS)(function)
+
+
+def entry(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls, and that runs without the GIL."""
     return compiled_by(partial(njit, nogil=True, no_cfunc_wrapper=True), function)

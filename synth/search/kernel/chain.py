@@ -4,36 +4,76 @@ A tooth is an isometry from probe and memory to those and, if the strategy sheds
 qubit that is then discarded. It is made by gates, or is the orthonormalised form of a free matrix.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optimize.linalg import Array
-from synth.search.kernel.cache import compiled
-from synth.search.kernel.matrices import adjoint, assign, lyapunov, overlap
+from synth.search.kernel.cache import allocating
+from synth.search.kernel.matrices import (
+    assign,
+    clear,
+    lapack_room,
+    lyapunov,
+    multiply,
+    multiply_adjoint,
+    multiply_by_adjoint,
+)
 from synth.search.kernel.powers import leap, leap_back
-from synth.search.kernel.simulation import RESET, USE, backward, forward
+from synth.search.kernel.simulation import GATE, RESET, USE, backward, forward
 
 
 class Chain(NamedTuple):
-    """Attributes:
-    maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has ρ and
-        its derivatives for each component of the environment.
-    sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
-    repeats: How many uses in a row each tooth serves. The last serves one.
-    sheds: Whether the last qubit is reset at the start of each tooth.
-    floor: Added to eigenvalues before dividing by them.
-    basis: If it has rows, the most repeated tooth runs once on each, and `leap` repeats it.
+    """A sequence of teeth that are made of gates.
+
+    Attributes:
+        gate: The matrix of the two-qubit gate.
+        maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has ρ and
+            its derivatives for each component of the environment.
+        sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
+        repeats: How many uses in a row each tooth serves. The last serves one.
+        sheds: 1 if the last qubit is reset at the start of each tooth.
+        floor: Added to eigenvalues before dividing by them.
+        basis: If it has rows, the most repeated tooth runs once on each, and `leap` repeats it.
     """
 
+    gate: Array
     maps: Array
     start: Array
     trace: Array
     sign: float
     repeats: Array
-    sheds: bool
+    sheds: int
     floor: float
     basis: Array
+
+    def prepared(
+        self, ops: Array, width: int
+    ) -> tuple[Callable[[Any], float], Array, Array, Array]:
+        """Return the simulator, and room for the gates, for the teeth and for LAPACK."""
+        teeth = np.empty((len(self.repeats), 2 << width, 1 << width - self.sheds), self.maps.dtype)
+        gates = np.array([self.gate.ravel()] * 4, self.maps.dtype)
+        return _with_gates, gates, teeth, lapack_room(1 << width)
+
+    def carrying(self, width: int, dimension: int) -> float:
+        """Return the nanoseconds for the uses, with one tooth squared on a basis of this size."""
+        rows, kept, most = 2**width, 2 ** (width - self.sheds), int(self.repeats.max())
+        runs = self.repeats.sum() + (dimension - most if dimension else 0)
+        each = len(self.start) * (kept**2 * 30 + 8 * rows * kept**2 + 5000)
+        real = self.maps.dtype == float
+        squaring = dimension**3 * (0.7 if real else 0.25)  # it is real either way
+        return float(runs * each + squaring * most.bit_length()) * (0.63 if real else 1.8)
+
+    def cost(self, ops: Array, width: int) -> float:
+        """Return roughly the nanoseconds that one evaluation takes."""
+        rows, gates = 2**width, np.count_nonzero(ops[:, 0] == GATE)
+        rest = (
+            8000 + gates * (120 + 2.5 * rows * (rows >> self.sheds)) + 220 * rows**2 + 4 * rows**3
+        )
+        return self.carrying(width, len(self.basis)) + rest * (
+            0.5 if self.maps.dtype == float else 1
+        )
 
 
 class Free(NamedTuple):
@@ -41,36 +81,36 @@ class Free(NamedTuple):
 
     chain: Chain
 
+    def prepared(self, ops: Array, width: int) -> tuple[Callable[[Any], float], Array, Array]:
+        return _with_isometries, *self.chain.prepared(ops, width)[2:]
 
-@compiled
+    def cost(self, ops: Array, width: int) -> float:
+        return self.chain.cost(ops, width)
+
+
+@allocating
 def _use(old: Array, new: Array, maps: Array, back: bool) -> None:
     """Carry ρ and its derivatives through a use of the first qubits, or their gradients back."""
-    size, jet, levels = old.shape[1], len(maps), maps.shape[3]
-    before, after = old.ravel(), new.ravel()
-    for entry in range(len(after)):
-        after[entry] = 0
-    for which in range(1, jet):
-        apart, once = np.uint64(which * size * size), 1.0 if which == 1 else 0.0
-        for to, of, o, p, i, j in np.ndindex(maps.shape[1:]):
-            value, slope = maps[0, to, of, o, p, i, j], maps[which, to, of, o, p, i, j]
-            if value == 0 and slope == 0:
-                continue
-            plain = once * value  # ρ itself travels with the first derivative
-            source, target = (jet * of * size + i) * size + j, (jet * to * size + o) * size + p
-            for row in range(0, size, levels):
-                for column in range(row * size, row * size + size, levels):
-                    a, b = np.uint64(column + source), np.uint64(column + target)
-                    if back:
-                        after[a] += np.conj(plain) * before[b] + np.conj(slope) * before[b + apart]
-                        after[a + apart] += np.conj(value) * before[b + apart]
-                    else:
-                        after[b] += plain * before[a]
-                        after[b + apart] += value * before[a + apart] + slope * before[a]
+    size, levels, before, after = old.shape[1], maps.shape[3], old.ravel(), new.ravel()
+    clear(after)
+    apart = np.uint64(size * size)
+    for to, of, o, p, i, j in np.ndindex(maps.shape[1:]):
+        value, slope = maps[0, to, of, o, p, i, j], maps[1, to, of, o, p, i, j]
+        source, target = (2 * of * size + i) * size + j, (2 * to * size + o) * size + p
+        for row in range(0, size if value or slope else 0, levels):
+            for column in range(row * size, row * size + size, levels):
+                a, b = np.uint64(column + source), np.uint64(column + target)
+                if back:
+                    after[a] += np.conj(value) * before[b] + np.conj(slope) * before[b + apart]
+                    after[a + apart] += np.conj(value) * before[b + apart]
+                else:
+                    after[b] += value * before[a]
+                    after[b + apart] += value * before[a + apart] + slope * before[a]
 
 
-@compiled
+@allocating
 def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
-    """Its Kraus operators side by side, indexed (out, (in, k)) and (out, (k, in))."""
+    """Return its Kraus operators side by side, indexed (out, (in, k)) and (out, (k, in))."""
     count, size = len(tooth) // kept, tooth.shape[1]
     first, second = (
         np.empty((kept, size * count), tooth.dtype),
@@ -85,32 +125,26 @@ def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
     return first, second
 
 
-@compiled
-def _last_information(state: Array, model: Chain, pull: Array) -> float:
-    """J = max [2 Tr(ρ'L) - Tr(ρL²)], summed over the derivatives."""
-    size, jet, total = state.shape[1], model.maps.shape[1], 0.0
-    seen, slopes = (
-        np.zeros((jet, size, size), state.dtype),
-        np.zeros((jet, size, size), state.dtype),
-    )
+@allocating
+def _last_information(state: Array, model: Chain, pull: Array, room: Array) -> float:
+    """Find J = max [2 Tr(ρ'L) - Tr(ρL²)]."""
+    size, total = state.shape[1], 0.0
+    work = np.zeros((4, size, size), state.dtype)  # ρ, then ρ' twice, and a spare
     for which, i, j in np.ndindex(state.shape):
-        seen[which % jet, i, j] += model.trace[which // jet] * state[which, i, j]
-    for which in range(1, jet):
-        sld = lyapunov(seen[0], seen[which], model.floor)
-        square = sld @ adjoint(sld)
-        for i, j in np.ndindex(size, size):
-            slopes[0, i, j] -= square[i, j]
-            slopes[which, i, j] = sld[i, j]
-        total += 2 * overlap(sld, seen[which])
+        work[which % 2, i, j] += model.trace[which // 2] * state[which, i, j]
+        work[2, i, j] = work[1, i, j]
+    lyapunov(work[0], work[1], work[3], room, model.floor)
+    multiply_by_adjoint(work[0], work[1], work[1], -1.0, 0.0)
     for which, i, j in np.ndindex(state.shape):
-        pull[which, i, j] = 4 * model.trace[which // jet] * slopes[which % jet, i, j]
+        pull[which, i, j] = 4 * model.trace[which // 2] * work[which % 2, i, j]
+        total += 0.0 if which else 2 * (np.conj(work[1, i, j]) * work[2, i, j]).real
     return total
 
 
-@compiled
-def _information(teeth: Array, model: Chain, pulls: Array) -> float:
-    """The last tooth's extra qubit is kept, to be measured."""
-    full, size, count = teeth.shape[1], teeth.shape[2], model.maps.shape[1] * len(model.start)
+@allocating
+def _information(teeth: Array, model: Chain, room: Array) -> float:
+    """Write the gradient by each tooth below it. The last one's extra qubit is kept."""
+    full, size, count = teeth.shape[1] // 2, teeth.shape[2], 2 * len(model.start)
     runs, basis, longest = model.repeats.copy(), model.basis, -1
     if len(basis):
         longest = int(runs.argmax())
@@ -120,21 +154,22 @@ def _information(teeth: Array, model: Chain, pulls: Array) -> float:
     halves = np.empty((runs.sum(), count * size, full), teeth.dtype)
     state, step = np.zeros((count, size, size), teeth.dtype), 0
     for component in range(len(model.start)):
-        state[model.maps.shape[1] * component, 0, 0] = model.start[component]
+        state[2 * component, 0, 0] = model.start[component]
     for index in range(len(teeth)):
         kept = full if index == len(teeth) - 1 else size
-        inverse, left = adjoint(teeth[index]), _arranged(teeth[index], kept)[0]
+        tooth = teeth[index, :full]
+        left = _arranged(tooth, kept)[0]
         turned, flat = np.empty((count, kept, kept), teeth.dtype), state.reshape(-1, size)
         state = state if kept == size else np.empty((count, kept, kept), teeth.dtype)
         first = flat.reshape(1, -1).copy()
         for run in range(runs[index]):
             if index == longest:
                 assign(state, basis[run])
-            np.dot(flat, inverse, halves[step])
+            multiply_by_adjoint(halves[step], flat, tooth, 1.0, 0.0)
             parts = halves[step].reshape(count, -1, kept)
             for which in range(count):
-                np.dot(left, parts[which], turned[which])
-            _use(turned, state, model.maps[step % len(model.maps)], np.bool_(False))
+                multiply(turned[which], left, parts[which], 1.0, 0.0)
+            _use(turned, state, model.maps[step % len(model.maps)], False)
             step += 1
             if index == longest:
                 assign(images[run], state)
@@ -142,13 +177,12 @@ def _information(teeth: Array, model: Chain, pulls: Array) -> float:
             last, squares, met = leap(basis, images, first, model.repeats[index])
             assign(state, last.ravel())
     pull = np.empty(state.shape, teeth.dtype)
-    value = _last_information(state, model, pull)
+    value = _last_information(state, model, pull, room)
     for index in range(len(teeth) - 1, -1, -1):
         kept = len(pull[0])
-        right = _arranged(teeth[index], kept)[1]
-        left, turned = adjoint(right.reshape(-1, size)), np.empty(pull.shape, teeth.dtype)
+        right = _arranged(teeth[index, :full], kept)[1]
+        left, turned = right.reshape(-1, size), np.empty(pull.shape, teeth.dtype)
         carried = np.empty((count * kept, right.shape[1]), teeth.dtype)
-        part = np.empty((size * full // kept, kept), teeth.dtype)
         total = np.zeros((size, full), teeth.dtype)
         earlier = pull if kept == size else np.empty((count, size, size), teeth.dtype)
         if index == longest:
@@ -159,74 +193,70 @@ def _information(teeth: Array, model: Chain, pulls: Array) -> float:
             step -= 1
             if index == longest:
                 assign(pull, images[run])
-            _use(pull, turned, model.maps[step % len(model.maps)], np.bool_(True))
-            parts, sums, added = halves[step].reshape(count, -1, kept), total.ravel(), part.ravel()
-            np.dot(turned.reshape(-1, kept), right, carried)
+            _use(pull, turned, model.maps[step % len(model.maps)], True)
+            parts, sums = halves[step].reshape(count, -1, kept), total.reshape(-1, kept)
+            multiply(carried, turned.reshape(-1, kept), right, 1.0, 0.0)
+            backs = carried.reshape(count, -1, size)
             for which in range(count):
-                np.dot(parts[which], turned[which], part)
-                np.dot(left, carried.reshape(count, -1, size)[which], earlier[which])
-                sign = model.sign if which % model.maps.shape[1] else 1.0
-                for entry in range(len(sums)):
-                    sums[entry] += sign * added[entry]
+                multiply(sums, parts[which], turned[which], model.sign if which % 2 else 1.0, 1.0)
+                multiply_adjoint(earlier[which], left, backs[which], 1.0, 0.0)
         pull = earlier
         if index == longest:
             assign(pull, first.ravel())
         for i in range(full):
             for j in range(size):
-                pulls[index, i, j] = np.conj(total[j, i])
+                teeth[index, full + i, j] = np.conj(total[j, i])
     return value
 
 
-@compiled
-def chain_information(x: Array, ops: Array, width: int, model: Chain, gradient: Array) -> float:
-    shape = (len(model.repeats), 1 << width, 1 << width - model.sheds)
-    teeth, pulls = np.zeros(shape, model.maps.dtype), np.empty(shape, model.maps.dtype)
-    at = index = len(teeth) * 0  # a literal would have each callee compiled twice
-    for tooth in range(len(teeth)):
-        for level in range(shape[2]):
-            teeth[tooth, level, level] = 1
-        at, index = forward(x, at, ops, index + (ops[index, 0] == RESET), teeth[tooth])
-        index += 1
-    value = _information(teeth, model, pulls)
-    for tooth in range(len(teeth) - 1, -1, -1):
+@allocating
+def _with_gates(pointer: Any) -> float:
+    columns, ops, gradient, model, gates, teeth, room = pointer[0]
+    index = 0
+    clear(teeth)
+    for tooth in teeth:
+        for level in range(tooth.shape[1]):
+            tooth[level, level] = 1
+        index += ops[index, 0] == RESET
+        index = forward(columns, ops, index, gates, tooth[: len(tooth) // 2]) + 1
+    value = _information(teeth, model, room)
+    for number in range(len(teeth) - 1, -1, -1):
         while ops[index - 1, 0] != USE:
             index -= 1
-        at, index = backward(x, at, ops, index - 1, teeth[tooth], pulls[tooth], gradient)
+        index = backward(columns, ops, index - 1, gates, teeth[number], gradient)
     return value
 
 
-@compiled
-def free_information(x: Array, ops: Array, width: int, model: Free, gradient: Array) -> float:
+@allocating
+def _with_isometries(pointer: Any) -> float:
     """Each tooth is the Q of its matrix's QR decomposition."""
-    chain = model.chain
-    shape = (len(chain.repeats), 1 << width, 1 << width - chain.sheds)
-    free, slopes = (
-        x.view(chain.maps.dtype).reshape(shape),
-        gradient.view(chain.maps.dtype).reshape(shape),
+    columns, _, gradient, model, teeth, room = pointer[0]
+    count, full, size = len(teeth), teeth.shape[1] // 2, teeth.shape[2]
+    free = columns.reshape(count, full, size)
+    slopes = gradient.view(teeth.dtype).reshape(count, full, size)
+    inverses, inner = (
+        np.empty((count, size, size), teeth.dtype),
+        np.empty((size, size), teeth.dtype),
     )
-    teeth, pulls = np.empty(shape, free.dtype), np.empty(shape, free.dtype)
-    inverses = []
-    for tooth in range(len(teeth)):
-        inverses.append(_inverse_factor(adjoint(free[tooth]) @ free[tooth]))
-        np.dot(free[tooth], adjoint(inverses[tooth]), teeth[tooth])
-    value = _information(teeth, chain, pulls)
-    for tooth in range(len(teeth)):
-        inner = adjoint(teeth[tooth]) @ pulls[tooth]
-        for i in range(shape[2]):
+    for k in range(count):
+        multiply_adjoint(inner, free[k], free[k], 1.0, 0.0)
+        assign(inverses[k], _inverse_factor(inner))
+        multiply_by_adjoint(teeth[k, :full], free[k], inverses[k], 1.0, 0.0)
+    value = _information(teeth, model.chain, room)
+    for k in range(count):
+        multiply_adjoint(inner, teeth[k, :full], teeth[k, full:], 1.0, 0.0)
+        for i in range(size):
             inner[i, i] = inner[i, i].real
             for j in range(i):
                 inner[i, j] = np.conj(inner[j, i])
-        along = teeth[tooth] @ inner
-        for i in range(shape[1]):
-            for j in range(shape[2]):
-                along[i, j] = 2 * (pulls[tooth, i, j] - along[i, j])
-        np.dot(along, inverses[tooth], slopes[tooth])
+        multiply(teeth[k, full:], teeth[k, :full], inner, -1.0, 1.0)
+        multiply(slopes[k], teeth[k, full:], inverses[k], 2.0, 0.0)
     return value
 
 
-@compiled
+@allocating
 def _inverse_factor(gram: Array) -> Array:
-    """The inverse of the Cholesky factor, by Gram-Schmidt in the metric `gram`."""
+    """Return the inverse of the Cholesky factor, by Gram-Schmidt in the metric `gram`."""
     size = len(gram)
     rows, images = np.zeros((size, size), gram.dtype), gram.copy()
     for i in range(size):

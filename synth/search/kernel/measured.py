@@ -1,304 +1,300 @@
 """The probabilities that are really measured, under errors, and the gradient of their score.
 
-A state is the real vector of its Pauli expectation values, as in `synth.uses.pauli`. A gate is then
-a rotation, a CNOT a signed permutation, and depolarising a factor. The last index counts the state
-and its derivatives, for each component of the environment in each scenario.
+A state has a row for each of its Pauli expectation values, as in `synth.uses.pauli`. A gate is then
+a rotation, a two-qubit gate a signed permutation, and depolarising a factor. The columns count the
+state and its derivatives, for each component of the environment in each scenario.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
-from synth.search.kernel.scores import call_score
-from synth.search.kernel.simulation import CX, GATE, RESET, USE
-from synth.uses.pauli import CNOT_IMAGES, CNOT_SIGNS
+from synth.search.kernel.calls import call
+from synth.search.kernel.lanes import Group, Lanes, dot, swept
+from synth.search.kernel.matrices import clear
+from synth.search.kernel.simulation import GATE, PAIR, RESET, USE, fused, mix_four
+
+_EVEN_BITS = 0x5555555555555555  # counting in these alone gives the strings of I and X
+_RESET = np.zeros((2, 4, 4))
+_RESET[0, ::3, 0] = _RESET[1, 0, ::3] = 1  # it leaves ⟨Z⟩ = ⟨I⟩, and nothing else
+
+
+class Room(NamedTuple):
+    """All that an evaluation writes to, so that it allocates nothing.
+
+    Attributes:
+        order: The operations in the order in which they run, and then those that were steps.
+        states: Two for the gradient, and then one before each step and one after the last.
+    """
+
+    order: Array
+    states: Array
+    numbers: Array
+    tables: Array
 
 
 class Measured(NamedTuple):
     """A run under errors, in each of several scenarios.
 
     Attributes:
-        uses, start, trace: As from `transfer_links`, with the scenarios after the entries.
-        probes: The qubits from this one on meet `idle` during a use. Its entries take turns.
-        gate, cnot: The share of the state that survives one, by qubits.
-        pause: Transfer matrices for the qubits beside a CNOT. It is empty if they lose nothing.
+        sources, signs: The two-qubit gate makes each Pauli string from this one, with this sign.
+        tiles, places: The uses and their transposes, as from `tiled`.
+        start, trace, rows: Each column's first weight, and its weight in that row of the table.
+        probe, probes: The qubits of one use, and of all in a slot. The others meet `idle`.
+        idle: Transfer matrices, and their transposes, for each entry and qubit.
+        pause: The same for the qubits beside a two-qubit gate. Either is empty if nothing is lost.
+        gate, pair: The share of the state that survives one, by qubits.
         repeats: How many uses in a row each tooth serves. If it is empty, each serves one.
-        score, settings: The address and the numbers of the score.
+        score, settings, table: The address and the numbers of the score, and the shape that it reads.
         unit: The value is the score in units of this.
     """
 
-    uses: Array
+    sources: Array
+    signs: Array
+    tiles: Array
+    places: Array
     start: Array
     trace: Array
+    rows: Array
+    probe: int
     probes: int
-    gate: Array
-    cnot: Array
-    reading: Array
     idle: Array
     pause: Array
+    gate: Array
+    pair: Array
+    reading: Array
     repeats: Array
     score: int
     settings: Array
+    table: tuple[int, int]
     unit: float
 
+    def _order(self, ops: Array) -> Array:
+        if not len(self.repeats):
+            return np.arange(len(ops))
+        teeth = np.split(np.arange(len(ops)), np.flatnonzero(ops[:, 0] == USE) + 1)
+        return np.concatenate(list(map(np.tile, teeth, [*self.repeats, 1])))
 
-@compiled
-def _rotation(x: Array, at: int, share: float, matrix: Array) -> None:
-    w, a, b, c = x[at], -x[at + 3], x[at + 2], -x[at + 1]
-    k = 2 * share / (w * w + a * a + b * b + c * c)
-    matrix[0], matrix[1], matrix[2] = (
-        share - k * (b * b + c * c),
-        k * (a * b - w * c),
-        k * (a * c + w * b),
-    )
-    matrix[3], matrix[4], matrix[5] = (
-        k * (a * b + w * c),
-        share - k * (a * a + c * c),
-        k * (b * c - w * a),
-    )
-    matrix[6], matrix[7], matrix[8] = (
-        k * (a * c - w * b),
-        k * (b * c + w * a),
-        share - k * (a * a + b * b),
-    )
+    def prepared(self, ops: Array, width: int) -> tuple[Callable[[Any], float], int, Room]:
+        """Return the simulator, the width, and the room for a circuit."""
+        order = self._order(ops)
+        # A gap keeps the states from lying whole pages apart, which would stall the cache.
+        states = np.empty((len(order) + 3, 4**width + 10, len(self.start)))[:, : 4**width]
+        tables = np.empty((2, *self.table, 1 << width))
+        return _simulate, width, Room(np.array([order] * 2), states, np.empty(48), tables)
 
-
-@compiled
-def _rotate(old: Array, new: Array, m: Array, stride: int) -> None:
-    step = np.uint64(stride)
-    m0, m1, m2, m3, m4, m5, m6, m7, m8 = m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8]
-    for base in range(0, len(old), 4 * stride):
-        for i in range(np.uint64(base), np.uint64(base + stride)):
-            u, v, w = old[i + step], old[i + step + step], old[i + step + step + step]
-            new[i] = old[i]
-            new[i + step] = m0 * u + m1 * v + m2 * w
-            new[i + step + step] = m3 * u + m4 * v + m5 * w
-            new[i + step + step + step] = m6 * u + m7 * v + m8 * w
-
-
-@compiled
-def _unrotate(after: Array, pull: Array, m: Array, stride: int) -> tuple[float, float, float]:
-    """Carry `pull` back through a gate. Return the gradient by a small turn after it."""
-    step = np.uint64(stride)
-    m0, m1, m2, m3, m4, m5, m6, m7, m8 = m[0], m[1], m[2], m[3], m[4], m[5], m[6], m[7], m[8]
-    about_x = about_y = about_z = 0.0
-    for base in range(0, len(pull), 4 * stride):
-        for i in range(np.uint64(base + stride), np.uint64(base + 2 * stride)):
-            j, k = i + step, i + step + step
-            u, v, w = pull[i], pull[j], pull[k]
-            about_x += after[j] * w - after[k] * v
-            about_y += after[k] * u - after[i] * w
-            about_z += after[i] * v - after[j] * u
-            pull[i] = m0 * u + m3 * v + m6 * w
-            pull[j] = m1 * u + m4 * v + m7 * w
-            pull[k] = m2 * u + m5 * v + m8 * w
-    return about_x, about_y, about_z
-
-
-@compiled
-def _cnot(old: Array, new: Array, control: int, target: int, share: float, columns: int) -> None:
-    """With its error. It is its own transpose."""
-    for row in range(len(old) // columns):
-        pair = (row >> 2 * control & 3) + 4 * (row >> 2 * target & 3)
-        change = pair ^ CNOT_IMAGES[pair]
-        image = row ^ (change & 3) << 2 * control ^ (change >> 2) << 2 * target
-        factor = CNOT_SIGNS[pair] * share if pair else 1.0
-        for column in range(columns):
-            new[np.uint64(image * columns + column)] = (
-                factor * old[np.uint64(row * columns + column)]
-            )
-
-
-@compiled
-def _noise(state: Array, matrix: Array, stride: int, back: bool) -> None:
-    step = np.uint64(stride)
-    m = matrix.T if back else matrix[:, :]
-    for base in range(0, len(state), 4 * stride):
-        for i in range(np.uint64(base), np.uint64(base + stride)):
-            t, u, v, w = (
-                state[i],
-                state[i + step],
-                state[i + step + step],
-                state[i + step + step + step],
-            )
-            for k in range(4):
-                state[i + np.uint64(k) * step] = (
-                    m[k, 0] * t + m[k, 1] * u + m[k, 2] * v + m[k, 3] * w
-                )
-
-
-@compiled
-def _use(old: Array, new: Array, uses: Array, qubit: int, back: bool) -> None:
-    scenarios, jet, components, _, size, _ = uses.shape
-    columns = jet * scenarios * components
-    stride = columns << 2 * qubit
-    for i in range(len(new)):
-        new[i] = 0.0
-    for scenario, which, to, of, out, level in np.ndindex(uses.shape):
-        value, slope = (
-            uses[scenario, 0, to, of, out, level],
-            uses[scenario, which, to, of, out, level],
+    def cost(self, ops: Array, width: int) -> float:
+        """Return roughly the nanoseconds that one evaluation takes."""
+        gates, pairs, uses, resets = np.bincount(ops[self._order(ops), 0], minlength=4).tolist()
+        waits = pairs * (width - 2) * bool(self.pause.size) + uses * (width - 1) * bool(
+            self.idle.size
         )
-        if value == 0 and slope == 0:
-            continue
-        value = value if which else 0.0  # for the state itself, `slope` is the map
-        for base in range(jet * scenario * components, len(old), size * stride):
-            for low in range(base, base + stride, columns):
-                i, o = low + level * stride + jet * of, low + out * stride + jet * to
-                source, image = np.uint64(i + which), np.uint64(o + which)
-                if back:
-                    new[np.uint64(i)] += slope * old[image]
-                    new[source] += value * old[image]
-                else:
-                    new[image] += value * old[source] + slope * old[np.uint64(i)]
+        passes = gates + resets + 0.6 * waits + 4 * uses * self.tiles.shape[2] / len(self.start)
+        return 1500 + 0.6 * len(self.start) * 4**width * passes + 70 * (gates + pairs + waits)
+
+
+def tiled(maps: Array) -> tuple[Array, Array]:
+    """Cut each entry's use, and its transpose, into tiles that `_add_tile` applies.
+
+    The maps are indexed (entry, level, column, old level, old column). A tile takes four levels of
+    a pair of columns to four of another. Its place lists those levels, and then the two columns.
+    """
+    entries, levels, columns = maps.shape[:3]
+    both = np.stack([maps, maps.transpose(0, 3, 4, 1, 2)], axis=1)
+    cut = both.reshape(entries, 2, *(levels // 4, 4, columns // 2, 2) * 2)
+    cut = cut.transpose(0, 1, 2, 4, 6, 8, 3, 7, 5, 9)
+    present = np.abs(cut).max(axis=(0, 6, 7, 8, 9)) > 0
+    present[:, 0, 0, 0, 0] |= ~present.any()
+    tiles, places = [], []
+    for side, found in enumerate(map(np.argwhere, present)):
+        blocks = cut[:, side][:, present[side]]
+        tiles.append(blocks[..., [0, 1, 0, 1], [0, 1, 1, 0]].reshape(entries, len(found), 64))
+        old, new = (4 * found[:, [k]] + np.arange(4) for k in (2, 0))
+        places.append(np.hstack([old, new, 2 * found[:, [3, 1]]]))
+    return np.ascontiguousarray(np.stack(tiles, axis=1)), np.array(places)
+
+
+@swept(0)
+def _add_tile(group: Group) -> Sequence[Lanes]:
+    old, numbers = [group.load(0, group.level(k)) for k in range(4)], group.pairs(32)
+    old = [part for value in old for part in (value, value.swapped())]
+    for k in range(4):
+        level = group.level(4 + k)
+        group.store(1, level, group.load(1, level) + dot(numbers[8 * k : 8 * k + 8], old))
+    return ()
+
+
+def _rotated(values: list[Lanes], matrix: Sequence[Lanes], stride: int) -> list[Lanes]:
+    """Apply a 3 × 3 matrix to X, Y and Z in the digit that has this stride."""
+    turned = list(values)
+    for k in range(len(values)):
+        if digit := k // stride % 4:
+            old = values[k - (digit - 1) * stride :: stride][:3]
+            turned[k] = dot(matrix[3 * digit - 3 : 3 * digit], old)
+    return turned
+
+
+@swept(0)
+def _apply_pair(group: Group) -> Sequence[Lanes]:
+    """Apply a two-qubit gate with its error, and a rotation on each of its qubits."""
+    numbers = group.numbers(34)
+    values = [numbers[18 + k] * group.load(0, group.level(k)) for k in range(16)]
+    for k, value in enumerate(_rotated(_rotated(values, numbers, 1), numbers[9:], 4)):
+        group.store(1, k, value)
+    return ()
+
+
+def _carrying_back(qubits: int) -> Any:
+    """Make the loop that carries the second state, a gradient, back through one or two gates.
+
+    It returns the torques about x, y and z, for which it reads the state after the gates.
+    """
+
+    def body(group: Group) -> Sequence[Lanes]:
+        numbers, size, torques = group.numbers(34), 4**qubits, []
+        after, pull = ([group.load(state, k) for k in range(size)] for state in (0, 1))
+        for stride in (1, 4)[:qubits]:
+            for one, other in (2, 3), (3, 1), (1, 2):
+                i, j = ([k for k in range(size) if k // stride % 4 == d] for d in (one, other))
+                ahead = dot([after[k] for k in i], [pull[k] for k in j])
+                torques.append(ahead - dot([after[k] for k in j], [pull[k] for k in i]))
+        for qubit in range(qubits):
+            transposed = [numbers[9 * qubit + 3 * j + i] for i in range(3) for j in range(3)]
+            pull = _rotated(pull, transposed, 4**qubit)
+        for k, value in enumerate(pull):
+            group.store(
+                1, *((group.level(k), numbers[18 + k] * value) if qubits > 1 else (k, value))
+            )
+        return torques
+
+    return swept(3 * qubits)(body)
+
+
+_back_through_gate, _back_through_pair = _carrying_back(1), _carrying_back(2)
+
+
+@swept(0)
+def _apply_gate(group: Group) -> Sequence[Lanes]:
+    for k, value in enumerate(_rotated([group.load(0, k) for k in range(4)], group.numbers(9), 1)):
+        group.store(1, k, value)
+    return ()
 
 
 @compiled
-def _reset(old: Array, new: Array, stride: int, back: bool) -> None:
-    """It leaves ⟨Z⟩ = ⟨I⟩, and nothing else."""
-    for i in range(len(new)):
-        new[i] = 0.0
-    for base in range(0, len(old), 4 * stride):
-        for i in range(base, base + stride):
-            if back:
-                new[i] = old[i] + old[i + 3 * stride]
-            else:
-                new[i] = new[i + 3 * stride] = old[i]
+def _rotation(first: complex, second: complex, share: float, m: Array, at: int) -> None:
+    w, a, b, c, k = first.real, -second.imag, second.real, -first.imag, 2 * share
+    m[at], m[at + 4] = share - k * (b * b + c * c), share - k * (a * a + c * c)
+    m[at + 8] = share - k * (a * a + b * b)
+    m[at + 1], m[at + 3] = k * (a * b - w * c), k * (a * b + w * c)
+    m[at + 2], m[at + 6] = k * (a * c + w * b), k * (a * c - w * b)
+    m[at + 5], m[at + 7] = k * (b * c - w * a), k * (b * c + w * a)
 
 
 @compiled
-def _waits(state: Array, op: Array, width: int, model: Measured, use: int, back: bool) -> None:
-    """The decay of the qubits that take no part in a CNOT or a use."""
-    for qubit in range(width):
-        stride = len(state) >> 2 * (width - qubit)
-        if op[0] == CX:
-            if len(model.pause) and qubit != op[1] and qubit != op[2]:
-                _noise(state, model.pause[qubit], stride, back)
-        elif op[1] == 0 and qubit >= model.probes:
-            _noise(state, model.idle[use % len(model.idle), qubit], stride, back)
-
-
-@compiled
-def _read(table: Array, reading: Array, width: int, back: bool) -> None:
-    flat = table.ravel()
-    for qubit in range(width):
-        m = reading[qubit].T if back else reading[qubit, :, :]
-        for low in range(len(flat)):
-            if not low >> qubit & 1:
-                u, v = flat[low], flat[low | 1 << qubit]
-                flat[low] = m[0, 0] * u + m[0, 1] * v
-                flat[low | 1 << qubit] = m[1, 0] * u + m[1, 1] * v
-
-
-@compiled
-def _diagonal(bits: int) -> int:
-    """The index of the string with Z where `bits` has a 1, and I elsewhere."""
-    index, digit = 0, 3
-    while bits:
-        index, digit, bits = index + digit * (bits & 1), 4 * digit, bits >> 1
-    return index
-
-
-@compiled
-def _scored(state: Array, pull: Array, width: int, model: Measured) -> float:
-    scenarios, jet, components = model.uses.shape[1], model.uses.shape[2], len(model.trace)
-    shape = (scenarios, jet, 1 << width)
-    table, slopes = np.zeros(shape), np.zeros(shape)
-    for row, scenario, component, which in np.ndindex(shape[2], scenarios, components, jet):
-        entry = jet * ((_diagonal(row) * scenarios + scenario) * components + component) + which
-        table[scenario, which, row] += model.trace[component] * state[entry]
-    _read(table, model.reading, width, np.bool_(False))
-    value = call_score(model.score, table, model.settings, slopes)
-    _read(slopes, model.reading, width, np.bool_(True))
-    for row, scenario, component, which in np.ndindex(shape[2], scenarios, components, jet):
-        entry = jet * ((_diagonal(row) * scenarios + scenario) * components + component) + which
-        pull[entry] = model.trace[component] * slopes[scenario, which, row] / model.unit
+def _scored(state: Array, pull: Array, width: int, model: Measured, tables: Array) -> float:
+    outcomes, count, value = 1 << width, tables.size // 2, 0.0
+    flat = tables.flat
+    clear(tables)
+    clear(pull)
+    for back in range(2):
+        for stage in range(2):
+            for qubit in range(width if stage != back else 0):
+                m = model.reading[qubit]
+                for low in range(back * count, back * count + count):
+                    if not low >> qubit & 1:
+                        u, v = flat[low], flat[low | 1 << qubit]
+                        flat[low] = m[0, 0] * u + m[back, 1 - back] * v
+                        flat[low | 1 << qubit] = m[1 - back, back] * u + m[1, 1] * v
+            row = 0  # the string with Z where the outcome has a 1, and I elsewhere
+            for outcome in range(outcomes if stage == back else 0):
+                for column in range(len(model.trace)):
+                    at = model.rows[column] * outcomes + outcome
+                    if back:
+                        pull[3 * row, column] = model.trace[column] * flat[count + at] / model.unit
+                    else:
+                        flat[at] += model.trace[column] * state[3 * row, column]
+                row = (row - _EVEN_BITS) & _EVEN_BITS
+        if not back:
+            value = call(model.score, (tables[0], model.settings, tables[1]))
     return value / model.unit
 
 
 @compiled
-def _schedule(ops: Array, repeats: Array) -> Array:
-    """Each operation in the order in which they run, with the place of its numbers in x."""
-    order = np.empty((0, 2), np.int64)
-    for filling in range(2):  # the first pass only counts
-        count = first = at = tooth = 0
-        for last in range(len(ops)):
-            if ops[last, 0] != USE and last < len(ops) - 1:
-                continue
-            start = at
-            for _ in range(repeats[tooth] if tooth < len(repeats) else 1):
-                at = start
-                for index in range(first, last + 1):
-                    if filling:
-                        order[count, 0], order[count, 1] = index, at
-                    count, at = count + 1, at + 4 * (ops[index, 0] == GATE)
-            first, tooth = last + 1, tooth + 1
-        if not filling:
-            order = np.empty((count, 2), np.int64)
-    return order
-
-
-@compiled
-def _step(
-    old: Array, new: Array, op: Array, width: int, model: Measured, use: int, back: bool
-) -> None:
-    """Any operation but a one-qubit gate, with the decay of the qubits that wait for it."""
-    columns = len(old) >> 2 * width
-    if back and op[0] != RESET:
-        _waits(old, op, width, model, use, back)
-    if op[0] == CX:
-        _cnot(old, new, op[1], op[2], model.cnot[op[1], op[2]], columns)
-    elif op[0] == USE:
-        _use(old, new, model.uses[use % len(model.uses)], op[1], back)
-    elif op[0] == RESET:
-        _reset(old, new, columns << 2 * op[1], back)
-    else:
-        raise ValueError("an operation is of no known kind")
-    if not back and op[0] != RESET:
-        _waits(new, op, width, model, use, back)
-
-
-@compiled
-def measured_information(
-    x: Array, ops: Array, width: int, model: Measured, gradient: Array
-) -> float:
-    jet, order = model.uses.shape[2], _schedule(ops, model.repeats)
-    columns = jet * model.uses.shape[1] * len(model.start)
-    size, matrix, use = columns << 2 * width, np.empty(9), np.int64(0)
-    history, pull, spare = np.empty((len(order) + 1, size)), np.zeros(size), np.empty(size)
-    for i in range(size):
-        history[0, i] = 0.0
-    for row in range(1 << width):
-        for part in range(columns // jet):
-            history[0, _diagonal(row) * columns + jet * part] = model.start[part % len(model.start)]
-    for step in range(len(order)):
-        index, at = order[step, 0], order[step, 1]
-        kind, qubit = ops[index, 0], ops[index, 1]
-        if kind == GATE:
-            _rotation(x, at, model.gate[qubit], matrix)
-            _rotate(history[step], history[step + 1], matrix, columns << 2 * qubit)
+def _gates(columns: Array, ops: Array, index: int, model: Measured, numbers: Array) -> None:
+    """Write the rotations of a step, and then the factors of its two-qubit gate."""
+    pair, joined = ops[index, 0], fused(ops, index)
+    for k in range(1 + pair):
+        at = index + pair * (1 + k)
+        if joined or not pair:
+            _rotation(columns[at, 0], columns[at, 1], model.gate[ops[at, 1]], numbers, 9 * k)
         else:
-            _step(history[step], history[step + 1], ops[index], width, model, use, np.bool_(False))
-            use += kind == USE
-    value = _scored(history[len(order)], pull, width, model)
-    for i in range(len(gradient)):
-        gradient[i] = 0.0
-    for step in range(len(order) - 1, -1, -1):
-        index, at = order[step, 0], order[step, 1]
-        kind, qubit = ops[index, 0], ops[index, 1]
-        if kind == GATE:
-            _rotation(x, at, model.gate[qubit], matrix)
-            u, v, t = _unrotate(history[step + 1], pull, matrix, columns << 2 * qubit)
-            w, a, b, c = x[at], -x[at + 3], x[at + 2], -x[at + 1]
-            k = 2 / (w * w + a * a + b * b + c * c)
-            gradient[at] -= k * (u * a + v * b + t * c)
-            gradient[at + 3] -= k * (w * u + v * c - t * b)
-            gradient[at + 2] += k * (w * v + t * a - u * c)
-            gradient[at + 1] -= k * (w * t + u * b - v * a)
+            _rotation(1 + 0j, 0j, 1.0, numbers, 9 * k)
+    for k in range(16 * pair):
+        numbers[18 + k] = model.signs[k] * (model.pair[ops[index, 1], ops[index, 2]] if k else 1.0)
+
+
+def _simulate(pointer: Any) -> float:
+    columns, ops, gradient, model, width, (order, states, numbers, tables) = pointer[0]
+    sources, tiles, places = model.sources, model.tiles, model.places
+    clear(states[2])
+    clear(gradient)
+    row = at = step = use = back = side = 0
+    for _ in range(1 << width):
+        for column in range(len(model.start)):
+            states[2, 3 * row, column] = model.start[column]
+        row = (row - _EVEN_BITS) & _EVEN_BITS
+    value = 0.0
+    while step or not back:  # one loop runs there and back, so that it is compiled once
+        if not back and at == order.shape[1]:
+            value, back = _scored(states[step + 2], states[0], width, model, tables), 1
+        step -= back
+        index = order[1, step] = order[1, step] if back else order[0, at]
+        kind, first, second = ops[index, 0], ops[index, 1], ops[index, 2]
+        old, new = (side, side ^ (kind > PAIR)) if back else (step + 2, step + 3)
+        joined, digits = fused(ops, index), (1 << 2 * first, (kind == PAIR) << 2 * second, 2)
+        use -= back * (kind == USE)
+        if kind <= PAIR:
+            _gates(columns, ops, index, model, numbers)
+        if kind == USE:
+            clear(states[new])
+            for k in range(tiles.shape[2]):
+                i, j, tile = (
+                    places[back, k, 8],
+                    places[back, k, 9],
+                    tiles[use % len(tiles), back, k],
+                )
+                of, to = states[old, :, i : i + 2], states[new, :, j : j + 2]
+                _add_tile(of, to, (digits[0], 0, 2 * model.probe), tile, places[back, k])
+        elif kind == RESET:
+            mix_four(states[old], states[new], digits, _RESET[back], sources)
+        elif kind == GATE and not back:
+            _apply_gate(states[old], states[new], digits, numbers, sources)
+        elif not back:
+            _apply_pair(states[old], states[new], digits, numbers, sources)
+        elif kind == GATE:
+            x, y, z = _back_through_gate(states[step + 3], states[old], digits, numbers, sources)
+            _add_torques(gradient, index, x, y, z)
         else:
-            use -= kind == USE
-            _step(pull, spare, ops[index], width, model, use, np.bool_(True))
-            pull, spare = spare, pull
+            six = _back_through_pair(states[step + 3], states[old], digits, numbers, sources)
+            for k in range(2 * joined):
+                _add_torques(gradient, index + 1 + k, six[3 * k], six[3 * k + 1], six[3 * k + 2])
+        waits = model.pause if kind == PAIR else model.idle
+        for qubit in range(
+            width if waits.size and (kind == PAIR or (kind, first) == (USE, 0)) else 0
+        ):
+            if qubit != first and qubit != second if kind == PAIR else qubit >= model.probes:
+                noise = waits[use % len(waits), qubit, back]
+                mix_four(states[new], states[new], (1 << 2 * qubit, 0, 2), noise, sources)
+        side, at, step = new * back, at + 1 + 2 * joined, step + 1 - back
+        use += (1 - back) * (kind == USE)
     return value
+
+
+@compiled
+def _add_torques(gradient: Array, index: int, x: float, y: float, z: float) -> None:
+    gradient[index, 1] -= 2 * z
+    gradient[index, 2] += 2 * y
+    gradient[index, 3] -= 2 * x

@@ -6,49 +6,54 @@ States are rows. The rows of `basis` are orthonormal, and every state is a real 
 import numpy as np
 
 from optimize.linalg import Array
-from synth.search.kernel.cache import compiled
-from synth.search.kernel.matrices import add_into, adjoint, assign
+from synth.search.kernel.cache import allocating
+from synth.search.kernel.matrices import assign, multiply, multiply_adjoint, multiply_by_adjoint
 
 
-@compiled
+@allocating
 def _coordinates(states: Array, basis: Array) -> Array:
-    return states.view(np.float64) @ adjoint(basis.view(np.float64))
+    found = np.empty((len(states), len(basis)))
+    multiply_by_adjoint(found, states.view(np.float64), basis.view(np.float64), 1.0, 0.0)
+    return found
 
 
-@compiled
+@allocating
 def _states(coordinates: Array, basis: Array) -> Array:
-    return (coordinates @ basis.view(np.float64)).view(basis.dtype)
+    found = np.empty((len(coordinates), basis.shape[1]), basis.dtype)
+    multiply(found.view(np.float64), coordinates, basis.view(np.float64), 1.0, 0.0)
+    return found
 
 
-@compiled
+@allocating
 def leap(basis: Array, images: Array, state: Array, repeats: int) -> tuple[Array, Array, Array]:
-    """The last state, each square of the map with these `images`, and the state that each met."""
+    """Return the last state, each square of the map with these images, and the state that it met."""
     bits, size = 1, len(basis)
     while repeats >> bits:
         bits += 1
     squares, met = np.empty((bits, size, size)), np.zeros((bits, 1, size))
-    current, square = _coordinates(state, basis), _coordinates(images, basis)
+    current = _coordinates(state, basis)
+    assign(squares[0], _coordinates(images, basis))
     for bit in range(bits):
-        square = square @ square if bit else square
-        assign(squares[bit], square)
+        if bit:
+            multiply(squares[bit], squares[bit - 1], squares[bit - 1], 1.0, 0.0)
         if repeats >> bit & 1:
             assign(met[bit], current)
-            current = current @ square
+            multiply(current, met[bit], squares[bit], 1.0, 0.0)
     return _states(current, basis), squares, met
 
 
-@compiled
+@allocating
 def leap_back(
     basis: Array, squares: Array, met: Array, pull: Array, repeats: int
 ) -> tuple[Array, Array]:
-    """The gradient by the first state, and by each image."""
+    """Return the gradient by the first state, and by each image."""
     current, total = _coordinates(pull, basis), np.zeros((len(basis), len(basis)))
     for bit in range(len(squares) - 1, -1, -1):
-        back = adjoint(squares[bit])
         if bit < len(squares) - 1:
-            total, other = total @ back, back @ total
-            add_into(total, other)
+            later = total.copy()
+            multiply_by_adjoint(total, later, squares[bit], 1.0, 0.0)
+            multiply_adjoint(total, squares[bit], later, 1.0, 1.0)
         if repeats >> bit & 1:
-            add_into(total, adjoint(met[bit]) @ current)
-            current = current @ back
+            multiply_adjoint(total, met[bit], current, 1.0, 1.0)
+            multiply_by_adjoint(current, current.copy(), squares[bit], 1.0, 0.0)
     return _states(current, basis), _states(total, basis)

@@ -1,35 +1,63 @@
 """A few uses without errors, carried as a purification, and the gradient of their value."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optimize.linalg import Array
-from synth.search.kernel.cache import compiled
-from synth.search.kernel.matrices import add_into, adjoint, lyapunov, overlap
-from synth.search.kernel.scores import call_score
-from synth.search.kernel.simulation import USE, apply_use, backward, forward
+from synth.search.kernel.cache import allocating, compiled
+from synth.search.kernel.calls import address_of, call
+from synth.search.kernel.matrices import (
+    clear,
+    copy,
+    lapack_room,
+    lyapunov,
+    multiply,
+    multiply_adjoint,
+    multiply_by_adjoint,
+    nearest_unitary,
+)
+from synth.search.kernel.simulation import GATE, USE, apply_use, backward, forward
 
-# From here on, a state with fewer rows than columns is scored by its density matrix.
-MIXED_COLUMNS = 64
+_MIXED_COLUMNS = 64  # from here on, a state with fewer rows is scored by its density matrix
+
+
+class Room(NamedTuple):
+    """All that an evaluation writes to, so that it allocates nothing.
+
+    Attributes:
+        states: For each tooth, the rows of its state and then those of the gradient by it.
+        widths: How many columns of those each tooth has.
+    """
+
+    gates: Array
+    states: Array
+    widths: Array
+    squares: Array
+    numbers: Array
+    tables: Array
 
 
 class Purified(NamedTuple):
     """A run without errors, as a pure state of the system and all that was lost.
 
     Attributes:
-        start: The first state. Each column of Ψ is followed by its derivatives.
+        gate: The matrix of the two-qubit gate.
+        start: The first state. A row holds Ψ, and then each of its derivatives.
         links, shapes: Those of `purified_links`, padded to one size, and the new and old columns
             of each. They take turns. The second axis of `links` counts Ψ and its derivatives.
         orbits: For a SWITCH, the orbit of each entry of h. Otherwise empty.
         floor: Added to weights before dividing by them.
         score, settings: The address and the numbers of a score of the measured bits. At the
-            address 0, the value is the QFI, summed over the derivatives.
+            address 0, the value is the QFI of the first derivative.
         sign: -1 if the arrays are real, and the derivative is i times what stands for it.
-        flagged: Whether flags, which are not simulated, tell all columns apart. They come from a
-            symmetry of one derivative, and allow no more.
+        flagged: 1 if flags, which are not simulated, tell all columns apart.
+        target: If it has rows, the value is minus the squared distance from this state, up to a
+            unitary on the ancillas. It has a row for each of their levels.
     """
 
+    gate: Array
     start: Array
     links: Array
     shapes: Array
@@ -38,171 +66,214 @@ class Purified(NamedTuple):
     score: int
     settings: Array
     sign: float = 1.0
-    flagged: bool = False
+    flagged: int = 0
+    target: Array = np.zeros((0, 0), complex)
 
+    def widths(self, uses: int) -> list[int]:
+        """Return the columns of the state before each use, and after the last."""
+        widths, shapes = [self.start.shape[1]], self.shapes.tolist()
+        for use in range(uses):
+            new, old = shapes[use % len(shapes)]
+            widths.append(widths[-1] // old * new)
+        return widths
 
-@compiled
-def _average(matrix: Array, orbits: Array) -> None:
-    flat = matrix.ravel()
-    sums, counts = np.zeros(len(orbits), matrix.dtype), np.zeros(len(orbits))
-    for entry in range(len(orbits)):
-        sums[orbits[entry]] += flat[entry]
-        counts[orbits[entry]] += 1
-    for entry in range(len(orbits)):
-        flat[entry] = sums[orbits[entry]] * (1 / counts[orbits[entry]])
+    def judge(self, rows: int, size: int) -> tuple[Callable[[Any], float], int]:
+        """Return the function that values the last state, and the size of its matrices."""
+        if len(self.target):
+            return _closeness, len(self.target)
+        if self.score:
+            return _flagged_readout if self.flagged else _scored, 1
+        if self.flagged:
+            return _flagged_information, 1
+        mixed = not len(self.orbits) and size >= max(_MIXED_COLUMNS, 2 * rows)
+        return (_mixed_information, rows) if mixed else (_quantum_information, size)
 
-
-@compiled
-def _mixed_information(
-    psi: Array, slope: Array, bra: Array, pull: Array, which: int, floor: float, sign: float
-) -> float:
-    """J = max 2 tr(ρ'L) - tr(ρL²). At the maximum, L may be held fixed."""
-    half, jet = slope @ bra, pull.shape[1] // psi.shape[1]
-    change = adjoint(half)
-    for i in range(len(psi)):
-        for j in range(len(psi)):
-            change[i, j] = 2 * (sign * change[i, j] + half[i, j])
-    sld = lyapunov(psi @ bra, change, floor)
-    image = sld @ psi
-    for i in range(psi.shape[0]):
-        for j in range(psi.shape[1]):
-            slope[i, j] = 2 * slope[i, j] - image[i, j]
-    turned = sld @ slope
-    for i in range(psi.shape[0]):
-        for j in range(psi.shape[1]):
-            pull[i, jet * j] += sign * turned[i, j]
-            pull[i, jet * j + which] = 2 * image[i, j]
-    return overlap(change, sld) / 2
-
-
-@compiled
-def _quantum_information(
-    state: Array, pull: Array, jet: int, which: int, orbits: Array, floor: float, sign: float
-) -> float:
-    """J = 4 min ‖Ψ' + Ψg‖² over anti-Hermitian g. At the minimum, g may be held fixed."""
-    rows, size = state.shape[0], state.shape[1] // jet
-    psi, slope = np.empty((rows, size), state.dtype), np.empty((rows, size), state.dtype)
-    for i in range(rows):
-        for j in range(size):
-            psi[i, j], slope[i, j] = state[i, jet * j], state[i, jet * j + which]
-    bra = adjoint(psi)
-    if not len(orbits) and size >= max(MIXED_COLUMNS, 2 * rows):
-        return _mixed_information(psi, slope, bra, pull, which, floor, sign)
-    gram, cross = bra @ psi, bra @ slope
-    right = adjoint(cross)
-    for i in range(size):
-        for j in range(size):
-            right[i, j] = sign * right[i, j] - cross[i, j]
-    _average(gram, orbits)
-    _average(right, orbits)
-    gauge = lyapunov(gram, right, floor)
-    add_into(slope, psi @ gauge)
-    turned = slope @ gauge
-    for i in range(rows):
-        for j in range(size):
-            pull[i, jet * j] += -4 * sign * turned[i, j]
-            pull[i, jet * j + which] = 4 * slope[i, j]
-    return 4 * overlap(slope, slope)
-
-
-@compiled
-def _flagged_information(
-    state: Array, pull: Array, orbits: Array, floor: float, sign: float
-) -> float:
-    """The same for orthogonal columns, where g is diagonal."""
-    size, total = state.shape[1] // 2, 0.0
-    weights, rights = np.zeros(size), np.zeros(size, state.dtype)
-    leaders = np.arange(size)
-    for j in range(size if len(orbits) else 0):
-        leaders[j] = 0
-        while orbits[leaders[j] * (size + 1)] != orbits[j * (size + 1)]:
-            leaders[j] += 1
-    for i, j in np.ndindex(len(state), size):
-        cross = np.conj(state[i, 2 * j]) * state[i, 2 * j + 1]
-        weights[leaders[j]] += 2 * (np.conj(state[i, 2 * j]) * state[i, 2 * j]).real
-        rights[leaders[j]] += sign * np.conj(cross) - cross
-    for j in range(size):
-        gauge = rights[leaders[j]] * (1 / (weights[leaders[j]] + floor))
-        for i in range(len(state)):
-            slope = state[i, 2 * j + 1] + state[i, 2 * j] * gauge
-            pull[i, 2 * j], pull[i, 2 * j + 1] = -4 * sign * slope * gauge, 4 * slope
-            total += 4 * (np.conj(slope) * slope).real
-    return total
-
-
-@compiled
-def _flagged_readout(state: Array, pull: Array, floor: float) -> float:
-    """For a real state with an imaginary derivative: Y on the last qubit, and Z on all others."""
-    half, total = len(state) // 2, 0.0
-    for i, j in np.ndindex(half, state.shape[1] // 2):
-        a, b = state[i, 2 * j].real, state[i + half, 2 * j].real
-        c, d = state[i, 2 * j + 1].real, state[i + half, 2 * j + 1].real
-        score = 2 * (a * d - b * c) / (a * a + b * b + floor)
-        total += 2 * score * (a * d - b * c)
-        pull[i, 2 * j], pull[i + half, 2 * j] = (
-            score * (2 * d - score * a),
-            -score * (2 * c + score * b),
+    def prepared(self, ops: Array, width: int) -> tuple[Callable[[Any], float], int, Room]:
+        """Return the simulator, the address of its judge, and the room for a circuit."""
+        widths, jet = self.widths(np.count_nonzero(ops[:, 0] == USE)), self.links.shape[1]
+        judge, size = self.judge(1 << width, widths[-1] // jet)
+        room = Room(
+            np.array([self.gate.ravel()] * 4, self.start.dtype),
+            np.empty((len(widths), 2 << width, max(widths)), self.start.dtype),
+            np.array(widths),
+            np.empty((3, size, size), self.start.dtype),
+            lapack_room(size),
+            np.empty((2, 1, jet, 1 << width)),
         )
-        pull[i, 2 * j + 1], pull[i + half, 2 * j + 1] = -2 * score * b, 2 * score * a
-    return total
+        return _simulate, address_of(judge, (self, room), self), room
+
+    def cost(self, ops: Array, width: int) -> float:
+        """Return roughly the nanoseconds that one evaluation takes."""
+        kinds, rows = ops[:, 0], 1 << width
+        widths = np.array(self.widths(np.count_nonzero(kinds == USE)))
+        gates = widths[np.cumsum(kinds == USE)[kinds == GATE]]
+        size = widths[-1] / self.links.shape[1]
+        square = self.judge(rows, size)[1]
+        algebra = rows * size * (20 + 1.5 * square) + (square > 1) * (
+            220 * square**2 + 4 * square**3
+        )
+        uses = 8 * rows * widths[1:].sum() * self.shapes[:, 1].mean()
+        total = 2000 + 2.5 * rows * gates.sum() + 120 * len(gates) + algebra + uses
+        return float(total) * (0.5 if self.start.dtype == float else 1)
 
 
 @compiled
-def _scored(state: Array, pull: Array, jet: int, score: int, settings: Array) -> float:
-    """The score of the probabilities in the computational basis."""
-    table, slopes = np.zeros((1, jet, len(state))), np.zeros((1, jet, len(state)))
+def _parts(model: Purified, room: Room) -> tuple[Array, Array, Array, Array]:
+    """Return the last Ψ and its first derivative, and the gradients by them."""
+    last, rows = room.states[-1], room.states.shape[1] // 2
+    n = room.widths[-1] // model.links.shape[1]
+    return last[:rows, :n], last[:rows, n : 2 * n], last[rows:, :n], last[rows:, n : 2 * n]
+
+
+def _mixed_information(pointer: Any) -> float:
+    """Find J = max 2 tr(ρ'L) - tr(ρL²). At the maximum, L may be held fixed."""
+    model, room = pointer[0]
+    psi, slope, by_psi, by_slope = _parts(model, room)
+    gram, sld, total = room.squares[0], room.squares[1], 0.0
+    multiply_by_adjoint(gram, psi, psi, 1.0, 0.0)
+    multiply_by_adjoint(sld, slope, psi, 2.0, 0.0)
+    multiply_by_adjoint(sld, psi, slope, 2 * model.sign, 1.0)
+    lyapunov(gram, sld, room.squares[2], room.numbers, model.floor)
+    multiply(by_slope, sld, psi, 2.0, 0.0)
+    multiply(by_psi, sld, slope, 2 * model.sign, 0.0)
+    multiply(by_psi, sld, by_slope, -model.sign / 2, 1.0)
+    for i in range(psi.shape[0]):
+        for j in range(psi.shape[1]):
+            total += (by_slope[i, j].conjugate() * slope[i, j]).real
+    return total
+
+
+def _quantum_information(pointer: Any) -> float:
+    """Find J = 4 min ‖Ψ' + Ψg‖² over anti-Hermitian g. At the minimum, g may be held fixed."""
+    model, room = pointer[0]
+    psi, slope, by_psi, by_slope = _parts(model, room)
+    gram, gauge, sums, size = room.squares[0], room.squares[1], room.squares[2], psi.shape[1]
+    multiply_adjoint(gram, psi, psi, 1.0, 0.0)
+    multiply_adjoint(gauge, psi, slope, -1.0, 0.0)
+    multiply_adjoint(gauge, slope, psi, model.sign, 1.0)
+    for which in range(2 if len(model.orbits) else 0):  # each entry becomes its orbit's mean
+        for stage in range(3):
+            for entry in range(len(model.orbits)):
+                orbit, i, j = model.orbits[entry], entry // size, entry % size
+                at = orbit // size, orbit % size
+                if stage == 0:
+                    sums[at] = room.numbers[0, orbit] = 0
+                elif stage == 1:
+                    sums[at] += room.squares[which, i, j]
+                    room.numbers[0, orbit] += 1
+                else:
+                    room.squares[which, i, j] = sums[at] * (1 / room.numbers[0, orbit])
+    lyapunov(gram, gauge, sums, room.numbers, model.floor)
+    multiply(by_slope, psi, gauge, 4.0, 0.0)
+    total = 0.0
+    for i in range(len(psi)):
+        for j in range(size):
+            by_slope[i, j] += 4 * slope[i, j]
+            total += (by_slope[i, j].conjugate() * by_slope[i, j]).real
+    multiply(by_psi, by_slope, gauge, -model.sign, 0.0)
+    return total / 4
+
+
+def _flagged_information(pointer: Any) -> float:
+    """Find the same for real, orthogonal columns, where g is diagonal."""
+    model, room = pointer[0]
+    psi, slope, by_psi, by_slope = _parts(model, room)
+    size, total = psi.shape[1], 0.0
+    for leader in range(size):
+        orbit = model.orbits[leader * (size + 1)] if len(model.orbits) else 0
+        weight = right = 0.0
+        for j in range(size) if len(model.orbits) else range(leader, leader + 1):
+            if j == leader or model.orbits[j * (size + 1)] == orbit:
+                for i in range(len(psi)):
+                    weight += 2 * psi[i, j] ** 2
+                    right += (model.sign - 1) * psi[i, j] * slope[i, j]
+        gauge = right / (weight + model.floor)
+        for i in range(len(psi)):
+            by_slope[i, leader] = 4 * (slope[i, leader] + psi[i, leader] * gauge)
+            by_psi[i, leader] = -model.sign * by_slope[i, leader] * gauge
+            total += by_slope[i, leader] ** 2
+    return total / 4
+
+
+def _flagged_readout(pointer: Any) -> float:
+    """Read a real state with an imaginary derivative: Y on the last qubit, and Z on all others."""
+    model, room = pointer[0]
+    psi, slope, by_psi, by_slope = _parts(model, room)
+    half, total = len(psi) // 2, 0.0
+    for i in range(half):
+        for j in range(psi.shape[1]):
+            a, b, c, d = psi[i, j], psi[i + half, j], slope[i, j], slope[i + half, j]
+            score = 2 * (a * d - b * c) / (a * a + b * b + model.floor)
+            total += 2 * score * (a * d - b * c)
+            by_psi[i, j] = score * (2 * d - score * a)
+            by_psi[i + half, j] = -score * (2 * c + score * b)
+            by_slope[i, j], by_slope[i + half, j] = -2 * score * b, 2 * score * a
+    return total
+
+
+def _scored(pointer: Any) -> float:
+    """Score the probabilities in the computational basis."""
+    model, room = pointer[0]
+    last, table, slopes = room.states[-1], room.tables[0], room.tables[1]
+    _, jet, rows = table.shape
+    size = room.widths[-1] // jet
     for which in range(jet):
-        for row in range(len(state)):
-            total = 0.0
-            for column in range(0, state.shape[1], jet):
-                total += (state[row, column].conjugate() * state[row, column + which]).real
+        for row in range(rows):
+            total = slopes[0, which, row] = 0.0
+            for j in range(size):
+                total += (last[row, j].conjugate() * last[row, which * size + j]).real
             table[0, which, row] = 2 * total if which else total
-    value = call_score(score, table, settings, slopes)
+    value = call(model.score, (table, model.settings, slopes))
     for which in range(jet):
-        for row in range(len(state)):
-            weight = slopes[0, which, row]
-            for column in range(0, state.shape[1], jet):
-                pull[row, column] += weight * state[row, column + which]
+        for row in range(rows):
+            for j in range(size):
+                last[rows + row, which * size + j] = slopes[0, which, row] * last[row, j]
                 if which:
-                    pull[row, column + which] = weight * state[row, column]
+                    last[rows + row, j] += slopes[0, which, row] * last[row, which * size + j]
     return value
 
 
-@compiled
-def purified_information(
-    x: Array, ops: Array, width: int, model: Purified, gradient: Array
-) -> float:
-    state = np.zeros((1 << width, model.start.shape[1]), model.start.dtype)
-    add_into(state[: len(model.start)], model.start)
-    earlier = [state][:0]
-    at, index = forward(x, np.int64(0), ops, np.int64(0), state)
-    while index < len(ops):
-        if ops[index, 0] != USE:
-            raise ValueError("a pure state knows only gates, CNOTs and uses")
-        turn = len(earlier) % len(model.links)
-        shape = model.shapes[turn]
-        earlier.append(state)
-        state = np.zeros((len(state), state.shape[1] // shape[1] * shape[0]), state.dtype)
-        apply_use(earlier[-1], state, model.links[turn], shape, ops[index, 1], np.bool_(False))
-        at, index = forward(x, at, ops, index + 1, state)
-    pull, jet = np.zeros(state.shape, state.dtype), model.links.shape[1]
-    if model.score and model.flagged:
-        value = _flagged_readout(state, pull, model.floor)
-    elif model.score:
-        value = _scored(state, pull, jet, model.score, model.settings)
-    elif model.flagged:
-        value = _flagged_information(state, pull, model.orbits, model.floor, model.sign)
-    else:
-        value = 0.0
-        for which in range(1, jet):
-            value += _quantum_information(
-                state, pull, jet, which, model.orbits, model.floor, model.sign
+@allocating
+def _closeness(pointer: Any) -> float:
+    """Find minus the squared distance from the target. The best unitary may be held fixed."""
+    model, room = pointer[0]
+    both, overlap = room.states[-1].reshape(2, len(model.target), -1), room.squares[0]
+    multiply_by_adjoint(overlap, both[0], model.target, 1.0, 0.0)
+    nearest_unitary(overlap, room.squares, room.numbers)
+    multiply(both[1], overlap, model.target, 1.0, 0.0)
+    total = 0.0
+    for i in range(both.shape[1]):
+        for j in range(both.shape[2]):
+            both[1, i, j] -= both[0, i, j]
+            total -= both[1, i, j].real ** 2 + both[1, i, j].imag ** 2
+    return total
+
+
+def _simulate(pointer: Any) -> float:
+    columns, ops, gradient, model, judge, room = pointer[0]
+    states, widths, rows = room.states, room.widths, room.states.shape[1] // 2
+    clear(states[0])
+    for row in range(len(model.start)):
+        copy(states[0, row, : widths[0]], model.start[row])
+    index, value, uses = len(ops) * 0, 0.0, len(widths) - 1
+    # One loop runs there and back, since each further call of a function takes time to compile.
+    for turn in range(2 * uses + 2):
+        back = turn > uses
+        use = 2 * uses - turn if back else turn
+        if back:
+            both = states[use + 1, :, : widths[use + 1]]
+            index = backward(columns, ops, index, room.gates, both, gradient) - 1
+        else:
+            index = forward(columns, ops, index, room.gates, states[use, :rows, : widths[use]])
+        if turn == uses:
+            value = call(judge, (model, room))
+        elif use >= 0:
+            clear(states[use, rows:] if back else states[use + 1, :rows])
+            part, link = slice(rows * back, rows * back + rows), use % len(model.links)
+            narrow, wide = (
+                states[use, part, : widths[use]],
+                states[use + 1, part, : widths[use + 1]],
             )
-    at, index = backward(x, at, ops, index, state, pull, gradient)
-    while index > 0:
-        state, wide = earlier.pop(), pull
-        pull, turn = np.zeros(state.shape, state.dtype), len(earlier) % len(model.links)
-        shape = model.shapes[turn]
-        apply_use(pull, wide, model.links[turn], shape, ops[index - 1, 1], np.bool_(True))
-        at, index = backward(x, at, ops, index - 1, state, pull, gradient)
+            apply_use(narrow, wide, model.links[link], model.shapes[link], ops[index, 1], back)
+            index += not back
     return value

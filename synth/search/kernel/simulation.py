@@ -1,195 +1,149 @@
 """Carry a state and its derivatives through a circuit, and a gradient back.
 
-A circuit is a list of operations (kind, qubit, qubit). Each one-qubit gate takes four numbers, an
-unnormalised quaternion, so that there is no trigonometry and no singular point. On a real state
-it is a rotation about y, and takes one: half of its angle. A CNOT with the control -k acts on the
-columns that met the second of two Kraus operators k uses ago.
+A circuit is a list of operations (kind, qubit, qubit), each with the first column (a, b) of a gate
+in SU(2). On a real state that gate is a rotation about y. A two-qubit gate with the control -k is a
+CNOT on the columns that met the second of two Kraus operators k uses ago.
+
+A gradient is given as torques, which are the derivatives by small turns after each gate. They stand
+where iZ, -iY and iX would change the column (1, 0): in the second, third and fourth real number.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled
+from synth.search.kernel.lanes import Group, Lanes, dot, swept
+from synth.search.kernel.matrices import clear
 
-GATE, CX, USE, RESET = range(4)
+GATE, PAIR, USE, RESET = range(4)
+
+
+def _by_matrix(size: int) -> Any:
+    """Make the loop that writes a matrix times the first state into the second."""
+
+    def body(group: Group) -> Sequence[Lanes]:
+        old = [group.load(0, level) for level in range(size)]
+        if group.complex:
+            old = [part for value in old for part in (value, value.times_i())]
+        matrix = group.numbers(size * len(old))
+        for level in range(size):
+            group.store(1, level, dot(matrix[level * len(old) :][: len(old)], old))
+        return ()
+
+    return swept(0)(body)
+
+
+mix_two, mix_four = _by_matrix(2), _by_matrix(4)
+
+
+@swept(3)
+def _torques(group: Group) -> Sequence[Lanes]:
+    u, v, p, q = (group.load(state, level) for state in (0, 1) for level in (0, 1))
+    if not group.complex:
+        return [q * u - p * v] * 3
+    return p * u.times_i() - q * v.times_i(), q * u - p * v, p * v.times_i() + q * u.times_i()
 
 
 @compiled
-def _unit(x: Array, at: int) -> tuple[complex, complex, float]:
-    scale = 1 / np.sqrt(x[at] ** 2 + x[at + 1] ** 2 + x[at + 2] ** 2 + x[at + 3] ** 2)
-    return complex(x[at], x[at + 1]) * scale, complex(x[at + 2], x[at + 3]) * scale, scale
+def fused(ops: Array, index: int) -> bool:
+    """Say whether a two-qubit gate stands here, with a gate on each of its qubits right after."""
+    return 0 <= index < len(ops) - 2 and (ops[index, 0] == PAIR) & (ops[index + 1, 0] == GATE) & (
+        ops[index + 2, 0] == GATE
+    ) & (ops[index + 1, 1] == ops[index, 1]) & (ops[index + 2, 1] == ops[index, 2])
 
 
 @compiled
-def _cx(state: Array, control: int, target: int) -> None:
-    flat, stride = state.ravel(), np.uint64(state.shape[1] << target)
-    if control < 0:
-        for base in range(0, len(flat), 2 * state.shape[1] << target):
-            for low in range(np.uint64(base), np.uint64(base) + stride):
-                if low >> np.uint64(-control) & np.uint64(1):
-                    flat[low], flat[low + stride] = flat[low + stride], flat[low]
+def step(columns: Array, ops: Array, index: int, span: int, gates: Array, state: Array) -> None:
+    """Apply one operation or three fused ones. A negative span undoes them.
+
+    `gates` holds the two-qubit gate, and room for three more matrices.
+    """
+    matrix, first, second = gates[1], ops[index, 1], ops[index, 2]
+    if first < 0:
+        for row in range(len(state)):
+            for j in range(0 if row >> second & 1 else state.shape[1]):
+                if j >> (-first - 1) & 1:
+                    other = row | 1 << second
+                    state[row, j], state[other, j] = state[other, j], state[row, j]
         return
-    run = 1 << min(control, target)
-    length = np.uint64(run * state.shape[1])
-    for row in range(0, state.shape[0], run):
-        if row >> control & 1 and not row >> target & 1:
-            start = np.uint64(row * state.shape[1])
-            for low in range(start, start + length):
-                flat[low], flat[low + stride] = flat[low + stride], flat[low]
+    size, fuses = 2 + 2 * ops[index, 0], abs(span) > 1
+    for k in range(2):  # the two gates after a two-qubit gate, or the one that stands alone
+        a, b = columns[index + fuses * (1 + k), 0], columns[index + fuses * (1 + k), 1]
+        if size == 4 and not fuses:
+            a, b = 1 + 0 * a, 0 * b
+        gates[2 + k, 0], gates[2 + k, 1] = a, -b.conjugate()
+        gates[2 + k, 2], gates[2 + k, 3] = b, a.conjugate()
+    clear(matrix)
+    for entry in range(size * size):
+        k, j = entry >> size // 2, entry & size - 1
+        for i in range(4 * (gates[0, entry] != 0) if size == 4 else 1):
+            value, row = gates[2, entry & 3], k
+            if size == 4:
+                low, high = gates[2, 2 * (i & 1) + (k & 1)], gates[3, (i & 2) + (k >> 1)]
+                value, row = low * high * gates[0, entry], i
+            if span < 0:
+                matrix[size * j + row] += value.conjugate()
+            else:
+                matrix[size * row + j] += value
+    if size == 2:
+        mix_two(state, state, (1 << first, 0, 1), matrix, ops)
+    else:
+        mix_four(state, state, (1 << first, 1 << second, 1), matrix, ops)
 
 
 @compiled
-def _forward_complex(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[int, int]:
-    """Apply gates up to the next channel. Return the positions reached in x and in ops."""
-    flat = state.ravel()
-    while index < len(ops) and ops[index, 0] <= CX:
-        if ops[index, 0] == CX:
-            _cx(state, ops[index, 1], ops[index, 2])
-        else:
-            a, b, _ = _unit(x, at)
-            at += 4
-            stride = state.shape[1] << ops[index, 1]
-            for base in range(0, len(flat), 2 * stride):
-                for low in range(np.uint64(base), np.uint64(base + stride)):
-                    high = low + np.uint64(stride)
-                    u, v = flat[low], flat[high]
-                    flat[low] = a * u - b.conjugate() * v
-                    flat[high] = b * u + a.conjugate() * v
-        index += 1
-    return at, index
+def forward(columns: Array, ops: Array, index: int, gates: Array, state: Array) -> int:
+    """Apply gates up to the next channel, and return its position."""
+    while index < len(ops) and ops[index, 0] <= PAIR:
+        span = 3 if fused(ops, index) else 1
+        step(columns, ops, index, span, gates, state)
+        index += span
+    return index
 
 
 @compiled
-def _backward_complex(
-    x: Array, at: int, ops: Array, index: int, state: Array, pull: Array, gradient: Array
-) -> tuple[int, int]:
-    """Undo gates back to the last channel. `pull` is the gradient by the conjugate state."""
-    flat, back = state.ravel(), pull.ravel()
-    while index > 0 and ops[index - 1, 0] <= CX:
-        index -= 1
-        if ops[index, 0] == CX:
-            _cx(state, ops[index, 1], ops[index, 2])
-            _cx(pull, ops[index, 1], ops[index, 2])
-            continue
-        at -= 4
-        a, b, scale = _unit(x, at)
-        stride = state.shape[1] << ops[index, 1]
-        by_a, by_b = 0j, 0j
-        for base in range(0, len(flat), 2 * stride):
-            for low in range(np.uint64(base), np.uint64(base + stride)):
-                high = low + np.uint64(stride)
-                u = a.conjugate() * flat[low] + b.conjugate() * flat[high]
-                v = a * flat[high] - b * flat[low]
-                p, q = back[low], back[high]
-                by_a += p * u.conjugate() + q.conjugate() * v
-                by_b += q * u.conjugate() - p.conjugate() * v
-                flat[low], flat[high] = u, v
-                back[low], back[high] = a.conjugate() * p + b.conjugate() * q, a * q - b * p
-        radial = (by_a * a.conjugate() + by_b * b.conjugate()).real
-        by_a, by_b = 2 * scale * (by_a - radial * a), 2 * scale * (by_b - radial * b)
-        gradient[at], gradient[at + 1] = by_a.real, by_a.imag
-        gradient[at + 2], gradient[at + 3] = by_b.real, by_b.imag
-    return at, index
+def backward(
+    columns: Array, ops: Array, index: int, gates: Array, both: Array, gradient: Array
+) -> int:
+    """Undo gates back to the last channel, and return the position after it.
 
-
-@compiled
-def _forward_real(x: Array, at: int, ops: Array, index: int, state: Array) -> tuple[int, int]:
-    flat = state.ravel()
-    while index < len(ops) and ops[index, 0] <= CX:
-        if ops[index, 0] == CX:
-            _cx(state, ops[index, 1], ops[index, 2])
-        else:
-            cos, sin, stride = np.cos(x[at]), np.sin(x[at]), state.shape[1] << ops[index, 1]
-            at += 1
-            for base in range(0, len(flat), 2 * stride):
-                for low in range(np.uint64(base), np.uint64(base + stride)):
-                    high = low + np.uint64(stride)
-                    u, v = flat[low], flat[high]
-                    flat[low], flat[high] = cos * u - sin * v, sin * u + cos * v
-        index += 1
-    return at, index
-
-
-@compiled
-def _backward_real(
-    x: Array, at: int, ops: Array, index: int, state: Array, pull: Array, gradient: Array
-) -> tuple[int, int]:
-    flat, back = state.ravel(), pull.ravel()
-    while index > 0 and ops[index - 1, 0] <= CX:
-        index -= 1
-        if ops[index, 0] == CX:
-            _cx(state, ops[index, 1], ops[index, 2])
-            _cx(pull, ops[index, 1], ops[index, 2])
-            continue
-        at -= 1
-        cos, sin, stride, torque = (
-            np.cos(x[at]),
-            np.sin(x[at]),
-            state.shape[1] << ops[index, 1],
-            0.0,
-        )
-        for base in range(0, len(flat), 2 * stride):
-            for low in range(np.uint64(base), np.uint64(base + stride)):
-                high = low + np.uint64(stride)
-                u, v, p, q = flat[low], flat[high], back[low], back[high]
-                torque += q * u - p * v
-                flat[low], flat[high] = cos * u + sin * v, cos * v - sin * u
-                back[low], back[high] = cos * p + sin * q, cos * q - sin * p
-        gradient[at] = 2 * torque
-    return at, index
-
-
-def forward(*arguments: Any) -> tuple[int, int]:
-    """`_forward_real` or `_forward_complex`, by the type of the state."""
-    return (_forward_complex if np.iscomplexobj(arguments[4]) else _forward_real)(*arguments)
-
-
-def backward(*arguments: Any) -> tuple[int, int]:
-    return (_backward_complex if np.iscomplexobj(arguments[4]) else _backward_real)(*arguments)
-
-
-@overload(forward, strict=False, inline="always")
-def _forward_by_type(x: Any, at: Any, ops: Any, index: Any, state: Any) -> Any:
-    chosen = _forward_complex if isinstance(state.dtype, types.Complex) else _forward_real
-    return lambda x, at, ops, index, state: chosen(x, at, ops, index, state)
-
-
-@overload(backward, strict=False, inline="always")
-def _backward_by_type(x: Any, at: Any, ops: Any, index: Any, state: Any, pull: Any, by: Any) -> Any:
-    chosen = _backward_complex if isinstance(state.dtype, types.Complex) else _backward_real
-    return lambda x, at, ops, index, state, pull, by: chosen(x, at, ops, index, state, pull, by)
+    The rows of `both` are those of the state, and then those of the gradient by its conjugate.
+    """
+    state, pull = both[: len(both) // 2], both[len(both) // 2 :]
+    while index > 0 and ops[index - 1, 0] <= PAIR:
+        span = 3 if fused(ops, index - 3) else 1
+        index -= span
+        for at in range(index + (ops[index, 0] == PAIR), index + span):
+            torques = _torques(state, pull, (1 << ops[at, 1], 0, 1), gates, ops)
+            for axis in range(1, gradient.shape[1]):
+                gradient[at, axis] = 2 * torques[axis - 1]
+        step(columns, ops, index, -span, gates, both)
+    return index
 
 
 @compiled
 def apply_use(state: Array, wide: Array, link: Array, shape: Array, qubit: int, back: bool) -> None:
     """Add one use of `state` to `wide`, or the adjoint map of `wide` to `state`.
 
-    Each run of `shape[1]` columns becomes one of `shape[0]`, as `link` says.
+    A row holds Ψ and then each derivative. A run of `shape[1]` columns becomes one of `shape[0]`.
     """
     jet, size, more, fewer = len(link), link.shape[3], shape[0], shape[1]
-    runs = state.shape[1] // (jet * fewer)
-    for which, level, out, new, old in np.ndindex(jet, size, size, more, fewer):
-        value, slope = link[0, new, old, out, level], link[which, new, old, out, level]
-        if value == 0 and slope == 0:
-            continue
-        for row in range(state.shape[0]):
-            if (row >> qubit) & (size - 1) != level:
-                continue
-            target = row + ((out - level) << qubit)
-            for run in range(runs):
-                source, image = jet * (run * fewer + old), jet * (run * more + new)
-                if back:
-                    pull = wide[target, image + which]
-                    state[row, source] += slope.conjugate() * pull
-                    if which:
-                        state[row, source + which] += value.conjugate() * pull
-                elif which:
-                    wide[target, image + which] += (
-                        value * state[row, source + which] + slope * state[row, source]
-                    )
-                else:
-                    wide[target, image] += value * state[row, source]
+    few, many, mask = state.shape[1] // jet, wide.shape[1] // jet, (size - 1) << qubit
+    for term in range(2 * jet - 1):  # the product rule
+        to = (term + 1) // 2
+        of = to * (term & 1)
+        for new, old, out, level in np.ndindex(more, fewer, size, size):
+            value, row = link[to - of, new, old, out, level], 0
+            while value and row < len(state):
+                i, j = np.uint64(of * few + old), np.uint64(to * many + new)
+                narrow, other = np.uint64(row | level << qubit), np.uint64(row | out << qubit)
+                while j < np.uint64((to + 1) * many):
+                    if back:
+                        state[narrow, i] += value.conjugate() * wide[other, j]
+                    else:
+                        wide[other, j] += value * state[narrow, i]
+                    i, j = i + np.uint64(fewer), j + np.uint64(more)
+                row = (row | mask) + 1 & ~mask

@@ -4,20 +4,19 @@ import logging
 from collections.abc import Sequence
 
 from synth.search import tuning
-from synth.search.anneal import anneal
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.moves import added_up_to, drop
-from synth.search.task import Task
+from synth.search.passes.anneal import anneal
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
 _EQUAL = 1e-5  # of circuits this close, the one on the fewest qubits is taken
 
 
-def smaller_circuits(task: Task, pool: WalkerPool, earlier: Archive, effort: float) -> list[Ansatz]:
-    """In rising order. Each is annealed from its neighbours on both sides."""
-    top = earlier.best(task.goal)
+def smaller_circuits(earlier: Archive, pool: WalkerPool) -> list[Ansatz]:
+    """List them in rising order. Each is annealed from its neighbours on both sides."""
+    task, top = earlier.task, earlier.best
 
     def job(walker: Walker) -> Ansatz:
         start = below
@@ -33,8 +32,8 @@ def smaller_circuits(task: Task, pool: WalkerPool, earlier: Archive, effort: flo
                 _log.info("  best circuit of %d CNOTs", cnots)
             above = task.best_of(ansatz for ansatz in found if ansatz.cnots == cnots + 1)
             below = task.best_of([task.skeleton, *(a for a in found if a.cnots <= cnots)])
-            end = pool.work + effort * tuning.allowance(top.cnots) / top.cnots
-            anneal(task, pool, pool.run_round(job), effort, end)
+            work = task.effort * tuning.allowance(top.cnots) / top.cnots
+            anneal(task, pool, pool.run_round(job), task.effort, work)
     sizes = ([ansatz for ansatz in found if ansatz.cnots == cnots] for cnots in range(top.cnots))
     return [_narrowest(circuits) for circuits in sizes if circuits]
 

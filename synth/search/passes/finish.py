@@ -10,8 +10,9 @@ from dataclasses import replace
 
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
+from synth.search.archive import Archive
 from synth.search.task import Task
-from synth.search.walkers import Walker
+from synth.search.walkers import Walker, WalkerPool, steers
 
 Soundness = Callable[[Ansatz], bool]
 
@@ -44,7 +45,8 @@ def strip(
     """Delete each one-qubit gate that the others can make up for, refitting to `guide` first."""
     loss, patience = tuning.NEGLIGIBLE[task.priced], tuning.STRIP_PATIENCE[task.priced]
     floor = ansatz.value - min(loss, max(ansatz.value - task.goal, 0) or loss)
-    end = walker.work + task.brevity * (tuning.STRIP_WORK[task.priced] if work is None else work)
+    usual = tuning.TIGHT_STRIP_WORK if steers(task, ansatz) else tuning.STRIP_WORK[task.priced]
+    end = walker.work + task.brevity * (usual if work is None else work)
     for position in ansatz.gates[::-1]:
         if walker.stopped() or walker.work > end or len(ansatz.ops) == 1:
             break
@@ -53,8 +55,18 @@ def strip(
         trial = ansatz.without_gate(position)
         if guide is not None:
             trial = walker.fit(guide, trial, patience=100, limit=200)
-        keep = replace(task, goal=floor)
+        keep = replace(task, goal=floor, dual=None)
         trial = walker.fit(keep, trial, to_beat=floor, patience=patience, limit=200 * patience)
         if trial.value >= floor and sound(trial):
             ansatz = trial
     return ansatz
+
+
+def finish_all(found: Archive, pool: WalkerPool) -> Archive:
+    """Converge the best circuit of each size, and delete the one-qubit gates that do not pay."""
+    task, rising = found.task, found.rising()
+
+    def job(walker: Walker) -> Ansatz:
+        return polish(task, strip(task, polish(task, rising[walker.index], walker), walker), walker)
+
+    return Archive(task, pool.run_round(job, len(rising)))

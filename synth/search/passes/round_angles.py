@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from optimize.linalg import Array
 from synth.gates import Gate, Gates, u3_angles
-from synth.search import kernel
 from synth.search.ansatz import Ansatz, matrix_of
-from synth.search.kernel import CX, GATE, RESET
+from synth.search.kernel import GATE, PAIR, RESET, Aims, climb
 from synth.search.task import Task
 
 _MOST_GATES = 24  # each angle costs a fit, and nobody reads a longer circuit angle by angle
@@ -18,33 +18,26 @@ _STEP = math.pi / 4
 _NEGLIGIBLE = 2e-9  # what all the rounding together may cost
 
 
-def _columns(angles: Array) -> tuple[Array, Array]:
-    """The first column of each gate in SU(2), and its derivatives by θ, φ and λ."""
-    theta, phi, lam = angles.reshape(-1, 3).T / 2
-    phases = np.exp(1j * np.array([-phi - lam, phi - lam]))
-    column = phases * [np.cos(theta), np.sin(theta)]
-    slopes = [phases * [-np.sin(theta), np.cos(theta)], column * [[-1j], [1j]], -1j * column]
-    return np.ascontiguousarray(column.T), np.array(slopes).transpose(2, 0, 1) / 2
-
-
 def _with_angles(ansatz: Ansatz, angles: Array, value: float = 0.0) -> Ansatz:
-    return ansatz.with_parameters(_columns(angles)[0].view(float).ravel(), value)
+    theta, phi, lam = angles.reshape(-1, 3).T / 2
+    columns, phases = ansatz.columns.copy(), np.exp(1j * np.array([-phi - lam, phi - lam]))
+    columns[ansatz.gates] = (phases * [np.cos(theta), np.sin(theta)]).T
+    return replace(ansatz, columns=columns, value=value)
 
 
 def _refitted(
     task: Task, ansatz: Ansatz, angles: Array, free: Array, floor: float
 ) -> tuple[Array, float]:
-    gradient = np.empty(len(angles) // 3 * 4)
+    turns = task.turns(replace(ansatz, stripped=True))
 
     def loss(varied: Array) -> tuple[float, Array]:
         angles[free] = varied
-        columns, slopes = _columns(angles)
-        value = kernel.evaluate(
-            columns.view(float).ravel(), ansatz.ops, ansatz.width, task.model, gradient
-        )
-        return -value, -(slopes @ gradient.view(complex).reshape(-1, 2, 1).conj()).real.ravel()[
-            free
-        ]
+        columns = _with_angles(ansatz, angles).columns
+        found = climb(task.model, ansatz.ops, [columns], ansatz.width, turns, Aims())
+        (z, y, x), (theta, _, lam) = found.gradient.reshape(-1, 3).T, angles.reshape(-1, 3).T
+        across = x * np.cos(lam) + y * np.sin(lam)
+        slopes = [y * np.cos(lam) - x * np.sin(lam), across * np.sin(theta) - z * np.cos(theta), -z]
+        return -found.value, -np.transpose(slopes).ravel()[free] / 2
 
     def enough(intermediate_result: object) -> None:
         if -getattr(intermediate_result, "fun", 0) >= floor + _NEGLIGIBLE / 2:
@@ -60,9 +53,9 @@ def _refitted(
 
 
 def readable_teeth(task: Task, ansatz: Ansatz, sound: Callable[[Ansatz], bool]) -> list[Gates]:
-    """As `Ansatz.teeth`, for a complex circuit with no two gates in a row on one wire."""
+    """List the teeth of a complex circuit, which has no two gates in a row on one wire."""
     if len(ansatz.gates) > _MOST_GATES:
-        return ansatz.teeth()
+        return ansatz.teeth(task.gate)
     columns = ansatz.columns[ansatz.ops[:, 0] == GATE]
     angles = np.array([u3_angles(matrix_of(column)) for column in columns]).ravel()
     free, floor = np.ones(len(angles), bool), task.evaluate(ansatz) - _NEGLIGIBLE
@@ -87,10 +80,10 @@ def readable_teeth(task: Task, ansatz: Ansatz, sound: Callable[[Ansatz], bool]) 
                 break
         else:
             free[index] = True
-    return _teeth(ansatz, angles.reshape(-1, 3))
+    return _teeth(ansatz, angles.reshape(-1, 3), task.gate.name)
 
 
-def _teeth(ansatz: Ansatz, angles: Array) -> list[Gates]:
+def _teeth(ansatz: Ansatz, angles: Array, name: str) -> list[Gates]:
     teeth: list[list[Gate]] = [[]]
     rows = iter(angles.tolist())
     for kind, first, second in ansatz.ops.tolist():
@@ -98,8 +91,10 @@ def _teeth(ansatz: Ansatz, angles: Array) -> list[Gates]:
             theta, phi, lam = (math.remainder(angle, math.tau) + 0.0 for angle in next(rows))
             if theta or math.remainder(phi + lam, math.tau):
                 teeth[-1].append(Gate("u3", (first,), (theta, phi, lam)))
-        elif kind in (CX, RESET):
-            teeth[-1].append(Gate("cx", (first, second)) if kind == CX else Gate("reset", (first,)))
+        elif kind in (PAIR, RESET):
+            teeth[-1].append(
+                Gate(name, (first, second)) if kind == PAIR else Gate("reset", (first,))
+            )
         else:
             teeth.append([])
     return [tuple(tooth) for tooth in teeth]

@@ -20,7 +20,7 @@ _log = logging.getLogger("qfisynth")
 
 
 class Train(NamedTuple):
-    """Teeth, and how many uses in a row each serves."""
+    """A train is some teeth, and how many uses in a row each serves."""
 
     ansatz: Ansatz
     repeats: tuple[int, ...]
@@ -38,12 +38,12 @@ Tasks = Callable[[Sequence[int]], Task]
 
 
 def _ends(ansatz: Ansatz) -> list[int]:
-    """Where each tooth starts, and where the last use ends."""
+    """List where each tooth starts, and where the last use ends."""
     return [0, *(ansatz.uses + 1).tolist()]
 
 
 def with_teeth_repeated(ansatz: Ansatz, first: int, count: int) -> Ansatz:
-    """With so many teeth from `first` on, each with a use, run twice. The readout counts as one."""
+    """Run so many teeth from `first` on twice, each with a use. The readout counts as one."""
     last = [*ansatz.uses, len(ansatz.ops)][first + count - 1]
     return ansatz.rearranged(np.r_[:last, ansatz.uses[first - 1] : len(ansatz.ops)])
 
@@ -55,7 +55,7 @@ def _fit(task: Task, ansatz: Ansatz, walker: Walker, limit: float) -> Ansatz:
 def seeded(
     task: Task, draw: Callable[[np.random.Generator], Ansatz], pool: WalkerPool, effort: float
 ) -> Train:
-    """The best of some random starts, at a length where they still find the best."""
+    """Return the best of some random starts, at a length where they still find the best."""
 
     def fresh(walker: Walker) -> Ansatz:
         return _fit(task, draw(walker.rng), walker, tuning.SEED_FIT * max(0.25, task.brevity))
@@ -164,14 +164,14 @@ def _stride(period: int) -> int:
 
 
 def in_step(length: int, uses: int, period: int) -> int:
-    """The most uses, up to a length, that whole periods of a sequence lengthen to all."""
+    """Return the most uses, up to a length, that whole periods of a sequence lengthen to all."""
     return uses if uses <= length else length - (length - uses) % _stride(period)
 
 
 def lengthened(
     train: Train, uses: int, period: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Iterator[Train]:
-    """Each stage on the way to `uses`, for as long as there is time."""
+    """Yield each stage on the way to `uses`, for as long as there is time."""
     while train.uses < uses and not pool.stopped():
         stride = _stride(period)
         more = min(stride * max(1, train.uses // (tuning.GROWTH * stride)), uses - train.uses)
@@ -192,7 +192,7 @@ def repeated_teeth(teeth: Sequence[Gates], repeats: Sequence[int]) -> tuple[Gate
 
 
 def after_idle_uses(teeth: Sequence[Gates], uses: int, resets: int) -> tuple[Gates, ...]:
-    """Where there are too few teeth, the first uses go to waste, and so many qubits start anew."""
+    """Waste the first uses if there are too few teeth, and then reset so many qubits."""
     if len(teeth) == uses:
         return tuple(teeth)
     first = (*(Gate("reset", (qubit,)) for qubit in range(resets)), *teeth[0])

@@ -1,15 +1,16 @@
 """Walk among the layouts of a circuit, with an exchange among the walkers after each stint.
 
-Towards a known goal the walk keeps the number of CNOTs. Where each CNOT has a price, it does not.
+Towards a known goal the walk keeps the number of two-qubit gates. Where each has a price, it does not.
 """
 
 import logging
 import math
 from dataclasses import replace
+from functools import partial
 
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.models import cost
+from synth.search.archive import Archive
 from synth.search.moves import added_up_to, neighbour
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
@@ -18,7 +19,7 @@ _log = logging.getLogger("qfisynth")
 
 
 def wander(task: Task, ansatz: Ansatz, walker: Walker, work: float) -> Ansatz:
-    """One walker's Metropolis walk."""
+    """Take one walker's Metropolis walk."""
     while ansatz.value < task.goal and walker.work < work and not walker.stopped():
         needed = _threshold(task, ansatz, walker)
         trial = walker.fit(task, neighbour(task, ansatz, walker), to_beat=needed, patience=15)
@@ -29,7 +30,7 @@ def wander(task: Task, ansatz: Ansatz, walker: Walker, work: float) -> Ansatz:
 
 
 def _threshold(task: Task, ansatz: Ansatz, walker: Walker) -> float:
-    """What a neighbour must be worth. It is drawn first, so that a hopeless fit can end early."""
+    """Draw what a neighbour must be worth. That comes first, so that a hopeless fit ends early."""
     luck = walker.rng.exponential()
     if task.priced:  # each walker has its own temperature
         coldest, hottest = tuning.PRICED_HEATS
@@ -41,14 +42,14 @@ def _threshold(task: Task, ansatz: Ansatz, walker: Walker) -> float:
 
 
 def fresh_start(task: Task, most_cnots: int, walker: Walker) -> Ansatz:
-    """A random layout of any size up to this, on few qubits."""
+    """Fit a random layout of any size up to this, on few qubits."""
     narrow = replace(task, max_qubits=min(task.max_qubits, task.skeleton.width + 2))
     ansatz = added_up_to(narrow, task.skeleton, int(walker.rng.integers(most_cnots + 1)), walker)
     return walker.fit(task, ansatz.redrawn(walker.rng), patience=100)
 
 
 class _TowardsGoal:
-    """It ends after a number of moves, and the leader replaces the last."""
+    """This schedule ends after a number of moves, and the leader replaces the last."""
 
     def __init__(
         self, task: Task, pool: WalkerPool, best: Ansatz, effort: float, end: float
@@ -56,9 +57,7 @@ class _TowardsGoal:
         self._task, self._pool, self._end, self._first_move = task, pool, end, pool.moves
         # The neighbours of a layout grow faster than its CNOTs.
         self._moves = effort * (100 + 100 * best.cnots**1.4)
-        self._stint = task.brevity * max(
-            tuning.LEAST_STINT, tuning.STINT_FITS * cost(task.model, best)
-        )
+        self._stint = task.brevity * max(tuning.LEAST_STINT, tuning.STINT_FITS * task.cost(best))
 
     def goes_on(self, best: Ansatz) -> bool:
         task, pool = self._task, self._pool
@@ -80,7 +79,7 @@ class _TowardsGoal:
 
 
 class _AtAPrice:
-    """It ends after a number of stints, and the better a layout is, the colder its walker."""
+    """This schedule ends after a number of stints, and gives better layouts to colder walkers."""
 
     def __init__(self, task: Task, work: float) -> None:
         self._task, self._work = task, work
@@ -107,16 +106,19 @@ class _AtAPrice:
         return [best, *sorted(walked, key=self._task.worth, reverse=True)[1:]]
 
 
-def anneal(task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, end: float) -> Ansatz:
-    """The best circuit that a walker ends a stint on. The pool's work may rise to about `end`."""
+def anneal(
+    task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, work: float
+) -> Ansatz:
+    """Return the best circuit that a walker ends a stint on, within about this work."""
     best = task.best_of(starts)
-    schedule: _AtAPrice | _TowardsGoal = _TowardsGoal(task, pool, best, effort, end)
+    schedule: _AtAPrice | _TowardsGoal = _TowardsGoal(task, pool, best, effort, pool.work + work)
     if task.priced:
-        schedule, starts = _AtAPrice(task, end - pool.work), sorted(starts, key=task.worth)[::-1]
+        schedule, starts = _AtAPrice(task, work), sorted(starts, key=task.worth)[::-1]
 
     def stint(walker: Walker) -> Ansatz:
         walked = schedule.walk(starts[walker.index % len(starts)], walker)
-        peaks[walker.index] = task.best_of([walked, *walker.found]) if task.priced else walked
+        met = [ansatz for _, ansatz in walker.found if task.priced]
+        peaks[walker.index] = task.best_of([walked, *met])
         return walked
 
     while not pool.stopped() and schedule.goes_on(best):
@@ -125,3 +127,18 @@ def anneal(task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, en
         best = task.best_of([best, *peaks])
         starts = schedule.exchanged(walked, best)
     return best
+
+
+def explore(task: Task, pool: WalkerPool, seeds: list[Ansatz], work: float) -> Archive:
+    """Walk among layouts of any size, from these and from random ones."""
+    seeds = [seed for seed in seeds if seed.cnots <= task.max_cnots]
+
+    def begin(walker: Walker) -> Ansatz:
+        if walker.index < len(seeds):
+            return walker.fit(task, seeds[walker.index], patience=100)
+        return fresh_start(task, 2 * len(task.skeleton.uses), walker)
+
+    with pool.recording(Archive(task)) as found:
+        pool.run_round(partial(fresh_start, task, 0))
+        anneal(task, pool, pool.run_round(begin, max(tuning.WALKERS, len(seeds))), 1.0, work)
+    return found

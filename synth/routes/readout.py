@@ -1,0 +1,209 @@
+"""The last step of the pipeline: a readout for teeth that were found without one.
+
+To the search it is a circuit of one tooth, which starts from the state that the others leave.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from optimize.linalg import Array, dagger
+from synth.decompose.switch import control_preparation
+from synth.gates import Gates, Pair, apply_gates, cnot_count, inverse, qubits_for
+from synth.problem import Problem
+from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal_basis, readout_of
+from synth.readout.unswitch import USES, unswitch
+from synth.reference.fisher import distribution_of
+from synth.reference.states import compressed, level_slope, output_state, state_qfi
+from synth.search import tuning
+from synth.search.ansatz import Ansatz, turned
+from synth.search.archive import Archive
+from synth.search.curvature import no_teeth
+from synth.search.models import fixed_state_model, scored
+from synth.search.passes import Step, run_steps
+from synth.search.passes.anneal import anneal
+from synth.search.passes.grow import grow, settle
+from synth.search.passes.prune import prune, thin
+from synth.search.passes.readout import simplified, sturdiest
+from synth.search.starts.endings import in_layers, with_control_flags
+from synth.search.starts.isometries import fitted_tooth
+from synth.search.task import Task
+from synth.search.walkers import WalkerPool, walker_pool
+from synth.strategy import GateStrategy
+from synth.uses.frames import simplest_use
+from synth.uses.jumps import flagged_use, jumps_of
+
+_WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
+_QUICKLY_EXACT, _FITTED_EXACT = 6, 5  # qubits up to which the exact readout is quick, and fitted
+_FINEST = 2e-6  # a finer tolerance costs gates for a gain that no experiment could see
+_SHORT = 20  # gates; a longer readout loses more to its errors than its last digits could gain
+_NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
+_NARROW = 4  # qubits; a wider state gets the second of each pair of allowances
+_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.5, 6), (2.5, 6), (15, 35)
+_FIT_WORK, _LEAST_WORK = 1.5, 2
+
+
+def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> Readout:
+    """Return a short readout or, if that is asked for or none keeps enough, an exact one."""
+    channel, edges = problem.channel, edges_for_readout(strategy, problem.budget)
+    if (limit := problem.budget.time_limit) is not None:
+        problem = problem.within(time_limit=limit / 4)
+    jet, whole = output_state(strategy, channel), None
+    with walker_pool(problem.budget) as pool:
+        if not exact and (found := _after_unswitching(problem, strategy, jet, pool)):
+            return found
+        if exact or strategy.system <= _QUICKLY_EXACT:
+            whole = exact_readout(strategy, channel, edges)
+        most = cnot_count(whole.gates) if whole else 10**6
+        if not exact and strategy.system <= _WIDEST:
+            flagged = len(jumps_of(simplest_use(channel))) > 2 and strategy.family == "seq"
+            flags = strategy.uses * (
+                flagged and not edges and 2 < strategy.uses < strategy.width - 1
+            )
+            if (gates := _short(problem, jet, pool, most, _SHORT, edges, flags)) is not None:
+                return readout_of(gates, "search", jet)
+        whole = whole or exact_readout(strategy, channel, edges)
+        return _shortened(problem, whole, jet, pool, edges)
+
+
+def _task(problem: Problem, jet: Array, floor: float, edges: tuple[Pair, ...] | None) -> Task:
+    """Make the task of reading a state, whose values are shares of its QFI."""
+    width, effort, slope = qubits_for(jet.shape[1]), problem.budget.effort, level_slope(jet)
+    state = np.array([jet[0], slope / (2 * np.linalg.norm(slope))])
+    return Task(
+        scored(fixed_state_model(problem.gate, state), floor),
+        Ansatz.of(turned(range(width)), width),
+        (0,),
+        1 - max(problem.budget.tolerance, _FINEST),
+        width,
+        edges=edges,
+        fit_work=max(0.5, _FIT_WORK * effort),
+        effort=effort,
+        gate=problem.gate,
+        dual=no_teeth(np.zeros((jet.shape[2],) * 2)),
+    )
+
+
+def _short(
+    problem: Problem,
+    jet: Array,
+    pool: WalkerPool,
+    most: int,
+    short: int,
+    edges: tuple[Pair, ...] | None = None,
+    flags: int = 0,
+) -> Gates | None:
+    """Find all of the information in a `short` readout, or else nearly all in up to `most` gates."""
+    if (qfi := state_qfi(jet)) <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
+        return ()
+    task = replace(_task(problem, jet, _floor(jet, qfi), edges), max_cnots=most)
+    grow_work, prune_work, whole = (
+        task.effort * work[task.max_qubits > _NARROW]
+        for work in (_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK)
+    )
+
+    def annealed(found: Archive, pool: WalkerPool) -> Archive:
+        with pool.recording(found) as found:
+            anneal(task, pool, [found.best], task.effort / 4, grow_work / 4)
+        return found
+
+    def longer(found: Archive, pool: WalkerPool) -> Archive:
+        nearly = found.but(goal=min(task.goal, 1 - 0.99 * _NEARLY))
+        return run_steps(nearly, pool, Step(partial(in_layers, cnots=_SHORT), False))
+
+    def fair(found: Archive, pool: WalkerPool) -> Archive:
+        """Settle for less, since the length of the exact readout would cost more."""
+        return settle(found, 1 - _NEARLY) if found and found.best.value > 1 - _FAIR else found
+
+    def shorten(found: Archive, pool: WalkerPool) -> Archive:
+        if found.best.cnots > tuning.ANNEALED_CNOTS:
+            with pool.at_most(prune_work):
+                found = thin(found, pool, prune_work / 2)
+        small = found.best.cnots <= tuning.ANNEALED_CNOTS
+        return prune(found, pool, prune_work, 1 / 3) if small else found
+
+    steps = [
+        *[Step(partial(with_control_flags, flags=flags)), Step(fair)] * bool(flags),
+        Step(partial(grow, work=grow_work, most=short), False),
+        Step(annealed, False),
+        *[Step(longer, False)] * (most > short),
+        *[Step(fair, False)] * (most > short or edges is not None),
+    ]
+    with pool.at_most(max(_LEAST_WORK, whole)):
+        found = run_steps(Archive(task), pool, *steps, Step(shorten, True), Step(sturdiest, True))
+    return simplified(found, pool)[1][0] if found.reached else None
+
+
+def _shortened(
+    problem: Problem, whole: Readout, jet: Array, pool: WalkerPool, edges: tuple[Pair, ...] | None
+) -> Readout:
+    """Fit the exact readout's basis up to its phases, which takes about half of the gates."""
+    rows, size = (basis := optimal_basis(jet)).shape
+    if not 2 < qubits_for(rows) <= _FITTED_EXACT or size < 2:
+        return whole
+    # This state has the same best basis, and makes each of its outcomes equally likely.
+    even = np.array([basis, basis * np.linspace(-1, 1, size)]) / np.sqrt(size)
+    task = replace(_task(problem, even, 1e-16, edges), goal=1 - 1e-13, fit_work=_WHOLE_WORK[1])
+    best = fitted_tooth(task, pool, size * (2 * rows - size - 1))
+    fitted = readout_of(best.teeth(task.gate)[0], "exact", jet)
+    shorter = cnot_count(fitted.gates) < cnot_count(whole.gates)
+    return fitted if shorter and fitted.fisher >= whole.fisher * (1 - 1e-9) else whole
+
+
+def _without_controls(strategy: GateStrategy, first: Gates, jet: Array) -> Array:
+    """Apply some gates, and return the state indexed (control, qubits of the teeth, order, column)."""
+    return apply_gates(first, jet.swapaxes(0, 1)).reshape(-1, 2**strategy.width, 2, jet.shape[2])
+
+
+def _traced(state: Array) -> Array:
+    return compressed(np.moveaxis(state, 0, 2).reshape(state.shape[1], 2, -1))
+
+
+def _after_unswitching(
+    problem: Problem, strategy: GateStrategy, jet: Array, pool: WalkerPool
+) -> Readout | None:
+    """Read only the teeth's qubits, if the last of them turn out to be flags."""
+    use, width = simplest_use(problem.channel), strategy.width
+    if not (strategy.family == "sup" and strategy.uses == USES < width and flagged_use(use)):
+        return None
+    first = unswitch(use.leaving, range(width - USES, width), range(width, strategy.system))
+    rest = _traced(_without_controls(strategy, first, jet)).swapaxes(0, 1)
+    if state_qfi(rest) < state_qfi(jet) * (1 - _FINEST):
+        return None
+    gates = _short(problem, rest, pool, 10**6, _SHORT - cnot_count(first))
+    return None if gates is None else readout_of((*first, *gates), "search", jet)
+
+
+def partial_readout(problem: Problem, strategy: GateStrategy) -> Readout:
+    """Return the best that a brief search finds, for a state that is too wide for anything else.
+
+    A SWITCH's preparation is undone. The fit then sees only whether its controls are back at zero.
+    """
+    jet, width, budget = output_state(strategy, problem.channel), strategy.width, problem.budget
+    controls = range(width, strategy.system)
+    first = inverse(control_preparation(strategy.uses, controls)) if strategy.switched else ()
+    state = _without_controls(strategy, first, jet)
+    parts = [_traced(part) for part in (state[:1], state[1:]) if len(part)]
+    columns = max(part.shape[2] for part in parts)
+    padded = [np.pad(part, ((0, 0), (0, 0), (0, columns - part.shape[2]))) for part in parts]
+    if state_qfi(seen := np.vstack(padded).swapaxes(0, 1)) <= 0:
+        return readout_of(first, "search", jet)
+    task, work = _task(problem, seen, 1e-8, edges_for_readout(strategy, budget)), 10 * budget.effort
+    skeleton = Ansatz.of(turned(range(width)), task.max_qubits)
+    task = replace(task, skeleton=skeleton, goal=1 - _NEARLY, max_qubits=width, frugal=False)
+    with walker_pool(budget) as pool, pool.at_most(max(_LEAST_WORK, work)):
+        best = grow(Archive(replace(task, fit_work=work / 20)), pool, work).best
+    return readout_of((*first, *best.teeth(task.gate)[0]), "search", jet)
+
+
+def _floor(jet: Array, qfi: float) -> float:
+    """Return what to add to each probability, so that a readout cannot lean on a rare outcome.
+
+    It is as large as it can be while the SLD's own basis still passes.
+    """
+    best = distribution_of(dagger(optimal_basis(jet)) @ jet)._replace(curvatures=None)
+    for floor in 10.0 ** np.arange(-8, -16, -1):
+        if best.fisher(floor) > qfi * (1 - 5e-7):
+            break
+    return float(floor)

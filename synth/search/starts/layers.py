@@ -1,0 +1,84 @@
+"""Teeth with gates to spare.
+
+With enough of them, a fit behaves as if any isometry were allowed, and finds the best from a random
+start.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from synth.gates import Pair
+from synth.search.ansatz import Ansatz, Op, random_columns, turned
+from synth.search.kernel import GATE, PAIR, RESET, USE
+from synth.search.task import Task
+
+
+def joined(pairs: Iterable[Pair]) -> list[Op]:
+    """List a two-qubit gate for each pair, with the free gates after it."""
+    return [op for a, b in pairs for op in ((PAIR, a, b), *turned(q for q in (a, b) if q >= 0))]
+
+
+def layers(task: Task, pairs: Sequence[Pair], cnots: int, rng: np.random.Generator) -> list[Op]:
+    """List so many gates in random layers, each of which joins every pair once."""
+    rounds = range(cnots // len(pairs) + 1 if pairs else 0)
+    drawn = [pairs[place] for _ in rounds for place in rng.permutation(len(pairs))][:cnots]
+    directed = task.edges or task.flagged
+    return joined(pair if directed or rng.random() < 0.5 else pair[::-1] for pair in drawn)
+
+
+def ring(task: Task, width: int, cnots: int, variant: int) -> list[Op]:
+    """List so many gates in a regular pattern, which wastes fewer parameters than random layers.
+
+    An even variant joins the first qubit to each other in turn, and an odd one goes round a ring.
+    """
+    if task.edges is not None or width < 2:
+        return layers(task, task.pairs(width), cnots, np.random.default_rng(variant))
+    if variant % 2:
+        return joined((k % width, (k + 1) % width) for k in range(-cnots, 0))
+    return joined((0, width - 1 - k % (width - 1)) for k in range(cnots))
+
+
+def layered(
+    task: Task, teeth: Sequence[tuple[int, int]], rng: np.random.Generator, sheds: bool = False
+) -> Ansatz:
+    """Draw teeth that have the given numbers of two-qubit gates and of qubits."""
+    width = max(qubits for _, qubits in teeth)
+    ops: list[Op] = []
+    for number, (cnots, qubits) in enumerate(teeth):
+        ops += [(RESET, width - 1, 0)] * (sheds and number > 0)
+        ops += turned(range(qubits if number else width))
+        ops += [*layers(task, task.pairs(qubits, number), cnots, rng), (USE, 0, 0)]
+    return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+
+
+def layered_ending(
+    task: Task, width: int, tooth: int, cnots: int, rng: np.random.Generator
+) -> Ansatz:
+    """Draw a last tooth, which has the given number among the teeth."""
+    ops = [*turned(range(width)), *layers(task, task.pairs(width, tooth), cnots, rng)]
+    return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+
+
+def layered_with_flags(
+    task: Task, cnots: Sequence[int], core: int, rng: np.random.Generator
+) -> Ansatz:
+    """Draw real teeth on `core` qubits, and one more for each use that starts out as its flag."""
+    width = core + len(cnots)
+    ops, drawn = turned(range(width)), list(range(core))
+    for number, count in enumerate(cnots):
+        flags = range(core, core + number)
+        pairs = [(a, b) for b in range(min(core, number + 2)) for a in (*range(b), *flags)]
+        layer = layers(replace(task, edges=tuple(pairs)), pairs, count, rng)
+        drawn += [len(ops) + k for k, op in enumerate(layer) if op[0] == GATE and op[1] < core]
+        setting = joined([(0, flags.stop)])
+        ops += [
+            *layer,
+            *setting,
+            (USE, 0, 0),
+            *[*turned([0]), *setting] * (number + 1 < len(cnots)),
+        ]
+    ansatz = Ansatz.of(ops, width, real=True)
+    ansatz.columns[drawn] = random_columns(rng, len(drawn), real=True)
+    return ansatz

@@ -1,0 +1,73 @@
+"""Random teeth that are so long that they can be any operation that matters."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from synth.search.ansatz import Ansatz
+from synth.search.archive import Archive
+from synth.search.starts.layers import layered, layered_with_flags
+from synth.search.task import Task
+from synth.search.walkers import Walker, WalkerPool
+
+_log = logging.getLogger("qfisynth")
+# A tooth has about as many free numbers as entries. The optimum is far from unique, so these
+# shares of the entries do as CNOTs. A small tooth gets more, since it brings in new qubits.
+_SHARES = (0.15, 0.25)
+_MOST_CNOTS = 3000  # past this, one fit takes minutes
+_STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
+_NEAR, _NEAR_ROUNDS = 5, 4  # a shape that misses by less than this factor gets so many rounds
+_LEAST_CALLS = 300  # a fit that may take fewer gets nowhere
+_FLAGGED_SHAPES = (2, 5), (3, 8), (3, 14), (4, 14)  # qubits beside the flags, and CNOTs of tooth 2
+_GROWTH = 2.5  # of the CNOTs, from tooth to tooth
+
+
+def _shapes(task: Task, uses: int) -> Iterator[list[tuple[int, int]]]:
+    """Yield the gates and qubits of each tooth, from the cheapest that may do."""
+    probe = task.skeleton.width
+    for width in range(min(task.max_qubits, probe * (uses + 1)), task.max_qubits + 1):
+        widths = [min(2 * probe * k, width) for k in range(1, uses + 1)]
+        entries = [2 ** (a + b) for a, b in zip([0, *widths], widths, strict=False)]
+        for share in _SHARES:
+            counts = [round(share * max(size, (256 * size) ** 0.5)) for size in entries]
+            yield list(zip([1 if probe == 1 else counts[0], *counts[1:]], widths, strict=True))
+
+
+def _draws(task: Task, flags: bool) -> Iterator[Callable[[np.random.Generator], Ansatz]]:
+    """Yield ways to draw a start. With jumps among other operators, flags save most gates."""
+    uses = len(task.open_teeth)
+    for core, factor in _FLAGGED_SHAPES if flags and task.edges is None else ():
+        if core + uses <= task.max_qubits:
+            cnots = [1, *(round(factor * _GROWTH**tooth) for tooth in range(uses - 1))]
+            yield partial(layered_with_flags, task, cnots, core)
+    for shape in _shapes(task, uses):
+        if sum(count for count, _ in shape) > min(_MOST_CNOTS, task.max_cnots):
+            return
+        yield partial(layered, task, shape)
+
+
+def _attempt(task: Task, draw: Callable[[np.random.Generator], Ansatz], walker: Walker) -> Ansatz:
+    return walker.fit(task, draw(walker.rng), patience=300, limit=8000)
+
+
+def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -> Archive:
+    """Add a circuit that reaches the goal, if a few widths give one."""
+    task = found.task
+    with pool.recording(found) as found:
+        for number, draw in enumerate(_draws(task, flags)):
+            if number and task.cost(draw(np.random.default_rng(0))) * _LEAST_CALLS > task.fit_work:
+                break
+            for _ in range(_NEAR_ROUNDS):
+                best = task.best_of(pool.run_round(partial(_attempt, task, draw), _STARTS))
+                near = task.goal > best.value > 1 - _NEAR * (1 - task.goal)
+                if not near or pool.stopped() or task.fit_work == math.inf:
+                    break
+            _log.info(
+                "  %d CNOTs on %d qubits give up %.1e", best.cnots, best.width, 1 - best.value
+            )
+            if best.value >= task.goal or pool.stopped():
+                break
+    return found
