@@ -2,12 +2,12 @@
 
 Each row of the other benchmarks that makes a circuit or an optimum is run in both, in turn and
 through public names only. PATTERN is a regular expression that picks rows by name. With several
-SEEDS, a cell gives the range over them.
+SEEDS, a cell gives the range over them. Times include the readout, wherever the row has one.
 """
 
-import hashlib
 import json
 import logging
+import math
 import os
 import re
 import subprocess
@@ -15,6 +15,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import risks
 from harness import header, row, timed
 
 import qfisynth as qs
@@ -28,6 +29,7 @@ CHANNELS = {
     "transverse": partial(qs.channels.transverse_dephasing, 0.1),
     "transverse 0.25": partial(qs.channels.transverse_dephasing, 0.25),
     "depolarising": partial(qs.channels.depolarising, 0.1),
+    "relaxation": partial(qs.channels.relaxation, t1=1, t2=1.1, t=0.3, phi=0),
     "qutrit": partial(qs.channels.random, 0, dimension=3),
     "two-qubit": partial(qs.channels.random, 0, dimension=4),
     "telegraph": partial(qs.channels.telegraph, 0.25, -0.75),
@@ -35,6 +37,7 @@ CHANNELS = {
     "echo": lambda: qs.sequence(qs.channels.telegraph(0.25, 1, t=sign) for sign in (1, -1)),
     **{f"random {seed}": partial(qs.channels.random, seed) for seed in range(20)},
 }
+PLAIN = {"seed", "tolerance"}
 BRIEF = {"time_limit": 10, "max_cnots": 200}
 DESIGNS = [
     *[("damping", family, uses, {}) for uses in (2, 3, 4, 5) for family in ("seq", "sup")],
@@ -42,6 +45,8 @@ DESIGNS = [
     ("damping", "seq", 4, {"tolerance": 1e-2}),
     ("damping", "seq", 7, {"tolerance": 3e-2}),
     *[("damping", "seq", 4, {"method": method}) for method in ("narrow", "exact")],
+    *[(name, "seq", 3, {}) for name in ("relaxation", *(f"random {seed}" for seed in range(10)))],
+    *[(f"random {k}", "seq", 4, more) for more in ({}, {"tolerance": 1e-2}) for k in range(5)],
     *[(f"random {seed}", family, 2, {}) for family in ("seq", "sup") for seed in range(20)],
     *[
         (name, "seq", uses, {"tolerance": tolerance, **BRIEF})
@@ -65,16 +70,22 @@ DEVICES = {"Torino": (24, 5, 60, 100), "Sherbrooke": (3, 40, 104), "Boston": (0,
 
 def designed(channel, uses, family, **options):
     made, seconds = timed(qs.design, channel, uses, family, **options)
-    fitted = {"errors", "backend", "spread"} & set(options)
-    read = fitted or (uses <= 3 and "time_limit" not in options)
-    gates = repr([[(item.name, item.params) for item in tooth] for tooth in made.teeth])
+    fitted, plain = {"errors", "backend", "spread", "prior"} & set(options), set(options) <= PLAIN
+    read = fitted or (plain and (uses <= 3 or (uses, family) == (4, "seq")))
+    readout, more = timed(lambda: made.readout_cnots if read else 0)
     return {
         "cnots": made.cnots,
-        "readout": made.readout_cnots if read else 0,
-        "information": made.report()["fisher"] if fitted else made.qfi,
-        "seconds": seconds,
-        "gates": hashlib.sha256(gates.encode()).hexdigest(),
+        "readout": readout,
+        "information": made.risk if "prior" in options else 1 / made.risk if fitted else made.qfi,
+        "given up": 1 - made.qfi / made.upper_bound,
+        "kept": 1 / made.risk / made.qfi if read and not fitted else math.nan,
+        "seconds": seconds + more,
     }
+
+
+def under_a_prior(name, family, seed):
+    channel, options, _ = risks.CASES[name]
+    return designed(channel, 2, family, seed=seed, **options)
 
 
 def plain(name, family, uses, options, seed):
@@ -97,13 +108,13 @@ def on_device(name, qubit, seed):
 
 def optimum(name, family, uses, seed):
     best, seconds = timed(qs.optimal_qfi, CHANNELS[name](), uses, family)
-    return {"cnots": 0, "readout": 0, "information": best.qfi, "seconds": seconds, "gates": ""}
+    return {"information": best.qfi, "seconds": seconds}
 
 
 def bounded(uses, qubits, seed):
     channel = CHANNELS["damping 0.25"]()
     best, seconds = timed(qs.bounded_strategy, channel, uses, qubits=qubits, seed=seed)
-    return {"cnots": 0, "readout": 0, "information": best.qfi, "seconds": seconds, "gates": ""}
+    return {"information": best.qfi, "seconds": seconds}
 
 
 def rows():
@@ -112,6 +123,9 @@ def rows():
         yield f"{name}, {family} {uses}{shown}", partial(plain, name, family, uses, options)
     for uses, memory in (2, 0), (2, 0.05), (2, 0.5), (3, 0.05), (3, 0.5):
         yield f"errors, seq {uses}, memory {memory}", partial(under_errors, uses, memory)
+    for name, (_, _, families) in risks.CASES.items():
+        for family in families:
+            yield f"prior {name}, {family}", partial(under_a_prior, name, family)
     for name, qubits in DEVICES.items():
         for qubit in qubits:
             yield f"device {name} {qubit}", partial(on_device, name, qubit)
@@ -128,9 +142,14 @@ def serve():
         qs.design(CHANNELS["damping"](), uses, effort=0.01, max_qubits=5)
     qs.design(CHANNELS["telegraph"](), 8, effort=0.01, max_qubits=2)
     qs.design(CHANNELS["damping"](), 1, effort=0.01, errors=qs.Errors(0.01))
+    qs.design(CHANNELS["random 1"](), 3, effort=0.01).circuit(measure=True)
+    qs.design(CHANNELS["relaxation"](), 3, effort=0.01).circuit(measure=True)
+    for options in risks.NORMAL, risks.FLAT:
+        qs.design(CHANNELS["damping"](), 2, effort=0.01, **options)
     for qubits in 3, 4:
         qs.bounded_strategy(CHANNELS["damping"](), 2, qubits=qubits, effort=0.01)
     known = dict(rows())
+    print("ready", flush=True)
     for line in sys.stdin:
         name, seed = json.loads(line)
         print(json.dumps(known[name](seed)), flush=True)
@@ -144,6 +163,7 @@ def server(checkout):
         stdout=subprocess.PIPE,
         text=True,
     )
+    process.stdout.readline()  # neither side is timed while the other still compiles
 
     def ask(name, seed):
         print(json.dumps([name, seed]), file=process.stdin, flush=True)
@@ -153,21 +173,20 @@ def server(checkout):
 
 
 def span(runs, key):
-    low, high = (f"{pick(run[key] for run in runs):.6g}" for pick in (min, max))
+    low, high = (f"{pick(run.get(key, math.nan) for run in runs):.7g}" for pick in (min, max))
     return low if low == high else f"{low} to {high}"
 
 
 def compare(other, pattern="", seeds="1"):
     sides = [server(Path(other).resolve()), server(HERE.parent)]
-    titles = [f"{key}, {side}" for key in ("CNOTs", "Readout", "Information") for side in "AB"]
-    header("Row", *titles, "Same gates", "Seconds, A", "B over A")
+    keys = "CNOTs", "Readout", "Information", "Given up", "Kept"
+    header("Row", *(f"{key}, {side}" for key in (*keys, "Seconds") for side in "AB"), "A over B")
     for name in filter(re.compile(pattern).search, dict(rows())):
         runs = [[ask(name, seed) for ask in sides] for seed in range(int(seeds))]
         pair = list(zip(*runs, strict=True))
         before, after = (sum(run["seconds"] for run in side) / len(side) for side in pair)
-        cells = [span(side, key) for key in ("cnots", "readout", "information") for side in pair]
-        same = all(first["gates"] == second["gates"] for first, second in runs)
-        row(name, *cells, "yes" if same else "no", before, after / before)
+        cells = [span(side, key.lower()) for key in keys for side in pair]
+        row(name, *cells, before, after, before / after)
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ _FAINT, _AIM = 1e-7, 1e-8
 
 
 class Slack(NamedTuple):
-    """The roots R_k and the gauge g, with the optimum that they bound.
+    """The slack has the roots R_k and the gauge g, with the optimum that they bound.
 
     Attributes:
         states: The S_k of an optimal strategy, with the likeliest level first.

@@ -16,12 +16,14 @@ INTERRUPTED = "the search was interrupted"
 
 @dataclass(frozen=True)
 class Budget:
-    """Attributes:
-    tolerance: The share of the optimal QFI that may be given up.
-    time_limit: Seconds for the search.
-    coupling_map: Pairs of qubits that a CNOT may join, control first. The probe is qubit 0.
-    effort: A factor on how long the search goes on without progress.
-    workers: Threads for the search. The result does not depend on it.
+    """A budget holds the limits that a user has set.
+
+    Attributes:
+        tolerance: The share of the optimal QFI that may be given up.
+        time_limit: Seconds for the search.
+        coupling_map: Pairs of qubits that a CNOT may join, control first. The probe is qubit 0.
+        effort: A factor on how long the search goes on without progress.
+        workers: Threads for the search. The result does not depend on it.
     """
 
     tolerance: float = 1e-6
@@ -60,7 +62,7 @@ class Budget:
     def admits(self, strategy: GateStrategy) -> bool:
         places = strategy.layout or range(strategy.width)
         gates = relabelled(itertools.chain(*strategy.teeth), places)
-        pairs = {gate.qubits for gate in gates if gate.name == "cx"}
+        pairs = {gate.qubits for gate in gates if gate.entangles}
         return (
             (self.max_cnots is None or strategy.cnots <= self.max_cnots)
             and (self.max_qubits is None or strategy.width <= self.max_qubits)
@@ -68,14 +70,14 @@ class Budget:
         )
 
     def edges_among(self, layout: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
-        """The map's pairs within a layout, numbered by their place in it. None without a map."""
+        """Return the map's pairs within a layout, numbered by their place in it, if any."""
         if self.coupling_map is None:
             return None
         inside = (pair for pair in self.coupling_map if set(pair) <= set(layout))
         return tuple((layout.index(a), layout.index(b)) for a, b in inside)
 
     def layout(self, probes: int, most: int) -> list[int]:
-        """The qubits of the coupling map that are nearest to the probes, in the map's order."""
+        """List the qubits of the map that are nearest to the probes, in the map's order."""
         chosen = list(range(probes))
         for qubit in chosen:
             for pair in self.coupling_map:

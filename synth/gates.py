@@ -14,7 +14,7 @@ HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
 
 
 class Gate(NamedTuple):
-    """A "u3" with its three angles, a gate of `synth.gateset` on (control, target), or a "reset".
+    """A gate is a "u3" with three angles, one of `synth.gateset` on two qubits, or a "reset".
 
     A dynamic circuit also has "measure", which writes `bit`, and "branch", which runs the case
     that the value of `bit` selects.

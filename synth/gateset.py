@@ -9,7 +9,7 @@ from optimize.linalg import Array
 
 @dataclass(frozen=True, eq=False)
 class TwoQubitGate:
-    """A gate that applies a Pauli operator to its second qubit if its first is 1.
+    """This gate applies a Pauli operator to its second qubit if its first is 1.
 
     Attributes:
         name: What a circuit calls it.

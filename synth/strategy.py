@@ -12,7 +12,7 @@ _MOST_BITS = 12  # whose values are all tried, to count CNOTs
 
 
 class Slot(NamedTuple):
-    """A pause in which the channel acts. The uses of Par share one.
+    """A slot is a pause in which the channel acts. The uses of Par share one.
 
     Attributes:
         uses: The number of each use, from 0, and the qubits that it acts on.
@@ -40,13 +40,13 @@ Step = Gate | Slot | Switch | Measure
 
 
 def unknown_step(step: object) -> TypeError:
-    """For a reader to raise. A step that was skipped would make every result wrong."""
+    """Make the error for a reader to raise, since a skipped step would spoil every result."""
     return TypeError(f"{step!r} is no step that this reader knows")
 
 
 @dataclass(frozen=True)
 class GateStrategy:
-    """The teeth of a strategy, all on `width` qubits.
+    """A gate strategy has teeth, all on `width` qubits.
 
     Tooth k runs before use k. Par has one tooth, and a probe of its own for each use. SWI has
     gates in its first tooth only. Under a coupling map, `layout` names each qubit's place in it.
@@ -67,7 +67,7 @@ class GateStrategy:
 
     @property
     def probes(self) -> int:
-        """How many of the qubits pass through a use."""
+        """The number of qubits that pass through a use."""
         return self.probe * (self.uses if self.family == "par" else 1)
 
     @property
@@ -80,7 +80,7 @@ class GateStrategy:
 
     @cached_property
     def early_bits(self) -> int:
-        """How many measurements there are before the last."""
+        """The number of measurements before the last."""
         gates = itertools.chain(*self.teeth, self.readout or ())
         return sum(gate.name == "measure" for gate in gates)
 
@@ -96,7 +96,7 @@ class GateStrategy:
 
     @property
     def bits(self) -> int:
-        """In an outcome."""
+        """The number of bits in an outcome."""
         return self.early_bits + len(self.unread) * (self.readout is not None)
 
     @property
@@ -135,7 +135,7 @@ class GateStrategy:
 
 
 def most_cnots(gates: Gates) -> int:
-    """That one shot runs. Two branches on one bit cannot both take their longer case."""
+    """Count the most two-qubit gates of one shot. Branches on one bit take the same case."""
     inner = [
         one for gate in gates if gate.cases and cnot_count([gate]) for one in every_gate([gate])
     ]
@@ -144,7 +144,7 @@ def most_cnots(gates: Gates) -> int:
 
     def count(run: Gates, values: Mapping[int, int]) -> int:
         return sum(
-            count(g.cases[values.get(g.bit, 0)], values) if g.cases else g.name == "cx" for g in run
+            count(g.cases[values.get(g.bit, 0)], values) if g.cases else g.entangles for g in run
         )
 
     choices = itertools.product((0, 1), repeat=len(bits))
@@ -152,7 +152,7 @@ def most_cnots(gates: Gates) -> int:
 
 
 def switch_pairs(uses: int) -> list[tuple[int, int]]:
-    """The two uses that each control qubit exchanges, in order: a Fisher-Yates shuffle.
+    """List the two uses that each control qubit exchanges, in order: a Fisher-Yates shuffle.
 
     Of the controls that share a second use, at most one is set, and all choices are equally likely.
     """

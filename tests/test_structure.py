@@ -15,7 +15,7 @@ TREES = {
     for file in (ROOT / package).rglob("*.py")
 }
 # Documented parts of NamedTuple, os and Qiskit, whatever their names suggest.
-PUBLIC = {"_replace", "_fields", "_append", "_exit"}
+PUBLIC = {"_replace", "_asdict", "_fields", "_append", "_exit"}
 
 
 def imported(tree):

@@ -17,7 +17,6 @@ from qiskit.circuit.library import CPhaseGate
 from qiskit.quantum_info import SuperOp
 from qiskit.utils import apply_prefix
 from qiskit_aer.noise import thermal_relaxation_error
-from scipy.stats import norm as normal
 
 from circuits.devices.backends import as_device
 from circuits.simulation.aer import simulate
@@ -88,7 +87,7 @@ class DriftedChip:
     def drawn(
         cls, backend: Any, drift: Drift | None = None, *, seed: int = 0, **fixed: Any
     ) -> "DriftedChip":
-        """A chip whose figures are drawn at random, with the deviations of a `Drift`.
+        """Draw a chip's figures at random, with the deviations of a `Drift`.
 
         Args:
             fixed: Figures to set instead, as in `detuning={24: 1e4}` for the probe.
@@ -105,7 +104,7 @@ class DriftedChip:
         return cls(device, seed=seed, **figures)
 
     def run(self, circuits: Any, shots: int = 10_000) -> list[dict[str, int]]:
-        """The counts of each circuit, for so many shots each. It suits `measure_detuning`."""
+        """Return each circuit's counts, for so many shots each. It suits `measure_detuning`."""
         shots, jobs = shot_count("shots", shots), []
         for chances in self.probabilities(circuits):
             counts, bits = (
@@ -116,7 +115,7 @@ class DriftedChip:
         return jobs
 
     def probabilities(self, circuits: Any) -> list[Array]:
-        """The exact distribution of each circuit. Bit k of an index is classical bit k."""
+        """Return the exact distribution of each circuit. Bit k of an index is classical bit k."""
         listed = circuits if isinstance(circuits, list | tuple) else [circuits]
         known: dict[int, Array] = {}
         for circuit in listed:
@@ -129,7 +128,7 @@ class DriftedChip:
         return t1 * self._t1[qubit], min(t2 * self._t2[qubit], 2 * t1 * self._t1[qubit])
 
     def _moments(self, circuit: Any) -> tuple[list[tuple[Any, ...]], list[int]]:
-        """When each instruction begins, acts and ends, and the qubit of each bit."""
+        """Return when each instruction begins, acts and ends, and the qubit of each bit."""
         if not isinstance(circuit, QuantumCircuit):
             raise InputError(f"a chip runs QuantumCircuits, not a {type(circuit).__name__}")
         if circuit.num_parameters:
@@ -175,7 +174,7 @@ class DriftedChip:
         return sorted(moments, key=lambda moment: moment[:3]), [read[bit] for bit in sorted(read)]
 
     def _offsets(self, qubits: list[int], seconds: float) -> tuple[Array, Array]:
-        """Each qubit's detuning in each of some shots, on an even grid, and their weights."""
+        """Return each qubit's detuning in some shots, on an even grid, and their weights."""
         grids = []
         for qubit in qubits:
             star = self._t2_star[qubit]
@@ -183,7 +182,9 @@ class DriftedChip:
             side = math.ceil(5.5 * (sigma * seconds + 5.5) / math.tau) if sigma else 0
             steps = np.arange(-side, side + 1) * 5.5 / max(side, 1)
             grids.append(
-                list(zip(self._detuning[qubit] + sigma * steps, normal.pdf(steps), strict=True))
+                list(
+                    zip(self._detuning[qubit] + sigma * steps, np.exp(-(steps**2) / 2), strict=True)
+                )
             )
         if math.prod(map(len, grids)) > _MOST_OFFSETS:
             raise TooLargeError(

@@ -8,10 +8,11 @@ from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from qfisynth._api.ideal import ideal_design, ideal_frontier
-from qfisynth._api.request import Options, Request, checked_options, checked_request, fitted_problem
+from qfisynth._api.request import Hardware, Request, checked_request, fitted_problem, options_of
 from qfisynth._reports.summary import readout_notes, summary, verdict_of
 from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
+from synth.budget import Budget
 from synth.noise import Errors
 from synth.objectives.drift import Drift
 from synth.routes.pipeline import run_routes
@@ -91,7 +92,12 @@ def design(
             is the identity. A zero on its diagonal makes a nuisance parameter.
         **objective: The option of any other objective that has been registered.
     """
-    options = _options(locals())
+    options = options_of(
+        Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
+        solver,
+        Hardware(errors, backend, process, probe_qubit),
+        dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
+    )
     return design_for(
         checked_request(
             channel, uses, family, options, method=method, readout=readout, dynamic=dynamic
@@ -124,18 +130,18 @@ def frontier(
     weight: Any = None,
     **objective: Any,
 ) -> Frontier:
-    """The best design found for each number of CNOTs, from none up to the optimum.
+    """Return the best design found for each number of CNOTs, from none up to the optimum.
 
     Counts that gain nothing are left out. The options are those of `design`. Under errors or a
     spread, the readout's CNOTs count too, and it is the measured Fisher information that rises.
     """
-    return frontier_for(checked_request(channel, uses, family, _options(locals()), frontier=True))
-
-
-def _options(arguments: dict[str, Any]) -> Options:
-    apart = "channel", "uses", "family", "method", "readout", "dynamic", "objective"
-    options = {name: value for name, value in arguments.items() if name not in apart}
-    return checked_options(options | arguments["objective"])
+    options = options_of(
+        Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
+        solver,
+        Hardware(errors, backend, process, probe_qubit),
+        dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
+    )
+    return frontier_for(checked_request(channel, uses, family, options, frontier=True))
 
 
 def design_for(request: Request) -> Design:
@@ -165,7 +171,7 @@ def frontier_for(request: Request) -> Frontier:
 
 
 def _static(request: Request) -> float | None:
-    """What a briefly fitted circuit reaches that measures only at its end."""
+    """Return what a briefly fitted circuit reaches that measures only at its end."""
     setting, effort = cast("Setting", request.setting), request.problem.budget.effort
     _log.info("fitting a static design to compare with")
     try:
@@ -186,7 +192,7 @@ def _judge(request: Request) -> "Judge":
 
 
 def _announced(request: Request, record: Record) -> Design:
-    """With a note for each option that could not take effect. All notes go to the log."""
+    """Make the design, with a note for each option that had no effect, and log all notes."""
     problem, notes = request.problem, list(record.notes)
     if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
         notes.append("solver has no effect, since a bound stands in for the optimum at this size")

@@ -14,7 +14,13 @@ from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
 from qfisynth._api.choice import Judge
 from qfisynth._api.design import design_for, frontier_for
-from qfisynth._api.request import checked_options, checked_request, fitted_problem, require_fittable
+from qfisynth._api.request import (
+    Hardware,
+    checked_options,
+    checked_request,
+    fitted_problem,
+    require_fittable,
+)
 from qfisynth._api.sensor import Sensor
 from qfisynth._api.waits import WaitScan
 from qfisynth._results.design import Design, with_its_readout
@@ -56,7 +62,7 @@ def recommend(
     durations: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Recommendation:
-    """The best experiment under a backend's or your own errors, which may be a baseline.
+    """Find the best experiment under a backend's or your own errors, which may be a baseline.
 
     For one channel and number of uses, it ranks the ideal frontier, the exact route, a fitted
     design and the baselines by their Fisher information. Otherwise it chooses what was left open,
@@ -103,7 +109,7 @@ def recommend(
 def _entry(
     kind: str, sensor: Sensor, judge: Judge, contender: Contender, outcome: Outcome, runs: float = 1
 ) -> _Entry:
-    """A contender as a design of its own, with its own optimum and baselines."""
+    """Make a contender a design of its own, with its own optimum and baselines."""
     uses, family = contender.strategy.uses, contender.strategy.family
     if (uses, family) != (judge.problem.uses, judge.problem.family):
         judge, outcome = (
@@ -123,9 +129,7 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     if drift_of(sensor.options.objective):
         return _under_drift(sensor, uses)
     setting, budget, notes = sensor.at(None), sensor.options.budget, []
-    ideal = sensor.options._replace(
-        objective=None, hardware={} if setting.process is None else {"process": setting.process}
-    )
+    ideal = sensor.options._replace(objective=None, hardware=Hardware(process=setting.process))
     request = checked_request(setting.channel, uses, family, ideal, frontier=True)
     front, problem = frontier_for(request), replace(request.problem, frontier=False)
     designs = list(front)
@@ -173,7 +177,7 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
 
 
 def _under_drift(sensor: Sensor, uses: int) -> tuple[Frontier, list[_Entry], list[str]]:
-    """An ideal design has no cycle, and so it is no rival here."""
+    """Rank the designs under drift. An ideal one has no cycle, and so it is no rival here."""
     require_fittable("seq", sensor.options.budget, on_a_device=True)
     judge = sensor.judge(None, uses, "seq")
     outcome = run_routes(judge.problem)
@@ -185,7 +189,7 @@ def _under_drift(sensor: Sensor, uses: int) -> tuple[Frontier, list[_Entry], lis
 
 
 def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> Iterator[_Entry]:
-    """A design that is too large for the device or for a noisy simulation is left out."""
+    """List the ideal designs that fit the device and a noisy simulation."""
     for index, design in enumerate(designs):
         label = f"the {design.method} design of {design.cnots} CNOTs"
         _log.info("simulating %s", label)
@@ -202,7 +206,7 @@ def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> I
 
 
 def _judges(scan: WaitScan, counts: list[int] | None, family: str) -> tuple[list[Judge], list[str]]:
-    """One for each search, with the reason for any that is left out."""
+    """Return a judge for each search, with the reason for any that is left out."""
     sensor, setting = scan.sensor, scan.sensor.at(scan.ramsey_wait)
     drift, notes = drift_of(setting.objective), []
     lone = (

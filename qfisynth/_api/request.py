@@ -34,15 +34,16 @@ if TYPE_CHECKING:
 _MOST_USES = 10_000
 _MOST_RISK_USES = 5  # the bound, and Ramsey beside it, grow exponentially
 _LIMITS = tuple(limit.name for limit in fields(Budget))
-_HARDWARE = ("errors", "backend", "process", "probe_qubit")
 
 
 @dataclass(frozen=True)
 class Request:
-    """Attributes:
-    problem: What the routes are handed.
-    setting: Where the result will run, if anything was said of that.
-    readout: How the readout is to be made, if that was asked for.
+    """A request is a problem, with what else decides how its result is recorded.
+
+    Attributes:
+        problem: What the routes are handed.
+        setting: Where the result will run, if anything was said of that.
+        readout: How the readout is to be made, if that was asked for.
     """
 
     problem: Problem
@@ -59,31 +60,47 @@ class Request:
         )
 
 
+class Hardware(NamedTuple):
+    """These options say where a circuit will run, as the user gave them."""
+
+    errors: Any = None
+    backend: Any = None
+    process: Any = None
+    probe_qubit: int | None = None
+
+
 class Options(NamedTuple):
+    """All options that the entry points share travel as this one value."""
+
     budget: Budget
     solver: str
     objective: Objective | None
-    hardware: dict[str, Any]
+    hardware: Hardware
 
 
-def checked_options(options: Mapping[str, Any]) -> Options:
-    if "dynamic" in options:
+def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
+    """Check the options. Those in `more` come by name, in any letter case, and take precedence."""
+    if "dynamic" in more:
         raise InputError(
             "dynamic is an option of design alone, since a dynamic circuit has one size for its "
             "uses"
         )
-    known = (*_LIMITS, "solver", *_HARDWARE, *OBJECTIVES, *COMPANIONS)
-    named = {one_of("option", name, known): value for name, value in options.items()}
-    if (solver := str(named.get("solver", "auto")).lower()) != "auto":
+    known = (*_LIMITS, "solver", *Hardware._fields, *OBJECTIVES, *COMPANIONS)
+    named = {one_of("option", name, known): value for name, value in more.items()}
+    if (solver := str(named.pop("solver", solver)).lower()) != "auto":
         solver_named(solver)
-    budget = Budget(**{name: named[name] for name in _LIMITS if name in named})
-    objective = objective_named({name: named.get(name) for name in (*OBJECTIVES, *COMPANIONS)})
-    hardware = {name: named[name] for name in _HARDWARE if named.get(name) is not None}
-    return Options(budget, solver, objective, hardware)
+    budget = replace(budget, **{name: named.pop(name) for name in _LIMITS if name in named})
+    given = {name: named.pop(name) for name in Hardware._fields if name in named}
+    return Options(budget, solver, objective_named(named), hardware._replace(**given))
+
+
+def checked_options(options: Mapping[str, Any]) -> Options:
+    """Check options that all come by name, as from a command line."""
+    return options_of(Budget(), "auto", Hardware(), options)
 
 
 def objective_for(channel: Dynamics, objective: Objective | None) -> Objective | None:
-    """Several parameters have a weight even if none was given."""
+    """Check the objective. Several parameters have a weight even if none was given."""
     if objective is None and np.ndim(channel.phi):
         objective = objective_named({"weight": np.eye(np.size(channel.phi))})
     if objective is not None:
@@ -113,12 +130,12 @@ def checked_request(
     if flag("dynamic", dynamic):
         _require_dynamic(method, readout, objective)
         problem = replace(problem, dynamic="may")
-    if not hardware and objective is None:
+    if all(given is None for given in hardware) and objective is None:
         return Request(problem, None, readout)
     from circuits.devices.feedback import require_feed_forward, unrouted_layout
     from circuits.setting import Setting  # Aer is slow to import
 
-    setting = Setting.checked(channel, objective, **hardware)
+    setting = Setting.checked(channel, objective, **hardware._asdict())
     require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
         require_unswitched(family, uses)

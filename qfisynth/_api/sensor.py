@@ -15,7 +15,7 @@ from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, one_of, real_number
 from qfisynth import channels
 from qfisynth._api.choice import Judge
-from qfisynth._api.request import Options, checked_request, fitted_problem
+from qfisynth._api.request import Hardware, Options, checked_request, fitted_problem
 from synth.gates import Gate
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -25,9 +25,11 @@ _ANY_GATE = Gate("u3", (0,), (1.0, 1.0, 1.0))
 
 @dataclass(frozen=True)
 class Sensor:
-    """Attributes:
-    channel: A channel, a function of the waiting time, or None for the device's qubit.
-    durations: The user's own, by the names of `Durations`, and "use".
+    """A sensor is a channel with its hardware, at a waiting time that may still be open.
+
+    Attributes:
+        channel: A channel, a function of the waiting time, or None for the device's qubit.
+        durations: The user's own, by the names of `Durations`, and "use".
     """
 
     channel: Dynamics | Callable[[float], Dynamics] | None
@@ -38,28 +40,29 @@ class Sensor:
     def checked(cls, channel: Any, options: Options, durations: Any) -> "Sensor":
         if not isinstance(durations or {}, Mapping):
             raise InputError("durations must map names to seconds, as in {'readout': 1e-6}")
-        names, hardware = (*Durations._fields, "use"), dict(options.hardware)
+        names, hardware = (*Durations._fields, "use"), options.hardware
         lengths = {
             one_of("duration", name, names): real_number(name, value, 0)
             for name, value in (durations or {}).items()
         }
-        if "backend" in hardware:
-            hardware["backend"] = as_device(hardware["backend"])
-            if "errors" in hardware:
+        if hardware.backend is not None:
+            hardware = hardware._replace(backend=as_device(hardware.backend))
+            if hardware.errors is not None:
                 raise InputError("a backend brings its own errors, so give one or the other")
-            if "probe_qubit" in hardware:
-                checked_qubit("probe_qubit", hardware["probe_qubit"], hardware["backend"])
+            if hardware.probe_qubit is not None:
+                checked_qubit("probe_qubit", hardware.probe_qubit, hardware.backend)
         elif channel is None:
             raise InputError("without a backend, recommend needs a channel")
         if channel is not None and not callable(channel):
             require_channel(channel)
-        elif "process" in hardware:
+        elif hardware.process is not None:
             raise InputError("a process fixes the waiting time, so it needs a fixed channel")
         return cls(channel, options._replace(hardware=hardware), lengths)
 
     @property
     def device(self) -> Device | None:
-        return self.options.hardware.get("backend")
+        device: Device | None = self.options.hardware.backend
+        return device
 
     def notes(self, *, timed: bool) -> list[str]:
         device, given = self.device, self.durations
@@ -88,43 +91,41 @@ class Sensor:
         if isinstance(self.channel, Dynamics) or wait is None:
             return require_channel(self.channel)
         if self.channel is None:
-            return channels.from_backend(
-                self.device, self.options.hardware.get("probe_qubit"), t=wait
-            )
+            return channels.from_backend(self.device, self.options.hardware.probe_qubit, t=wait)
         return require_channel(self.channel(wait))
 
-    def _hardware_at(self, wait: float | None) -> tuple[Dynamics, dict[str, Any], float | None]:
+    def _hardware_at(self, wait: float | None) -> tuple[Dynamics, Hardware, float | None]:
         if wait and self.device and not (wait := snapped(wait, self.device)):
             raise InputError(f"the wait is shorter than a time step of {self.device.name}")
-        channel, hardware = self.channel_at(wait), dict(self.options.hardware)
+        channel, hardware = self.channel_at(wait), self.options.hardware
         if wait and self.device and not origins_of(channel):
-            hardware["process"] = waiting(wait, probe_qubits(channel))
+            hardware = hardware._replace(process=waiting(wait, probe_qubits(channel)))
         waits = [origin.seconds for origin in origins_of(channel)] or [0.0]
         seconds = wait or self.durations.get("use") or sum(waits) / len(waits) or None
-        if callable(errors := hardware.get("errors")):
+        if callable(errors := hardware.errors):
             if seconds is None:
                 raise InputError(
                     "errors that depend on the waiting time need the duration of a use"
                 )
-            hardware["errors"] = errors(seconds)
+            hardware = hardware._replace(errors=errors(seconds))
         return channel, hardware, seconds
 
     def at(self, wait: float | None) -> Setting:
         channel, hardware, seconds = self._hardware_at(wait)
-        setting = Setting.checked(channel, self.options.objective, **hardware)
+        setting = Setting.checked(channel, self.options.objective, **hardware._asdict())
         return replace(setting, seconds=setting.wait or seconds)
 
     def judge(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Judge:
-        setting, plain = self.at(wait), self.options._replace(objective=None, hardware={})
+        setting, plain = self.at(wait), self.options._replace(objective=None, hardware=Hardware())
         problem = checked_request(setting.channel, uses, family, plain).problem
         return Judge(fitted_problem(replace(problem, lone=lone), setting), setting)
 
     def with_probe(self, wait: float | None) -> "Sensor":
-        """The best qubit depends on the wait, and must not change as that is tuned."""
+        """Fix the probe. The best qubit depends on the wait, and must stay as that is tuned."""
         if self.device is None:
             return self
         setting = self.at(wait)
-        hardware = {**self.options.hardware, "probe_qubit": setting.best_qubits(1)[0]}
+        hardware = self.options.hardware._replace(probe_qubit=setting.best_qubits(1)[0])
         return replace(self, options=self.options._replace(hardware=hardware))
 
     def dead_times(self, setting: Setting, width: int) -> Durations:
@@ -134,7 +135,7 @@ class Sensor:
         return known._replace(**{k: v for k, v in self.durations.items() if k != "use"})
 
     def run_seconds(self, setting: Setting, strategy: GateStrategy) -> float | None:
-        """None if the length of a use is not known."""
+        """Return the time of a run, or None if the length of a use is not known."""
         if not setting.seconds:
             return None
         waits = setting.waits if setting.wait else [setting.seconds]
@@ -144,7 +145,7 @@ class Sensor:
         )
 
     def best_ramsey_note(self, setting: Setting) -> list[str]:
-        """For a qubit of the device whose wait was fixed."""
+        """Say what Ramsey gains at its best wait, for a device's qubit whose wait was fixed."""
         if not (isinstance(self.channel, Dynamics) and setting.senses):
             return []
         bare = GateStrategy("seq", 1, 1, 1, ((_ANY_GATE,),), readout=(_ANY_GATE,))

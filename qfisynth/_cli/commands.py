@@ -80,19 +80,19 @@ def design(args: Namespace) -> int:
 
 
 def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
-    """Those that a design will have, as far as they tell it from another."""
+    """Return the conditions that a design will have, as far as they tell it from another."""
     from circuits.setting import Setting
     from qfisynth._api.request import checked_options, objective_for
 
     options = checked_options(aim)
     setting = Setting.checked(
-        channel, objective_for(channel, options.objective), **options.hardware
+        channel, objective_for(channel, options.objective), **options.hardware._asdict()
     )
     return setting.on(setting.best_qubits(1)).conditions
 
 
 def _missed(made: Any) -> bool:
-    """Under errors the optimum is a ceiling, and no target."""
+    """Say whether a target was missed. Under errors the optimum is only a ceiling."""
     from qfisynth._results.design import record_in
 
     return made.optimum is not None and not made.optimal and not record_in(made).conditions.fitted

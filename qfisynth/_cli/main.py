@@ -1,5 +1,6 @@
 """The entry point: results to standard output, progress and notes to standard error."""
 
+import gc
 import io
 import logging
 import os
@@ -7,10 +8,20 @@ import sys
 from collections.abc import Sequence
 
 from optimize.errors import InputError
-from qfisynth._cli.arguments import parser
+
+
+def command() -> int:
+    """Run as a process of its own, which need not keep looking for garbage among its imports."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    from qfisynth._cli.arguments import parser
+
     log, handler = logging.getLogger("qfisynth"), logging.StreamHandler(sys.stderr)
     level = log.level
     for stream in sys.stdout, sys.stderr:  # a console's code page may lack φ

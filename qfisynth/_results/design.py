@@ -46,7 +46,7 @@ _log = logging.getLogger("qfisynth")
 
 
 class Design:
-    """A strategy as gates. Get one from `design`, `frontier` or `load_design`.
+    """A design is a strategy as gates. Get one from `design`, `frontier` or `load_design`.
 
     Methods that take `backend` accept a `BackendV2`, or the name of an offline IBM fake backend.
     Those that take `process` put that circuit in each slot, in place of the channel's dilation.
@@ -61,17 +61,17 @@ class Design:
 
     @property
     def channel(self) -> Dynamics:
-        """What it was designed for."""
+        """The channel that it was designed for."""
         return self._record.channel
 
     @property
     def family(self) -> str:
-        """One of "par", "seq", "swi" or "sup"."""
+        """The family, which is "par", "seq", "swi" or "sup"."""
         return self._record.strategy.family
 
     @property
     def uses(self) -> int:
-        """How often one run passes through the channel."""
+        """The number of times that one run passes through the channel."""
         return self._record.strategy.uses
 
     @property
@@ -96,7 +96,7 @@ class Design:
 
     @property
     def qfi(self) -> Any:
-        """What the teeth reach without errors. For several parameters, the QFI of each alone."""
+        """The QFI of the teeth without errors. For several parameters, it is that of each alone."""
         if not np.ndim(self.channel.phi):
             return self._record.qfi
         parts = scalar_parts(self.channel)
@@ -132,12 +132,12 @@ class Design:
 
     @cached_property
     def shorter(self) -> "Design | None":
-        """If the search fell short and another route was taken, the circuit that it had found."""
+        """The circuit that the search had found, if it fell short and another route was taken."""
         return Design(self._record.shorter) if self._record.shorter else None
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What fell short, and what the model leaves out."""
+        """The notes on what fell short, and on what the model leaves out."""
         return tuple(summary(self._record)["notes"])
 
     @property
@@ -181,7 +181,7 @@ class Design:
                 _log.warning("%s", note)
 
     def _bench(self, **given: Any) -> "Bench":
-        """Return a bench, and keep it. Backends are told apart by identity, and all else by value."""
+        """Return a bench, and keep it. Backends are told apart by identity, all else by value."""
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
         model = getattr(getattr(backend, "options", None), "noise_model", None)
@@ -230,7 +230,7 @@ class Design:
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> QuantumCircuit:
-        """The whole experiment, on the registers probe, anc, control and env that it needs.
+        """Return the whole experiment, on the registers probe, anc, control and env that it needs.
 
         Args:
             phi: The true value, by default the working point. It binds a process's parameter. Where
@@ -285,7 +285,7 @@ class Design:
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> list[QuantumCircuit]:
-        """The measured circuits of a job, to run for equal shots each. The options are `circuit`'s.
+        """Return the measured circuits of a job, to run for equal shots, with `circuit`'s options.
 
         Without `drift` there is one. With it, they are a cycle of the device's own pulses, and
         `phi` stands in for the signal in a simulator that feels neither detuning nor ZZ.
@@ -316,7 +316,7 @@ class Design:
         backend: Any = None,
         probe_qubit: int | None = None,
     ) -> str:
-        """`circuit` as OpenQASM 2 or, if asked for or a delay or a condition needs it, 3.
+        """Write `circuit` as OpenQASM 2 or, if asked for or a delay or a condition needs it, 3.
 
         With `tooth`, that tooth alone. With `circuit`, that one of `circuits`. Both count from 1.
         """
@@ -373,7 +373,7 @@ class Design:
         process: Any = None,
         probe_qubit: int | None = None,
     ) -> Any:
-        """The classical Fisher information of the measured circuit, from Aer's probabilities.
+        """Return the classical Fisher information of the measured circuit, as Aer finds it.
 
         For several parameters it is a matrix.
         """
@@ -393,7 +393,7 @@ class Design:
         process: Any = None,
         probe_qubit: int | None = None,
     ) -> Any:
-        """Counts drawn from the probabilities that Aer gives, for `estimate` to read.
+        """Draw counts from the probabilities that Aer gives, for `estimate` to read.
 
         A design under drift shares the shots among its `circuits`, and gives a list of counts. Its
         chip keeps to the calibration here; `DriftedChip` simulates one that does not.
@@ -414,7 +414,7 @@ class Design:
         probe_qubit: int | None = None,
         reverse_bits: bool = False,
     ) -> Any:
-        """The most likely φ. The errors are part of the model, so they do not bias it.
+        """Return the most likely φ. The errors are part of the model, so they do not bias it.
 
         It returns an `Estimate`, or a `JointEstimate` for several parameters. Under a prior it is
         the posterior's best guess, with a credible interval.
@@ -444,7 +444,7 @@ class Design:
         probe_qubit: int | None = None,
         reverse_bits: bool = False,
     ) -> Any:
-        """What is known of φ after these counts, as a prior for the next design.
+        """Return what is known of φ after these counts, as a prior for the next design.
 
         It is a frozen SciPy distribution or, after a discrete prior, (values, weights). The options
         are those of `estimate`.
@@ -458,7 +458,7 @@ class Design:
         return bench.posterior(bench.tallied(counts, flag("reverse_bits", reverse_bits)))
 
     def report(self) -> dict[str, Any]:
-        """Costs, Fisher informations and baselines as plain data. It runs Aer."""
+        """Return costs, Fisher informations and baselines as plain data. It runs Aer."""
         return json.loads(self._report)
 
     @cached_property

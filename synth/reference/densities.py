@@ -27,10 +27,10 @@ def _noisy(states: Array, kraus: Array, qubit: int) -> Array:
 
 
 def _after_use(states: Array, step: Array, qubit: int) -> Array:
-    """The environment is the most significant part of a row."""
+    """Apply one use. The environment is the most significant part of a row."""
 
     def applied(operator: Array, array: Array) -> Array:
-        """The adjoint of the product."""
+        """Return the adjoint of the product."""
         split = array.reshape(len(operator), -1, operator.shape[1], 2**qubit * array[0].size)
         moved = np.tensordot(operator, split, ([2, 3], [0, 2])).swapaxes(1, 2)
         return moved.reshape(array.shape).conj().swapaxes(0, 1)
@@ -56,15 +56,15 @@ def _after_gate(states: Array, gate: Gate, table: ErrorTable) -> Array:
         return _noisy(states, RESET, gate.qubits[0])
     for _ in range(2):
         states = apply_gates([gate], states).conj().swapaxes(0, 1)
-    chance = (table.cnot if gate.name == "cx" else table.gate)[gate.qubits]
+    chance = (table.cnot if gate.entangles else table.gate)[gate.qubits]
     states = _depolarised(states, chance, gate.qubits)
-    for qubit, kraus in enumerate(table.pause if gate.name == "cx" else ()):
+    for qubit, kraus in enumerate(table.pause if gate.entangles else ()):
         states = states if qubit in gate.qubits else _noisy(states, kraus, qubit)
     return states
 
 
 def predicted(strategy: GateStrategy, channel: Dynamics, table: ErrorTable) -> Distribution:
-    """The bits that are read from a strategy with a readout."""
+    """Return the distribution of the bits that are read from a strategy with a readout."""
     levels, width = environment_levels(channel), strategy.width
     require_memory(200.0 * levels**2 * 4 ** min(width, 60), f"errors on {width} qubits")
     uses, table, size = qubit_steps(channel), table.among(range(width)), 2**width

@@ -24,7 +24,7 @@ _EMPTY = 1e-14  # pairs of levels with less weight than this are outside the sta
 def output_state(strategy: GateStrategy, channel: Dynamics) -> Array:
     """Return a purification Ψ and its derivative after the last use.
 
-    They are indexed (2, system, environment). The system includes the SWITCH's controls, as its last qubits.
+    They are indexed (2, system, environment). The SWITCH's controls are the system's last qubits.
     """
     uses = qubit_steps(channel)
     rank = uses[0].shape[1]

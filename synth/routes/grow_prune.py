@@ -16,8 +16,8 @@ from synth.search.passes.anneal import anneal
 from synth.search.passes.frontier import smaller_circuits
 from synth.search.passes.grow import fit_on, grow, settle, without_cnots
 from synth.search.passes.prune import prune, restart, thin
-from synth.search.starts.isometries import dilated
-from synth.search.starts.spare import with_spare_cnots
+from synth.search.starts.isometries import dilated, with_shorter_end
+from synth.search.starts.spare import in_ladders, with_spare_cnots
 from synth.search.walkers import WalkerPool, walker_pool
 from synth.uses.jumps import jumps_of
 from synth.uses.size import require_verifiable
@@ -25,10 +25,10 @@ from synth.uses.size import require_verifiable
 _log = logging.getLogger("qfisynth")
 _NARROW_USES = {"seq": 3, "sup": 4}  # from here on, growth from no gates ends in poor basins
 _WORK, _WHOLE_WORK = {3: 30.0, 4: 60.0}, 150.0  # of a whole search, by uses
-_LOOSE_WORK = 16  # the same at a loose tolerance, where the dilation is there to fall back on
+_LOOSE_WORK = 7.0  # the same at a loose tolerance, where the dilation is there to fall back on
 _START_SHARE, _FIT_SHARE = 0.35, 0.05  # of that, for each way to a first circuit, and for one fit
 _TOOTH_SHARE, _THIN_PATIENCE = 0.2, 12  # for an early tooth alone; work without a gain
-_TIGHT_WORK, _TIGHT_PATIENCE = 0.2, 0.1  # for a circuit that has no structure, by its gates
+_TIGHT_WORK, _TIGHT_SHARE = 0.0025, 0.55  # for a dilation: by its gates squared, and at most
 _LEAST_WORK = 5  # however low the effort, a first circuit is worth this
 _QUICK_CNOTS, _RESTART_CNOTS = 80, 22  # before and after a quick descent; more are slow to anneal
 
@@ -66,6 +66,8 @@ def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -
     spare = [Step(dilated, False), Step(partial(with_spare_cnots, flags=flags), False, share)]
     growth = Step(grow, False, share if can_spare else work)
     starts = [growth, *spare * can_spare]
+    if can_spare and not fine:
+        starts[:1] = Step(grow, False, share / 8), Step(in_ladders, False, 2 * share), growth
     shortening = Step(partial(prune, work=work, qubits_too=True), True)
     if fine and problem.uses >= _NARROW_USES.get(family, math.inf):
         # Pruning may never find its way down to a circuit without gates, such as a spin echo.
@@ -82,11 +84,13 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
     """Shorten a circuit that started with gates to spare."""
     task, first = found.task, found.best
     roomy = found.but(max_qubits=min(task.max_qubits, first.width + 1), frugal=False)
-    if task.dual and not first.real:
+    if task.dual and not first.real and first.cnots > tuning.ANNEALED_CNOTS:
         # A dilation that thins no further has no structure, and more effort would gain little.
-        with pool.at_most(_TIGHT_WORK * first.cnots * task.effort):
-            roomy = thin(roomy, pool, _TIGHT_PATIENCE * first.cnots * task.effort)
-        if roomy.best.cnots > 0.7 * first.cnots:
+        with pool.at_most(
+            tight := min(_TIGHT_SHARE * work, _TIGHT_WORK * first.cnots**2 * task.effort)
+        ):
+            roomy = thin(with_shorter_end(roomy, pool), pool, tight / 2)
+        if roomy.best.cnots > min(_RESTART_CNOTS, 0.7 * first.cnots):
             return roomy
     if roomy.best.cnots <= _QUICK_CNOTS and first.width <= len(task.open_teeth) + 2:
         quick = prune(roomy, pool, tuning.DESCENT_WORK, 0.05)

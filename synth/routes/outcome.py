@@ -19,7 +19,7 @@ _FINEST = 2e-8  # the exact route itself gives up about 1e-8, so no finer tolera
 
 @dataclass(frozen=True)
 class Candidate:
-    """A strategy, with its readout if one was fitted.
+    """A candidate is a strategy, with its readout if one was fitted.
 
     Attributes:
         value: Its QFI or, for a measured objective, its score in the search's model.
@@ -39,12 +39,14 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Attributes:
-    candidates: In rising order of CNOTs and of value.
-    ending: Why a search ended early, if it did.
-    fewer_uses: The best that were met on the way, for smaller numbers of uses.
-    fewer_values: The same where only their values were kept.
-    unfinished: What a search had found, before a longer route was taken to reach the optimum.
+    """An outcome is all that a route found.
+
+    Attributes:
+        candidates: In rising order of CNOTs and of value.
+        ending: Why a search ended early, if it did.
+        fewer_uses: The best that were met on the way, for smaller numbers of uses.
+        fewer_values: The same where only their values were kept.
+        unfinished: What a search had found, before a longer route was taken to reach the optimum.
     """
 
     candidates: tuple[Candidate, ...] = ()
@@ -56,7 +58,7 @@ class Outcome:
 
 
 def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
-    """The QFI is computed anew from the gates, and not taken from whatever made them."""
+    """Value a strategy by its gates, and not by whatever made them."""
     with blas_threads(1):
         if strategy.dynamic:
             qfi = history_qfi(strategy, problem.channel)
@@ -66,7 +68,7 @@ def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
 
 
 def shortfall_of(qfi: float, optimum: Optimum | None) -> float | None:
-    """The share of the optimal QFI that is given up."""
+    """Return the share of the optimal QFI that is given up."""
     if optimum is None:
         return None
     return max(0.0, 1 - qfi / optimum.lower) if optimum.lower else 0.0

@@ -26,9 +26,10 @@ from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool, walker_pool
 
 _log = logging.getLogger("qfisynth")
-_WORK = {1: 0.5, 2: 5.0}  # by uses, since layouts multiply with them
-_MOST_WORK = 36.0
+_WORK = {1: 1.0, 2: 3.0}  # by uses, since layouts multiply with them
+_MOST_WORK = 20.0
 _SHORTER_SHARE = 0.25  # of its own work goes to a shorter design, as a seed and as a rival
+_SEED_WORK = 4.0  # for growing circuits without errors
 _IDEAL_GOAL = 0.997  # of the optimum, for seeds; the rest would not pay for one more CNOT
 
 
@@ -86,7 +87,7 @@ def _ideal_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
     ideal = replace(source.task(_IDEAL_GOAL), edges=task.edges)
     if isinstance(ideal.model, Chain):  # so many uses that lengthening gives better seeds
         return []
-    grown = grow(Archive(ideal), pool, _SHORTER_SHARE * work_for(problem, problem.uses))
+    grown = grow(Archive(ideal), pool, _SEED_WORK * problem.budget.effort)
     strategies = [source.strategy(one) for one in grown.but(price=tuning.PRICE).rising()[1:]]
 
     def job(walker: Walker) -> Ansatz:
@@ -105,7 +106,7 @@ def _aimed_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
         return []
     if source is None:
         return []
-    work = _SHORTER_SHARE * work_for(problem, problem.uses)
+    work = _SEED_WORK * problem.budget.effort * problem.uses / 4
     ideal = replace(source.task(_IDEAL_GOAL), edges=task.edges, fit_work=max(0.3, work / 30))
     grown = grow(Archive(ideal), pool, work).but(price=10 * tuning.PRICE).rising()[1:]
     return [

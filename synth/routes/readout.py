@@ -39,8 +39,9 @@ _QUICKLY_EXACT, _FITTED_EXACT = 6, 5  # qubits up to which the exact readout is 
 _FINEST = 2e-6  # a finer tolerance costs gates for a gain that no experiment could see
 _SHORT = 20  # gates; a longer readout loses more to its errors than its last digits could gain
 _NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
+_FAR = 0.03  # a short readout that gives up more is not worth growing
 _NARROW = 4  # qubits; a wider state gets the second of each pair of allowances
-_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.5, 6), (2.5, 6), (15, 35)
+_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.3, 2), (1.2, 4), (15, 30)
 _FIT_WORK, _LEAST_WORK = 1.5, 2
 
 
@@ -94,7 +95,7 @@ def _short(
     edges: tuple[Pair, ...] | None = None,
     flags: int = 0,
 ) -> Gates | None:
-    """Find all of the information in a `short` readout, or else nearly all in up to `most` gates."""
+    """Find all the information in a `short` readout, or else nearly all in up to `most` gates."""
     if (qfi := state_qfi(jet)) <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return ()
     task = replace(_task(problem, jet, _floor(jet, qfi), edges), max_cnots=most)
@@ -103,14 +104,17 @@ def _short(
         for work in (_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK)
     )
 
-    def annealed(found: Archive, pool: WalkerPool) -> Archive:
-        with pool.recording(found) as found:
-            anneal(task, pool, [found.best], task.effort / 4, grow_work / 4)
+    def grown(found: Archive, pool: WalkerPool) -> Archive:
+        """Grow briefly, and then for longer if that came near."""
+        found = grow(found, pool, grow_work, short)
+        if not found.reached and (found.best.value > 1 - _FAR):
+            with pool.recording(grow(found, pool, grow_work, short, resume=True)) as found:
+                anneal(task, pool, [found.best], task.effort / 4, grow_work / 4)
         return found
 
     def longer(found: Archive, pool: WalkerPool) -> Archive:
         nearly = found.but(goal=min(task.goal, 1 - 0.99 * _NEARLY))
-        return run_steps(nearly, pool, Step(partial(in_layers, cnots=_SHORT), False))
+        return in_layers(nearly, pool, _SHORT, _parameters(optimal_basis(jet)))
 
     def fair(found: Archive, pool: WalkerPool) -> Archive:
         """Settle for less, since the length of the exact readout would cost more."""
@@ -125,14 +129,19 @@ def _short(
 
     steps = [
         *[Step(partial(with_control_flags, flags=flags)), Step(fair)] * bool(flags),
-        Step(partial(grow, work=grow_work, most=short), False),
-        Step(annealed, False),
+        Step(grown, False),
         *[Step(longer, False)] * (most > short),
         *[Step(fair, False)] * (most > short or edges is not None),
     ]
     with pool.at_most(max(_LEAST_WORK, whole)):
         found = run_steps(Archive(task), pool, *steps, Step(shorten, True), Step(sturdiest, True))
     return simplified(found, pool)[1][0] if found.reached else None
+
+
+def _parameters(basis: Array) -> int:
+    """Count the real numbers in some orthonormal vectors, less their phases."""
+    rows, size = basis.shape
+    return int(size * (2 * rows - size - 1))
 
 
 def _shortened(
@@ -145,14 +154,14 @@ def _shortened(
     # This state has the same best basis, and makes each of its outcomes equally likely.
     even = np.array([basis, basis * np.linspace(-1, 1, size)]) / np.sqrt(size)
     task = replace(_task(problem, even, 1e-16, edges), goal=1 - 1e-13, fit_work=_WHOLE_WORK[1])
-    best = fitted_tooth(task, pool, size * (2 * rows - size - 1))
+    best = fitted_tooth(task, pool, _parameters(basis))
     fitted = readout_of(best.teeth(task.gate)[0], "exact", jet)
     shorter = cnot_count(fitted.gates) < cnot_count(whole.gates)
     return fitted if shorter and fitted.fisher >= whole.fisher * (1 - 1e-9) else whole
 
 
 def _without_controls(strategy: GateStrategy, first: Gates, jet: Array) -> Array:
-    """Apply some gates, and return the state indexed (control, qubits of the teeth, order, column)."""
+    """Apply some gates, and return the state indexed (control, teeth, order, column)."""
     return apply_gates(first, jet.swapaxes(0, 1)).reshape(-1, 2**strategy.width, 2, jet.shape[2])
 
 

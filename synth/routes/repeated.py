@@ -30,7 +30,7 @@ _CLOSE, _RACE_USES = 0.97, 16
 
 
 class Stage(NamedTuple):
-    """A circuit for some of the uses, and the search of its shape."""
+    """A stage is a circuit for some of the uses, and the search of its shape."""
 
     search: Search
     train: Train
@@ -133,7 +133,7 @@ def _stages(searches: list[Search], pool: WalkerPool, plain: list[Stage]) -> Ite
 
 
 def _pruned(stage: Stage, pool: WalkerPool) -> Stage:
-    """Prune within the tolerance of the ceiling or, if that is out of reach, of what was reached."""
+    """Prune within the tolerance of the ceiling, or else of the best that was reached."""
     (ansatz, repeats), task = stage.train, shaped_task(stage.search, stage.train.repeats)
     found = settle(Archive(task, [ansatz]), task.goal)
     if len(repeats) > tuning.SEED_USES and found.task.goal > ansatz.value * (1 - _ROOM):

@@ -41,7 +41,7 @@ def random_columns(rng: np.random.Generator, count: int, real: bool = False) -> 
 
 @dataclass(frozen=True, eq=False)
 class Ansatz:
-    """Operations for the kernel, each with the first column of its gate, and the value reached.
+    """An ansatz has operations for the kernel, the first column of each gate, and its value.
 
     Every wire starts with a gate, and so does every wire after a use or a reset. A negative
     control is a flag, which has no wire and no gates. A circuit is `stripped` once it has lost one
@@ -137,23 +137,22 @@ class Ansatz:
             self.width,
         )
 
-    def removals(self, position: int, gate: TwoQubitGate) -> list["Ansatz"]:
-        """List the circuits with each stand-in in the place of the two-qubit gate at a position."""
+    def removals(self, position: int, gate: TwoQubitGate) -> tuple["Ansatz", list[Array]]:
+        """Remove the two-qubit gate at a position, and list the columns with each stand-in."""
         end = position + 2 + (self.ops[position, 1].item() >= 0)
         ops, columns = (
             np.concatenate([table[:position], table[end:]]) for table in (self.ops, self.columns)
         )
         if self.real:
-            return [
-                Ansatz(ops, self._without_real(position, end, *stand_in), self.width)
-                for stand_in in _PAULI_STAND_INS[: end - position]
-            ]
+            stand_ins = _PAULI_STAND_INS[: end - position]
+            real = [self._without_real(position, end, *one) for one in stand_ins]
+            return Ansatz(ops, real[0], self.width), real
         variants = np.repeat(columns[None], _QUARTERS.shape[1], axis=0)
-        for offset, stand_ins in enumerate(_STAND_INS[gate.axes, (0, 1)], start=1):
+        for offset, turns in enumerate(_STAND_INS[gate.axes, (0, 1)], start=1):
             previous = self.last_gate(self.ops[position, offset].item(), position)
             after = matrix_of(self.columns[position + offset])
-            variants[:, previous] = stand_ins @ columns[previous] @ after.T
-        return [Ansatz(ops, variant, self.width) for variant in variants]
+            variants[:, previous] = turns @ columns[previous] @ after.T
+        return Ansatz(ops, variants[0], self.width), list(variants)
 
     def _without_real(self, position: int, end: int, flip: int, phase: int) -> Array:
         """Put X on the target or Z on the control in a CNOT's place, as `flip` or `phase` say.
@@ -209,7 +208,10 @@ class Ansatz:
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
         """Drop the qubits past `least` that nothing entangles: all, or only the last ones."""
-        if self.width <= least:
+        if (
+            len({*range(least), *self.ops[self.entanglers, 1:].clip(0).ravel().tolist()})
+            >= self.width
+        ):
             return self
         used = np.arange(self.width) < least
         used[self.ops[self.entanglers, 1:].clip(0)] = True

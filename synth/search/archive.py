@@ -9,7 +9,7 @@ from synth.search.task import Task
 
 
 class Archive:
-    """Circuits, and the task that values them. Every pass takes one and returns one."""
+    """An archive holds circuits and the task that values them."""
 
     def __init__(self, task: Task, circuits: Iterable[Ansatz] = ()) -> None:
         self.task, self._best = task, dict[tuple[int, int], Ansatz]()

@@ -48,7 +48,7 @@ def as_complex(model: Purified) -> Purified:
 
 
 def dual_for(model: Purified, skeleton: Ansatz, teeth: int, probes: int) -> Slack:
-    """Solve the dual for so many teeth. Each use follows one, and the last has all that are left."""
+    """Solve the dual for so many teeth. One use follows each, and the rest follow the last."""
     model, qubits = as_complex(model), skeleton.ops[skeleton.uses, 1].tolist()
     widths, links = model.widths(len(qubits)), []
     for tooth in range(teeth):

@@ -27,7 +27,9 @@ _NONE = np.zeros(0, np.int64)
 def purified_model(gate: TwoQubitGate, maps: Sequence[Array], sign: float = 1.0) -> Purified:
     """Model the QFI after links that are indexed (order, new column, old column, output, input)."""
     shapes, jet = np.array([link.shape[1:3] for link in maps], np.int64), max(map(len, maps))
-    links = np.zeros((len(maps), jet, *shapes.max(axis=0), *maps[0].shape[3:]), np.result_type(*maps))
+    links = np.zeros(
+        (len(maps), jet, *shapes.max(axis=0), *maps[0].shape[3:]), np.result_type(*maps)
+    )
     for padded, link in zip(links, maps, strict=True):
         padded[: len(link), : link.shape[1], : link.shape[2]] = link
     start = np.eye(1, jet, dtype=links.dtype)

@@ -56,15 +56,18 @@ def added_up_to(task: Task, ansatz: Ansatz, cnots: int, walker: Walker) -> Ansat
 
 
 def drop(task: Task, ansatz: Ansatz, position: int) -> Ansatz:
-    fewer = ansatz.removals(position, task.gate)
-    return task.tidy(task.best_start(fewer[0], [one.columns for one in fewer]))
+    return task.tidy(task.best_start(*ansatz.removals(position, task.gate)))
 
 
 def drop_least_missed(
     task: Task, ansatz: Ansatz, walker: Walker, positions: Iterable[int]
 ) -> Ansatz:
     """Try each removal with a short fit, and return the one that recovers best."""
-    return task.best_of([walker.fit(task, drop(task, ansatz, at), limit=20) for at in positions])
+    trials = []
+    for position in positions:
+        fewer, columns = ansatz.removals(position, task.gate)
+        trials.append(walker.fit(task, fewer, limit=20, starts=columns))
+    return task.tidy(task.best_of(trials))
 
 
 def dispensable(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:

@@ -35,7 +35,7 @@ CHAIN_FLOOR = 1e-10  # keeps a long strategy's information out of levels too rar
 
 
 class Shape(NamedTuple):
-    """The qubits and the two-qubit gates of each tooth of a long strategy."""
+    """A shape gives the qubits and the two-qubit gates of each tooth of a long strategy."""
 
     qubits: int
     cnots: int
@@ -47,7 +47,7 @@ class Shape(NamedTuple):
 
 
 def skeleton_of(use: Use, uses: int, family: str, spare: int | None = None) -> Ansatz:
-    """Put one-qubit gates before the uses. A spare qubit is reset at the start of each later tooth."""
+    """Put one-qubit gates before the uses. A spare qubit is reset before each later tooth."""
     probe = use.qubits
     width = probe * uses if family == "par" else probe if spare is None else spare + 1
     ops: list[Op] = turned(range(width))
@@ -62,7 +62,7 @@ def skeleton_of(use: Use, uses: int, family: str, spare: int | None = None) -> A
 
 @dataclass(frozen=True)
 class Search:
-    """The circuits that may serve a problem. Where its objective is measured, they end in a readout.
+    """A search spans the circuits for a problem. For a measured objective, they end in a readout.
 
     Attributes:
         qubits: Those of the hardware or of the map that the search may use, the probes first.
@@ -79,7 +79,7 @@ class Search:
 
     @cached_property
     def _risk(self) -> Risk | None:
-        """The objective, if one comb holds all that it needs. That is so for a risk without errors."""
+        """The objective, if one comb holds all that it needs, as for a risk without errors."""
         return None if self.problem.noise else risk_of(self.problem.objective)
 
     @cached_property
@@ -200,7 +200,7 @@ class Search:
         return self._comb._replace(score=score_address(risk.score), settings=settings, floor=floor)
 
     def kept(self, ansatz: Ansatz, uses: int) -> list[int]:
-        """List the qubits of a circuit that are part of its teeth. Under errors, idle ones are not."""
+        """List the qubits that are part of a circuit's teeth. Under errors, idle ones are not."""
         probes = replace(self.problem, uses=uses).probes
         if self.problem.objective.measured and not self._risk:
             return sorted({*range(probes), *ansatz.ops[ansatz.entanglers, 1:].ravel().tolist()})

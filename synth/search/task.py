@@ -20,7 +20,7 @@ _NO_TURNS = np.zeros(0, np.int64)
 
 @dataclass(frozen=True)
 class Task:
-    """A circuit to be found. Its values are in units of a bound on them, or of their usual size.
+    """A task says which circuit to find. Values are in units of a bound, or of their usual size.
 
     Attributes:
         model: The simulator and the score, as the kernel reads them.

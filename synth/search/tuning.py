@@ -7,6 +7,7 @@ aims at a known goal, and for one that prices its CNOTs, in that order.
 WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
 
 # Fitting the angles
+PER_GATE = 4  # parameters that a two-qubit gate brings
 PRICE = 1e-4  # the share that a CNOT must gain, even if it has no error; fits resolve no less
 HEADROOM = 1.02  # without a goal, a fit aims this far up, which sets how fine a gain it chases
 FREE_HEADROOM = 1.3  # the same where it has no circuit to beat
@@ -23,7 +24,7 @@ FRONTIER_STRIP_WORK = 0.3  # the lower points of a frontier are many
 STEERED_CNOTS, STEERED_QUBITS = 24, 6  # BFGS alone is as quick for fewer gates, or for more qubits
 UNSTEERED = 100  # a fit of so few evaluations only compares starts
 STEERED_RUN = 20  # evaluations, which cost about as much as the curvature that they start from
-DAMPING = 10.0  # times the gap
+DAMPING = 30.0  # times the gap
 IMPATIENCE = 3.0
 
 # Moves
@@ -57,7 +58,7 @@ NARROW_SHARE = 0.15  # of the allowance, for removing a qubit, which matters les
 ANNEALED_TEETH, ANNEALED_CNOTS = 8, 16  # a longer circuit has too many layouts to anneal
 LONG_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
 THIN_WALKERS = 4, 2  # of a walk among circuits that meet the goal, unsteered and steered
-THIN_STINT, THIN_FITS = 0.25, 2000  # its least work, and evaluations, between exchanges
+THIN_STINT, THIN_FITS = 0.4, 4000  # its least work, and evaluations, between exchanges
 DESCENT_WORK, RESTART_WORK, RESTART_MISSES = 1.5, 2, 8  # about one fresh layout in four gains
 THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
@@ -74,7 +75,7 @@ PLACES, FINALISTS = 4, 2  # places at which teeth are repeated, and those that a
 
 
 def allowance(cnots: int) -> float:
-    """The work that improving a circuit of this size is worth.
+    """Return the work that improving a circuit of this size is worth.
 
     The layouts to explore multiply with the CNOTs. The cap is about what a user will wait.
     """

@@ -8,10 +8,9 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -38,7 +37,7 @@ _UNEVEN = 2  # times its share of the work that is left, which one walker may ta
 
 
 class Walker:
-    """One job's random numbers, and its record of work and results."""
+    """A walker has one job's random numbers, and its record of work and results."""
 
     def __init__(
         self, index: int, rng: np.random.Generator, stop: Array = NEVER, most_work: float = math.inf
@@ -57,29 +56,40 @@ class Walker:
         to_beat: float = 0.0,
         patience: float = 5,
         limit: float = 4000,
+        starts: Sequence[Array] = (),
     ) -> Ansatz:
-        """Converge the angles. It gives up once `to_beat` is out of reach of its `patience`."""
+        """Converge the angles, from the best of some other `starts` for them if any are given.
+
+        It gives up once `to_beat` is out of reach of its `patience`.
+        """
         each, turns = task.cost(ansatz), task.turns(ansatz)
         allowed = min(task.fit_work, max(_GRACE, self._most - self.work))
-        aims = Aims(task.goal, to_beat, patience, min(limit, max(_LEAST_FIT, allowed / each)))
-        aims = aims._replace(grace=_GRACE / each)
+        limit = min(limit, max(_LEAST_FIT, allowed / each))
+        aims = Aims(task.goal, to_beat, patience, limit, 1.0, _GRACE / each)
         if task.goal == math.inf:  # no value is known to be the most, so the aim keeps moving up
             headroom = tuning.HEADROOM if to_beat else tuning.FREE_HEADROOM
             aims = aims._replace(enough=-math.inf, headroom=headroom)
         if steers(task, ansatz) and aims.limit > tuning.UNSTEERED:
             ansatz = self._steered(task, ansatz, turns, aims, each)
         else:
-            ansatz = self._climbed(task, ansatz, turns, aims, each)
+            ansatz = self._climbed(task, ansatz, turns, aims, each, starts=starts)
         self.found.append((task, ansatz))
         return ansatz
 
     def _climbed(
-        self, task: Task, ansatz: Ansatz, turns: Array, aims: Aims, each: float, *factor: Array
+        self,
+        task: Task,
+        ansatz: Ansatz,
+        turns: Array,
+        aims: Aims,
+        each: float,
+        *factor: Array,
+        starts: Sequence[Array] = (),
     ) -> Ansatz:
-        circuit = ansatz.ops, [ansatz.columns], ansatz.width
+        circuit = ansatz.ops, starts or [ansatz.columns], ansatz.width
         found = climb(task.model, *circuit, turns, aims, self._stop, *factor)
         self.work += _OVERHEAD + each * found.calls
-        return replace(ansatz, columns=found.columns, value=found.value)
+        return Ansatz(ansatz.ops, found.columns, ansatz.width, found.value, ansatz.stripped)
 
     def _steered(self, task: Task, ansatz: Ansatz, turns: Array, aims: Aims, each: float) -> Ansatz:
         """Fit by Levenberg and Marquardt. Each of their steps starts a short run of BFGS."""
@@ -120,7 +130,7 @@ def steers(task: Task, ansatz: Ansatz) -> bool:
 
 
 class WalkerPool:
-    """The threads of a search, with its clock and its allowance of work.
+    """A pool has the threads of a search, its clock and its allowance of work.
 
     Attributes:
         work: Modelled seconds so far, over all walkers.
@@ -153,7 +163,7 @@ class WalkerPool:
 
     @contextmanager
     def at_most(self, work: float = math.inf, time_share: float = 1.0) -> Iterator[None]:
-        """Stop every stage of the block after this much more work, or this share of the time left."""
+        """Stop every stage of the block after this much more work, or share of the time left."""
         outer, now = (self._most_work, self._deadline), time.monotonic()
         self._most_work = min(self._most_work, self.work + work)
         self._deadline = now + time_share * (self._deadline - now)

@@ -21,7 +21,7 @@ def _strings(qubits: int) -> Array:
 
 
 def transfer_matrix(kraus: Array) -> Array:
-    """That of ρ → Σ KρK†."""
+    """Return the transfer matrix of ρ → Σ KρK†."""
     return in_pauli_basis(np.einsum("koi,kpj->opij", kraus, kraus.conj()))
 
 
@@ -33,19 +33,19 @@ def in_pauli_basis(maps: Array) -> Array:
 
 
 def transfer_links(channel: Dynamics) -> Hidden:
-    """The uses and their derivatives, as `Hidden` has them, but with transfer matrices."""
+    """Return the uses and their derivatives as `Hidden` has them, but as transfer matrices."""
     hidden = hidden_components(qubit_steps(channel), environment_start(channel))
     return hidden._replace(maps=in_pauli_basis(hidden.maps))
 
 
 def transfer_jets(channel: Dynamics) -> Array:
-    """Each entry and its derivative, in a run of its own with a fresh environment."""
+    """Return each entry and its derivative, in a run of its own with a fresh environment."""
     maps, start, trace = transfer_links(channel)
     return np.einsum("n,exnoab,o->exab", trace, maps, start)
 
 
 def reading(flips: Array) -> Array:
-    """For each qubit, the matrix from (⟨I⟩, ⟨Z⟩) to the chances of reading 0 and 1."""
+    """Return each qubit's matrix from (⟨I⟩, ⟨Z⟩) to the chances of reading 0 and 1."""
     up, down = np.asarray(flips, float).T
     rows = [[1 - up + down, 1 - up - down], [1 + up - down, up + down - 1]]
     return np.ascontiguousarray(np.moveaxis(np.array(rows), 2, 0) / 2)

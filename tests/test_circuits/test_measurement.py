@@ -41,7 +41,6 @@ def test_readout_of_three_uses(damping):
     assert qs.design(damping, 3, method="exact").fisher_information() == approx(4.0904679, rel=1e-5)
 
 
-@pytest.mark.long
 def test_the_estimate_meets_the_cramer_rao_bound(seq):
     rng, truth = np.random.default_rng(0), probabilities(seq, 1.0)
     draws = rng.multinomial(10_000, truth / truth.sum(), size=2000)

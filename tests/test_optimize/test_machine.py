@@ -14,7 +14,10 @@ import qfisynth as qs
 from optimize import machine
 from optimize.sdp import solvers
 
-COMPILE = "from synth.search.kernel import cache, simulation as s; print(3.0 + cache.entry(s.fused)(s.np.eye(3, dtype=int), 0))"
+COMPILE = (
+    "from synth.search.kernel import cache, simulation; import numpy;"
+    "print(3.0 + cache.entry(simulation.fused)(numpy.eye(3, dtype=int), 0))"
+)
 
 
 def python(*arguments, cwd=None, **environment):

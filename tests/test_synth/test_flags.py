@@ -32,8 +32,7 @@ def measured_fisher(design):
     return (((above - below) / (2e-5 * phi)) ** 2 / at).sum()
 
 
-@pytest.mark.long
-@pytest.mark.parametrize(("family", "most"), [("seq", 12), ("sup", 10)])
+@pytest.mark.parametrize(("family", "most"), [("seq", 12), ("sup", 9)])
 def test_three_uses_and_their_readouts(family, most, damping):
     made = qs.design(damping, 3, family)
     assert made.cnots <= most and made.verify().qfi == approx(made.optimum.qfi, rel=1e-6)

@@ -1,7 +1,7 @@
 """Let compiled code call other compiled code by its address.
 
 Called by name, a function would be optimised again inside each caller, and would be compiled even
-where it never runs. Each callee is a C function that takes one pointer, to a tuple of its arguments.
+where it never runs. Each callee is a C function that takes a pointer to a tuple of its arguments.
 """
 
 import hashlib

@@ -25,13 +25,13 @@ from synth.search.kernel.simulation import GATE, RESET, USE, backward, forward
 
 
 class Chain(NamedTuple):
-    """A sequence of teeth that are made of gates.
+    """A chain is a long sequence of teeth that are made of gates.
 
     Attributes:
         gate: The matrix of the two-qubit gate.
         maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has ρ and
             its derivatives for each component of the environment.
-        sign: -1 if the derivative of ρ is i times the real, antisymmetric matrix that stands for it.
+        sign: -1 if the derivative of ρ is i times the antisymmetric matrix that stands for it.
         repeats: How many uses in a row each tooth serves. The last serves one.
         sheds: 1 if the last qubit is reset at the start of each tooth.
         floor: Added to eigenvalues before dividing by them.
@@ -77,7 +77,7 @@ class Chain(NamedTuple):
 
 
 class Free(NamedTuple):
-    """The same chain, with any isometries for teeth."""
+    """A free chain has any isometries for teeth."""
 
     chain: Chain
 
@@ -229,7 +229,7 @@ def _with_gates(pointer: Any) -> float:
 
 @allocating
 def _with_isometries(pointer: Any) -> float:
-    """Each tooth is the Q of its matrix's QR decomposition."""
+    """Value a chain whose teeth are each the Q of its matrix's QR decomposition."""
     columns, _, gradient, model, teeth, room = pointer[0]
     count, full, size = len(teeth), teeth.shape[1] // 2, teeth.shape[2]
     free = columns.reshape(count, full, size)

@@ -18,7 +18,7 @@ _FAST = "contract", "reassoc", "nsz"
 
 
 class Lanes:
-    """Four numbers in one register. Arithmetic on them writes instructions."""
+    """Lanes are four numbers in one register. Arithmetic on them writes instructions."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.value = builder, value
@@ -51,7 +51,7 @@ def dot(factors: Sequence[Lanes], values: Sequence[Lanes]) -> Lanes:
 
 
 class Group(NamedTuple):
-    """What the body of a loop can do with the rows of one group, in either of two states.
+    """A group gives the body of a loop its rows, in either of two states.
 
     Attributes:
         load, store: They take the state's number and a level, or what `level` returns.
@@ -71,9 +71,9 @@ class Group(NamedTuple):
 def swept(sums: int) -> Callable[[Callable[[Group], Sequence[Lanes]]], Any]:
     """Turn the arithmetic on one group into a loop that compiled code can call.
 
-    The loop takes two states of one shape, the digits, its coefficients and its table of levels. The
-    digits (low, high, bits) say that the level i + (j << bits) lies i × low + j × high rows into its
-    group; `high` is 0 for one digit. The loop returns the totals of what the body returns.
+    The loop takes two states of one shape, the digits, its coefficients and its table of levels.
+    The digits (low, high, bits) put the level i + (j << bits) at i × low + j × high rows into its
+    group. For one digit, `high` is 0. The loop returns the totals of what the body returns.
     """
 
     def decorate(body: Callable[[Group], Sequence[Lanes]]) -> Any:

@@ -87,7 +87,7 @@ multiply, multiply_adjoint, multiply_by_adjoint = map(_product, ("NN", "CN", "NC
 
 
 def _vectors(name: str, pattern: str, result: Any = types.none) -> Any:
-    """Wrap a routine on real numbers without gaps. A digit in the pattern stands for an argument."""
+    """Wrap a routine on real numbers without gaps. A digit in the pattern is an argument."""
 
     def write(b: Any, whole: bool, *given: Any) -> Any:
         known = {

@@ -23,7 +23,7 @@ _RESET[0, ::3, 0] = _RESET[1, 0, ::3] = 1  # it leaves ⟨Z⟩ = ⟨I⟩, and no
 
 
 class Room(NamedTuple):
-    """All that an evaluation writes to, so that it allocates nothing.
+    """A room holds all that an evaluation writes to, so that it allocates nothing.
 
     Attributes:
         order: The operations in the order in which they run, and then those that were steps.
@@ -37,7 +37,7 @@ class Room(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """A run under errors, in each of several scenarios.
+    """This model is a run under errors, in each of several scenarios.
 
     Attributes:
         sources, signs: The two-qubit gate makes each Pauli string from this one, with this sign.
@@ -48,7 +48,7 @@ class Measured(NamedTuple):
         pause: The same for the qubits beside a two-qubit gate. Either is empty if nothing is lost.
         gate, pair: The share of the state that survives one, by qubits.
         repeats: How many uses in a row each tooth serves. If it is empty, each serves one.
-        score, settings, table: The address and the numbers of the score, and the shape that it reads.
+        score, settings, table: The address and the numbers of the score, and its table's shape.
         unit: The value is the score in units of this.
     """
 

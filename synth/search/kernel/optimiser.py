@@ -35,13 +35,13 @@ _NO_FACTOR, NEVER = np.zeros((0, 0)), np.zeros(1)
 
 
 class Aims(NamedTuple):
-    """When a fit ends.
+    """The aims say when a fit ends.
 
     Attributes:
         enough, limit: It ends at this value, or after so many evaluations.
         to_beat, patience: It ends when `patience` times the gain of the last few steps would
             neither catch up with `to_beat` nor close a fair share of the gap to `enough`.
-        headroom: If it is above 1, `enough` moves up to this factor of the value whenever it is met.
+        headroom: If it is above 1, `enough` moves up to this factor of the value when it is met.
         grace: So many evaluations are made even if the fit is told to stop.
     """
 
@@ -54,7 +54,7 @@ class Aims(NamedTuple):
 
 
 class Climbed(NamedTuple):
-    """The end of a fit, with the evaluations that it took and the gradient there."""
+    """This is the end of a fit, with the evaluations that it took and the gradient there."""
 
     columns: Array
     value: float
@@ -148,7 +148,7 @@ def _climb(
     aims: tuple[float, ...],
     stop: Array,
 ) -> tuple[float, int]:
-    """Climb from the first point. The matrix is the inverse Hessian if `dense`, or else a factor."""
+    """Climb from the first point. The matrix is the inverse Hessian if `dense`, or a factor."""
     enough, to_beat, patience, limit, headroom, grace = aims
     x, trial, torques, across = points[0], points[1], arguments[2], points.shape[2]
     gradient, seen, direction, image = vectors[0], vectors[1], vectors[2], vectors[3]

@@ -26,7 +26,7 @@ def _states(coordinates: Array, basis: Array) -> Array:
 
 @allocating
 def leap(basis: Array, images: Array, state: Array, repeats: int) -> tuple[Array, Array, Array]:
-    """Return the last state, each square of the map with these images, and the state that it met."""
+    """Return the last state, each square of the map with these images, and what each met."""
     bits, size = 1, len(basis)
     while repeats >> bits:
         bits += 1

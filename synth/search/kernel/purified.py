@@ -24,7 +24,7 @@ _MIXED_COLUMNS = 64  # from here on, a state with fewer rows is scored by its de
 
 
 class Room(NamedTuple):
-    """All that an evaluation writes to, so that it allocates nothing.
+    """A room holds all that an evaluation writes to, so that it allocates nothing.
 
     Attributes:
         states: For each tooth, the rows of its state and then those of the gradient by it.
@@ -40,7 +40,7 @@ class Room(NamedTuple):
 
 
 class Purified(NamedTuple):
-    """A run without errors, as a pure state of the system and all that was lost.
+    """This model is a run without errors, as a pure state of the system and all that was lost.
 
     Attributes:
         gate: The matrix of the two-qubit gate.
@@ -90,7 +90,7 @@ class Purified(NamedTuple):
 
     def prepared(self, ops: Array, width: int) -> tuple[Callable[[Any], float], int, Room]:
         """Return the simulator, the address of its judge, and the room for a circuit."""
-        widths, jet = self.widths(np.count_nonzero(ops[:, 0] == USE)), self.links.shape[1]
+        widths, jet = self.widths(ops[:, 0].tolist().count(USE)), self.links.shape[1]
         judge, size = self.judge(1 << width, widths[-1] // jet)
         room = Room(
             np.array([self.gate.ravel()] * 4, self.start.dtype),
@@ -104,16 +104,17 @@ class Purified(NamedTuple):
 
     def cost(self, ops: Array, width: int) -> float:
         """Return roughly the nanoseconds that one evaluation takes."""
-        kinds, rows = ops[:, 0], 1 << width
-        widths = np.array(self.widths(np.count_nonzero(kinds == USE)))
-        gates = widths[np.cumsum(kinds == USE)[kinds == GATE]]
-        size = widths[-1] / self.links.shape[1]
+        kinds, rows = ops[:, 0].tolist(), 1 << width
+        widths, use, columns = self.widths(kinds.count(USE)), 0, 0
+        for kind in kinds:
+            use, columns = use + (kind == USE), columns + widths[use] * (kind == GATE)
+        size = widths[-1] // self.links.shape[1]
         square = self.judge(rows, size)[1]
         algebra = rows * size * (20 + 1.5 * square) + (square > 1) * (
             220 * square**2 + 4 * square**3
         )
-        uses = 8 * rows * widths[1:].sum() * self.shapes[:, 1].mean()
-        total = 2000 + 2.5 * rows * gates.sum() + 120 * len(gates) + algebra + uses
+        uses = 8 * rows * sum(widths[1:]) * (1 + self.links.shape[3]) / 2
+        total = 2000 + 2.5 * rows * columns + 120 * kinds.count(GATE) + algebra + uses
         return float(total) * (0.5 if self.start.dtype == float else 1)
 
 

@@ -1,4 +1,4 @@
-"""The passes of a search. Each takes an archive of circuits and the walkers, and returns an archive."""
+"""The passes of a search. Each takes an archive of circuits, and returns one."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,10 @@ Pass = Callable[[Archive, WalkerPool], Archive]
 
 
 class Step(NamedTuple):
-    """A pass in a route's list.
+    """A step is a pass in a route's list.
 
     Attributes:
-        when: It runs only if the goal has been reached (True), or has not (False), or always (None).
+        when: It runs if the goal has been reached (True), if it has not (False), or always.
         work, time_share: The most that it may spend, and its share of the time that is left.
     """
 

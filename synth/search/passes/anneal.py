@@ -1,6 +1,6 @@
 """Walk among the layouts of a circuit, with an exchange among the walkers after each stint.
 
-Towards a known goal the walk keeps the number of two-qubit gates. Where each has a price, it does not.
+The walk keeps the number of two-qubit gates, unless each has a price.
 """
 
 import logging
@@ -56,7 +56,7 @@ class _TowardsGoal:
     ) -> None:
         self._task, self._pool, self._end, self._first_move = task, pool, end, pool.moves
         # The neighbours of a layout grow faster than its CNOTs.
-        self._moves = effort * (100 + 100 * best.cnots**1.4)
+        self._moves = effort * min(100 + 100 * best.cnots**1.4, 40 + 22 * best.cnots**2)
         self._stint = task.brevity * max(tuning.LEAST_STINT, tuning.STINT_FITS * task.cost(best))
 
     def goes_on(self, best: Ansatz) -> bool:

@@ -24,8 +24,17 @@ def without_cnots(found: Archive, pool: WalkerPool, starts: int = 4 * tuning.WAL
     return Archive(task, [*found, *fits])
 
 
-def grow(found: Archive, pool: WalkerPool, work: float = math.inf, most: int = 10**9) -> Archive:
-    """Add gates until the goal is met, a limit is reached, or more stop helping."""
+def grow(
+    found: Archive,
+    pool: WalkerPool,
+    work: float = math.inf,
+    most: int = 10**9,
+    resume: bool = False,
+) -> Archive:
+    """Add gates until the goal is met, a limit is reached, or more stop helping.
+
+    It starts from none, unless it is to `resume` from the best so far.
+    """
     task = replace(found.task, max_cnots=min(most, found.task.max_cnots))
 
     def job(walker: Walker) -> Ansatz:
@@ -35,8 +44,8 @@ def grow(found: Archive, pool: WalkerPool, work: float = math.inf, most: int = 1
         return walker.fit(task, ansatz, patience=10)
 
     with pool.recording(found) as found:
-        best = without_cnots(Archive(task), pool, tuning.WALKERS).best
-        size, idle, end = 0, 0, pool.work + work
+        best = (found if resume else without_cnots(Archive(task), pool, tuning.WALKERS)).best
+        size, idle, end = best.cnots, 0, pool.work + work
         while best.value < task.goal and size < task.max_cnots and task.has_pairs:
             widest = task.within_width(size).max_qubits == task.max_qubits
             stalled = idle >= tuning.IDLE_STEPS and widest and size > tuning.SMALL

@@ -25,7 +25,7 @@ _TIDYING_LOSS = 0.002  # what finishing may cost under that background
 _STURDY = 0.85  # the share of the QFI that a very short readout must keep under it
 _WIDEST, _LONGEST = 5, 18  # qubits and gates of teeth; past those, a very short readout is too rare
 _FEW, _SIBLING_WORK = 6, 0.01  # gates up to which other layouts are quick to find, and the work
-_WORK, _ROUNDS = 1.5, 6  # a separate search follows a failure, so this one stays brief
+_WORK, _ROUNDS = 1.0, 6  # a separate search follows a failure, so this one stays brief
 _VARIANTS, _VARIANT_WORK = 8, 0.4  # rounds of equally short readouts, and their work
 
 
@@ -57,7 +57,7 @@ def with_random_readout(task: Task, teeth: Ansatz, cnots: int, walker: Walker) -
 
 
 def read_briefly(task: Task, teeth: Ansatz, pool: WalkerPool) -> Archive | None:
-    """Find as many gates with the same QFI and then a sturdy readout, if a very short one exists."""
+    """Refit the teeth with a sturdy readout that keeps their QFI, if a very short one exists."""
     plain = isinstance(task.model, Purified) and not len(task.model.orbits) and not teeth.real
     if not plain or teeth.width > _WIDEST or teeth.cnots > _LONGEST:
         return None
@@ -104,7 +104,7 @@ def sturdiest(found: Archive, pool: WalkerPool) -> Archive:
         return walker.fit(task, walker.fit(noisy, start, patience=1000), patience=20)
 
     for _ in range(_VARIANTS):
-        if pool.work + 4000 * task.cost(best) >= end or pool.stopped():
+        if pool.work >= end or pool.stopped() or best.cnots > _LONGEST:
             break
         trials = pool.run_round(partial(variant, best))
         best = max([best, *(one for one in trials if one.value >= task.goal)], key=noisy.evaluate)

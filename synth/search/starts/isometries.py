@@ -1,7 +1,7 @@
 """Teeth that are fitted one by one to the dilation of an optimal strategy.
 
 Each is fitted up to a unitary on the ancillas, and weighted by the state that it meets. That is a
-smooth problem even where the QFI is not, and a count of its parameters says how many gates it needs.
+smooth problem even where the QFI is not, and a count of its parameters says how long it is.
 """
 
 import logging
@@ -14,6 +14,7 @@ import numpy as np
 from optimize.linalg import Array, dagger, nearest_isometry
 from optimize.slack import Slack
 from synth.gates import qubits_for
+from synth.search import tuning
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.curvature import after_use, as_complex, last_state, no_teeth
@@ -36,8 +37,9 @@ _CUTOFFS = (
     1e-7,
 )  # for the weights of the comb's levels
 _EXACT = 1e-15  # a squared distance that even the rarest levels of a state do not feel
-_PER_GATE = 4  # parameters that a two-qubit gate brings
-_TRIES, _MORE = 5, 1.02  # sizes that are tried for a tooth, and the factor between them
+_SPARE = 20  # one gate in so many is added, since a fit with none to spare is slow
+_LEAST_SHARE = 0.15  # of a last tooth's gates; the first try then has a little over half of them
+_TRIES, _MORE = 5, 1.04  # sizes that are tried for a tooth, and the factor between them
 
 
 def _nearest(state: Array, optimal: Array, rank: int, probes: int) -> Array:
@@ -46,6 +48,12 @@ def _nearest(state: Array, optimal: Array, rank: int, probes: int) -> Array:
     rows = max(len(state), len(wanted))
     state, wanted = (np.pad(part, ((0, rows - len(part)), (0, 0))) for part in (state, wanted))
     return nearest_isometry(wanted @ dagger(state)) @ state
+
+
+def _from_tooth(model: Purified, tooth: int, state: Array) -> Purified:
+    """Model the rest of a run, from this state before a tooth."""
+    rest = np.roll(np.arange(len(model.links)), -tooth)
+    return model._replace(start=state, links=model.links[rest], shapes=model.shapes[rest])
 
 
 def _ranks(task: Task, dual: Slack, probes: int) -> list[int]:
@@ -58,10 +66,7 @@ def _ranks(task: Task, dual: Slack, probes: int) -> list[int]:
         for tooth, (optimal, rank) in enumerate(zip(dual.states, ranks, strict=True)):
             state = after_use(model, tooth - 1, 0, state[None])[0] if tooth else state
             state = _nearest(state, optimal, rank, probes)
-        rest = np.roll(np.arange(len(model.links)), -tooth)
-        last = model._replace(
-            start=state, links=model.links[rest], shapes=model.shapes[rest], score=0
-        )
+        last = _from_tooth(model._replace(score=0), tooth, state)
         ending = Ansatz(bare.ops[tooth:], bare.columns[tooth:], qubits_for(len(state)))
         reached = replace(task, model=last).evaluate(ending) / dual.optimum
         if 1 - reached < (1 - task.goal / task.ceiling) / 3:
@@ -72,7 +77,8 @@ def _ranks(task: Task, dual: Slack, probes: int) -> list[int]:
 def fitted_tooth(task: Task, pool: WalkerPool, parameters: float) -> Ansatz:
     """Fit one tooth, with about as many gates as bring these parameters, or with a few more."""
     width, trials = task.skeleton.width, []
-    cnots = max(0, int(np.ceil((parameters - 3 * width) / _PER_GATE)))
+    cnots = max(0, int(np.ceil((parameters - 3 * width) / tuning.PER_GATE)))
+    cnots += cnots // _SPARE
 
     def job(cnots: int, walker: Walker) -> Ansatz:
         start = Ansatz.of([*turned(range(width)), *ring(task, width, cnots, walker.index)], width)
@@ -116,4 +122,28 @@ def dilated(found: Archive, pool: WalkerPool) -> Archive:
     with pool.recording(found) as found:
         best = pool.run_one(lambda walker: walker.fit(task, whole, patience=30))
     _log.info("  the dilation in %d CNOTs gives up %.1e", best.cnots, 1 - best.value)
+    return found
+
+
+def with_shorter_end(found: Archive, pool: WalkerPool) -> Archive:
+    """Draw the last tooth anew, and bisect on its gates. No later tooth needs it to be exact."""
+    task, whole, model = found.task, found.best, cast(Purified, found.task.model)
+    if task.dual is None or len(whole.uses) < 2:
+        return found
+    dual, head = task.dual(), whole.rearranged(np.arange(whole.uses[-2] + 1))
+    rest = _from_tooth(model, len(head.uses), last_state(model, head))
+    alone = replace(task, model=rest, dual=lambda: dual._replace(roots=dual.roots[-1:]))
+
+    def job(cnots: int, walker: Walker) -> Ansatz:
+        ops = [*turned(range(whole.width)), *ring(task, whole.width, cnots, walker.index)]
+        last = Ansatz.of([*ops, (USE, 0, 0)], whole.width).redrawn(walker.rng)
+        last = walker.fit(alone, last, patience=30)
+        return walker.fit(task, head.then(last).merged(), to_beat=task.goal, patience=300)
+
+    enough = whole.cnots - head.cnots
+    too_few = round(_LEAST_SHARE * enough)
+    with pool.recording(found) as found:
+        while enough - too_few > 1 + enough // 12 and not pool.stopped():
+            best = task.best_of(pool.run_round(partial(job, cnots := (too_few + enough) // 2), 2))
+            too_few, enough = (too_few, cnots) if best.value >= task.goal else (cnots, enough)
     return found

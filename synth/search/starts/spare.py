@@ -1,5 +1,6 @@
-"""Random teeth that are so long that they can be any operation that matters."""
+"""Random teeth of a few shapes, with so many gates that nearly every fit of them converges."""
 
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -7,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from synth.search.ansatz import Ansatz
+from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
-from synth.search.starts.layers import layered, layered_with_flags
+from synth.search.kernel import USE
+from synth.search.starts.layers import joined, layered, layered_with_flags, layers
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -18,10 +20,13 @@ _log = logging.getLogger("qfisynth")
 # shares of the entries do as CNOTs. A small tooth gets more, since it brings in new qubits.
 _SHARES = (0.15, 0.25)
 _MOST_CNOTS = 3000  # past this, one fit takes minutes
-_STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
+_STARTS = (
+    2  # with CNOTs to spare, nearly every start ends at the same value; small flagged ones do not
+)
 _NEAR, _NEAR_ROUNDS = 5, 4  # a shape that misses by less than this factor gets so many rounds
 _LEAST_CALLS = 300  # a fit that may take fewer gets nowhere
 _FLAGGED_SHAPES = (2, 5), (3, 8), (3, 14), (4, 14)  # qubits beside the flags, and CNOTs of tooth 2
+_EVEN, _GROWING = (3, 4, 5, 6, 7, 9), (10, 15)  # gates in the second tooth of a ladder
 _GROWTH = 2.5  # of the CNOTs, from tooth to tooth
 
 
@@ -58,10 +63,16 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
     task = found.task
     with pool.recording(found) as found:
         for number, draw in enumerate(_draws(task, flags)):
-            if number and task.cost(draw(np.random.default_rng(0))) * _LEAST_CALLS > task.fit_work:
+            least = task.cost(draw(np.random.default_rng(0))) * _LEAST_CALLS
+            if number and least > task.fit_work:
                 break
+            starts = (
+                _STARTS
+                if number or not flags
+                else round(_STARTS + min(30, task.effort / least / 2))
+            )
             for _ in range(_NEAR_ROUNDS):
-                best = task.best_of(pool.run_round(partial(_attempt, task, draw), _STARTS))
+                best = task.best_of(pool.run_round(partial(_attempt, task, draw), starts))
                 near = task.goal > best.value > 1 - _NEAR * (1 - task.goal)
                 if not near or pool.stopped() or task.fit_work == math.inf:
                     break
@@ -70,4 +81,33 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
             )
             if best.value >= task.goal or pool.stopped():
                 break
+    return found
+
+
+def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
+    """Fit teeth that each bring in one fresh qubit, for the entropy of the last use.
+
+    Even teeth join it to the probe and one memory, as in error correction, and the last of them
+    needs none. Teeth that grow join it to all earlier qubits.
+    """
+    task, uses = found.task, len(found.task.open_teeth)
+
+    def job(cnots: int, even: bool, walker: Walker) -> Ansatz:
+        ops = [*turned(range(uses + 1 - even)), *joined([(0, 1)]), (USE, 0, 0)]
+        for fresh in range(2, uses + 1):
+            qubits, count = (
+                ([0, 1, fresh], cnots) if even else ([*range(fresh + 1)], cnots << fresh - 2)
+            )
+            if even and fresh == uses:
+                qubits, count = [0, 1], 2 + cnots // 7
+            pairs = list(itertools.combinations(qubits, 2))
+            ops += [*turned([0]), *layers(task, pairs, count, walker.rng), (USE, 0, 0)]
+        start = Ansatz.of(ops, uses + 1 - even, task.skeleton.real).redrawn(walker.rng)
+        return walker.fit(task, start, to_beat=task.goal, patience=20, limit=600 if even else 1500)
+
+    with pool.recording(found) as found:
+        for cnots in (*_EVEN, *_GROWING) if task.skeleton.width == 1 and not task.edges else ():
+            if uses < task.max_qubits and not (found.reached or pool.stopped()):
+                even = cnots in _EVEN
+                pool.run_round(partial(job, cnots, even), 24 if 3 < cnots < 8 else 2 + 4 * even)
     return found
