@@ -31,7 +31,7 @@ from synth.uses.embedding import probe_qubits
 from synth.uses.frames import plain_use
 
 _log = logging.getLogger("qfisynth")
-_WORK, _MOST_WORK = {1: 2, 2: 8, 3: 20}, 30  # by uses
+_WORK, _MOST_WORK = {1: 2, 2: 6.5, 3: 20}, 30  # by uses
 _GROW_SHARE, _SPARE_SHARE = 0.2, 0.4
 _LAYER_CNOTS = {2: 3, 3: 8, 4: 18, 5: 36, 6: 60}  # of a tooth with gates to spare, by its qubits
 _READOUT_CNOTS = {1: 0, 2: 3, 3: 14, 4: 44}

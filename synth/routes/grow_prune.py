@@ -24,12 +24,13 @@ from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
 _NARROW_USES = {"seq": 3, "sup": 4}  # from here on, growth from no gates ends in poor basins
-_WORK, _WHOLE_WORK = {3: 30.0, 4: 60.0}, 150.0  # of a whole search, by uses
+_WORK, _WHOLE_WORK = {3: 55.0, 4: 100.0}, 300.0  # of a whole search, by uses
 _LOOSE_WORK = 7.0  # the same at a loose tolerance, where the dilation is there to fall back on
 _START_SHARE, _FIT_SHARE = 0.35, 0.05  # of that, for each way to a first circuit, and for one fit
-_TOOTH_SHARE, _THIN_PATIENCE = 0.2, 12  # for an early tooth alone; work without a gain
-_TIGHT_WORK, _TIGHT_SHARE = 0.0025, 0.55  # for a dilation: by its gates squared, and at most
+_TOOTH_SHARE, _THIN_PATIENCE = 0.2, 25  # for an early tooth alone; work without a gain
+_TIGHT_WORK, _MOST_TIGHT = 0.0025, 35  # for a dilation: by its gates squared, and at most
 _LEAST_WORK = 5  # however low the effort, a first circuit is worth this
+_LONG_CNOTS = 40  # a longer start is thinned tooth by tooth
 _QUICK_CNOTS, _RESTART_CNOTS = 80, 22  # before and after a quick descent; more are slow to anneal
 
 
@@ -86,9 +87,8 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
     roomy = found.but(max_qubits=min(task.max_qubits, first.width + 1), frugal=False)
     if task.dual and not first.real and first.cnots > tuning.ANNEALED_CNOTS:
         # A dilation that thins no further has no structure, and more effort would gain little.
-        with pool.at_most(
-            tight := min(_TIGHT_SHARE * work, _TIGHT_WORK * first.cnots**2 * task.effort)
-        ):
+        tight = min(_TIGHT_WORK * first.cnots**2, _MOST_TIGHT) * task.effort
+        with pool.at_most(tight):
             roomy = thin(with_shorter_end(roomy, pool), pool, tight / 2)
         if roomy.best.cnots > min(_RESTART_CNOTS, 0.7 * first.cnots):
             return roomy
@@ -99,10 +99,12 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
         if quick.best.cnots <= _RESTART_CNOTS:
             return restart(quick, pool)
     # The earliest tooth first, while those after it have the slack to follow whatever it becomes.
-    for tooth in task.open_teeth[1:-1]:
+    for tooth in task.open_teeth[1:-1] if first.cnots > _LONG_CNOTS else ():
         with pool.at_most(_TOOTH_SHARE * work):
             roomy = thin(roomy.but(open_teeth=(tooth,)), pool, _TOOTH_SHARE * work / 3)
-    return thin(roomy.but(open_teeth=task.open_teeth), pool, _THIN_PATIENCE * task.effort)
+    patience = task.effort * min(_THIN_PATIENCE, first.cnots / 10)
+    found = thin(roomy.but(open_teeth=task.open_teeth), pool, patience)
+    return prune(found, pool, work) if found.best.cnots <= _RESTART_CNOTS else found
 
 
 def _best_that_fits(found: Archive, pool: WalkerPool) -> Archive:
@@ -111,7 +113,7 @@ def _best_that_fits(found: Archive, pool: WalkerPool) -> Archive:
     found = grow(found, pool, tuning.GROW_WORK * task.effort)
     if not found.reached:
         with pool.recording(found) as found:
-            work = task.effort * min(50, tuning.allowance(found.best.cnots))
+            work = task.effort * min(100, tuning.allowance(found.best.cnots))
             anneal(task, pool, [found.best], task.effort, work)
             if not found.reached:
                 best, effort = found.best, 0.25

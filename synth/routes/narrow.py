@@ -16,7 +16,7 @@ from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
 _TOLERANCE = 1e-7  # the teeth are not pruned, so they may as well be fine
-_RESORT_WORK = 20  # where a search has fallen short, the exact route is the next choice
+_RESORT_WORK = 30  # where a search has fallen short, the exact route is the next choice
 
 
 def run(problem: Problem) -> Outcome:

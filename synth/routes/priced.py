@@ -26,8 +26,8 @@ from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool, walker_pool
 
 _log = logging.getLogger("qfisynth")
-_WORK = {1: 1.0, 2: 3.0}  # by uses, since layouts multiply with them
-_MOST_WORK = 20.0
+_WORK = {1: 1.0, 2: 3.0, 3: 20.0}  # by uses, since layouts multiply with them
+_MOST_WORK = 50.0
 _SHORTER_SHARE = 0.25  # of its own work goes to a shorter design, as a seed and as a rival
 _SEED_WORK = 4.0  # for growing circuits without errors
 _IDEAL_GOAL = 0.997  # of the optimum, for seeds; the rest would not pay for one more CNOT

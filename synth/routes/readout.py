@@ -41,8 +41,8 @@ _SHORT = 20  # gates; a longer readout loses more to its errors than its last di
 _NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
 _FAR = 0.03  # a short readout that gives up more is not worth growing
 _NARROW = 4  # qubits; a wider state gets the second of each pair of allowances
-_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.3, 2), (1.2, 4), (15, 30)
-_FIT_WORK, _LEAST_WORK = 1.5, 2
+_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.3, 2), (1.2, 4), (20, 45)
+_FIT_WORK, _LEAST_WORK, _HOPEFUL_GROWTH = 1.5, 2, 4
 
 
 def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> Readout:
@@ -58,11 +58,14 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
             whole = exact_readout(strategy, channel, edges)
         most = cnot_count(whole.gates) if whole else 10**6
         if not exact and strategy.system <= _WIDEST:
+            hopeful = strategy.cnots <= _SHORT  # short teeth have structure that growth can find
             flagged = len(jumps_of(simplest_use(channel))) > 2 and strategy.family == "seq"
             flags = strategy.uses * (
                 flagged and not edges and 2 < strategy.uses < strategy.width - 1
             )
-            if (gates := _short(problem, jet, pool, most, _SHORT, edges, flags)) is not None:
+            if (
+                gates := _short(problem, jet, pool, most, _SHORT, edges, flags, hopeful)
+            ) is not None:
                 return readout_of(gates, "search", jet)
         whole = whole or exact_readout(strategy, channel, edges)
         return _shortened(problem, whole, jet, pool, edges)
@@ -94,6 +97,7 @@ def _short(
     short: int,
     edges: tuple[Pair, ...] | None = None,
     flags: int = 0,
+    hopeful: bool = True,
 ) -> Gates | None:
     """Find all the information in a `short` readout, or else nearly all in up to `most` gates."""
     if (qfi := state_qfi(jet)) <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
@@ -103,6 +107,8 @@ def _short(
         task.effort * work[task.max_qubits > _NARROW]
         for work in (_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK)
     )
+
+    grow_work *= _HOPEFUL_GROWTH if hopeful else 1
 
     def grown(found: Archive, pool: WalkerPool) -> Archive:
         """Grow briefly, and then for longer if that came near."""

@@ -24,7 +24,7 @@ _log = logging.getLogger("qfisynth")
 _CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, and its teeth too long
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a gate
-_THIN_WORK, _PRUNE_WORK = 0.4, 70  # for each tooth of a long circuit, and for a short one
+_THIN_WORK, _PRUNE_WORK = 0.5, 100  # for each tooth of a long circuit, and for a short one
 # Seeds with a flag and without that are this close are both lengthened, up to so many uses.
 _CLOSE, _RACE_USES = 0.97, 16
 

@@ -59,7 +59,7 @@ ANNEALED_TEETH, ANNEALED_CNOTS = 8, 16  # a longer circuit has too many layouts 
 LONG_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs have been tried
 THIN_WALKERS = 4, 2  # of a walk among circuits that meet the goal, unsteered and steered
 THIN_STINT, THIN_FITS = 0.4, 4000  # its least work, and evaluations, between exchanges
-DESCENT_WORK, RESTART_WORK, RESTART_MISSES = 1.5, 2, 8  # about one fresh layout in four gains
+DESCENT_WORK, RESTART_WORK, RESTART_MISSES = 2, 3, 8  # about one fresh layout in four gains
 THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
 # Lengthening

@@ -50,10 +50,10 @@ def test_a_fringe_has_its_closed_form():
 
 
 def test_it_works_with_the_other_options(damping, cli):
-    flags = "-n 1 --objective apart=0.3 --cnot-error 0.01 --effort 0.05 --out run --json"
+    flags = "-n 1 --objective apart=0.3 --cnot-error 0.01 --effort 0.2 --out run --json"
     status, out, _ = cli("design amplitude_damping:p=0.5", flags)
     assert status == 0 and qs.load_design("run").report() == json.loads(out)
-    choice = qs.recommend(damping, 1, errors=qs.Errors(cnot=0.01), apart=0.3, effort=0.05)
+    choice = qs.recommend(damping, 1, errors=qs.Errors(cnot=0.01), apart=0.3, effort=0.2)
     assert max(choice.fisher) == approx(json.loads(out)["fisher"], rel=1e-2)
     with pytest.raises(qs.InputError, match="one objective"):
         qs.frontier(damping, 1, apart=0.3, spread=0.1)

@@ -20,9 +20,7 @@ _log = logging.getLogger("qfisynth")
 # shares of the entries do as CNOTs. A small tooth gets more, since it brings in new qubits.
 _SHARES = (0.15, 0.25)
 _MOST_CNOTS = 3000  # past this, one fit takes minutes
-_STARTS = (
-    2  # with CNOTs to spare, nearly every start ends at the same value; small flagged ones do not
-)
+_STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
 _NEAR, _NEAR_ROUNDS = 5, 4  # a shape that misses by less than this factor gets so many rounds
 _LEAST_CALLS = 300  # a fit that may take fewer gets nowhere
 _FLAGGED_SHAPES = (2, 5), (3, 8), (3, 14), (4, 14)  # qubits beside the flags, and CNOTs of tooth 2
@@ -66,13 +64,8 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
             least = task.cost(draw(np.random.default_rng(0))) * _LEAST_CALLS
             if number and least > task.fit_work:
                 break
-            starts = (
-                _STARTS
-                if number or not flags
-                else round(_STARTS + min(30, task.effort / least / 2))
-            )
             for _ in range(_NEAR_ROUNDS):
-                best = task.best_of(pool.run_round(partial(_attempt, task, draw), starts))
+                best = task.best_of(pool.run_round(partial(_attempt, task, draw), _STARTS))
                 near = task.goal > best.value > 1 - _NEAR * (1 - task.goal)
                 if not near or pool.stopped() or task.fit_work == math.inf:
                     break
