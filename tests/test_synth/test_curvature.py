@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from kernels import checked_value, seeded_walker, turned_by
 from lab_channels import TILTED
-from oracles import teeth_qfi
+from oracles import Z_HALF, haar_isometry, teeth_qfi
 from pytest import approx
 from scipy import stats
 
@@ -29,6 +30,8 @@ from synth.search.starts.isometries import dilated
 from synth.search.walkers import walker_pool
 
 RANDOM = qs.channels.random(2)
+NOISE = haar_isometry(np.random.default_rng(0), 8, 4).reshape(2, 4, 4)
+REMEMBERS = qs.Channel.from_noise(NOISE, Z_HALF, phi=0.3, environment=np.diag([1.0, 0]))
 
 
 def bends_as_the_gap_does(task, cnots):
@@ -47,7 +50,7 @@ def bends_as_the_gap_does(task, cnots):
     ("channel", "uses", "family"),
     [
         *((RANDOM, 2, family) for family in ("par", "seq", "swi", "sup")),
-        (qs.channels.swap_memory(), 2, "seq"),
+        (REMEMBERS, 2, "seq"),
         (TILTED, 3, "par"),  # in lab units, and with real gates
     ],
 )
