@@ -153,17 +153,13 @@ def ramsey_for_risk(objective: Risk, channel: Dynamics, table: ErrorTable, uses:
     jets = np.array(
         [transfer_jets(one.channel)[:, : 1 + objective.derivatives] for one in scenarios]
     ).swapaxes(0, 1)
-    count, reads = (
-        len(scenarios) * len(jets) if objective.adds else uses,
-        reading(table.readout[:size]),
-    )
+    count = len(scenarios) * len(jets) if objective.adds else uses
+    reads = reading(table.readout[:size])
     unit = objective.unit(channel, uses)
 
     def merit(x: Array) -> float:
-        settings, shares = (
-            x[: 4 * size * count].reshape(count, -1),
-            np.exp(np.sin(x[4 * size * count :]) * 5),
-        )
+        settings = x[: 4 * size * count].reshape(count, -1)
+        shares = np.exp(np.sin(x[4 * size * count :]) * 5)
         tables = []
         for jet, angles in zip(itertools.cycle(jets), settings, strict=False):
             state, effects = _product_setting(angles, table.gate, reads)

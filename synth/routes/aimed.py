@@ -50,16 +50,12 @@ def aimed_search(problem: Problem, qubits: Sequence[int]) -> Search | None:
 
 def run(problem: Problem) -> Outcome:
     widest = min(2 * probe_qubits(problem.channel) * problem.uses + 1, max(_LAYER_CNOTS))
-    search, budget = (
-        aimed_search(problem, problem.best_qubits(max(problem.probes + 1, widest))),
-        problem.budget,
-    )
+    search = aimed_search(problem, problem.best_qubits(max(problem.probes + 1, widest)))
+    budget = problem.budget
     if search is None:
         raise InputError(f"no strategy of this family lowers the {problem.objective.title}")
-    work, risk = (
-        max(1.0, budget.effort * _WORK.get(problem.uses, _MOST_WORK)),
-        cast(Risk, problem.objective),
-    )
+    work = max(1.0, budget.effort * _WORK.get(problem.uses, _MOST_WORK))
+    risk = cast(Risk, problem.objective)
     task = search.task(1 - 0.97 * budget.tolerance - _FLOOR_LOSS * risk.floor)
     with walker_pool(budget) as pool:
         with pool.at_most(work, 0.9):

@@ -124,10 +124,8 @@ def _cut_to(found: Archive, pool: WalkerPool, most: int, work: float) -> Archive
 
 def _smaller(task: Task, pool: WalkerPool, best: Ansatz, work: float) -> list[Ansatz]:
     """List some of the circuits on the way down to the flags alone."""
-    task, sizes = (
-        _on_qubits(task, best.width),
-        np.linspace(0, best.cnots - 1, _FRONTIER_POINTS).round(),
-    )
+    task = _on_qubits(task, best.width)
+    sizes = np.linspace(0, best.cnots - 1, _FRONTIER_POINTS).round()
     smaller = []
     while len(task.movable(best)) and not pool.stopped():
         starts = one_fewer(task, pool, best)

@@ -76,7 +76,7 @@ def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -
         shortening = Step(partial(_descend, work=work), True)
     with pool.at_most(work):
         found = run_steps(found.but(fit_work=max(1.0, _FIT_SHARE * work)), pool, *starts)
-        if found.best.cnots > _RESTART_CNOTS:
+        if can_spare and found.best.cnots > _RESTART_CNOTS:
             shortening = Step(partial(_descend, work=work), True)
         return run_steps(found, pool, shortening, Step(fit_on, False))
 
@@ -116,9 +116,7 @@ def _best_that_fits(found: Archive, pool: WalkerPool) -> Archive:
             work = task.effort * min(100, tuning.allowance(found.best.cnots))
             anneal(task, pool, [found.best], task.effort, work)
             if not found.reached:
-                best, effort = found.best, 0.25
-                pool.run_one(
-                    lambda walker: walker.fit(replace(task, dual=None), best, patience=1e9)
-                )
+                best, effort, plain = found.best, 0.25, replace(task, dual=None)
+                pool.run_one(lambda walker: walker.fit(plain, best, patience=1e9))
         found = settle(found, min(task.goal, 1 - 1e-7))
     return prune(found, pool, effort * task.effort * _WHOLE_WORK, effort, qubits_too=True)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.reference.states import output_state, resolved_share
 from synth.routes.outcome import Outcome, ideal_candidate
 from synth.routes.table import readable_width
 from synth.search.ansatz import Ansatz
-from synth.search.archive import Archive
 from synth.search.passes.finish import polish, strip
 from synth.search.passes.readout import read_briefly, simplified
 from synth.search.passes.round_angles import readable_teeth
@@ -34,7 +34,7 @@ def ideal_search(problem: Problem, *, cramped: bool = False) -> Search:
         problem.budget.max_qubits or readable_width(problem) or max(_WIDEST, problem.probes + 1)
     )
     simple = problem.uses >= _REAL_USES and problem.family != "swi" and not cramped
-    use = (simplest_use if simple and problem.gate.name == "cx" else plain_use)(problem.channel)
+    use = (simplest_use if simple and problem.gate is CNOT else plain_use)(problem.channel)
     qubits = tuple(problem.best_qubits(min(dilated, widest)))
     return Search(problem, qubits, use, lambda uses: problem.ceiling.upper or 1.0)
 
@@ -63,8 +63,7 @@ def finished(
         return search.strategy(ansatz)
     sound = as_sound_as(search, ansatz)
     polished = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
-    read: Archive | None = read_briefly(task, polished, pool)
-    if read:
+    if read := read_briefly(task, polished, pool):
         bare, teeth = simplified(read, pool)
         return search.strategy(bare, teeth=teeth, read=True)
     bare = pool.run_one(lambda walker: strip(task, polished, walker, sound, work))

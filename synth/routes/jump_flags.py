@@ -98,10 +98,8 @@ def _under_errors(problem: Problem) -> Outcome | None:
     )
     if (outcome := run(ideal)) is None:
         return None
-    strategy, work = (
-        outcome.candidates[-1].strategy,
-        PRUNE_WORK * (problem.uses - 2) * budget.effort,
-    )
+    strategy = outcome.candidates[-1].strategy
+    work = PRUNE_WORK * (problem.uses - 2) * budget.effort
     if strategy.layout:  # it counts places among the search's qubits
         teeth = tuple(relabelled(tooth, strategy.layout) for tooth in strategy.teeth)
         readout = strategy.readout and relabelled(strategy.readout, strategy.layout)

@@ -87,10 +87,8 @@ def _shaped_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
 
 def _lengthened(search: Search, ansatz: Ansatz, pool: WalkerPool, share: float) -> Candidate:
     problem, period = search.problem, period_of(search.problem.channel)
-    effort, trains = (
-        problem.budget.effort * (_EFFORT if ansatz.cnots else LESSER_EFFORT),
-        [Train.of(ansatz)],
-    )
+    effort = problem.budget.effort * (_EFFORT if ansatz.cnots else LESSER_EFFORT)
+    trains = [Train.of(ansatz)]
     resets = problem.noise is None or problem.noise.resets_freely
 
     tasks = partial(search.task, math.inf)

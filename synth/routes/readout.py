@@ -59,13 +59,10 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
         most = cnot_count(whole.gates) if whole else 10**6
         if not exact and strategy.system <= _WIDEST:
             hopeful = strategy.cnots <= _SHORT  # short teeth have structure that growth can find
-            flagged = len(jumps_of(simplest_use(channel))) > 2 and strategy.family == "seq"
-            flags = strategy.uses * (
-                flagged and not edges and 2 < strategy.uses < strategy.width - 1
-            )
-            if (
-                gates := _short(problem, jet, pool, most, _SHORT, edges, flags, hopeful)
-            ) is not None:
+            jumps = len(jumps_of(simplest_use(channel))) > 2 and strategy.family == "seq"
+            flags = strategy.uses * (jumps and not edges and 2 < strategy.uses < strategy.width - 1)
+            gates = _short(problem, jet, pool, most, _SHORT, edges, flags, hopeful)
+            if gates is not None:
                 return readout_of(gates, "search", jet)
         whole = whole or exact_readout(strategy, channel, edges)
         return _shortened(problem, whole, jet, pool, edges)
@@ -107,13 +104,12 @@ def _short(
         task.effort * work[task.max_qubits > _NARROW]
         for work in (_GROW_WORK, _PRUNE_WORK, _WHOLE_WORK)
     )
-
     grow_work *= _HOPEFUL_GROWTH if hopeful else 1
 
     def grown(found: Archive, pool: WalkerPool) -> Archive:
         """Grow briefly, and then for longer if that came near."""
         found = grow(found, pool, grow_work, short)
-        if not found.reached and (found.best.value > 1 - _FAR):
+        if not found.reached and found.best.value > 1 - _FAR:
             with pool.recording(grow(found, pool, grow_work, short, resume=True)) as found:
                 anneal(task, pool, [found.best], task.effort / 4, grow_work / 4)
         return found

@@ -28,20 +28,16 @@ def shaped_searches(problem: Problem) -> list[Search]:
 
     If the optimum is within reach, one more qubit is tried before the tolerance is given up.
     """
-    channel, probe, most = (
-        problem.channel,
-        problem.probes,
-        problem.budget.most_cnots // problem.uses,
-    )
+    channel = problem.channel
+    probe = problem.probes
+    most = problem.budget.most_cnots // problem.uses
     usual = probe + _SPARE + within_reach(channel, problem.uses)
     problem = problem.within(
         max_qubits=min(problem.budget.max_qubits or usual, probe + _MOST_SPARE)
     )
-    top, rough, layout = (
-        problem.ceiling.upper or 1.0,
-        ceilings(channel),
-        ideal_search(problem).qubits,
-    )
+    top = problem.ceiling.upper or 1.0
+    rough = ceilings(channel)
+    layout = ideal_search(problem).qubits
     edges = problem.pairs(layout)
     flagged = use_with_flag(simplest_use(channel)) if edges is None or (0, 1) in edges else None
     shapes = [Shape(probe, 0, False)]

@@ -117,7 +117,7 @@ class Ansatz:
     def redrawn(self, rng: np.random.Generator, part: slice = slice(None)) -> "Ansatz":
         columns = self.columns.copy()
         columns[part] = random_columns(rng, len(columns[part]), self.real)
-        return Ansatz(self.ops, columns, self.width)
+        return Ansatz(self.ops, columns, self.width, stripped=self.stripped)
 
     def last_gate(self, qubit: int, before: int) -> int:
         return before - 1 - self.ops[before - 1 :: -1].tolist().index([GATE, qubit, 0])
@@ -208,13 +208,10 @@ class Ansatz:
 
     def narrowed(self, least: int, *, renumber: bool) -> "Ansatz":
         """Drop the qubits past `least` that nothing entangles: all, or only the last ones."""
-        if (
-            len({*range(least), *self.ops[self.entanglers, 1:].clip(0).ravel().tolist()})
-            >= self.width
-        ):
+        touched = {*range(least), *self.ops[self.entanglers, 1:].clip(0).ravel().tolist()}
+        if len(touched) >= self.width:
             return self
-        used = np.arange(self.width) < least
-        used[self.ops[self.entanglers, 1:].clip(0)] = True
+        used = np.isin(np.arange(self.width), list(touched))
         if not renumber:
             used[: np.flatnonzero(used)[-1]] = True
         if used.all():

@@ -12,6 +12,7 @@ import numpy as np
 
 from optimize.linalg import PAULIS, Array, dagger
 from optimize.slack import Slack, slack_of
+from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.kernel import Purified
 from synth.search.kernel.tangents import tangents, through_gates, through_use
@@ -47,6 +48,13 @@ def as_complex(model: Purified) -> Purified:
     return model._replace(start=model.start.astype(complex), links=links, sign=1.0)
 
 
+def has_dual(model: Purified, uses: int, teeth: int) -> bool:
+    """Say whether the model has one derivative, and a dual that is quick to solve."""
+    widths = model.widths(uses)
+    small = max(widths[-1] / 2, widths[teeth - 1]) <= tuning.DUAL_COLUMNS
+    return model.links.shape[1] == 2 and small
+
+
 def dual_for(model: Purified, skeleton: Ansatz, teeth: int, probes: int) -> Slack:
     """Solve the dual for so many teeth. One use follows each, and the rest follow the last."""
     model, qubits = as_complex(model), skeleton.ops[skeleton.uses, 1].tolist()
@@ -73,11 +81,9 @@ def curvature(task: Task, ansatz: Ansatz, turns: Array) -> Array:
 
     Turn 0 of a two-qubit gate takes it towards the identity, which it reaches at 1.
     """
-    model, dual, gate = (
-        cast(Purified, task.model),
-        cast(Callable[[], Slack], task.dual)(),
-        task.gate,
-    )
+    model = cast(Purified, task.model)
+    dual = cast(Callable[[], Slack], task.dual)()
+    gate = task.gate
     columns, ops, rows = ansatz.columns.astype(complex), ansatz.ops, 2**ansatz.width
     if ansatz.real:
         model, turns = as_complex(model), 2 * turns
@@ -123,9 +129,8 @@ def curvature(task: Task, ansatz: Ansatz, turns: Array) -> Array:
         moved = states[1:, :, :size]
         jacobian = 2 * (states[1:, :, size:] + moved @ dual.gauge - rates[:, None] * moved)
         add(jacobian)
-        add(
-            np.einsum("prc,rc->pr", jacobian.view(float), psi.copy().view(float)) / chances**0.5, -1
-        )
+        along = np.einsum("prc,rc->pr", jacobian.view(float), psi.copy().view(float))
+        add(along / chances**0.5, -1)
     else:
         add(_quantum_jacobian(model, psi, slope, states[1:], dual.gauge))
     return total * (2 * task.ceiling / dual.optimum)
@@ -156,9 +161,8 @@ def _quantum_jacobian(
     # Only the anti-Hermitian part counts, so the gauge may be moved to the left by an adjoint.
     half = np.hstack([dagger(level), dagger(psi)]) * np.repeat([-1, 1], len(psi))
     split = moves.reshape(len(moves), len(psi), 2, size)
-    shifted = split[:, :, 1] + (split[:, :, 0].reshape(-1, size) @ gauge).reshape(
-        len(moves), -1, size
-    )
+    gauged = (split[:, :, 0].reshape(-1, size) @ gauge).reshape(len(moves), -1, size)
+    shifted = split[:, :, 1] + gauged
     change = averaged(half @ np.concatenate([split[:, :, 0], shifted], axis=1))
     return _skew(change, values, vectors, max(model.floor, 1e-12))
 

@@ -79,15 +79,10 @@ def dispensable(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:
     hessian = walker.curvature(task, ansatz, turns)
     hessian.flat[:: len(turns) + 1] += tuning.DROP_DAMPING + 1e-12 * hessian.max()
     own = turns % (2 if ansatz.real else 4) == 0
-    beside = hessian[~own][:, own]
-    losses = hessian.diagonal()[own] - (
-        beside * np.linalg.solve(hessian[~own][:, ~own], beside)
-    ).sum(0)
-    return list(
-        movable[
-            np.argsort(losses * walker.rng.lognormal(0, tuning.DROP_LUCK, len(losses)))
-        ].tolist()
-    )
+    beside, angles = hessian[~own][:, own], hessian[~own][:, ~own]
+    losses = hessian.diagonal()[own] - (beside * np.linalg.solve(angles, beside)).sum(axis=0)
+    luck = walker.rng.lognormal(0, tuning.DROP_LUCK, len(losses))
+    return list(movable[np.argsort(losses * luck)].tolist())
 
 
 def drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:

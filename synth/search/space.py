@@ -18,7 +18,7 @@ from synth.objectives.risk import Risk, risk_of
 from synth.problem import Problem
 from synth.search import models, tuning
 from synth.search.ansatz import Ansatz, Op, turned
-from synth.search.curvature import dual_for
+from synth.search.curvature import dual_for, has_dual
 from synth.search.kernel import RESET, USE, Measured, Model, Purified
 from synth.search.kernel.calls import score_address
 from synth.search.starts.flags import with_one_flag
@@ -85,9 +85,8 @@ class Search:
     @cached_property
     def _controls(self) -> int:
         """The SWITCH's qubits in the search. They follow the probe, and a last step writes each."""
-        return GateStrategy(self.problem.family, self.problem.uses, 0, 0, ()).controls * bool(
-            self._risk
-        )
+        switch = self._risk and self.problem.family in ("swi", "sup")
+        return len(switch_pairs(self.problem.uses)) if switch else 0
 
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
         """Make the task for teeth that each serve so many uses in a row, by default one.
@@ -106,9 +105,7 @@ class Search:
             ending = [*((USE, qubit, 0) for qubit in late), *turned(range(late.stop))]
             skeleton = skeleton.then(Ansatz.of(ending, late.stop))
         model, dual = self._model(repeats, late.start, width), None
-        if isinstance(model, Purified) and tuning.has_dual(
-            model.widths(len(skeleton.uses)), model.links.shape[1], len(teeth)
-        ):
+        if isinstance(model, Purified) and has_dual(model, len(skeleton.uses), len(teeth)):
             dual = cache(partial(dual_for, model, skeleton, len(teeth), late.start))
         return Task(
             model,
@@ -140,9 +137,8 @@ class Search:
         if not shape and (problem.family != "seq" or uses <= _PURE_USES):
             rank = (model := self.purified()).widths(uses)[-1] // 2
             if problem.family != "seq" or rank <= _PURE_RANK:
-                require_memory(
-                    float(min(rank * (2**width + rank) * 1000, 10**40)), what, "Try fewer."
-                )
+                size = float(min(rank * (2**width + rank) * 1000, 10**40))
+                require_memory(size, what, "Try fewer.")
                 return models.switched(model, uses) if problem.family in ("swi", "sup") else model
         size = 100.0 * len(use.hidden.start) * 4**width * problem.uses
         require_memory(size * (tuning.WALKERS if shape else 1), what, "Try fewer qubits or uses.")
@@ -153,9 +149,8 @@ class Search:
     def purified(self) -> Purified:
         """Model the QFI of the uses in one order, as a purification."""
         use, uses = self.use, self.problem.uses
-        model = models.purified_model(
-            self.problem.gate, purified_links(use.steps, use.start, uses), use.sign
-        )
+        links = purified_links(use.steps, use.start, uses)
+        model = models.purified_model(self.problem.gate, links, use.sign)
         model.links[:, 1:] /= np.sqrt(self.unit(uses))
         return model
 
@@ -192,10 +187,8 @@ class Search:
     def risk_model(self, factor: float) -> Purified:
         """Model a risk without errors, with so many times the objective's floor."""
         risk, uses, floor = self._objective, self.problem.uses, factor * self._objective.floor
-        scenarios, mixing = (
-            risk.scenarios(self.problem.channel, uses),
-            np.eye(self._comb.links.shape[1]),
-        )
+        scenarios = risk.scenarios(self.problem.channel, uses)
+        mixing = np.eye(self._comb.links.shape[1])
         settings = np.array(risk.packed(mixing, scenarios, floor, self.unit(uses)), float)
         return self._comb._replace(score=score_address(risk.score), settings=settings, floor=floor)
 

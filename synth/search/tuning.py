@@ -22,17 +22,18 @@ FRONTIER_STRIP_WORK = 0.3  # the lower points of a frontier are many
 
 # Steering a fit by the curvature of the gap
 STEERED_CNOTS, STEERED_QUBITS = 24, 6  # BFGS alone is as quick for fewer gates, or for more qubits
+DUAL_COLUMNS = 36  # of a state, past which the dual takes more than a few seconds
 UNSTEERED = 100  # a fit of so few evaluations only compares starts
 STEERED_RUN = 20  # evaluations, which cost about as much as the curvature that they start from
 DAMPING = 30.0  # times the gap
-IMPATIENCE = 3.0
+IMPATIENCE = 3.0  # a steered fit needs so much more patience to go on, since its steps gain more
 
 # Moves
 TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
 UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
 PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
 TRIED_REMOVALS = 5, 2  # each costs a short fit; fewer do where the curvature ranks them
-DROP_DAMPING, DROP_LUCK = 1e-6, 0.5
+DROP_DAMPING, DROP_LUCK = 1e-6, 0.5  # in that ranking, the price of a turn, and the scatter
 HOTTEST, HEAT = 0.5, 0.7  # a walk cools as CNOTs are added, since each accounts for less of the gap
 PRICED_HEATS = 0.002, 0.02  # shares of the value; good layouts differ by about a per cent
 
@@ -80,8 +81,3 @@ def allowance(cnots: int) -> float:
     The layouts to explore multiply with the CNOTs. The cap is about what a user will wait.
     """
     return min(400.0, 2 + 0.15 * cnots**2.5)
-
-
-def has_dual(widths: list[int], orders: int, teeth: int) -> bool:
-    """Say whether the dual takes about a second or less, for a state of these columns."""
-    return orders == 2 and widths[-1] <= 72 and widths[teeth - 1] <= 36

@@ -95,26 +95,20 @@ class Walker:
         """Fit by Levenberg and Marquardt. Each of their steps starts a short run of BFGS."""
         start, steps = self.work, aims._replace(limit=tuning.STEERED_RUN)
         ansatz = self._climbed(task, ansatz, turns, steps, each)
-        values = [ansatz.value]
+        gaps, allowed = [task.ceiling - ansatz.value], max(task.ceiling - aims.to_beat, 1e-300)
         while ansatz.value < task.goal and self.work - start < aims.limit * each:
-            gap = max(task.ceiling - ansatz.value, 0)
-            hessian = self.curvature(task, ansatz, turns)
+            gap, hessian = max(gaps[-1], 0), self.curvature(task, ansatz, turns)
             hessian.flat[:: len(turns) + 1] += tuning.DAMPING * gap + 1e-13 * hessian.max() + 1e-15
             try:
                 factor = np.linalg.cholesky(hessian)
             except np.linalg.LinAlgError:  # rounding, near a state that changes its rank
                 return self._climbed(task, ansatz, turns, aims, each)
             ansatz = self._climbed(task, ansatz, turns, steps, each, factor)
-            values.append(ansatz.value)
+            gaps.append(task.ceiling - ansatz.value)
             # The gap falls by about a constant factor in each run, so patience counts on that.
-            closed = (task.ceiling - values[-min(3, len(values))]) / max(
-                task.ceiling - ansatz.value, 1e-300
-            )
-            needed = max(1.05, gap / max(task.ceiling - aims.to_beat, 1e-300) * bool(aims.to_beat))
-            hopeless = aims.patience * math.log(max(closed, 1)) < tuning.IMPATIENCE * math.log(
-                needed
-            )
-            if hopeless or (self._stop[0] and self.work - start > _GRACE):
+            closed = math.log(max(1, gaps[-3:][0] / max(gaps[-1], 1e-300)))
+            needed = tuning.IMPATIENCE * math.log(max(1.05, gap / allowed * bool(aims.to_beat)))
+            if aims.patience * closed < needed or (self._stop[0] and self.work - start > _GRACE):
                 break
         return ansatz
 

@@ -112,10 +112,8 @@ def _use(old: Array, new: Array, maps: Array, back: bool) -> None:
 def _arranged(tooth: Array, kept: int) -> tuple[Array, Array]:
     """Return its Kraus operators side by side, indexed (out, (in, k)) and (out, (k, in))."""
     count, size = len(tooth) // kept, tooth.shape[1]
-    first, second = (
-        np.empty((kept, size * count), tooth.dtype),
-        np.empty((kept, size * count), tooth.dtype),
-    )
+    first = np.empty((kept, size * count), tooth.dtype)
+    second = np.empty((kept, size * count), tooth.dtype)
     for k in range(count):
         for out in range(kept):
             for level in range(size):
@@ -234,10 +232,8 @@ def _with_isometries(pointer: Any) -> float:
     count, full, size = len(teeth), teeth.shape[1] // 2, teeth.shape[2]
     free = columns.reshape(count, full, size)
     slopes = gradient.view(teeth.dtype).reshape(count, full, size)
-    inverses, inner = (
-        np.empty((count, size, size), teeth.dtype),
-        np.empty((size, size), teeth.dtype),
-    )
+    inverses = np.empty((count, size, size), teeth.dtype)
+    inner = np.empty((size, size), teeth.dtype)
     for k in range(count):
         multiply_adjoint(inner, free[k], free[k], 1.0, 0.0)
         assign(inverses[k], _inverse_factor(inner))

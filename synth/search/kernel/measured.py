@@ -261,11 +261,9 @@ def _simulate(pointer: Any) -> float:
         if kind == USE:
             clear(states[new])
             for k in range(tiles.shape[2]):
-                i, j, tile = (
-                    places[back, k, 8],
-                    places[back, k, 9],
-                    tiles[use % len(tiles), back, k],
-                )
+                i = places[back, k, 8]
+                j = places[back, k, 9]
+                tile = tiles[use % len(tiles), back, k]
                 of, to = states[old, :, i : i + 2], states[new, :, j : j + 2]
                 _add_tile(of, to, (digits[0], 0, 2 * model.probe), tile, places[back, k])
         elif kind == RESET:

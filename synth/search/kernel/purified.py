@@ -271,10 +271,8 @@ def _simulate(pointer: Any) -> float:
         elif use >= 0:
             clear(states[use, rows:] if back else states[use + 1, :rows])
             part, link = slice(rows * back, rows * back + rows), use % len(model.links)
-            narrow, wide = (
-                states[use, part, : widths[use]],
-                states[use + 1, part, : widths[use + 1]],
-            )
+            narrow = states[use, part, : widths[use]]
+            wide = states[use + 1, part, : widths[use + 1]]
             apply_use(narrow, wide, model.links[link], model.shapes[link], ops[index, 1], back)
             index += not back
     return value

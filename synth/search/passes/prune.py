@@ -96,10 +96,8 @@ def thin(found: Archive, pool: WalkerPool, patience: float) -> Archive:
     task = found.task
 
     def walk(walker: Walker) -> tuple[Ansatz, int]:
-        (ansatz, misses), most = (
-            walks[walker.index],
-            min(fewest + tuning.THIN_SLACK, task.max_cnots),
-        )
+        (ansatz, misses) = walks[walker.index]
+        most = min(fewest + tuning.THIN_SLACK, task.max_cnots)
         while len(task.movable(ansatz)) and walker.work < stint and not walker.stopped():
             if misses >= tuning.THIN_TRIES and ansatz.cnots < most:
                 trial, misses = add(task, ansatz, walker), 0

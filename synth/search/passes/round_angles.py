@@ -61,8 +61,8 @@ def readable_teeth(task: Task, ansatz: Ansatz, sound: Callable[[Ansatz], bool]) 
                 teeth[-1].append(Gate("u3", (first,), (theta, phi, lam)))
         elif kind == USE:
             teeth.append([])
+        elif kind == PAIR:
+            teeth[-1].append(Gate(task.gate.name, (first, second)))
         else:
-            teeth[-1].append(
-                Gate(task.gate.name, (first, second)) if kind == PAIR else Gate("reset", (first,))
-            )
+            teeth[-1].append(Gate("reset", (first,)))
     return [tuple(tooth) for tooth in teeth]

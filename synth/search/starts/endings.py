@@ -14,12 +14,8 @@ from synth.search.models import scored
 from synth.search.starts.layers import joined, layers, ring
 from synth.search.walkers import Walker, WalkerPool
 
-_SHARES = (
-    0.63,
-    0.75,
-    0.9,
-    1.05,
-)  # of the gates that any readout needs; the first gives up about 1e-3
+# These shares of an exact readout's gates are tried in turn. The first gives up about 1e-3.
+_SHARES = 0.63, 0.75, 0.9, 1.05
 _SMOOTH = 0.02  # a first fit has this background of errors, so that no rare outcome traps it
 _HOPEFUL = 0.992  # a fit that cannot reach this ends early
 

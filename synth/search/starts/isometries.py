@@ -25,17 +25,7 @@ from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
-_CUTOFFS = (
-    0.3,
-    0.1,
-    0.03,
-    1e-2,
-    1e-3,
-    1e-4,
-    1e-5,
-    1e-6,
-    1e-7,
-)  # for the weights of the comb's levels
+_CUTOFFS = 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7  # for the weight of a comb's level
 _EXACT = 1e-15  # a squared distance that even the rarest levels of a state do not feel
 _SPARE = 20  # one gate in so many is added, since a fit with none to spare is slow
 _LEAST_SHARE = 0.15  # of a last tooth's gates; the first try then has a little over half of them
@@ -95,7 +85,7 @@ def fitted_tooth(task: Task, pool: WalkerPool, parameters: float) -> Ansatz:
 def dilated(found: Archive, pool: WalkerPool) -> Archive:
     """Add the fitted dilation, if the task has a dual and room for it."""
     task = found.task
-    if task.dual is None or task.edges is not None or task.skeleton.real or task.late:
+    if task.dual is None or task.edges is not None or task.skeleton.real:
         return found
     dual, model, skeleton = task.dual(), cast(Purified, task.model), task.skeleton
     probes, state, levels = skeleton.width, model.start, 1
@@ -128,7 +118,7 @@ def dilated(found: Archive, pool: WalkerPool) -> Archive:
 def with_shorter_end(found: Archive, pool: WalkerPool) -> Archive:
     """Draw the last tooth anew, and bisect on its gates. No later tooth needs it to be exact."""
     task, whole, model = found.task, found.best, cast(Purified, found.task.model)
-    if task.dual is None or len(whole.uses) < 2:
+    if task.dual is None or len(task.open_teeth) < 2:
         return found
     dual, head = task.dual(), whole.rearranged(np.arange(whole.uses[-2] + 1))
     rest = _from_tooth(model, len(head.uses), last_state(model, head))
