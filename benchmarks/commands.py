@@ -24,7 +24,7 @@ def seconds_in(checkout):
 
 if __name__ == "__main__":
     checkouts = [Path(__file__).resolve().parents[1], *(Path(a).resolve() for a in sys.argv[1:])]
-    rounds = [[seconds_in(checkout) for checkout in checkouts] for _ in range(3)]
+    rounds = [[seconds_in(checkout) for checkout in checkouts] for _ in range(2)]
     header("Command", "Seconds", *["The other checkout"] * len(sys.argv[1:]))
     for number, label in enumerate(COMMANDS):
         row(label, *(spread([run[number] for run in side]) for side in zip(*rounds, strict=True)))

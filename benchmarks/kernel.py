@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from harness import header, row, spread, timed
 from scipy.stats import unitary_group
+from threadpoolctl import threadpool_limits
 
 import qfisynth as qs
 from circuits.setting import Setting
@@ -103,5 +104,6 @@ def isometry():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["peak"]:
-        {"peak": peak, "isometry": isometry}[part]()
+    with threadpool_limits(1):
+        for part in sys.argv[1:] or ["peak"]:
+            {"peak": peak, "isometry": isometry}[part]()
