@@ -5,7 +5,9 @@ import math
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
@@ -16,6 +18,7 @@ from optimize.families.base import to_user_basis
 from optimize.linalg import Array
 from optimize.machine import blas_threads, require_memory
 from optimize.optimum import InterruptedSolve, Optimum, promised_width
+from optimize.orders import ALL, Orders, checked_orders
 from optimize.sdp.certificate import Bracket
 from optimize.sdp.program import Point, Program
 from optimize.sdp.solvers import candidates, interior, solver_named
@@ -38,6 +41,7 @@ def optimal_qfi(
     uses: int,
     family: str = "seq",
     *,
+    orders: Any = None,
     solver: str = "auto",
     symmetry: bool = True,
     strategy_sdp: bool = False,
@@ -51,6 +55,8 @@ def optimal_qfi(
 
     Args:
         family: "par", "seq", "swi", "sup" or "ico", in any letter case.
+        orders: For SWI and Sup, those that are superposed: "all", "cyclic", or a list of
+            permutations of the uses that generate a group.
         solver: "auto", "interior", "clarabel", or any semidefinite solver that CVXPY knows.
         symmetry: Whether to look for phase covariance and reality, and reduce by them.
         strategy_sdp: Find the strategy by step (ii)'s own program, not from step (i)'s multipliers.
@@ -65,6 +71,7 @@ def optimal_qfi(
             channel,
             uses,
             family,
+            orders=orders_for(channel, uses, family, orders),
             solver=solver,
             symmetry=symmetry,
             strategy_sdp=strategy_sdp,
@@ -78,6 +85,7 @@ def optimum_of(
     uses: int,
     family: str = "seq",
     *,
+    orders: Orders = ALL,
     solver: str = "auto",
     symmetry: bool = True,
     strategy_sdp: bool = False,
@@ -88,7 +96,7 @@ def optimum_of(
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
     if (solver := str(solver).lower()) != "auto":
         solver_named(solver)
-    run = _run_of(channel, min(uses, MOST_USES), family, symmetry)
+    run = _run_of(channel, min(uses, MOST_USES), family, symmetry, orders)
     what = f"{FAMILIES[family].title} at {uses} uses"
     require_memory(
         _memory(run, family),
@@ -129,9 +137,22 @@ def optimum_of(
     return optimum
 
 
-def memory_needed(channel: Dynamics, uses: int, family: str) -> float:
-    """The bytes that `optimal_qfi` would take, estimated without building its program."""
-    return math.inf if uses > MOST_USES else _memory(_run_of(channel, uses, family, True), family)
+def memory_needed(channel: Dynamics, uses: int, family: str, orders: Orders = ALL) -> float:
+    """Estimate the bytes that `optimal_qfi` would take, without building its program."""
+    if uses > MOST_USES:
+        return math.inf
+    return _memory(_run_of(channel, uses, family, True, orders), family)
+
+
+def orders_for(channel: Dynamics, uses: int, family: str, orders: Any) -> Orders:
+    """Check the option `orders`."""
+    if orders is None:
+        return ALL
+    if (family := one_of("family", family, FAMILIES)) not in ("swi", "sup"):
+        raise InputError(f"orders is for SWI and Sup, and {FAMILIES[family].title} has no SWITCH")
+    if (group := checked_orders(orders, uses)) and not is_plain(channel):
+        raise InputError(undefined(channel, family) or "unequal uses take all orders or none")
+    return group
 
 
 def undefined(channel: Dynamics, family: str) -> str | None:
@@ -149,11 +170,12 @@ def undefined(channel: Dynamics, family: str) -> str | None:
     return None
 
 
-def _run_of(channel: Dynamics, uses: int, family: str, symmetry: bool) -> Run:
+def _run_of(channel: Dynamics, uses: int, family: str, symmetry: bool, orders: Orders) -> Run:
     if reason := undefined(require_channel(channel), family):
         raise InputError(reason)
     tied = FAMILIES[family].tied  # unequal uses that are wired together must share their basis
-    return Run.of(channel, uses, reduce=symmetry and (is_plain(channel) or not tied), tied=tied)
+    run = Run.of(channel, uses, reduce=symmetry and (is_plain(channel) or not tied), tied=tied)
+    return replace(run, orders=orders)
 
 
 def _memory(run: Run, family: str) -> float:
@@ -237,4 +259,4 @@ def _strategy(
     size = frame.d_in ** legs.count("i") * frame.d_out ** legs.count("o")
     require_memory(float(min(100 * size**2, 10**40)), f"the dense strategy for {uses} uses")
     operator = to_user_basis(expand(blocks), run, legs).astype(complex)
-    return Strategy(family, uses, frame.d_in, frame.d_out, operator)
+    return Strategy(family, uses, frame.d_in, frame.d_out, operator, run.orders)

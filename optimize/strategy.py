@@ -1,7 +1,5 @@
 """A strategy, as the operator that meets the uses."""
 
-import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -10,6 +8,7 @@ import numpy as np
 
 from optimize.linalg import Array
 from optimize.machine import require_memory
+from optimize.orders import ALL, Orders, listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +19,7 @@ class Strategy:
         operator: Its smallest description. For seq, and for one branch of sup, the comb P^(N) on
             (in_1, out_1, ..., in_N). For par, the state of all inputs. For swi, the state of the
             first input. For ico, and for swi and sup of unequal uses, the process matrix.
+        orders: For swi and sup, those that are superposed. It is empty if all are.
     """
 
     family: str
@@ -27,6 +27,7 @@ class Strategy:
     d_in: int
     d_out: int
     operator: Array
+    orders: Orders = ALL
 
     @property
     def choi(self) -> Array:
@@ -45,10 +46,8 @@ class Strategy:
             branch = np.kron(self.operator, np.eye(self.d_out))
         if self.family == "seq":
             return branch
-        total = np.zeros_like(branch)
-        for shuffled in itertools.permutations(range(uses)):
-            total += in_order(branch, shuffled)
-        return total / math.factorial(uses)
+        orders = listed(self.orders, uses)
+        return sum((in_order(branch, order) for order in orders), 0 * branch) / len(orders)
 
     def __repr__(self) -> str:
         return f"<Strategy {self.family}, {self.uses} uses: operator of size {len(self.operator)}>"

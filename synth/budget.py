@@ -78,12 +78,17 @@ class Budget:
 
     def layout(self, probes: int, most: int) -> list[int]:
         """List the qubits of the map that are nearest to the probes, in the map's order."""
-        chosen = list(range(probes))
+        chosen = self.reached_from(range(probes))[:most]
+        return sorted(chosen) if max(chosen) < most else chosen
+
+    def reached_from(self, start: Sequence[int]) -> list[int]:
+        """List these qubits of the map, and then all that they lead to, the nearest first."""
+        chosen = list(start)
         for qubit in chosen:
             for pair in self.coupling_map:
                 if qubit in pair and (other := sum(pair) - qubit) not in chosen:
                     chosen.append(other)
-        return sorted(chosen[:most]) if max(chosen[:most]) < most else chosen[:most]
+        return chosen
 
 
 def _edges(coupling_map: Any) -> tuple[tuple[int, int], ...]:

@@ -9,25 +9,31 @@ from scipy.sparse.csgraph import shortest_path
 
 from optimize.errors import InputError
 from synth.budget import Budget
-from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, u3_matrix
+from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, cnot_count, u3_matrix
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 
 _TRIALS, _TRIAL_CNOTS = 200, 6000  # placements to try, and CNOTs in all of them: about a second
 
 
 class _Router:
-    """Writes gates on places of the map, and keeps track of the qubit that each holds."""
+    """A router writes gates on places of the map, and knows which qubit each of those holds."""
 
     def __init__(self, edges: Sequence[Pair], places: list[int], rng: np.random.Generator) -> None:
-        self._edges, self._rng, self._writer = set(edges), rng, GateWriter()
-        self._place, self._written = places, list[Gate]()
-        links = np.zeros((len(places),) * 2)
-        for pair in edges:
-            links[pair] = 1
-        self._before = shortest_path(links, directed=False, return_predecessors=True)[1]
+        self._rng, self._writer = rng, GateWriter()
+        self._place, self._written = list[int](), list[Gate]()
+        self.extend(edges, places)
         self._swaps: list[Pair] = []
         # A qubit that is still in |0⟩ is cheaper to move, so its first gates are held back.
         self._blank: dict[int, list[Gate]] = {}
+
+    def extend(self, edges: Sequence[Pair], places: Iterable[int]) -> None:
+        """Take in further qubits at these places. Only edges among all places so far are used."""
+        self._place += places
+        self._edges = {pair for pair in edges if max(pair) < len(self._place)}
+        links = np.zeros((len(self._place),) * 2)
+        for pair in self._edges:
+            links[pair] = 1
+        self._before = shortest_path(links, directed=False, return_predecessors=True)[1]
 
     def start_blank(self) -> None:
         self._blank = {qubit: [] for qubit in range(len(self._place))}
@@ -95,16 +101,16 @@ class _Router:
 
 
 def onto_map(strategy: GateStrategy, edges: Sequence[Pair], width: int) -> GateStrategy:
-    """The same state but for the order of its ancillas, with every CNOT on an edge.
+    """Return the same state but for the order of its ancillas, with every CNOT on an edge.
 
     The edges join `width` places. Every probe is in its own place during each use.
     """
     if width < strategy.width:
         raise InputError(f"coupling_map reaches {width} qubits, and {strategy.width} are needed")
     rng = np.random.default_rng(0)
-    trials = range(max(1, min(_TRIALS, _TRIAL_CNOTS // (strategy.total_cnots + 1))))
+    trials = range(max(1, min(_TRIALS, _TRIAL_CNOTS // (strategy.own_cnots + 1))))
     routed = (_routed(strategy, edges, width, rng) for _ in trials)
-    return min(routed, key=lambda trial: trial.total_cnots)
+    return min(routed, key=lambda trial: trial.own_cnots)
 
 
 def _routed(
@@ -129,13 +135,15 @@ def _routed(
             readout = router.finish()
         elif not isinstance(step, Switch):
             raise unknown_step(step)
-    gates = itertools.chain(*teeth, readout or ())
+        elif strategy.wiring and not step.opens:
+            router.extend(edges, range(width, strategy.system))
+    gates = itertools.chain(*teeth, () if strategy.wiring else readout or ())
     used = max([strategy.width, *(max(gate.qubits) + 1 for gate in gates)])
     return replace(strategy, width=used, teeth=tuple(teeth), readout=readout)
 
 
 def within_budget(strategy: GateStrategy, budget: Budget) -> GateStrategy:
-    """On the budget's coupling map, if it has one. An error if it exceeds a limit even so."""
+    """Bring the teeth onto the budget's map, if it has one. They must then keep its limits."""
     if budget.coupling_map is not None and strategy.width <= (budget.max_qubits or strategy.width):
         layout = budget.layout(strategy.probes, strategy.width)
         routed = onto_map(strategy, budget.edges_among(layout) or (), len(layout))
@@ -148,8 +156,22 @@ def within_budget(strategy: GateStrategy, budget: Budget) -> GateStrategy:
     return strategy
 
 
+def there_and_back(gates: Gates, edges: Sequence[Pair], width: int, kept: int) -> Gates:
+    """Route gates on so many places, and bring the first `kept` qubits back to their own."""
+
+    def routed(seed: int) -> Gates:
+        router = _Router(edges, list(range(width)), np.random.default_rng(seed))
+        for gate in gates:
+            router.write(gate)
+        router.send_home(kept)
+        return router.finish()
+
+    trials = max(1, min(_TRIALS, _TRIAL_CNOTS // (5 * cnot_count(gates) + 1)))
+    return min(map(routed, range(trials)), key=cnot_count)
+
+
 def readout_onto_map(gates: Gates, edges: Sequence[Pair], width: int) -> Gates:
-    """All qubits are measured afterwards, so their order in the end does not matter."""
+    """Route a readout. All qubits are measured after it, so their order does not matter."""
     router = _Router(edges, list(range(width)), np.random.default_rng(0))
     for gate in gates:
         router.write(gate)

@@ -124,6 +124,13 @@ class GateWriter:
         self._flush([control, target])
         self._gates.append(Gate(gate.name, (control, target)))
 
+    def write(self, gate: Gate) -> None:
+        """Add a unitary gate of any kind."""
+        if gate.entangles:
+            self.pair(TWO_QUBIT_GATES[gate.name], *gate.qubits)
+        else:
+            self.single(gate.qubits[0], u3_matrix(*gate.angles))
+
     def cx(self, control: int, target: int) -> None:
         self.pair(CNOT, control, target)
 
@@ -131,6 +138,12 @@ class GateWriter:
         self.single(target, HADAMARD)
         self.cx(control, target)
         self.single(target, HADAMARD)
+
+    def reflection(self, control: int, target: int, axis: float) -> None:
+        """If the control is set, reflect the target in the real state at this angle from |0⟩."""
+        self.single(target, u3_matrix(-2 * axis, 0, 0))
+        self.cz(control, target)
+        self.single(target, u3_matrix(2 * axis, 0, 0))
 
     def finish(self) -> Gates:
         self._flush(sorted(self._pending))

@@ -6,12 +6,14 @@ from typing import Any, Literal, Self
 
 from optimize.channel import Dynamics
 from optimize.optimum import Optimum
+from optimize.orders import ALL, Orders
 from synth.budget import Budget
 from synth.gates import Pair
 from synth.gateset import CNOT, TwoQubitGate
 from synth.noise import Noise
 from synth.objectives.base import Ceiling, Objective
 from synth.objectives.qfi import Qfi
+from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
 METHODS = ("search", "narrow", "exact")
@@ -26,6 +28,9 @@ class Problem:
         frontier: Whether the best circuit of every size is wanted, and not only the shortest.
         lone: Whether the probe must wait alone, so that CNOTs only copy it for the readout.
         dynamic: Whether the circuit "may" or "must" measure on the way.
+        whole: Whether the tolerance and the count of gates take in the SWITCH and the readout.
+        orders: Those that a SWITCH superposes.
+        any_orders: Whether a subgroup of those may serve instead.
         gate: The two-qubit gate that a search builds with.
         solved: The ceilings found so far. Problems that are made from this one share them.
     """
@@ -41,6 +46,9 @@ class Problem:
     frontier: bool = False
     lone: bool = False
     dynamic: Literal["", "may", "must"] = ""
+    whole: bool = False
+    orders: Orders = ALL
+    any_orders: bool = False
     gate: TwoQubitGate = CNOT
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
 
@@ -55,21 +63,27 @@ class Problem:
         return probe_qubits(self.channel) * self.together
 
     @property
+    def blank(self) -> GateStrategy:
+        """A strategy that has only the probes and the SWITCH."""
+        probe = probe_qubits(self.channel)
+        return GateStrategy(self.family, self.uses, probe, self.probes, (), orders=self.orders)
+
+    @property
     def optimum(self) -> Optimum:
         """The certified optimum of the QFI, whatever it costs."""
-        key = self.channel, self.uses, self.family
+        key = self.channel, self.uses, self.family, self.orders
         if (optimum := self.solved.get(key, Ceiling(None)).optimum) is None:
             from optimize.algorithm import optimum_of  # a saved design needs no solver
 
-            optimum = optimum_of(self.channel, self.uses, self.family, solver=self.solver)
+            optimum = optimum_of(*key[:3], orders=self.orders, solver=self.solver)
             self.solved[key] = Ceiling(optimum)
         return optimum
 
     @property
     def ceiling(self) -> Ceiling:
         """The optimum if it is known or cheap, and otherwise a bound."""
-        if (key := (self.channel, self.uses, self.family)) not in self.solved:
-            self.solved[key] = self.objective.ceiling(*key, lambda: self.optimum)
+        if (key := (self.channel, self.uses, self.family, self.orders)) not in self.solved:
+            self.solved[key] = self.objective.ceiling(*key[:3], lambda: self.optimum)
         return self.solved[key]
 
     def within(self, **limits: Any) -> Self:

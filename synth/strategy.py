@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from synth.gates import Gate, Gates, cnot_count, every_gate
+from optimize.orders import ALL, Orders
+from synth.controls import control_count
+from synth.gates import Gate, Gates, Pair, cnot_count, every_gate
 
 _MOST_BITS = 12  # whose values are all tried, to count CNOTs
 
@@ -51,6 +53,9 @@ class GateStrategy:
     Tooth k runs before use k. Par has one tooth, and a probe of its own for each use. SWI has
     gates in its first tooth only. Under a coupling map, `layout` names each qubit's place in it.
     If there is a `readout`, those gates follow the last use, and then all qubits are measured.
+
+    SWI and Sup superpose the `orders`. A SWITCH that keeps to a coupling map has its `wiring`: the
+    pairs that a CNOT may join, among the teeth's qubits, the controls and the environments.
     """
 
     family: str
@@ -60,6 +65,8 @@ class GateStrategy:
     teeth: tuple[Gates, ...]
     layout: tuple[int, ...] = ()
     readout: Gates | None = None
+    orders: Orders = ALL
+    wiring: tuple[Pair, ...] = ()
 
     @property
     def cnots(self) -> int:
@@ -72,7 +79,7 @@ class GateStrategy:
 
     @property
     def switched(self) -> bool:
-        return self.family in ("swi", "sup") and self.uses > 1
+        return self.family in ("swi", "sup") and self.uses > 1 and len(self.orders) != 1
 
     @property
     def resets(self) -> bool:
@@ -101,8 +108,8 @@ class GateStrategy:
 
     @property
     def controls(self) -> int:
-        """The SWITCH has one control qubit for each pair of uses."""
-        return self.uses * (self.uses - 1) // 2 if self.switched else 0
+        """The number of the SWITCH's control qubits."""
+        return control_count(self.uses, self.orders) if self.switched else 0
 
     @property
     def system(self) -> int:
@@ -110,7 +117,8 @@ class GateStrategy:
         return self.width + self.controls
 
     @property
-    def total_cnots(self) -> int:
+    def own_cnots(self) -> int:
+        """The two-qubit gates of the teeth and the readout. A SWITCH's depend on the channel."""
         return self.cnots + cnot_count(self.readout or ())
 
     def with_readout(self, gates: Gates | None) -> "GateStrategy":
@@ -149,11 +157,3 @@ def most_cnots(gates: Gates) -> int:
 
     choices = itertools.product((0, 1), repeat=len(bits))
     return max(count(gates, dict(zip(bits, choice, strict=True))) for choice in choices)
-
-
-def switch_pairs(uses: int) -> list[tuple[int, int]]:
-    """List the two uses that each control qubit exchanges, in order: a Fisher-Yates shuffle.
-
-    Of the controls that share a second use, at most one is set, and all choices are equally likely.
-    """
-    return [(first, second) for second in range(1, uses) for first in range(second)]

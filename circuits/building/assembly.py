@@ -25,10 +25,10 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start
 from optimize.linalg import norm, orthogonal_complement
 from synth.decompose.isometries import compile_isometry
-from synth.decompose.switch import control_preparation, controlled_shuffle
 from synth.gates import Gate as PlainGate
 from synth.gates import Gates, cnot_count, every_gate, qubits_for, relabelled
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
+from synth.switch import switch_gates
 from synth.uses.embedding import environment_state, lasting_qubits, stinespring
 from synth.uses.size import fresh_qubits
 
@@ -247,11 +247,7 @@ class Experiment:
 
     def switch_gates(self, size: int) -> Sequence[Gates]:
         """Those before the first tooth and after the last use, for environments of this size."""
-        if not self.strategy.switched:
-            return (), ()
-        controls = range(self.strategy.width, self.strategy.system)
-        shuffle = controlled_shuffle(controls, self.environments(size))
-        return control_preparation(self.strategy.uses, controls), shuffle
+        return switch_gates(self.strategy, size)
 
     def _with_process(self, process: Processes, phi: float) -> QuantumCircuit:
         require_unswitched(self.strategy.family, self.strategy.uses)

@@ -8,18 +8,23 @@ import numpy as np
 from optimize.channel.dynamics import Dynamics, environment_levels, environment_start
 from optimize.channel.symmetry import Field, Frame, find_frame
 from optimize.linalg import Array
+from optimize.orders import ALL, Orders
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """Attributes:
-    frames: One period, all of one field, with their tangents in units of one `scale`.
-    start: A purification of the environment, indexed (purifier, environment).
+    """A run is the uses that one strategy meets.
+
+    Attributes:
+        frames: One period, all of one field, with their tangents in units of one `scale`.
+        start: A purification of the environment, indexed (purifier, environment).
+        orders: Those that a SWITCH may superpose.
     """
 
     frames: tuple[Frame, ...]
     uses: int
     start: Array
+    orders: Orders = ALL
 
     @classmethod
     def of(cls, channel: Dynamics, uses: int, *, reduce: bool = True, tied: bool = False) -> "Run":

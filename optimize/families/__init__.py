@@ -52,4 +52,8 @@ _UNEQUAL = {
 
 def family_for(run: Run, name: str) -> Family:
     """Equal, independent uses may be permuted, which reduces all families but Seq."""
+    if run.orders and name == "swi":
+        return replace(
+            FAMILIES[name], formulate=states.among_orders, memory=states.among_orders_memory
+        )
     return (FAMILIES if run.plain else _UNEQUAL)[name]

@@ -92,13 +92,14 @@ def words(frames: Sequence[Frame], string: String, places: Sequence[int]) -> Arr
 
 
 def shared_gauges(
-    frames: Sequence[Frame], strings: Sequence[String], variables: Variables
+    run: Run, strings: Sequence[String], variables: Variables
 ) -> Callable[[String], Gauge]:
-    """The blocks of an h that commutes with permutations of equal uses."""
-    spelt = [words(frames, string, range(len(frames))) for string in strings]
+    """Return the blocks of an h that commutes with the orders of equal uses."""
+    frames = run.slots
+    spelt = [words(frames, string, range(run.uses)[::-1]) for string in strings]
     rows = np.concatenate([np.repeat(word, len(word)) for word in spelt])
     columns = np.concatenate([np.tile(word, len(word)) for word in spelt])
-    labels = pair_orbits(rows, columns, frames[0].jet.shape[3], len(frames))
-    runs = np.split(labels, np.cumsum([len(word) ** 2 for word in spelt])[:-1])
-    blocks = [run.reshape(len(word), -1) for run, word in zip(runs, spelt, strict=True)]
+    labels = pair_orbits(rows, columns, frames[0].jet.shape[3], run.uses, run.orders)
+    parts = np.split(labels, np.cumsum([len(word) ** 2 for word in spelt])[:-1])
+    blocks = [part.reshape(len(word), -1) for part, word in zip(parts, spelt, strict=True)]
     return dict(zip(strings, variables.gauges(blocks), strict=True)).__getitem__

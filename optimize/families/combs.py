@@ -4,7 +4,7 @@ Whatever h is, A lies where the Kraus vectors of the first k uses and their deri
 loses nothing by being cut down to that support. Its size is then at most twice their number, and
 not (d_in d_out)^k.
 
-For equal uses, Sup differs only in that h commutes with their permutations, and one order stands
+For equal uses, Sup differs only in that h commutes with the orders, and one order stands
 for all. For unequal ones, each order has a chain of its own.
 """
 
@@ -67,7 +67,7 @@ def memory(run: Run, *, superposed: bool) -> float:
         return math.inf
     gauge = max(rank for _, rank in levels[-1]) ** 2 * len(frame.sectors) / halved
     shared = superposed and run.plain
-    if shared:
+    if shared and not run.orders:
         entries = sum(len(sector.kraus) ** 2 for sector in frame.sectors)
         gauge = min(gauge, invariant_count(entries, run.uses) / halved)
     size, copies = max(rows for rows, _ in levels[-2]), max(map(len, frame.inputs))
@@ -240,7 +240,7 @@ def _last_blocks(node: _Node, frame: Frame, weight: float, terms: list[Term]) ->
 def _gauges(run: Run, variables: Variables, shared: bool) -> Callable[[String, int], Gauge]:
     if shared:
         strings = itertools.product(range(len(run.frames[0].sectors)), repeat=run.uses)
-        of_string = branches.shared_gauges(run.slots, list(strings), variables)
+        of_string = branches.shared_gauges(run, list(strings), variables)
         return lambda string, size: of_string(string)
     made: dict[String, Gauge] = {}
 

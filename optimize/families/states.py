@@ -6,10 +6,12 @@ blocks as each use is added, and whatever h cannot touch is compressed away.
 
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from optimize.channel.run import Run
 from optimize.channel.symmetry import Frame
 from optimize.families.base import Formulation, jet_product, state_block
 from optimize.linalg import Array, triangular_factor
@@ -81,6 +83,28 @@ def switch(frame: Frame, uses: int) -> Formulation:
     ]
     program = _program(groups, gauges, variables.count, frame.real)
     return Formulation(program, partial(_expand_probe, frame))
+
+
+def among_orders_memory(run: Run) -> float:
+    frame, count = run.frames[0], len(run.orders)
+    strings, rows = float(frame.jet.shape[3]) ** run.uses, 2 * count * frame.d_in**2
+    return 200 * strings * rows + 50 * min(strings, rows) ** 4
+
+
+def among_orders(run: Run) -> Formulation:
+    """Treat a SWITCH of some orders as one use, from the input to the control and the output."""
+    frame = run.frames[0].complex()
+    size, step = frame.d_in, frame.jet.swapaxes(2, 3)
+    jet = np.array([np.eye(size), np.zeros((size, size))])  # (2, input, operators..., output)
+    for _ in range(run.uses):
+        jet = jet_product(jet, step, partial(np.tensordot, axes=1))
+    branches = [jet.transpose(0, 1, -1, *(2 + use for use in order)) for order in run.orders]
+    whole = np.stack(branches, axis=2).reshape(2 * len(branches) * size**2, -1)
+    whole = triangular_factor(whole.T).T / np.sqrt(len(branches))
+    variables = Variables(1, "complex")
+    term = Term(whole.reshape(2, size, -1, whole.shape[1]), variables.free_gauge(whole.shape[1]))
+    program = Program((state_block([term], 1 / size, False),), variables.count)
+    return Formulation(program, itemgetter(0))
 
 
 def _add_use(jets: _Jets, steps: list[Array], environment: Tower) -> _Jets:

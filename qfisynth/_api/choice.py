@@ -63,7 +63,7 @@ class Judge:
         least = self.enough(max(contender.merit for contender in contenders))
         return min(
             (contender for contender in contenders if contender.merit >= least),
-            key=lambda contender: contender.strategy.total_cnots,
+            key=lambda contender: contender.strategy.own_cnots,
         )
 
     def frontier(self, outcome: Outcome) -> list[Record]:
@@ -95,7 +95,7 @@ class Judge:
                 for contender in contenders
             ]
         others, uses = dict(self.plain), self.problem.uses
-        if outcome.candidates and not outcome.candidates[0].strategy.total_cnots and uses > 1:
+        if outcome.candidates and not outcome.candidates[0].strategy.own_cnots and uses > 1:
             others["no_cnots"] = self.scored(outcome.candidates[0])
         shorter = {length: contender.merit for length, contender in self.shorter(outcome).items()}
         compared = baselines(others, shorter, uses, period_of(self.setting.channel))

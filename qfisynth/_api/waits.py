@@ -180,7 +180,7 @@ class WaitScan:
         least = first.enough(max(entry[0] for entry in tried))
         tried.sort(
             key=lambda entry: (
-                entry[3].strategy.total_cnots if entry[0] >= least else math.inf,
+                entry[3].strategy.own_cnots if entry[0] >= least else math.inf,
                 -entry[0],
             )
         )

@@ -72,5 +72,6 @@ def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: D
             split = state.reshape(environment_levels(channel), -1, channel.d_out, *state.shape[1:])
             state = split.swapaxes(1, 2).reshape(state.shape)
     jet = last_jet(state, channel)
-    switched = strategy.family in ("swi", "sup")
-    return state_qfi(with_switch(jet, steps[0].shape[1], strategy.uses) if switched else jet)
+    if strategy.family in ("swi", "sup"):
+        jet = with_switch(jet, steps[0].shape[1], strategy.uses, strategy.orders)
+    return state_qfi(jet)

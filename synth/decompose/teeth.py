@@ -52,7 +52,8 @@ def exact_route(optimum: Optimum, channel: Dynamics) -> ExactRoute:
         carried = ancilla_unitary(teeth[-1], isometry, 2**sent)
     idle = optimum.uses - 1 if optimum.family == "swi" else 0
     width = qubits_for(len(isometries[-1]))
-    strategy = GateStrategy(optimum.family, optimum.uses, probe, width, (*teeth, *[()] * idle))
+    teeth, orders = [*teeth, *[()] * idle], optimum.strategy.orders
+    strategy = GateStrategy(optimum.family, optimum.uses, probe, width, tuple(teeth), orders=orders)
     return ExactRoute(strategy, (*before, *[0] * idle))
 
 

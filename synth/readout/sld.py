@@ -49,7 +49,9 @@ def optimal_basis(jet: Array) -> Array:
 
 
 def edges_for_readout(strategy: GateStrategy, budget: Budget) -> tuple[Pair, ...] | None:
-    """The controls of a SWITCH have no place on a coupling map."""
+    """Return the pairs that a readout may join. A SWITCH without wiring is not on the map."""
+    if strategy.wiring:
+        return tuple(pair for pair in strategy.wiring if max(pair) < strategy.system)
     if budget.coupling_map is None or strategy.switched:
         return None
     return budget.edges_among(strategy.layout or range(strategy.width))
@@ -62,5 +64,5 @@ def exact_readout(
     jet = output_state(strategy, channel)
     gates = inverse(compile_isometry(completed(optimal_basis(jet))))
     if edges is not None:
-        gates = readout_onto_map(gates, edges, strategy.width)
+        gates = readout_onto_map(gates, edges, strategy.system)
     return readout_of(gates, "exact", jet)

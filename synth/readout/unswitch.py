@@ -26,7 +26,7 @@ def unswitch(leaving: Array, flags: range, controls: range) -> Gates:
     writer.cx(flags[1], controls[0])  # exchanges the first two slots
     _write_fourier(writer, controls)
     # In that basis, exchanging the first and last slots is a reflection of one qubit.
-    _write_reflection(writer, controls[2], controls[0], -math.pi / 6)
+    writer.reflection(controls[2], controls[0], -math.pi / 6)
     writer.single(controls[0], np.diag([1, -1]))
     writer.cz(flags[0], controls[0])
     return writer.finish()
@@ -40,20 +40,14 @@ def _write_fourier(writer: GateWriter, controls: range) -> None:
     index, copy, kind = controls
     writer.cx(copy, index)
     writer.cx(kind, index)  # now the parity of the order
-    _write_reflection(writer, kind, copy, math.pi / 8)
+    writer.reflection(kind, copy, math.pi / 8)
     writer.single(copy, HADAMARD)
     even = math.atan(2**-0.5)
-    _write_reflection(writer, copy, kind, (even + math.pi / 2) / 2)
+    writer.reflection(copy, kind, (even + math.pi / 2) / 2)
     writer.single(kind, _turn(-even))
     writer.single(index, np.diag([1, 1j]) @ HADAMARD)
     writer.single(copy, np.diag([1, -1j]))
     writer.cx(index, copy)
-
-
-def _write_reflection(writer: GateWriter, control: int, target: int, axis: float) -> None:
-    writer.single(target, _turn(-axis))
-    writer.cz(control, target)
-    writer.single(target, _turn(axis))
 
 
 def _turn(angle: float) -> Array:

@@ -11,8 +11,10 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_levels, environment_start
 from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
+from optimize.orders import Orders
+from synth.controls import branches_of, control_count
 from synth.gates import Gate, Gates, apply_gates
-from synth.strategy import GateStrategy, Slot, Step, Switch, switch_pairs, unknown_step
+from synth.strategy import GateStrategy, Slot, Step, Switch, unknown_step
 from synth.uses.embedding import qubit_steps
 
 RESET = np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
@@ -47,7 +49,7 @@ def output_state(strategy: GateStrategy, channel: Dynamics) -> Array:
         elif not isinstance(step, Switch):
             raise unknown_step(step)
         elif not step.opens:
-            return with_switch(last_jet(state, channel), rank, strategy.uses)
+            return with_switch(last_jet(state, channel), rank, strategy.uses, strategy.orders)
     return last_jet(state, channel)
 
 
@@ -111,18 +113,14 @@ def compressed(state: Array) -> Array:
     return factor.T.reshape(len(state), 2, -1)
 
 
-def with_switch(jet: Array, rank: int, uses: int) -> Array:
+def with_switch(jet: Array, rank: int, uses: int, orders: Orders) -> Array:
     """Superpose the orders. Each permutes which environment met which use."""
-    pairs = switch_pairs(uses)
+    branches = branches_of(uses, orders)
     strings = jet.reshape(2, jet.shape[1], *[rank] * uses)
-    total = np.zeros((2, 2 ** len(pairs), *jet.shape[1:]), complex)
-    for choices in itertools.product(*(range(second + 1) for second in range(1, uses))):
-        chosen = [(first, second) for second, first in enumerate(choices, 1) if first < second]
-        branch = strings
-        for first, second in chosen:
-            branch = branch.swapaxes(2 + first, 2 + second)
-        total[:, sum(1 << pairs.index(pair) for pair in chosen)] = branch.reshape(jet.shape)
-    return total.reshape(2, -1, jet.shape[2]) / math.sqrt(math.factorial(uses))
+    total = np.zeros((2, 2 ** control_count(uses, orders), *jet.shape[1:]), complex)
+    for bits, order in branches.items():
+        total[:, bits] = strings.transpose(0, 1, *(2 + use for use in order)).reshape(jet.shape)
+    return total.reshape(2, -1, jet.shape[2]) / math.sqrt(len(branches))
 
 
 def state_qfi(jet: Array) -> float:

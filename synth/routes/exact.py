@@ -22,7 +22,7 @@ _SMALL_STRATEGY, _CHEAP = 512, 1e8  # rows, and bytes for the SDP, that take abo
 
 
 def run(problem: Problem) -> Outcome:
-    require_verifiable(problem.channel, problem.uses, problem.family)
+    require_verifiable(problem)
     _require_compilable_teeth(problem.channel, problem.uses, problem.family)
     _log.info("optimal QFI %.8g; decomposing its strategy", problem.optimum.qfi)
     with blas_threads(1):

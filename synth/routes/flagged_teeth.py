@@ -14,6 +14,7 @@ from synth.routes.outcome import Outcome
 from synth.routes.table import CONTESTED_USES, LOOSE
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
+from synth.search.bits import flag_bits
 from synth.search.kernel import GATE, Purified
 from synth.search.models import switched
 from synth.search.moves import added_up_to
@@ -49,10 +50,11 @@ def flagged_outcome(problem: Problem) -> Outcome | None:
     if (use := flagged_use(search.use)) is None:
         return None
     whole = search.task(goal_of(problem, budget.tolerance))
-    model = replace(search, use=use).purified()._replace(flagged=1)
-    model = switched(model, uses) if problem.family == "sup" else model
+    model = replace(search, use=use).purified()._replace(flagged=1, marks=np.arange(2**uses))
+    model = switched(model, uses, problem.orders) if problem.family == "sup" else model
     width = min(2, (budget.max_qubits or 99) - uses)
     task = replace(whole, model=model, max_qubits=width, max_cnots=10**6, frugal=False, dual=None)
+    task = replace(task, bits=tuple(flag_bits(2, uses)))
     work, most = PRUNE_WORK * (uses - 2) * budget.effort, budget.most_cnots - (2 * uses - 1)
     with walker_pool(budget) as pool:
         if (plain := without_cnots(Archive(whole), pool).best).value >= task.goal:

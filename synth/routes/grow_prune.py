@@ -36,7 +36,7 @@ _QUICK_CNOTS, _RESTART_CNOTS = 80, 22  # before and after a quick descent; more 
 
 def run(problem: Problem) -> Outcome:
     """Return the shortest strategy found that keeps the optimum, or the best one if none does."""
-    require_verifiable(problem.channel, problem.uses, problem.family)
+    require_verifiable(problem)
     cramped = problem.frontier or problem.budget.limits_circuit
     search = ideal_search(problem, cramped=cramped)
     optimum = problem.ceiling.upper if is_long(problem) else problem.optimum.qfi

@@ -34,7 +34,7 @@ _SEED_EFFORT, _SEED_TOLERANCE = 0.3, 1e-4  # for a circuit that errors will chan
 def run(problem: Problem) -> Outcome | None:
     if problem.objective.measured:
         return _under_errors(problem)
-    require_verifiable(problem.channel, problem.uses, problem.family)
+    require_verifiable(problem)
     _log.info("optimal QFI %.8g; searching with flags", problem.optimum.qfi)
     if not problem.ceiling.upper:
         return None

@@ -97,7 +97,7 @@ def _lengthened(search: Search, ansatz: Ansatz, pool: WalkerPool, share: float) 
         return train.ansatz.value * search.unit(train.uses)
 
     def cnots(train: Train) -> int:
-        return candidate_of(search, train).strategy.total_cnots
+        return candidate_of(search, train).strategy.own_cnots
 
     with until_interrupt(pool), pool.at_most(time_share=share):
         for train in lengthened(trains[0], problem.uses, period, tasks, pool, effort):

@@ -22,7 +22,7 @@ _RESORT_WORK = 30  # where a search has fallen short, the exact route is the nex
 def run(problem: Problem) -> Outcome:
     if problem.family not in ("seq", "sup"):
         raise InputError("the narrow route is for Seq and Sup; the others need only one state")
-    require_verifiable(problem.channel, problem.uses, problem.family)
+    require_verifiable(problem)
     _log.info("optimal QFI %.8g; fitting narrow teeth", problem.optimum.qfi)
     search, work = ideal_search(problem), math.inf if problem.method == "narrow" else _RESORT_WORK
     found = Archive(search.task(goal_of(problem, min(problem.budget.tolerance, _TOLERANCE))))

@@ -132,7 +132,7 @@ def _pooled(problem: Problem, outcomes: list[Outcome]) -> Outcome:
         return replace(outcome, candidates=(best,), ending=ending, interrupted=last.interrupted)
     candidates = [candidate for one in outcomes for candidate in one.candidates]
     # The search does not see a bias, so under drift no route's circuit rules out another's.
-    by_size = sorted(candidates, key=lambda one: (one.strategy.total_cnots, -one.value))
+    by_size = sorted(candidates, key=lambda one: (one.strategy.own_cnots, -one.value))
     return Outcome(
         tuple(by_size) if drift_of(problem.objective) else _rising(problem, candidates),
         next((one.ending for one in reversed(outcomes) if one.ending), ""),
@@ -147,7 +147,7 @@ def _rising(problem: Problem, candidates: list[Candidate]) -> tuple[Candidate, .
 
     def size(candidate: Candidate) -> tuple[int, float]:
         strategy = candidate.strategy
-        return strategy.total_cnots if measured else strategy.cnots, -candidate.value
+        return strategy.own_cnots if measured else strategy.cnots, -candidate.value
 
     for candidate in sorted(candidates, key=size):
         if not rising or candidate.value > rising[-1].value * (1 + _IDEAL_GAIN):

@@ -176,7 +176,8 @@ def _after_unswitching(
 ) -> Readout | None:
     """Read only the teeth's qubits, if the last of them turn out to be flags."""
     use, width = simplest_use(problem.channel), strategy.width
-    if not (strategy.family == "sup" and strategy.uses == USES < width and flagged_use(use)):
+    every = strategy.family == "sup" and not strategy.orders
+    if not (every and strategy.uses == USES < width and flagged_use(use)):
         return None
     first = unswitch(use.leaving, range(width - USES, width), range(width, strategy.system))
     rest = _traced(_without_controls(strategy, first, jet)).swapaxes(0, 1)
@@ -192,8 +193,7 @@ def partial_readout(problem: Problem, strategy: GateStrategy) -> Readout:
     A SWITCH's preparation is undone. The fit then sees only whether its controls are back at zero.
     """
     jet, width, budget = output_state(strategy, problem.channel), strategy.width, problem.budget
-    controls = range(width, strategy.system)
-    first = inverse(control_preparation(strategy.uses, controls)) if strategy.switched else ()
+    first = inverse(control_preparation(strategy)) if strategy.switched else ()
     state = _without_controls(strategy, first, jet)
     parts = [_traced(part) for part in (state[:1], state[1:]) if len(part)]
     columns = max(part.shape[2] for part in parts)

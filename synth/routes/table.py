@@ -20,7 +20,6 @@ from synth.gates import qubits_for
 from synth.objectives.drift import drift_of
 from synth.objectives.risk import risk_of
 from synth.problem import Problem
-from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use, jumps_of
@@ -109,8 +108,7 @@ def keeps_more(problem: Problem, qfi: float) -> bool:
     channel, uses, probe = problem.channel, problem.uses, probe_qubits(problem.channel)
     rank = max(entry.rank for entry in channel.entries) * environment_levels(channel)
     if problem.family in _FLAGGED:
-        controls = GateStrategy(problem.family, uses, 0, 0, ()).controls
-        qubits = controls + probe + uses * qubits_for(rank)
+        qubits = problem.blank.controls + probe + uses * qubits_for(rank)
     elif readable_width(problem) or (problem.family == "par" and not _is_covariant(channel)):
         qubits = 2 * probe * uses
     else:

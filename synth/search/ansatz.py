@@ -144,12 +144,13 @@ class Ansatz:
             np.concatenate([table[:position], table[end:]]) for table in (self.ops, self.columns)
         )
         if self.real:
-            stand_ins = _PAULI_STAND_INS[: end - position]
-            real = [self._without_real(position, end, *one) for one in stand_ins]
+            paulis = _PAULI_STAND_INS[: end - position]
+            real = [self._without_real(position, end, *one) for one in paulis]
             return Ansatz(ops, real[0], self.width), real
         variants = np.repeat(columns[None], _QUARTERS.shape[1], axis=0)
-        for offset, turns in enumerate(_STAND_INS[gate.axes, (0, 1)], start=1):
-            previous = self.last_gate(self.ops[position, offset].item(), position)
+        stand_ins = _STAND_INS[gate.axes, (0, 1)][position + 3 - end :]
+        for offset, turns in enumerate(stand_ins, start=1):
+            previous = self.last_gate(self.ops[position + offset, 1].item(), position)
             after = matrix_of(self.columns[position + offset])
             variants[:, previous] = turns @ columns[previous] @ after.T
         return Ansatz(ops, variants[0], self.width), list(variants)
@@ -222,8 +223,8 @@ class Ansatz:
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
 
     def unframed(self, use: Use) -> "Ansatz":
-        """Make a real circuit complex, with the change of frame around each use."""
-        if not self.real:
+        """Return a complex circuit, with the change of frame around each use."""
+        if not (self.real or use.framed):
             return self
         entering, leaving = (
             frame / np.sqrt(np.linalg.det(frame) + 0j) for frame in (use.entering, use.leaving)

@@ -45,7 +45,8 @@ def as_complex(model: Purified) -> Purified:
     """Return the same run, with the factor i that a real derivative may stand for."""
     links = model.links.astype(complex)
     links[:, 1:] *= 1j if model.sign < 0 else 1
-    return model._replace(start=model.start.astype(complex), links=links, sign=1.0)
+    start, mixing = model.start.astype(complex), model.mixing.astype(complex)
+    return model._replace(start=start, links=links, sign=1.0, mixing=mixing)
 
 
 def has_dual(model: Purified, uses: int, teeth: int) -> bool:

@@ -7,6 +7,7 @@ from scipy.linalg import block_diag, orth
 
 from optimize.channel.dynamics import environment_start, period_of
 from optimize.linalg import Array, column_space, dagger
+from optimize.orders import Orders
 from optimize.sdp.orbits import pair_orbits
 from optimize.sdp.packing import unpack
 from synth.gateset import TwoQubitGate
@@ -33,15 +34,15 @@ def purified_model(gate: TwoQubitGate, maps: Sequence[Array], sign: float = 1.0)
     for padded, link in zip(links, maps, strict=True):
         padded[: len(link), : link.shape[1], : link.shape[2]] = link
     start = np.eye(1, jet, dtype=links.dtype)
-    return Purified(gate.matrix, start, links, shapes, _NONE, 1e-14, 0, np.zeros(0), sign)
+    model = Purified(gate.matrix, start, links, shapes, _NONE, 1e-14, 0, np.zeros(0), sign)
+    return model._replace(mixing=np.zeros((0, 0), links.dtype))
 
 
-def switched(model: Purified, uses: int) -> Purified:
-    """Put the uses of a model in a superposition of all orders."""
+def switched(model: Purified, uses: int, orders: Orders) -> Purified:
+    """Put the uses of a model in a superposition of these orders."""
     rank = model.shapes[0, 0]
     rows, columns = np.indices((rank**uses,) * 2).reshape(2, -1)
-    orbits = np.unique(pair_orbits(rows, columns, rank, uses), return_inverse=True)[1]
-    return model._replace(orbits=orbits.astype(np.int64))
+    return model._replace(orbits=pair_orbits(rows, columns, rank, uses, orders).astype(np.int64))
 
 
 def scored(model: Purified, floor: float) -> Purified:

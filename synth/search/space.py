@@ -1,6 +1,5 @@
 """The one way from a problem to a task for the search, and from a circuit back to a strategy."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ import numpy as np
 
 from optimize.linalg import Array
 from optimize.machine import require_memory
+from synth.controls import branches_of
 from synth.gates import Gates, relabelled
 from synth.noise import Errors, ErrorTable, with_echoes
 from synth.objectives.drift import drift_of
@@ -24,7 +24,7 @@ from synth.search.kernel.calls import score_address
 from synth.search.starts.flags import with_one_flag
 from synth.search.starts.lengthen import Train, after_idle_uses, repeated_teeth
 from synth.search.task import Task
-from synth.strategy import GateStrategy, switch_pairs
+from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.frames import Use, simplest_use
 from synth.uses.links import purified_links
@@ -85,8 +85,7 @@ class Search:
     @cached_property
     def _controls(self) -> int:
         """The SWITCH's qubits in the search. They follow the probe, and a last step writes each."""
-        switch = self._risk and self.problem.family in ("swi", "sup")
-        return len(switch_pairs(self.problem.uses)) if switch else 0
+        return self.problem.blank.controls if self._risk else 0
 
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
         """Make the task for teeth that each serve so many uses in a row, by default one.
@@ -139,7 +138,7 @@ class Search:
             if problem.family != "seq" or rank <= _PURE_RANK:
                 size = float(min(rank * (2**width + rank) * 1000, 10**40))
                 require_memory(size, what, "Try fewer.")
-                return models.switched(model, uses) if problem.family in ("swi", "sup") else model
+                return models.switched(model, uses, problem.orders) if problem.blank.switched else model
         size = 100.0 * len(use.hidden.start) * 4**width * problem.uses
         require_memory(size * (tuning.WALKERS if shape else 1), what, "Try fewer qubits or uses.")
         sheds, floor = (shape.sheds, CHAIN_FLOOR) if shape else (False, 1e-14)
@@ -174,7 +173,7 @@ class Search:
     def _comb(self) -> Purified:
         problem, uses = self.problem, self.problem.uses
         jet = self._objective.comb(problem.channel, uses)
-        jet = _through_switch(jet, uses) if self._controls else jet
+        jet = _through_switch(jet, problem.blank) if self._controls else jet
         links = models.comb_links(jet, 2**self.use.qubits, uses + self._controls)
         return models.purified_model(problem.gate, links)
 
@@ -236,17 +235,17 @@ class Search:
             whole[:1] if problem.family == "par" else whole,
             () if problem.budget.coupling_map is None else tuple(self.qubits[k] for k in kept),
             readout if measured or read else None,
+            problem.orders,
         )
 
 
-def _through_switch(jet: Array, uses: int) -> Array:
+def _through_switch(jet: Array, strategy: GateStrategy) -> Array:
     """Superpose the orders of a qubit's comb, with a further step that writes each control."""
-    pairs, legs = switch_pairs(uses), jet.reshape(len(jet), *[4] * uses, -1)
-    whole = np.zeros((*legs.shape[:-1], *[4] * len(pairs), legs.shape[-1]), complex)
-    by_controls = np.moveaxis(whole, range(uses + 1, whole.ndim - 1), range(len(pairs)))
-    for firsts in itertools.product(*(range(second + 1) for second in range(1, uses))):
-        bits, order = [int(firsts[second - 1] == first) for first, second in pairs], legs
-        for first, second in itertools.compress(pairs[::-1], bits[::-1]):
-            order = order.swapaxes(1 + first, 1 + second)
-        by_controls[tuple(bits)] = order
-    return whole.reshape(len(jet), -1, jet.shape[2]) / math.sqrt(math.factorial(uses))
+    uses, controls = strategy.uses, range(strategy.controls)
+    branches, legs = branches_of(uses, strategy.orders), jet.reshape(len(jet), *[4] * uses, -1)
+    whole = np.zeros((*legs.shape[:-1], *[4] * len(controls), legs.shape[-1]), complex)
+    by_controls = np.moveaxis(whole, range(uses + 1, whole.ndim - 1), controls)
+    for bits, order in branches.items():
+        slots = 1 + np.argsort(order)
+        by_controls[tuple(bits >> k & 1 for k in controls)] = legs.transpose(0, *slots, -1)
+    return whole.reshape(len(jet), -1, jet.shape[2]) / math.sqrt(len(branches))

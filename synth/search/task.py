@@ -35,6 +35,7 @@ class Task:
         fit_work: The most work that one fit may take.
         effort: The user's factor on how long a search goes on without progress.
         late: Qubits that only the last of the open teeth may touch.
+        bits: For each tooth, the bits of a column's number that can control a gate.
         dual: It gives the squares that the gap to the ceiling is a sum of, where they are known.
     """
 
@@ -51,6 +52,7 @@ class Task:
     fit_work: float = math.inf
     effort: float = 1.0
     late: range = range(0)
+    bits: tuple[Sequence[int], ...] = ()
     gate: TwoQubitGate = CNOT
     dual: Callable[[], Slack] | None = None
 
@@ -81,19 +83,16 @@ class Task:
             return wider.turned_after_slots(range(ansatz.width, width))
         return wider
 
-    @property
-    def flagged(self) -> bool:
-        return bool(getattr(self.model, "flagged", False))
-
     def pairs(self, width: int, tooth: int = 0) -> list[Pair]:
-        """List what a gate may join. The flag of each earlier use can be a control."""
-        qubits = range(-tooth if self.flagged else 0, min(width, self.max_qubits))
+        """List what a gate may join. A classical bit k is the control -1 - k."""
+        qubits = range(min(width, self.max_qubits))
+        bits = sorted(-1 - bit for bit in self.bits[tooth]) if self.bits else []
         every: Iterable[Pair] = (
             itertools.combinations(qubits, 2) if self.edges is None else self.edges
         )
         if self.late and tooth < self.open_teeth[-1]:
             every = [pair for pair in every if not set(pair) & set(self.late)]
-        return [pair for pair in every if 0 <= max(pair) < qubits.stop]
+        return [*itertools.product(bits, qubits), *(one for one in every if max(one) < qubits.stop)]
 
     @property
     def has_pairs(self) -> bool:
@@ -129,8 +128,10 @@ class Task:
         free = np.zeros((len(ansatz.ops) + 2, 4), bool)
         free[ansatz.gates, 1:] = True
         if not (ansatz.stripped or (isinstance(self.model, Measured) and self.model.pause.size)):
-            for offset, axis in enumerate(self.gate.axes, start=1):
-                free[ansatz.entanglers + offset, 4 - axis] = False
+            pairs = ansatz.entanglers
+            wired = ansatz.ops[pairs, 1] >= 0
+            free[pairs[wired] + 1, 4 - self.gate.axes[0]] = False
+            free[pairs + 1 + wired, 4 - self.gate.axes[1]] = False
         return np.flatnonzero(free)
 
     def evaluate(self, ansatz: Ansatz) -> float:

@@ -3,7 +3,7 @@
 There the best teeth are real too, which halves their parameters and quarters the arithmetic.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -19,11 +19,13 @@ from synth.uses.links import Hidden, hidden_components
 
 @dataclass(frozen=True, eq=False)
 class Use:
-    """Attributes:
-    steps: As from `qubit_steps`, one for each entry of a sequence.
-    start: A purification of the environment, indexed (purifier, environment).
-    sign: -1 if the derivatives are i times what stands for them.
-    entering, leaving: What a tooth must do to the probe before and after the channel itself.
+    """A use is the channel as a search carries it.
+
+    Attributes:
+        steps: As from `qubit_steps`, one for each entry of a sequence.
+        start: A purification of the environment, indexed (purifier, environment).
+        sign: -1 if the derivatives are i times what stands for them.
+        entering, leaving: What a tooth must do to the probe before and after the channel itself.
     """
 
     steps: list[Array]
@@ -39,6 +41,16 @@ class Use:
     @property
     def real(self) -> bool:
         return self.dtype == float
+
+    @property
+    def framed(self) -> bool:
+        """Whether the teeth must change frame."""
+        return any((turn != np.eye(len(turn))).any() for turn in (self.entering, self.leaving))
+
+    def complex(self) -> "Use":
+        """Return the same use for complex teeth, with the factor i that a derivative may lack."""
+        factors = np.array([1, 1j if self.sign < 0 else 1], complex)
+        return replace(self, steps=[(step.T * factors).T for step in self.steps], sign=1.0)
 
     @property
     def qubits(self) -> int:

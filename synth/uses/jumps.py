@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from synth.gates import qubits_for
 from synth.uses.frames import Use
 
 _ROUNDING = 1e-12
 
 
 def jumps_of(use: Use) -> list[int]:
-    """1 for each jump and 0 for each other Kraus operator. Empty if a flag would tell nothing."""
+    """List 1 for each jump and 0 for each other Kraus operator, unless a flag would not tell."""
     if not use.real:
         return []
     sizes = np.abs(use.steps[0][:, :, 0, :, 0])
@@ -20,18 +21,26 @@ def jumps_of(use: Use) -> list[int]:
 
 
 def flagged_use(use: Use) -> Use | None:
-    """The same use with its jump last, if it has only one more Kraus operator.
+    """Return the same use with its jump last, if it has only one more Kraus operator.
 
     Then each history of jumps leaves a pure state, which one qubit beside the probe can hold. The
     flags only ever control, and need no simulating.
     """
-    if len(jumps := jumps_of(use)) != 2:
+    return with_odd_jumps(use) if len(jumps_of(use)) == 2 else None
+
+
+def with_odd_jumps(use: Use) -> Use | None:
+    """Return the same use with its jumps at odd places, among a power of two of operators."""
+    if not (jumps := jumps_of(use)):
         return None
-    return replace(use, steps=[np.ascontiguousarray(use.steps[0][:, np.argsort(jumps)])])
+    places = [2 * jumps[:index].count(jump) + jump for index, jump in enumerate(jumps)]
+    step = np.zeros((2, 2 ** qubits_for(max(places) + 1), *use.steps[0].shape[2:]))
+    step[:, places] = use.steps[0]
+    return replace(use, steps=[step])
 
 
 def use_with_flag(use: Use) -> Use | None:
-    """A use of the probe and of qubit 1, which forgets what it held and becomes the flag."""
+    """Make a use of the probe and of qubit 1, which forgets what it held and becomes the flag."""
     if not (jumps := jumps_of(use)):
         return None
     step = np.zeros((2, len(jumps), 2, 2, 2, 2, 2))

@@ -1,14 +1,13 @@
 """How many qubits it takes to simulate a whole experiment, with its environments."""
 
-from dataclasses import replace
-
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start
 from optimize.families import FAMILIES
 from optimize.machine import require_memory
 from synth.gates import qubits_for
+from synth.problem import Problem
 from synth.strategy import GateStrategy
-from synth.uses.embedding import lasting_qubits, probe_qubits, stinespring
+from synth.uses.embedding import lasting_qubits, stinespring
 
 MOST_NOISY_QUBITS = 12  # of a device, as a density matrix
 _WHOLE_QUBITS = 18  # an experiment on more is slow to simulate as a state vector
@@ -29,10 +28,10 @@ def fresh_qubits(channel: Dynamics) -> int:
     return qubits_for(len(dilation) // dilation.shape[1])
 
 
-def require_verifiable(channel: Dynamics, uses: int, family: str) -> None:
-    """A circuit that Aer cannot verify is refused before any work goes into it."""
-    if family != "seq":
-        bare = GateStrategy(family, uses, probe_qubits(channel), 0, ())
-        qubits = simulated_qubits(replace(bare, width=bare.probes + 1), channel)
-        what = f"verifying {FAMILIES[family].title} at {uses} uses, on {qubits} qubits,"
+def require_verifiable(problem: Problem) -> None:
+    """Refuse a circuit that Aer cannot verify, before any work goes into it."""
+    if problem.family != "seq":
+        qubits = simulated_qubits(problem.blank, problem.channel) + 1
+        title = FAMILIES[problem.family].title
+        what = f"verifying {title} at {problem.uses} uses, on {qubits} qubits,"
         require_memory(160.0 * 2 ** min(qubits, 200), what, "`qfisynth qfi` gives its QFI alone.")

@@ -89,7 +89,7 @@ def test_the_search_and_aer_agree_on_a_switch(uses, family):
     request = checked_request(qs.channels.random(1), uses, family, checked_options(options))
     best = run_routes(request.problem).candidates[-1]
     bench = request.setting.bench(Experiment(best.strategy, request.problem.channel))
-    assert best.strategy.total_cnots <= 4
+    assert best.strategy.own_cnots <= 4
     assert bench.merit_in(bench.outcomes) == approx(best.value, rel=1e-6)
 
 

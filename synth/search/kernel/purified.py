@@ -53,6 +53,9 @@ class Purified(NamedTuple):
             address 0, the value is the QFI of the first derivative.
         sign: -1 if the arrays are real, and the derivative is i times what stands for it.
         flagged: 1 if flags, which are not simulated, tell all columns apart.
+        marks: For each of the last columns, the value of the classical bits that are read with it.
+            It is empty if there are none.
+        mixing: If it has rows, the last step is no use, and multiplies the columns by this.
         target: If it has rows, the value is minus the squared distance from this state, up to a
             unitary on the ancillas. It has a row for each of their levels.
     """
@@ -68,12 +71,16 @@ class Purified(NamedTuple):
     sign: float = 1.0
     flagged: int = 0
     target: Array = np.zeros((0, 0), complex)
+    marks: Array = np.zeros(0, np.int64)
+    mixing: Array = np.zeros((0, 0))
 
     def widths(self, uses: int) -> list[int]:
         """Return the columns of the state before each use, and after the last."""
         widths, shapes = [self.start.shape[1]], self.shapes.tolist()
         for use in range(uses):
             new, old = shapes[use % len(shapes)]
+            if len(self.mixing) and use + 1 == uses:
+                old, new = self.mixing.shape
             widths.append(widths[-1] // old * new)
         return widths
 
@@ -82,7 +89,7 @@ class Purified(NamedTuple):
         if len(self.target):
             return _closeness, len(self.target)
         if self.score:
-            return _flagged_readout if self.flagged else _scored, 1
+            return _read_along_y if self.sign < 0 else _scored, 1
         if self.flagged:
             return _flagged_information, 1
         mixed = not len(self.orbits) and size >= max(_MIXED_COLUMNS, 2 * rows)
@@ -98,7 +105,7 @@ class Purified(NamedTuple):
             np.array(widths),
             np.empty((3, size, size), self.start.dtype),
             lapack_room(size),
-            np.empty((2, 1, jet, 1 << width)),
+            np.empty((2, 1, jet, self.marks.max(initial=0) + 1 << width)),
         )
         return _simulate, address_of(judge, (self, room), self), room
 
@@ -196,19 +203,30 @@ def _flagged_information(pointer: Any) -> float:
     return total / 4
 
 
-def _flagged_readout(pointer: Any) -> float:
-    """Read a real state with an imaginary derivative: Y on the last qubit, and Z on all others."""
+def _read_along_y(pointer: Any) -> float:
+    """Read a real state with an imaginary derivative: Y on one qubit, and Z on all others.
+
+    That qubit is the last if flags tell all columns apart, and otherwise the first.
+    """
     model, room = pointer[0]
     psi, slope, by_psi, by_slope = _parts(model, room)
-    half, total = len(psi) // 2, 0.0
-    for i in range(half):
-        for j in range(psi.shape[1]):
-            a, b, c, d = psi[i, j], psi[i + half, j], slope[i, j], slope[i + half, j]
-            score = 2 * (a * d - b * c) / (a * a + b * b + model.floor)
-            total += 2 * score * (a * d - b * c)
-            by_psi[i, j] = score * (2 * d - score * a)
-            by_psi[i + half, j] = -score * (2 * c + score * b)
-            by_slope[i, j], by_slope[i + half, j] = -2 * score * b, 2 * score * a
+    table, rows, total = room.tables[0, 0], len(psi), 0.0
+    bit = rows // 2 if model.flagged else 1
+    clear(table)
+    for back in range(2):
+        for i in range(rows):
+            for j in range(0 if i & bit else psi.shape[1]):
+                a, b, c, d = psi[i, j], psi[i + bit, j], slope[i, j], slope[i + bit, j]
+                outcome = i + rows * model.marks[j] if len(model.marks) else i
+                if not back:
+                    table[0, outcome] += a * a + b * b
+                    table[1, outcome] += a * d - b * c
+                    continue
+                score = 2 * table[1, outcome] / (table[0, outcome] + 2 * model.floor)
+                total += 2 * score * (a * d - b * c)
+                by_psi[i, j] = score * (2 * d - score * a)
+                by_psi[i + bit, j] = -score * (2 * c + score * b)
+                by_slope[i, j], by_slope[i + bit, j] = -2 * score * b, 2 * score * a
     return total
 
 
@@ -216,21 +234,24 @@ def _scored(pointer: Any) -> float:
     """Score the probabilities in the computational basis."""
     model, room = pointer[0]
     last, table, slopes = room.states[-1], room.tables[0], room.tables[1]
-    _, jet, rows = table.shape
+    jet, rows, value = table.shape[1], len(last) // 2, 0.0
     size = room.widths[-1] // jet
-    for which in range(jet):
-        for row in range(rows):
-            total = slopes[0, which, row] = 0.0
-            for j in range(size):
-                total += (last[row, j].conjugate() * last[row, which * size + j]).real
-            table[0, which, row] = 2 * total if which else total
-    value = call(model.score, (table, model.settings, slopes))
-    for which in range(jet):
-        for row in range(rows):
-            for j in range(size):
-                last[rows + row, which * size + j] = slopes[0, which, row] * last[row, j]
-                if which:
-                    last[rows + row, j] += slopes[0, which, row] * last[row, which * size + j]
+    clear(room.tables.reshape(2, -1))
+    for back in range(2):
+        for which in range(jet):
+            for row in range(rows):
+                for j in range(size):
+                    outcome = row + rows * model.marks[j] if len(model.marks) else row
+                    state, other = last[row, j], last[row, which * size + j]
+                    if not back:
+                        term = (state.conjugate() * other).real
+                        table[0, which, outcome] += 2 * term if which else term
+                        continue
+                    last[rows + row, which * size + j] = slopes[0, which, outcome] * state
+                    if which:
+                        last[rows + row, j] += slopes[0, which, outcome] * other
+        if not back:
+            value = call(model.score, (table, model.settings, slopes))
     return value
 
 
@@ -273,6 +294,15 @@ def _simulate(pointer: Any) -> float:
             part, link = slice(rows * back, rows * back + rows), use % len(model.links)
             narrow = states[use, part, : widths[use]]
             wide = states[use + 1, part, : widths[use + 1]]
-            apply_use(narrow, wide, model.links[link], model.shapes[link], ops[index, 1], back)
+            if len(model.mixing) and use + 1 == uses:
+                few, many = model.mixing.shape
+                for order in range(model.links.shape[1]):
+                    old, new = narrow[:, order * few :][:, :few], wide[:, order * many :][:, :many]
+                    if back:
+                        multiply_by_adjoint(old, new, model.mixing, 1.0, 0.0)
+                    else:
+                        multiply(new, old, model.mixing, 1.0, 0.0)
+            else:
+                apply_use(narrow, wide, model.links[link], model.shapes[link], ops[index, 1], back)
             index += not back
     return value

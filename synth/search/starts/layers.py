@@ -24,7 +24,7 @@ def layers(task: Task, pairs: Sequence[Pair], cnots: int, rng: np.random.Generat
     """List so many gates in random layers, each of which joins every pair once."""
     rounds = range(cnots // len(pairs) + 1 if pairs else 0)
     drawn = [pairs[place] for _ in rounds for place in rng.permutation(len(pairs))][:cnots]
-    directed = task.edges or task.flagged
+    directed = task.edges or task.bits
     return joined(pair if directed or rng.random() < 0.5 else pair[::-1] for pair in drawn)
 
 

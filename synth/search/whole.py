@@ -1,0 +1,140 @@
+"""The search for a whole circuit without errors: teeth, SWITCH and readout, valued by its bits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from synth.gates import Gate, Gates, GateWriter, cnot_count, qubits_for, relabelled, u3_matrix
+from synth.search import models
+from synth.search.ansatz import Ansatz, Op, turned
+from synth.search.bits import Mixing, flag_bits, marks_of, mixing_of, sorting_gates
+from synth.search.curvature import dual_for, has_dual
+from synth.search.kernel import GATE, PAIR, USE, Purified
+from synth.search.space import Search, skeleton_of
+from synth.search.starts.lengthen import Train
+from synth.search.task import Task
+from synth.strategy import GateStrategy
+from synth.switch import switch_cnots
+
+_FLOOR = 1e-5  # of the tolerance is added to each chance, so that no rare outcome is leant on
+_TO_Y = np.array([[1, -1j]]) / 2**0.5
+
+
+@dataclass(frozen=True)
+class WholeSearch(Search):
+    """This search values a circuit by the Fisher information of its bits.
+
+    A real circuit with an imaginary derivative ends in reading its first qubit along Y.
+
+    Attributes:
+        flags: Whether each use has a flag, which is the lowest bit of its Kraus operator's number.
+    """
+
+    flags: bool = False
+
+    @cached_property
+    def mixing(self) -> Mixing | None:
+        blank = self.problem.blank
+        return mixing_of(blank, self._rank, flagged=self.flags) if blank.switched else None
+
+    @property
+    def _rank(self) -> int:
+        return int(self.use.steps[0].shape[1])
+
+    @cached_property
+    def fixed_cnots(self) -> int:
+        """The gates that every circuit has, and that the search does not see."""
+        problem, flags = self.problem, range(self.problem.uses * self.flags)
+        blank = replace(problem.blank, width=len(flags))
+        sorting = sorting_gates(blank, flags) if blank.switched else ()
+        return 2 * len(flags) + cnot_count(sorting) + switch_cnots(blank, problem.channel)
+
+    def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
+        problem, uses, model = self.problem, self.problem.uses, self.purified()
+        teeth = tuple(range(uses if problem.family in ("seq", "sup") else 1))
+        skeleton = bare = skeleton_of(self.use, uses, problem.family)
+        ending, last = turned(range(bare.width)), [uses]
+        bits = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
+        if self.mixing:
+            model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
+            ending, last = [*ending * self.flags, (USE, 0, 0), *ending], [*last * self.flags, uses + 1]
+            bits.append(range(self.mixing.bits))
+        skeleton, dual = bare.then(Ansatz.of(ending, bare.width, self.use.real)), None
+        if bits[-1]:
+            model = model._replace(marks=marks_of(model.widths(last[-1])[-1] // 2, bits[-1]))
+        elif not self.use.real and has_dual(model, uses, len(teeth)):
+            dual = cache(partial(dual_for, model, bare, len(teeth), bare.width))
+        width = min(len(self.qubits), bare.width + spare)
+        return Task(
+            models.scored(model, max(1e-12, _FLOOR * problem.budget.tolerance)),
+            skeleton,
+            tuple(tooth for tooth in (*teeth, *last) if width > 1 or bits[tooth] or not bits[-1]),
+            goal,
+            width,
+            problem.budget.most_cnots - self.fixed_cnots,
+            edges=None if self.flags else problem.pairs(self.qubits),
+            effort=problem.budget.effort,
+            bits=tuple(bits) if bits[-1] else (),
+            gate=problem.gate,
+            dual=dual,
+        )
+
+    def strategy(
+        self,
+        circuit: Ansatz | Train,
+        uses: int = 0,
+        teeth: Sequence[Gates] = (),
+        read: bool = True,
+    ) -> GateStrategy:
+        ansatz = circuit.ansatz if isinstance(circuit, Train) else circuit
+        problem, count = self.problem, self.problem.uses
+        flags = range(ansatz.width, ansatz.width + count * self.flags)
+        blank = replace(problem.blank, width=flags.stop)
+        if not teeth:
+            cut = ansatz.uses[-1] if self.mixing else len(ansatz.ops)
+            head, tail = (ansatz.rearranged(np.arange(len(ansatz.ops))[part]) for part in (slice(cut), slice(cut + 1, None)))
+            head = _with_flags(head, flags, qubits_for(self._rank)).unframed(self.use)
+            tail = replace(tail, columns=tail.columns.astype(complex))
+            if self.use.sign < 0:
+                tail = tail.then(Ansatz(np.array([[GATE, 0, 0]]), _TO_Y, 1))
+            *teeth, last = head.teeth(problem.gate)
+            # After the SWITCH, bit k is read on the k-th of the flags and the controls.
+            places = [*range(ansatz.width), *reversed(range(flags.start, blank.system))]
+            sorting = sorting_gates(blank, flags) if self.mixing else ()
+            teeth = [*teeth, _merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places)))]
+        on_a_map = problem.budget.coupling_map is not None and not self.flags
+        return replace(
+            blank,
+            teeth=tuple(teeth[: 1 if problem.family == "par" else count]),
+            layout=self.qubits[: blank.width] * on_a_map,
+            readout=teeth[-1],
+        )
+
+
+def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:
+    """Give each flag a wire. The probe is copied to it before its use, and again afterwards."""
+    if not flags:
+        return ansatz
+    rows: list[tuple[Op, int]] = []
+    slot: list[Op] = []
+    done = 0
+    for index, (kind, first, second) in enumerate(ansatz.ops.tolist()):
+        if kind == USE:
+            slot.append((kind, first, second))
+            continue
+        copies = [(PAIR, use[1], flags[done + number]) for number, use in enumerate(slot)]
+        rows += [(op, index) for op in (*copies, *slot, *copies)]
+        done, slot = done + len(slot), []
+        rows.append(((kind, first if first >= 0 else flags[done - 1 - ~first // stride], second), index))
+    ops, sources = zip(*rows, strict=True)
+    return Ansatz(np.array(ops), ansatz.columns[list(sources)], flags.stop)
+
+
+def _merged(gates: Gates) -> Gates:
+    writer = GateWriter()
+    for gate in gates:
+        writer.write(gate)
+    return writer.finish()
