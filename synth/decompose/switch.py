@@ -125,7 +125,7 @@ def _write_shifts(
     writer.reflection(way, moved, math.atan(2**0.5) / 2)
     writer.single(way, _Y_TO_Z)
     first, second, _ = (use for place, use in enumerate(move) if place != use)
-    angle = math.pi / 3 if first < second else -math.pi / 3
+    angle = -math.pi / 3 if first < second else math.pi / 3
     for source, sign in (way, 1), (moved, -1):
         for control, direction in zip(controls, (1, -1), strict=True):
             writer.cx(source, control)

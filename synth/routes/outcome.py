@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 from optimize.machine import blas_threads
 from optimize.optimum import Optimum, Populations
 from synth.problem import Problem
-from synth.reference.histories import history_qfi
+from synth.readout.sld import readout_of
+from synth.reference.histories import history_fisher, history_qfi
 from synth.reference.states import output_state, state_qfi
 from synth.strategy import GateStrategy
 
@@ -65,6 +66,17 @@ def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
         else:
             qfi = state_qfi(output_state(strategy, problem.channel))
     return Candidate(strategy, qfi if problem.ceiling.upper else 0.0)
+
+
+def whole_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
+    """Value a strategy by the Fisher information of its bits."""
+    with blas_threads(1):
+        if strategy.dynamic:
+            fisher = history_fisher(strategy, problem.channel)
+        else:
+            state = output_state(strategy, problem.channel)
+            fisher = readout_of(strategy.readout or (), "search", state).fisher
+    return Candidate(strategy, fisher if problem.ceiling.upper else 0.0)
 
 
 def shortfall_of(qfi: float, optimum: Optimum | None) -> float | None:

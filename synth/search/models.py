@@ -51,6 +51,11 @@ def scored(model: Purified, floor: float) -> Purified:
     return model._replace(score=score_address(Qfi.score), settings=settings, floor=floor)
 
 
+def blurred(model: Purified, width: int, background: float) -> Purified:
+    """Score a run as if errors scattered this share of the shots evenly over the outcomes."""
+    return scored(model, background / (model.marks.max(initial=0) + 1 << width))
+
+
 def fixed_state_model(gate: TwoQubitGate, jet: Array) -> Purified:
     """Model a purification and its derivatives, indexed (order, system, environment)."""
     unused = purified_model(gate, [np.zeros((len(jet), 1, 1, 2, 2), complex)])

@@ -18,12 +18,13 @@ from synth.search.starts.lengthen import Train
 from synth.search.task import Task
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
+from synth.uses.frames import Use
 
 _FLOOR = 1e-5  # of the tolerance is added to each chance, so that no rare outcome is leant on
 _TO_Y = np.array([[1, -1j]]) / 2**0.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WholeSearch(Search):
     """This search values a circuit by the Fisher information of its bits.
 
@@ -52,6 +53,19 @@ class WholeSearch(Search):
         sorting = sorting_gates(blank, flags) if blank.switched else ()
         return 2 * len(flags) + cnot_count(sorting) + switch_cnots(blank, problem.channel)
 
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+    @property
+    def fits(self) -> bool:
+        """Whether the flags leave room for the probes."""
+        budget, count = self.problem.budget, self.problem.probes + self.problem.uses * self.flags
+        return count <= (budget.max_qubits or count) and (not budget.coupling_map or count <= len(self.problem.best_qubits(count)))
+
+    def teeth_task(self, goal: float) -> Task:
+        """Make the task of the teeth alone, for their QFI."""
+        task = super().task(goal)
+        return replace(task, max_cnots=task.max_cnots - self.fixed_cnots, fit_work=1.0)
+
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
         problem, uses, model = self.problem, self.problem.uses, self.purified()
         teeth = tuple(range(uses if problem.family in ("seq", "sup") else 1))
@@ -67,7 +81,8 @@ class WholeSearch(Search):
             model = model._replace(marks=marks_of(model.widths(last[-1])[-1] // 2, bits[-1]))
         elif not self.use.real and has_dual(model, uses, len(teeth)):
             dual = cache(partial(dual_for, model, bare, len(teeth), bare.width))
-        width = min(len(self.qubits), bare.width + spare)
+        room = len(problem.best_qubits(len(self.qubits) + uses)) - uses if self.flags else 99
+        width = min(len(self.qubits), bare.width + spare, room)
         return Task(
             models.scored(model, max(1e-12, _FLOOR * problem.budget.tolerance)),
             skeleton,
@@ -112,6 +127,14 @@ class WholeSearch(Search):
             layout=self.qubits[: blank.width] * on_a_map,
             readout=teeth[-1],
         )
+
+
+def whole_search(search: Search, use: Use, *, flags: bool = False) -> WholeSearch:
+    """Prepare a search on the same qubits. Its gates are complex if its SWITCH needs that."""
+    whole = WholeSearch(search.problem, search.qubits, use, search.unit, flags=flags)
+    if whole.mixing and whole.mixing.matrix.dtype == complex:
+        return replace(whole, use=use.complex())
+    return whole
 
 
 def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:

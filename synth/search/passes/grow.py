@@ -12,6 +12,7 @@ from synth.search.passes.anneal import anneal
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
+_TRIED_ADDITIONS = 2
 _FIT_CALLS = 50  # about, without two-qubit gates
 
 
@@ -61,6 +62,27 @@ def grow(
                 best = grown
             if size > tuning.SMALL:
                 _log.info("  %d CNOTs give up %.1e", best.cnots, 1 - best.value)
+    return found
+
+
+def lengthen(found: Archive, pool: WalkerPool) -> Archive:
+    """Add a few gates at a time to the circuit that comes nearest, and anneal it after each step."""
+    task, idle = replace(found.task, frugal=False), 0
+
+    def job(walker: Walker) -> Ansatz:
+        trials = [added_up_to(narrow, best, size, walker) for _ in range(_TRIED_ADDITIONS)]
+        fits = [walker.fit(narrow, trial, limit=40) for trial in trials]
+        return walker.fit(narrow, task.best_of(fits), patience=10)
+
+    with pool.recording(found) as found:
+        best = found.best
+        while best.value < task.goal and idle < tuning.IDLE_STEPS and not pool.stopped():
+            narrow = replace(task, max_qubits=min(task.max_qubits, best.width + (idle > 1)))
+            before, size = pool.work, min(task.max_cnots, best.cnots + 1 + best.cnots // 10)
+            starts = pool.run_round(job)
+            grown = anneal(narrow, pool, starts, tuning.LOOK_EFFORT, pool.work - before)
+            slight = grown.value - best.value < tuning.IDLE_GAIN * (task.ceiling - best.value)
+            best, idle = grown if not slight else best, idle + 1 if slight else 0
     return found
 
 

@@ -12,7 +12,7 @@ from synth.gates import Gates
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
-from synth.search.models import scored
+from synth.search.models import blurred, scored
 from synth.search.moves import added_up_to, neighbour
 from synth.search.passes.anneal import wander
 from synth.search.passes.finish import polish, strip
@@ -43,9 +43,7 @@ def with_last_tooth(task: Task, teeth: Ansatz, floor: float = 1e-12) -> Task:
 
 def _blurred(task: Task, width: int) -> Task:
     """Return the same task under an even background of errors."""
-    return replace(
-        task, model=scored(cast(Purified, task.model), _BACKGROUND / 2**width), dual=None
-    )
+    return replace(task, model=blurred(cast(Purified, task.model), width, _BACKGROUND), dual=None)
 
 
 def with_random_readout(task: Task, teeth: Ansatz, cnots: int, walker: Walker) -> Ansatz:

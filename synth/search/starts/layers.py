@@ -4,6 +4,7 @@ With enough of them, a fit behaves as if any isometry were allowed, and finds th
 start.
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -51,6 +52,22 @@ def layered(
         ops += turned(range(qubits if number else width))
         ops += [*layers(task, task.pairs(qubits, number), cnots, rng), (USE, 0, 0)]
     return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+
+
+def ladder(task: Task, cnots: int, memory: int, wide: bool, rng: np.random.Generator) -> Ansatz:
+    """Draw teeth that each join the probe, a memory, and a fresh qubit for the last use's entropy.
+
+    The last tooth has a fresh qubit only if the ladder is `wide`.
+    """
+    uses = len(task.open_teeth)
+    ops = [*turned(range(uses + wide)), *joined([(0, 1)]), (USE, 0, 0)]
+    for fresh in range(2, uses + 1):
+        qubits, count = [*range(min(memory + 1, fresh)), fresh], cnots
+        if fresh == uses and not wide:
+            qubits, count = qubits[:-1], 2 + cnots // 7 if memory == 1 else cnots // 2
+        pairs = list(itertools.combinations(qubits, 2))
+        ops += [*turned([0]), *layers(task, pairs, count, rng), (USE, 0, 0)]
+    return Ansatz.of(ops, uses + wide, task.skeleton.real).redrawn(rng)
 
 
 def layered_ending(

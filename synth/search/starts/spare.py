@@ -1,6 +1,5 @@
 """Random teeth of a few shapes, with so many gates that nearly every fit of them converges."""
 
-import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -8,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from synth.search.ansatz import Ansatz, turned
+from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
-from synth.search.kernel import USE
-from synth.search.starts.layers import joined, layered, layered_with_flags, layers
+from synth.search.starts.layers import ladder, layered, layered_with_flags
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -86,16 +84,11 @@ def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
     task, uses = found.task, len(found.task.open_teeth)
 
     def job(cnots: int, even: bool, walker: Walker) -> Ansatz:
-        ops = [*turned(range(uses + 1 - even)), *joined([(0, 1)]), (USE, 0, 0)]
-        for fresh in range(2, uses + 1):
-            qubits, count = (
-                ([0, 1, fresh], cnots) if even else ([*range(fresh + 1)], cnots << fresh - 2)
-            )
-            if even and fresh == uses:
-                qubits, count = [0, 1], 2 + cnots // 7
-            pairs = list(itertools.combinations(qubits, 2))
-            ops += [*turned([0]), *layers(task, pairs, count, walker.rng), (USE, 0, 0)]
-        start = Ansatz.of(ops, uses + 1 - even, task.skeleton.real).redrawn(walker.rng)
+        if even:
+            start = ladder(task, cnots, 1, False, walker.rng)
+        else:
+            later = ((cnots << fresh - 2, fresh + 1) for fresh in range(2, uses + 1))
+            start = layered(task, [(1, 2), *later], walker.rng)
         return walker.fit(task, start, to_beat=task.goal, patience=20, limit=600 if even else 1500)
 
     with pool.recording(found) as found:
