@@ -9,10 +9,10 @@ from optimize.optimum import Optimum, Populations
 from synth.budget import INTERRUPTED, Budget
 from synth.problem import Problem
 from synth.readout.sld import Readout, readout_of
-from synth.reference.histories import history_fisher
 from synth.reference.states import output_state, state_qfi
-from synth.routes.outcome import ideal_candidate, is_optimal, shortfall_of
+from synth.routes.outcome import ideal_candidate, is_optimal, shortfall_of, whole_candidate
 from synth.strategy import GateStrategy
+from synth.switch import total_cnots
 from synth.uses.size import too_wide
 
 SAVED_SHORTER = "the shorter circuit is design.shorter, and is saved in the folder shorter"
@@ -31,6 +31,8 @@ class Record:
         populations: The state of a symmetric Par design.
         shorter: What a search found before it fell back on a longer route.
         risk_bounds: On the least risk of the family without errors, for an objective that is one.
+        whole: Whether the tolerance is on what is measured.
+        orders_qfi: The optimum of the strategy's own orders, where `optimum` is that of all.
     """
 
     channel: Dynamics
@@ -51,14 +53,26 @@ class Record:
     populations: Populations | None = None
     shorter: "Record | None" = None
     risk_bounds: tuple[float, float] | None = None
+    whole: bool = False
+    orders_qfi: float | None = None
+
+    @property
+    def information(self) -> float:
+        """The information that the tolerance is on."""
+        return self.readout.fisher if self.whole and self.readout else self.qfi
+
+    @property
+    def total_cnots(self) -> int:
+        """The CNOTs of a shot, with those of the readout if it has one yet."""
+        return total_cnots(self.measured, self.channel)
 
     @property
     def shortfall(self) -> float | None:
-        return shortfall_of(self.qfi, self.optimum)
+        return shortfall_of(self.information, self.optimum)
 
     @property
     def optimal(self) -> bool:
-        return is_optimal(self.qfi, self.optimum, self.budget.tolerance)
+        return is_optimal(self.information, self.optimum, self.budget.tolerance)
 
     @property
     def measured(self) -> GateStrategy:
@@ -81,7 +95,12 @@ def completed(record: Record) -> Record:
     plain = record.method == "exact" or any(note.startswith(INTERRUPTED) for note in record.notes)
     strategy, method = record.strategy, "exact" if plain else "search"
     problem = Problem(
-        record.channel, strategy.uses, strategy.family, budget=record.budget, method=method
+        record.channel,
+        strategy.uses,
+        strategy.family,
+        budget=record.budget,
+        method=method,
+        orders=strategy.orders,
     )
     exact = record.readout_method == "exact"
     return replace(record, readout=readout_for(problem, strategy, record.populations, exact=exact))
@@ -98,9 +117,9 @@ def record_of(
     (optimum, bound), bare, readout = problem.ceiling, strategy.with_readout(None), None
     if strategy.dynamic:
         qfi = ideal_candidate(problem, bare).value if qfi is None else qfi
-        with blas_threads(1):
-            fisher = history_fisher(strategy, problem.channel)
-        readout = Readout(strategy.readout or (), "search", fisher)
+        readout = Readout(
+            strategy.readout or (), "search", whole_candidate(problem, strategy).value
+        )
     elif qfi is None or strategy.readout is not None:
         with blas_threads(1):
             state = output_state(bare, problem.channel)

@@ -294,7 +294,9 @@ class Setting:
     def _bench(self, experiment: Experiment) -> Bench:
         objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
         require_one_probe(objective, strategy.family)
-        if strategy.dynamic:
+        if strategy.dynamic and not (
+            strategy.deferrable and (self.errors, self.device) == (None, None)
+        ):
             return self._dynamic_bench(experiment, objective)
         if (placement := self.placed(experiment)) is None:
             return plain_bench(experiment, self.errors, objective, partial(self.doubts, strategy))
@@ -307,6 +309,8 @@ class Setting:
     def _dynamic_bench(self, experiment: Experiment, objective: Objective) -> Bench:
         strategy = experiment.strategy
         table = None if self.errors is None else ErrorTable.of(self.errors, strategy.width)
+        if strategy.switched:
+            raise InputError("errors are simulated for a SWITCH only if its design is not dynamic")
         if drift_of(objective):
             raise InputError("drift is not modelled for a circuit that measures on the way")
         if self.device is not None:

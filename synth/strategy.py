@@ -10,7 +10,7 @@ from optimize.orders import ALL, Orders
 from synth.controls import control_count
 from synth.gates import Gate, Gates, Pair, cnot_count, every_gate
 
-_MOST_BITS = 12  # whose values are all tried, to count CNOTs
+_MOST_BITS = 12  # up to which all values of some bits are listed
 
 
 class Slot(NamedTuple):
@@ -94,6 +94,19 @@ class GateStrategy:
     @property
     def dynamic(self) -> bool:
         return self.early_bits > 0
+
+    @property
+    def deferrable(self) -> bool:
+        """Whether only the readout measures on the way, and touches no qubit that it has measured.
+
+        Those measurements could then as well come last, with their qubits as controls.
+        """
+        done = set[int]()
+        for gate in self.readout or ():
+            if done & set(gate.qubits) or any(one.name == "reset" for one in every_gate([gate])):
+                return False
+            done |= set(gate.qubits if gate.name == "measure" else ())
+        return 0 < len(done) == self.early_bits and self.system <= _MOST_BITS
 
     @property
     def unread(self) -> list[int]:

@@ -15,7 +15,9 @@ from synth.uses.size import fresh_qubits
 
 def switch_gates(strategy: GateStrategy, size: int) -> tuple[Gates, Gates]:
     """Return those before the first tooth and after the last use, for environments of this size."""
-    return _gates(replace(strategy, teeth=(), readout=None), size) if strategy.switched else ((), ())
+    return (
+        _gates(replace(strategy, teeth=(), readout=None), size) if strategy.switched else ((), ())
+    )
 
 
 @lru_cache(maxsize=64)

@@ -128,7 +128,9 @@ class Experiment:
     recycle: bool = False
 
     def __post_init__(self) -> None:
-        if self.strategy.dynamic:  # whatever runs it can reset a qubit too
+        if (
+            self.strategy.dynamic and not self.strategy.switched
+        ):  # whatever runs it can reset a qubit too
             object.__setattr__(self, "recycle", True)
 
     @property
@@ -250,7 +252,7 @@ class Experiment:
         return switch_gates(self.strategy, size)
 
     def _with_process(self, process: Processes, phi: float) -> QuantumCircuit:
-        require_unswitched(self.strategy.family, self.strategy.uses)
+        require_unswitched(self.strategy)
         bound = [one.assign_parameters([phi] * one.num_parameters) for one in process]
         circuit = QuantumCircuit(*_registers(self.strategy), name="experiment")
         for slot in self._slots(circuit, 0):

@@ -4,6 +4,7 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.building.importing import on_virtual_qubits, unrolled
 from optimize.errors import InputError
+from synth.strategy import GateStrategy
 
 Processes = tuple[QuantumCircuit, ...]  # they take turns
 
@@ -26,8 +27,8 @@ def _checked(process: object, probe: int) -> QuantumCircuit:
     return plain
 
 
-def require_unswitched(family: str, uses: int) -> None:
-    if family in ("swi", "sup") and uses > 1:
+def require_unswitched(strategy: GateStrategy) -> None:
+    if strategy.switched:
         raise InputError(
             "a process fits Par and Seq only: a SWITCH of an unknown channel cannot be made "
             "of gates, and needs a physical one"

@@ -10,9 +10,8 @@ from circuits.simulation.verification import OFFSETS, difference_step, five_poin
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import operators_at
 from optimize.linalg import Array
-from synth.gates import apply_gates
 from synth.reference.fisher import Distribution
-from synth.reference.states import output_state
+from synth.reference.states import after_readout, output_state
 
 Outcomes = Callable[[Sequence[float]], Array]  # one row of probabilities for each φ
 
@@ -35,6 +34,6 @@ def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
     for phi in phis:
         state = output_state(experiment.strategy, operators_at(experiment.channel, phi))[0]
         rows.append(
-            (np.abs(apply_gates(experiment.strategy.readout or (), state)) ** 2).sum(axis=1)
+            (np.abs(after_readout(experiment.strategy.readout or (), state)) ** 2).sum(axis=1)
         )
     return np.array(rows)

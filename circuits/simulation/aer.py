@@ -6,13 +6,15 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import Gate, Instruction, QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Gate, Instruction, QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Kraus, Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.library import SaveDensityMatrix, SaveProbabilities, SaveStatevector
+from scipy.linalg import block_diag
 
+from circuits.building.flow import chosen_block
 from optimize.channel import Dynamics
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError
@@ -105,14 +107,43 @@ def measured_qubits(circuit: QuantumCircuit) -> list[int]:
     return [circuit.find_bit(reads[bit]).index for bit in circuit.clbits]
 
 
+def _controlled(choice: CircuitInstruction) -> UnitaryGate:
+    """Turn a choice into a gate, with a further qubit for each bit that it reads."""
+
+    def matrix(item: CircuitInstruction, bits: Sequence[int]) -> Operator:
+        values, total = (
+            dict(zip(item.clbits, bits, strict=True)),
+            Operator(np.eye(2 ** len(item.qubits))),
+        )
+        for number, block in enumerate(item.operation.blocks):
+            if number == chosen_block(item.operation, lambda bit: np.array(values[bit])):
+                for inner in block.data:
+                    given = [bits[block.find_bit(bit).index] for bit in inner.clbits]
+                    action = matrix(inner, given) if given else Operator(inner.operation)
+                    total = total.compose(action, [block.find_bit(q).index for q in inner.qubits])
+        return total
+
+    cases = itertools.product((0, 1), repeat=len(choice.clbits))
+    return UnitaryGate(block_diag(*(matrix(choice, bits[::-1]).data for bits in cases)))
+
+
 def outcome_probabilities(circuits: Sequence[QuantumCircuit], noise: Any = None) -> Array:
-    """For each circuit, the distribution of its final measurement. Bit k is classical bit k."""
+    """Return each circuit's distribution of outcomes, where bit k is classical bit k.
+
+    No gate may follow a measurement on its qubit, so a condition can be read from that qubit.
+    """
     saving, pure = [], noise is None
     for circuit in circuits:
         bare = circuit.copy_empty_like()
+        reads = measured_qubits(circuit)
         for item in circuit.data:
-            if item.name not in ("measure", "barrier", "delay"):
+            if item.name == "if_else":
+                sources = [
+                    circuit.qubits[reads[circuit.find_bit(bit).index]] for bit in item.clbits
+                ]
+                bare.append(_controlled(item), [*item.qubits, *sources])
+            elif item.name not in ("measure", "barrier", "delay"):
                 bare._append(item)
                 pure = pure and item.name not in ("reset", "kraus")
-        saving.append(_followed_by(bare, SaveProbabilities, measured_qubits(circuit)))
+        saving.append(_followed_by(bare, SaveProbabilities, reads))
     return np.array(simulate(saving, "statevector" if pure else "density_matrix", noise))

@@ -31,6 +31,8 @@ def design(
     uses: int,
     family: str = "seq",
     *,
+    measured: bool = False,
+    orders: Any = None,
     method: str = "search",
     tolerance: float = 1e-6,
     max_cnots: int | None = None,
@@ -56,14 +58,19 @@ def design(
 ) -> Design:
     """Compile the best strategy of a family into gates.
 
-    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs. With
-    any of them, teeth and readout are fitted together to the information that is measured. Aer is
-    not run here: `Design.verify` and `Design.report` do that.
+    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs: those of
+    the teeth or, with `measured`, all that run. With any of the three, teeth and readout are fitted
+    together to the information that survives. Aer is not run here:
+    `Design.verify` and `Design.report` do that.
 
     Args:
         channel: What one use does to the probe, or a `sequence` of channels.
         uses: How often one run passes through it.
         family: "par", "seq", "swi" or "sup".
+        measured: Count every gate of a shot. The tolerance is then on the Fisher information of the
+            bits, and `max_cnots` and `coupling_map` hold for the SWITCH and the readout too.
+        orders: For SWI and Sup, those that are superposed: "all", "cyclic", or permutations that
+            generate a group. By default it is all or, if `measured`, whichever group is cheapest.
         method: "search" fits a short circuit; "narrow" stops before pruning it; "exact" decomposes
             the optimal strategy. The last two are not fitted to errors, only scored under them.
         tolerance: The share of the information that may be given up for a shorter circuit.
@@ -100,7 +107,15 @@ def design(
     )
     return design_for(
         checked_request(
-            channel, uses, family, options, method=method, readout=readout, dynamic=dynamic
+            channel,
+            uses,
+            family,
+            options,
+            method=method,
+            readout=readout,
+            dynamic=dynamic,
+            measured=measured,
+            orders=orders,
         )
     )
 
@@ -110,6 +125,8 @@ def frontier(
     uses: int,
     family: str = "seq",
     *,
+    measured: bool = False,
+    orders: Any = None,
     tolerance: float = 1e-6,
     max_cnots: int | None = None,
     max_qubits: int | None = None,
@@ -132,8 +149,8 @@ def frontier(
 ) -> Frontier:
     """Return the best design found for each number of CNOTs, from none up to the optimum.
 
-    Counts that gain nothing are left out. The options are those of `design`. Under errors or a
-    spread, the readout's CNOTs count too, and it is the measured Fisher information that rises.
+    Counts that gain nothing are left out. The options are those of `design`. With `measured`,
+    under errors or under a spread, every CNOT counts, and the measured Fisher information rises.
     """
     options = options_of(
         Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
@@ -141,7 +158,11 @@ def frontier(
         Hardware(errors, backend, process, probe_qubit),
         dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
     )
-    return frontier_for(checked_request(channel, uses, family, options, frontier=True))
+    return frontier_for(
+        checked_request(
+            channel, uses, family, options, frontier=True, measured=measured, orders=orders
+        )
+    )
 
 
 def design_for(request: Request) -> Design:
@@ -196,9 +217,9 @@ def _announced(request: Request, record: Record) -> Design:
     problem, notes = request.problem, list(record.notes)
     if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
         notes.append("solver has no effect, since a bound stands in for the optimum at this size")
-    if record.strategy.switched and problem.budget.coupling_map is not None:
+    if record.strategy.switched and problem.budget.coupling_map and not record.strategy.wiring:
         notes.append(
-            "the coupling map holds for the teeth; the SWITCH and its readout are not on it"
+            "the coupling map holds for the teeth; measured=True puts the SWITCH and its readout on it"
         )
     record = replace(record, notes=tuple(notes))
     for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):

@@ -98,7 +98,7 @@ def evaluate(
             f"evaluate gives a QFI and a Fisher information, so it takes no {risk.option}"
         )
     if setting.process is not None:
-        require_unswitched(family, strategy.uses)
+        require_unswitched(strategy)
     ideal = errors is None and backend is None and setting.objective is None
     if ending is None and not ideal:
         raise InputError("errors and a spread act on what is measured, so they need a readout")
@@ -111,8 +111,8 @@ def evaluate(
     fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
         measured = strategy.with_readout(_readout(reader, ending, strategy))
-        if measured.dynamic and measured.switched:
-            raise InputError("measurements on the way are simulated for Par and Seq only")
+        if measured.dynamic and measured.switched and not measured.deferrable:
+            raise InputError("after a SWITCH, a qubit that is measured must then be left alone")
         bench = setting.bench(Experiment(measured, channel))
         fisher, doubts = bench.merit, (*bench.doubts, *bench.omissions)
     if reader.overwrites:

@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 from circuits.conditions import Conditions
-from circuits.record import SAVED_SHORTER, Record, record_of
+from circuits.record import SAVED_SHORTER, Record, completed, record_of
 from optimize.bounds.attained import damping_of
 from qfisynth._api.request import Request
 from synth.budget import Budget
 from synth.problem import Problem
+from synth.readout.early import measured_early
+from synth.readout.sld import Readout
 from synth.readout.symmetric import ADAPTIVE_USES, symmetric_readout
+from synth.routes.counted import run_whole
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.pipeline import run_routes
 from synth.routes.table import is_long, readable_width, route_named, why_static, within_reach
@@ -17,24 +20,33 @@ from synth.uses.size import too_wide
 _EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
 
 
+def _found(problem: Problem) -> Outcome:
+    return run_whole(problem) if problem.whole else run_routes(problem)
+
+
 def ideal_design(request: Request) -> Record:
-    problem, outcome = request.problem, run_routes(request.problem)
+    problem, outcome = request.problem, _found(request.problem)
     record = _record(request, outcome, outcome.candidates[-1])
     if outcome.unfinished is None:
         record = _ended(problem, record, outcome)
         record = replace(record, notes=(*record.notes, *_unused_by_route(problem, record.route)))
     else:
         short = _ended(problem, _record(request, outcome, outcome.unfinished), outcome)
+        cnots, instead = short.strategy.cnots, f"this is the {record.method} route"
+        if problem.whole:
+            cnots, instead = short.total_cnots, "teeth and readout were found apart"
         note = (
-            f"{outcome.ending or 'the search ran out of effort'} at {short.strategy.cnots} CNOTs, "
-            f"{short.shortfall:.1e} short of the optimum, so this is the {record.method} route; "
+            f"{outcome.ending or 'the search ran out of effort'} at {cnots} CNOTs, "
+            f"{short.shortfall:.1e} short of the optimum, so {instead}; "
             f"{SAVED_SHORTER}"
         )
         searches = record.strategy.cnots > _EXACT_READOUT and not record.wide
         reading = "search" if searches else record.readout_method
         record = replace(record, notes=(note, *record.notes), shorter=short, readout_method=reading)
     if problem.dynamic and not record.measured.dynamic:
-        record = _with_chosen_axes(problem, record)
+        record = _with_early_readings(problem, record)
+    if problem.whole:
+        return record
     if request.readout and record.wide:
         note = "readout has no effect: this state is too wide for any but the symmetric one"
         return replace(record, notes=(*record.notes, note))
@@ -43,21 +55,26 @@ def ideal_design(request: Request) -> Record:
     return record
 
 
-def _with_chosen_axes(problem: Problem, record: Record) -> Record:
-    """For teeth that measure nothing, although they might have."""
+def _with_early_readings(problem: Problem, record: Record) -> Record:
+    """Let the readout measure on the way, after teeth that do not."""
     cause = why_static(problem) or "the static circuit keeps more, or as much in fewer CNOTs"
-    if record.populations:
+    if record.populations and not problem.whole:
         readout = symmetric_readout(record.populations, record.channel, dynamic=True)
         if record.strategy.with_readout(readout.gates).dynamic:
             return replace(record, readout=readout)
         cause = "axes that depend on outcomes gain nothing here"
         if problem.uses > ADAPTIVE_USES:
             cause = f"axes depend on outcomes for at most {ADAPTIVE_USES} uses"
+    elif not record.wide and record.readout_method != "exact":
+        record = completed(record)
+        if record.readout and (early := measured_early(record.measured)).deferrable:
+            return replace(record, readout=replace(record.readout, gates=early.readout or ()))
+        cause += "; no qubit of the readout only controls"
     return replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
 
 
 def ideal_frontier(request: Request) -> list[Record]:
-    outcome = run_routes(request.problem)
+    outcome = _found(request.problem)
     *lower, top = (_record(request, outcome, candidate) for candidate in outcome.candidates)
     return [*lower, _ended(request.problem, top, outcome)]
 
@@ -66,29 +83,46 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
     problem, strategy = request.problem, candidate.strategy
     route = route_named(candidate.route)
     if candidate.populations and too_wide(strategy, problem.channel):
+        readout = strategy.readout
         record = Record(
             problem.channel,
-            strategy,
-            candidate.value,
+            strategy.with_readout(None),
+            problem.optimum.lower,
             route.method,
             route.name,
             problem.budget,
             "exact",
             problem.optimum,
+            readout=None if readout is None else Readout(readout, "symmetric", candidate.value),
         )
     else:
-        record = record_of(problem, strategy, route.name, route.method, candidate.value)
+        qfi = None if problem.whole else candidate.value
+        record = record_of(problem, strategy, route.name, route.method, qfi)
     record = replace(
         record,
         cnots_before_schmidt=candidate.cnots_before_schmidt,
         populations=candidate.populations,
+        whole=problem.whole,
     )
-    if route.name == "repeated" and candidate is outcome.candidates[-1]:
+    if strategy.orders != problem.orders:
+        lesser = replace(problem, orders=strategy.orders)
+        if problem.family == "sup" and not strategy.switched:
+            lesser = replace(problem, family="seq")
+        record = replace(record, orders_qfi=(own := lesser.ceiling.optimum) and own.qfi)
+    if (route.name == "repeated" or problem.whole) and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
 
-        baselines = ideal_baselines(problem.channel, problem.uses, "seq", outcome.fewer_values)
-        record = replace(record, baselines=baselines, upper_bound=problem.ceiling.upper)
-    if is_long(problem) and not (record.optimal or within_reach(problem.channel, problem.uses)):
+        baselines = ideal_baselines(
+            problem.channel, problem.uses, problem.family, outcome.fewer_values
+        )
+        record = replace(record, baselines=baselines)
+    if route.name == "repeated":
+        record = replace(record, upper_bound=problem.ceiling.upper)
+    if (
+        route.name != "whole"
+        and is_long(problem)
+        and not (record.optimal or within_reach(problem.channel, problem.uses))
+    ):
         # The optimum was a bound, and no target that was missed.
         record = replace(record, optimum=None, upper_bound=problem.ceiling.upper)
     if (setting := request.setting) and not request.judged:
@@ -98,15 +132,17 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
 
 
 def _ended(problem: Problem, record: Record, outcome: Outcome) -> Record:
-    """After Ctrl-C nobody wants to wait for a second search, so the readout is exact."""
-    record = replace(record, readout_method="exact") if outcome.interrupted else record
+    """Note why a search ended. After Ctrl-C nobody wants a second one, so the readout is exact."""
+    if outcome.interrupted and not problem.whole:
+        record = replace(record, readout_method="exact")
     if record.optimum and not record.optimal:
         limited = record.budget.limits_circuit
         cause = outcome.ending or (
             "the budget binds" if limited else "the search ran out of effort"
         )
-        note = f"{cause}: the QFI is {100 * (record.shortfall or 0):.3g}% below the optimum"
-        if width := readable_width(problem):
+        what = "measured Fisher information" if problem.whole else "QFI"
+        note = f"{cause}: the {what} is {100 * (record.shortfall or 0):.3g}% below the optimum"
+        if not problem.whole and (width := readable_width(problem)):
             note += f"; it kept to {width} qubits, which can be read out, and max_qubits lifts that"
     elif outcome.ending:
         note = f"{outcome.ending}; this is the best circuit so far"

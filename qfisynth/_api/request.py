@@ -8,7 +8,7 @@ import numpy as np
 
 from circuits.building.process import require_unswitched
 from circuits.drift.requirements import require_one_probe
-from optimize.algorithm import undefined
+from optimize.algorithm import orders_for, undefined
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
 from optimize.errors import InputError, TooLargeError, flag, one_of, whole_number
@@ -26,6 +26,7 @@ from synth.problem import METHODS, Problem
 from synth.routes.measured_flags import SHAPE
 from synth.routes.table import why_static
 from synth.strategy import GateStrategy
+from synth.switch import switch_cnots
 from synth.uses.size import MOST_NOISY_QUBITS, simulated_qubits
 
 if TYPE_CHECKING:
@@ -80,6 +81,8 @@ class Options(NamedTuple):
 
 def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
     """Check the options. Those in `more` come by name, in any letter case, and take precedence."""
+    for name in {"measured", "orders"} & set(more):
+        raise InputError(f"{name} is an option of design and frontier, and of no other function")
     if "dynamic" in more:
         raise InputError(
             "dynamic is an option of design alone, since a dynamic circuit has one size for its "
@@ -118,6 +121,8 @@ def checked_request(
     method: str = "search",
     readout: str | None = None,
     dynamic: bool = False,
+    measured: bool = False,
+    orders: Any = None,
 ) -> Request:
     budget, solver, objective, hardware = options
     method = one_of("method", method, METHODS)
@@ -125,6 +130,10 @@ def checked_request(
     uses, family = _buildable(channel, uses, family)
     objective = objective_for(channel, objective)
     problem = Problem(channel, uses, family, Qfi(), budget, None, method, solver, frontier)
+    problem = replace(problem, orders=orders_for(channel, uses, family, orders))
+    if flag("measured", measured):
+        _require_choice(method, readout)
+        problem = replace(problem, whole=True, any_orders=orders is None and problem.blank.switched)
     if (budget.max_qubits or problem.probes) < problem.probes:
         raise InputError(f"max_qubits is {budget.max_qubits}, but the probe needs {problem.probes}")
     if flag("dynamic", dynamic):
@@ -138,7 +147,7 @@ def checked_request(
     setting = Setting.checked(channel, objective, **hardware._asdict())
     require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
-        require_unswitched(family, uses)
+        require_unswitched(problem.blank)
     if not (request := Request(problem, setting, readout)).judged:
         return request
     if risk_of(objective):
@@ -163,6 +172,13 @@ def checked_request(
     return replace(request, problem=fitted_problem(problem, setting))
 
 
+def _require_choice(method: str, readout: str | None) -> None:
+    if method != "search" or readout == "exact":
+        raise InputError(
+            "measured chooses teeth and readout together, so neither can be exact or narrow"
+        )
+
+
 def _require_dynamic(method: str, readout: str | None, objective: Objective | None) -> None:
     if method != "search" or readout == "exact":
         raise InputError(
@@ -181,6 +197,8 @@ def _require_risk(problem: Problem, setting: "Setting") -> None:
         raise InputError(
             f"the method {problem.method} compiles the QFI's optimum, so it takes no {option}"
         )
+    if problem.orders:
+        raise InputError(f"the bound for a {option} is over all orders, so it takes no others")
     if problem.uses > _MOST_RISK_USES:
         raise TooLargeError(
             f"a design for a {option} has at most {_MOST_RISK_USES} uses; repeat a shorter one"
@@ -197,6 +215,14 @@ def _require_risk(problem: Problem, setting: "Setting") -> None:
 
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     objective = setting.objective or MeasuredFisher()
+    if problem.whole and problem.budget.max_cnots is not None:
+        if (switch := switch_cnots(problem.blank, problem.channel)) > problem.budget.max_cnots:
+            raise InputError(
+                f"the SWITCH alone takes {switch} CNOTs, which max_cnots does not allow"
+            )
+        problem = problem.within(max_cnots=problem.budget.max_cnots - switch)
+    # Such a fit takes in the readout in any case.
+    problem = replace(problem, whole=False, any_orders=False)
     problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
     if risk_of(objective) and (setting.errors, setting.device) == (None, None):
         return replace(problem, noise=None)

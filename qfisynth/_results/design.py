@@ -24,6 +24,7 @@ from optimize.channel.dynamics import origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
 from optimize.errors import InputError, TooLargeError, flag, whole_number
 from optimize.optimum import Optimum
+from optimize.orders import listed
 from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._reports.summary import qasm_header, readout_notes, report_rows, summary
@@ -35,6 +36,7 @@ from synth.objectives.drift import shot_count
 from synth.objectives.risk import risk_of
 from synth.readout.sld import Readout
 from synth.reference.states import output_state, state_qfi
+from synth.switch import switch_cnots
 
 if TYPE_CHECKING:
     from circuits.drift.bench import CycleBench
@@ -121,6 +123,24 @@ class Design:
         return self._record.optimal
 
     @property
+    def total_cnots(self) -> int:
+        """The CNOTs of the teeth, the SWITCH and the readout: all but those that emulate the uses."""
+        return replace(self._record, readout=self._readout).total_cnots
+
+    @property
+    def switch_cnots(self) -> int:
+        """The CNOTs that emulate the SWITCH."""
+        return switch_cnots(self._record.strategy, self.channel)
+
+    @property
+    def orders(self) -> tuple[tuple[int, ...], ...]:
+        """The orders of the uses that are superposed. Without a SWITCH there is one."""
+        strategy = self._record.strategy
+        if strategy.switched:
+            return listed(strategy.orders, self.uses)
+        return (tuple(range(self.uses)),)
+
+    @property
     def cnots(self) -> int:
         """The CNOTs in the teeth: the most that one shot runs. For Sup, those in one branch."""
         return self._record.strategy.cnots
@@ -172,7 +192,7 @@ class Design:
 
         setting = Setting.remembered(self.channel, self._record.conditions, **given)
         if setting.process is not None:
-            require_unswitched(self.family, self.uses)
+            require_unswitched(self._record.strategy)
         return setting
 
     def _warn(self, notes: Iterable[str]) -> None:

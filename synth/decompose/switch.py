@@ -43,7 +43,9 @@ def control_preparation(strategy: GateStrategy) -> Gates:
             writer.single(first + 1, _turn(math.acos(count**-0.5)))
             writer.reflection(first, first + 1, math.acos(count**-0.5) / 2)
         for done in range(2, count):  # all but one of the choices left pass it on to the next
-            writer.reflection(first + done - 1, first + done, math.acos((count + 1 - done) ** -0.5) / 2)
+            writer.reflection(
+                first + done - 1, first + done, math.acos((count + 1 - done) ** -0.5) / 2
+            )
             writer.cx(first + done, first + done - 1)
         first += count
     return writer.finish()

@@ -10,9 +10,9 @@ from optimize.linalg import Array, dagger, hermitian_part, norm
 from synth.budget import Budget
 from synth.coupling import readout_onto_map
 from synth.decompose.isometries import compile_isometry, completed
-from synth.gates import Gates, Pair, apply_gates, inverse
+from synth.gates import Gates, Pair, inverse
 from synth.reference.fisher import distribution_of
-from synth.reference.states import output_state, state_qfi
+from synth.reference.states import after_readout, output_state, state_qfi
 from synth.strategy import GateStrategy
 
 
@@ -26,7 +26,7 @@ class Readout:
 
 
 def readout_of(gates: Gates, method: str, jet: Array) -> Readout:
-    turned = apply_gates(gates, jet.swapaxes(0, 1)).swapaxes(0, 1)
+    turned = after_readout(gates, jet.swapaxes(0, 1)).swapaxes(0, 1)
     return Readout(gates, method, distribution_of(turned).fisher())
 
 

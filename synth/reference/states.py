@@ -13,7 +13,7 @@ from optimize.linalg import Array, dagger, triangular_factor
 from optimize.machine import require_memory
 from optimize.orders import Orders
 from synth.controls import branches_of, control_count
-from synth.gates import Gate, Gates, apply_gates
+from synth.gates import Gate, Gates, apply_gates, qubits_for
 from synth.strategy import GateStrategy, Slot, Step, Switch, unknown_step
 from synth.uses.embedding import qubit_steps
 
@@ -121,6 +121,28 @@ def with_switch(jet: Array, rank: int, uses: int, orders: Orders) -> Array:
     for bits, order in branches.items():
         total[:, bits] = strings.transpose(0, 1, *(2 + use for use in order)).reshape(jet.shape)
     return total.reshape(2, -1, jet.shape[2]) / math.sqrt(len(branches))
+
+
+def after_readout(gates: Gates, states: Array) -> Array:
+    """Apply a readout to the first axis of an array, and number its rows by their outcomes.
+
+    A measurement on the way is deferred, so its qubit must then be left alone.
+    """
+    rows, early = np.arange(len(states)), [g.qubits[0] for g in gates if g.name == "measure"]
+
+    def run(part: Iterable[Gate], states: Array) -> Array:
+        for plain, group in itertools.groupby(
+            part, lambda gate: gate.name not in ("measure", "branch")
+        ):
+            states = apply_gates(group, states) if plain else states.astype(complex)
+            for gate in () if plain else group:
+                for value, case in enumerate(gate.cases):
+                    chosen = rows >> early[gate.bit] & 1 == value
+                    states[chosen] = run(case, states)[chosen]
+        return states
+
+    order = [*early, *sorted(set(range(qubits_for(len(rows)))) - set(early))]
+    return run(gates, states)[sum((rows >> bit & 1) << qubit for bit, qubit in enumerate(order))]
 
 
 def state_qfi(jet: Array) -> float:

@@ -61,7 +61,7 @@ class Outcome:
 def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
     """Value a strategy by its gates, and not by whatever made them."""
     with blas_threads(1):
-        if strategy.dynamic:
+        if strategy.with_readout(None).dynamic:
             qfi = history_qfi(strategy, problem.channel)
         else:
             qfi = state_qfi(output_state(strategy, problem.channel))
@@ -71,7 +71,7 @@ def ideal_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
 def whole_candidate(problem: Problem, strategy: GateStrategy) -> Candidate:
     """Value a strategy by the Fisher information of its bits."""
     with blas_threads(1):
-        if strategy.dynamic:
+        if strategy.dynamic and not strategy.deferrable:
             fisher = history_fisher(strategy, problem.channel)
         else:
             state = output_state(strategy, problem.channel)

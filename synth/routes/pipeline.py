@@ -14,9 +14,10 @@ from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.readout.sld import Readout, edges_for_readout, exact_readout
 from synth.readout.symmetric import symmetric_readout
-from synth.routes.outcome import Candidate, Outcome, is_optimal
+from synth.routes.outcome import Candidate, Outcome, is_optimal, whole_candidate
 from synth.routes.table import Route, gap_cnots, keeps_more, routes_for
 from synth.strategy import GateStrategy
+from synth.switch import wired
 from synth.uses.size import too_wide
 
 _log = logging.getLogger("qfisynth")
@@ -35,7 +36,7 @@ def run_routes(problem: Problem) -> Outcome:
         shares = len(searches) - number if _pools_all(problem) else 1
         asked = _what_is_left(problem.within(time_limit=left and left / shares), outcomes)
         try:
-            outcomes += [outcome] if (outcome := _run(route, asked)) else []
+            outcomes += [outcome] if (outcome := run_route(route, asked)) else []
         except InputError as error:
             if number + 1 == len(searches) and not outcomes:
                 raise
@@ -53,7 +54,7 @@ def run_routes(problem: Problem) -> Outcome:
     ):
         for route in fallbacks:
             with contextlib.suppress(InputError):
-                if whole := _run(route, problem.within(time_limit=None)):
+                if whole := run_route(route, problem.within(time_limit=None)):
                     return replace(whole, ending=found.ending, unfinished=best)
     return found
 
@@ -64,7 +65,7 @@ def readout_for(
     """Complete teeth with the first kind of readout that is possible, and keeps enough."""
     channel = problem.channel
     if populations and too_wide(strategy, channel):
-        return symmetric_readout(populations, channel)
+        return symmetric_readout(populations, channel, dynamic=bool(problem.dynamic))
     with contextlib.suppress(TooLargeError):
         if exact and problem.method == "exact":
             return exact_readout(strategy, channel, edges_for_readout(strategy, problem.budget))
@@ -78,11 +79,14 @@ def readout_for(
     return partial_readout(problem, strategy)
 
 
-def _run(route: Route, problem: Problem) -> Outcome | None:
+def run_route(route: Route, problem: Problem) -> Outcome | None:
     # Numba is slow to import, and some routes do without it.
     outcome: Outcome | None = importlib.import_module(f"synth.routes.{route.name}").run(problem)
     if outcome is None:
         return None
+    if problem.whole:
+        read = (wired(one.strategy, problem.channel, problem.budget) for one in outcome.candidates)
+        outcome = replace(outcome, candidates=tuple(whole_candidate(problem, one) for one in read))
     candidates, fewer_uses = (
         tuple(replace(candidate, route=candidate.route or route.name) for candidate in listed)
         for listed in (outcome.candidates, outcome.fewer_uses)

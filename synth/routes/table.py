@@ -15,6 +15,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_levels, is_plain
 from optimize.channel.run import Run
 from optimize.machine import memory_limit
+from optimize.orders import commute
 from synth.decompose.isometries import is_compilable
 from synth.gates import qubits_for
 from synth.objectives.drift import drift_of
@@ -39,18 +40,21 @@ _MOST_AIMED, _COMB_ROWS, _DEAR = 7, 100, 5e8  # uses, rows of a comb's block, an
 _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontier has every size
 _GAP_USES = 10
 _MIXED_HISTORIES = 8  # uses; each doubles the angles to be fitted
+_WHOLE_USES, _WHOLE_COLUMNS, _WHOLE_PROBES = 6, 300, 6  # up to which one fit takes in the readout
 _ZZ_BIAS = 2.0  # standard errors; no entanglement that was tried gains enough to make up for this
 
 Refusal = Callable[[Problem], str | None]
 
 
 class Route(NamedTuple):
-    """Attributes:
-    method: What `Design.method` calls its circuits.
-    refusal: Why it is not tried, or None.
-    last_resort: The same for after a search has fallen short of the optimum.
-    contested: Whether a later route may be shorter, even if this one reaches the optimum.
-    ignores: The options that have no effect on its teeth.
+    """A route is one way to find circuits.
+
+    Attributes:
+        method: What `Design.method` calls its circuits.
+        refusal: Why it is not tried, or None.
+        last_resort: The same for after a search has fallen short of the optimum.
+        contested: Whether a later route may be shorter, even if this one reaches the optimum.
+        ignores: The options that have no effect on its teeth.
     """
 
     name: str
@@ -216,6 +220,25 @@ def _no_growth(problem: Problem) -> str | None:
     )
 
 
+def _no_whole(problem: Problem) -> str | None:
+    channel, uses = problem.channel, problem.uses
+    rank = max(entry.rank for entry in channel.entries) + (
+        channel.d_in < 2 ** probe_qubits(channel)
+    )
+    columns = rank ** min(uses, 20) * environment_levels(channel) ** 2
+    return _first(
+        (not problem.whole, "the readout does not count"),
+        (
+            uses > _WHOLE_USES or columns > _WHOLE_COLUMNS or problem.probes > _WHOLE_PROBES,
+            "the whole circuit is too large to fit",
+        ),
+        (
+            problem.blank.switched and not commute(problem.orders, uses),
+            "the SWITCH's controls are not classical in any basis",
+        ),
+    )
+
+
 def _no_aim(problem: Problem) -> str | None:
     return _first(
         (not risk_of(problem.objective), "it is for a risk"),
@@ -261,6 +284,8 @@ ROUTES = (
         partial(_no_symmetry, _FALLBACK_USES),
         ignores=_UNSEARCHED,
     ),
+    Route("whole", "search", _no_whole),
+    Route("runs", "search", lambda problem: "it only names shorter strategies that share a shot"),
     Route("repeated", "search", _no_repeats),
     Route("grow_prune", "search", _no_growth),
     Route("aimed", "search", _no_aim),

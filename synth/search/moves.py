@@ -43,9 +43,12 @@ def add(
     position, frames = places[index], _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
     ansatz = ansatz.inserted(position, pair, frames)
     if twice:
-        nudge = _UNTURNED + 0.15 * random_columns(rng, 2)
-        ansatz = ansatz.inserted(position, pair, _UNTURNED)
-        ansatz.columns[position + 1 : position + 3] = nudge / np.linalg.norm(nudge, axis=1)[:, None]
+        still = _UNTURNED.real if ansatz.real else _UNTURNED
+        nudge = (still + 0.15 * random_columns(rng, 2, ansatz.real))[min(pair) < 0 :]
+        ansatz = ansatz.inserted(position, pair, still)
+        ansatz.columns[position + 1 :][: len(nudge)] = (
+            nudge / np.linalg.norm(nudge, axis=1)[:, None]
+        )
     return ansatz
 
 

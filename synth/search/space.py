@@ -138,7 +138,11 @@ class Search:
             if problem.family != "seq" or rank <= _PURE_RANK:
                 size = float(min(rank * (2**width + rank) * 1000, 10**40))
                 require_memory(size, what, "Try fewer.")
-                return models.switched(model, uses, problem.orders) if problem.blank.switched else model
+                return (
+                    models.switched(model, uses, problem.orders)
+                    if problem.blank.switched
+                    else model
+                )
         size = 100.0 * len(use.hidden.start) * 4**width * problem.uses
         require_memory(size * (tuning.WALKERS if shape else 1), what, "Try fewer qubits or uses.")
         sheds, floor = (shape.sheds, CHAIN_FLOOR) if shape else (False, 1e-14)

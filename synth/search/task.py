@@ -84,7 +84,10 @@ class Task:
         return wider
 
     def pairs(self, width: int, tooth: int = 0) -> list[Pair]:
-        """List what a gate may join. A classical bit k is the control -1 - k."""
+        """List what a gate may join. A classical bit k is the control -1 - k.
+
+        A gate between two qubits does more than one from a bit, so it is then listed more often.
+        """
         qubits = range(min(width, self.max_qubits))
         bits = sorted(-1 - bit for bit in self.bits[tooth]) if self.bits else []
         every: Iterable[Pair] = (
@@ -92,7 +95,11 @@ class Task:
         )
         if self.late and tooth < self.open_teeth[-1]:
             every = [pair for pair in every if not set(pair) & set(self.late)]
-        return [*itertools.product(bits, qubits), *(one for one in every if max(one) < qubits.stop)]
+        wired = [pair for pair in every if max(pair) < qubits.stop]
+        return [
+            *itertools.product(bits, qubits),
+            *wired * max(1, len(bits) * (len(qubits) - 1) // 2),
+        ]
 
     @property
     def has_pairs(self) -> bool:

@@ -1,5 +1,6 @@
 """The search for a whole circuit without errors: teeth, SWITCH and readout, valued by its bits."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +8,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from synth.gates import Gate, Gates, GateWriter, cnot_count, qubits_for, relabelled, u3_matrix
+from synth.gates import Gate, Gates, GateWriter, Pair, cnot_count, qubits_for, relabelled, u3_matrix
 from synth.search import models
 from synth.search.ansatz import Ansatz, Op, turned
 from synth.search.bits import Mixing, flag_bits, marks_of, mixing_of, sorting_gates
@@ -59,7 +60,17 @@ class WholeSearch(Search):
     def fits(self) -> bool:
         """Whether the flags leave room for the probes."""
         budget, count = self.problem.budget, self.problem.probes + self.problem.uses * self.flags
-        return count <= (budget.max_qubits or count) and (not budget.coupling_map or count <= len(self.problem.best_qubits(count)))
+        return count <= (budget.max_qubits or count) and (
+            not budget.coupling_map or count <= len(self.problem.best_qubits(count))
+        )
+
+    @property
+    def corrections(self) -> dict[int, list[Pair]]:
+        """For each tooth after a use, the gates by which its flag flips the probe back."""
+        uses, stride = self.problem.uses, qubits_for(self._rank)
+        if self.problem.family == "par":
+            return {uses: [(-1 - stride * (uses - 1 - use), use) for use in range(uses)]}
+        return {use + 1: [(-1, 0)] for use in range(uses) if self.problem.family != "swi"}
 
     def teeth_task(self, goal: float) -> Task:
         """Make the task of the teeth alone, for their QFI."""
@@ -74,7 +85,10 @@ class WholeSearch(Search):
         bits = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
         if self.mixing:
             model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
-            ending, last = [*ending * self.flags, (USE, 0, 0), *ending], [*last * self.flags, uses + 1]
+            ending, last = (
+                [*ending * self.flags, (USE, 0, 0), *ending],
+                [*last * self.flags, uses + 1],
+            )
             bits.append(range(self.mixing.bits))
         skeleton, dual = bare.then(Ansatz.of(ending, bare.width, self.use.real)), None
         if bits[-1]:
@@ -110,7 +124,10 @@ class WholeSearch(Search):
         blank = replace(problem.blank, width=flags.stop)
         if not teeth:
             cut = ansatz.uses[-1] if self.mixing else len(ansatz.ops)
-            head, tail = (ansatz.rearranged(np.arange(len(ansatz.ops))[part]) for part in (slice(cut), slice(cut + 1, None)))
+            head, tail = (
+                ansatz.rearranged(np.arange(len(ansatz.ops))[part])
+                for part in (slice(cut), slice(cut + 1, None))
+            )
             head = _with_flags(head, flags, qubits_for(self._rank)).unframed(self.use)
             tail = replace(tail, columns=tail.columns.astype(complex))
             if self.use.sign < 0:
@@ -119,7 +136,10 @@ class WholeSearch(Search):
             # After the SWITCH, bit k is read on the k-th of the flags and the controls.
             places = [*range(ansatz.width), *reversed(range(flags.start, blank.system))]
             sorting = sorting_gates(blank, flags) if self.mixing else ()
-            teeth = [*teeth, _merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places)))]
+            teeth = [
+                *teeth,
+                _merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places))),
+            ]
         on_a_map = problem.budget.coupling_map is not None and not self.flags
         return replace(
             blank,
@@ -141,17 +161,21 @@ def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:
     """Give each flag a wire. The probe is copied to it before its use, and again afterwards."""
     if not flags:
         return ansatz
-    rows: list[tuple[Op, int]] = []
-    slot: list[Op] = []
-    done = 0
-    for index, (kind, first, second) in enumerate(ansatz.ops.tolist()):
-        if kind == USE:
-            slot.append((kind, first, second))
+    rows, done = list[tuple[Op, int]](), 0
+    for slot, run in itertools.groupby(
+        enumerate(ansatz.ops.tolist()), lambda row: row[1][0] == USE
+    ):
+        members = [((kind, first, second), index) for index, (kind, first, second) in run]
+        if slot:
+            copies = [
+                ((PAIR, op[1], flag), 0)
+                for (op, _), flag in zip(members, flags[done:], strict=False)
+            ]
+            rows, done = [*rows, *copies, *members, *copies], done + len(members)
             continue
-        copies = [(PAIR, use[1], flags[done + number]) for number, use in enumerate(slot)]
-        rows += [(op, index) for op in (*copies, *slot, *copies)]
-        done, slot = done + len(slot), []
-        rows.append(((kind, first if first >= 0 else flags[done - 1 - ~first // stride], second), index))
+        for (kind, first, second), index in members:
+            wire = first if first >= 0 else flags[done - 1 - ~first // stride]
+            rows.append(((kind, wire, second), index))
     ops, sources = zip(*rows, strict=True)
     return Ansatz(np.array(ops), ansatz.columns[list(sources)], flags.stop)
 

@@ -7,12 +7,11 @@ from dataclasses import replace
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
-from synth.search.moves import added_up_to
+from synth.search.moves import add, added_up_to
 from synth.search.passes.anneal import anneal
 from synth.search.walkers import Walker, WalkerPool
 
 _log = logging.getLogger("qfisynth")
-_TRIED_ADDITIONS = 2
 _FIT_CALLS = 50  # about, without two-qubit gates
 
 
@@ -70,7 +69,9 @@ def lengthen(found: Archive, pool: WalkerPool) -> Archive:
     task, idle = replace(found.task, frugal=False), 0
 
     def job(walker: Walker) -> Ansatz:
-        trials = [added_up_to(narrow, best, size, walker) for _ in range(_TRIED_ADDITIONS)]
+        trials = [added_up_to(narrow, best, size, walker), best]
+        while trials[1].cnots + 2 <= size and task.has_pairs:  # pairs that cancel keep the value
+            trials[1] = add(narrow, trials[1], walker, twice=True)
         fits = [walker.fit(narrow, trial, limit=40) for trial in trials]
         return walker.fit(narrow, task.best_of(fits), patience=10)
 
@@ -78,7 +79,7 @@ def lengthen(found: Archive, pool: WalkerPool) -> Archive:
         best = found.best
         while best.value < task.goal and idle < tuning.IDLE_STEPS and not pool.stopped():
             narrow = replace(task, max_qubits=min(task.max_qubits, best.width + (idle > 1)))
-            before, size = pool.work, min(task.max_cnots, best.cnots + 1 + best.cnots // 10)
+            before, size = pool.work, min(task.max_cnots, best.cnots + 2 + best.cnots // 10)
             starts = pool.run_round(job)
             grown = anneal(narrow, pool, starts, tuning.LOOK_EFFORT, pool.work - before)
             slight = grown.value - best.value < tuning.IDLE_GAIN * (task.ceiling - best.value)

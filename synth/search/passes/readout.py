@@ -109,7 +109,9 @@ def sturdiest(found: Archive, pool: WalkerPool) -> Archive:
     return Archive(task, [best])
 
 
-def simplified(found: Archive, pool: WalkerPool) -> tuple[Ansatz, list[Gates]]:
+def simplified(
+    found: Archive, pool: WalkerPool, *, rounded: bool = True
+) -> tuple[Ansatz, list[Gates]]:
     """Return the best circuit with fewer gates but as sturdy, and its teeth with rounder angles."""
     task, best = found.task, found.best
     noisy = _blurred(task, best.width)
@@ -119,4 +121,6 @@ def simplified(found: Archive, pool: WalkerPool) -> tuple[Ansatz, list[Gates]]:
         return noisy.evaluate(trial) >= least
 
     bare = pool.run_one(lambda w: strip(task, polish(task, best, w, sturdy), w, sturdy, 0.4, noisy))
+    if not rounded:
+        return bare, []
     return bare, bare.teeth(task.gate) if pool.stopped() else readable_teeth(task, bare, sturdy)

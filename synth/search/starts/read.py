@@ -5,25 +5,38 @@ or most qubits are classical, and each first fit has a background of errors that
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
 import numpy as np
 
-from synth.search.ansatz import Ansatz, Op, turned
+from synth.gates import Pair
+from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.curvature import last_state
 from synth.search.kernel import Purified
 from synth.search.models import blurred
 from synth.search.passes.grow import grow, lengthen
-from synth.search.starts.layers import ladder, layered_ending, layers
+from synth.search.starts.layers import joined, ladder, layered_ending, layers
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
-_EACH = 0.5, 1, 2, 3, 5, 8  # gates for each pair that a tooth may join
-_RUNGS = (3, 1), (4, 1), (5, 1), (6, 1), (7, 1), (9, 1), (12, 2), (18, 2)  # gates, and memory qubits
+Corrections = Mapping[int, Sequence[Pair]]  # for a tooth, the gates that would undo the last jumps
+_SIZES = 12, 24, 40, 55, 80, 140, 250
+_WIDER = 0.8  # of the gap, which one more qubit must leave at most
+_CHEAP = 1e-4  # seconds of an evaluation
+_RUNGS = (
+    (3, 1),
+    (4, 1),
+    (5, 1),
+    (6, 1),
+    (7, 1),
+    (9, 1),
+    (12, 2),
+    (18, 2),
+)  # gates, and memory qubits
 _DRAWS, _READ = 16, 4  # ladders of each size, and those that get a readout
 _NEAR = 2.5  # times the allowed gap, within which a few more gates may close it
 _GROW_WORK, _NEAR_WORK = 1.0, 1.0
@@ -35,32 +48,43 @@ def _smoothly(task: Task, start: Ansatz, background: float, walker: Walker) -> A
     return walker.fit(task, start, to_beat=1 - _NEAR * (1 - task.goal), patience=30)
 
 
-def _in_layers(task: Task, width: int, each: float, walker: Walker) -> Ansatz:
-    ops: list[Op] = []
+def _in_layers(
+    task: Task, corrections: Corrections, width: int, cnots: int, walker: Walker
+) -> Ansatz:
+    """Share the gates among the teeth by their pairs. Every other start first undoes the jumps."""
+    corrections = corrections if walker.index % 2 else {}
+    cnots = min(cnots, task.max_cnots - sum(map(len, corrections.values())))
+    shares = [
+        len(task.pairs(width, k)) * (k in task.open_teeth) for k in range(task.open_teeth[-1] + 1)
+    ]
+    counts = np.diff(np.cumsum([0, *shares]) * max(0, cnots) // max(1, sum(shares)))
+    start = Ansatz.of(turned(range(width)), width, task.skeleton.real).redrawn(walker.rng)
     for tooth, part in enumerate(np.split(task.skeleton.ops, task.skeleton.uses)):
-        pairs = task.pairs(width, tooth) if tooth in task.open_teeth else []
-        ops += [*part.tolist(), *turned(range(task.skeleton.width, width * (not tooth)))]
-        room = task.max_cnots / max(1, sum(len(task.pairs(width, k)) for k in task.open_teeth))
-        ops += layers(task, pairs, int(min(each, room) * len(pairs)), walker.rng)
-    start = Ansatz.of(ops, width, task.skeleton.real).redrawn(walker.rng)
-    return _smoothly(task, start, 0.05, walker)
+        undoing = corrections.get(tooth, ()) if cnots >= 0 else ()
+        ops = [*joined(undoing), *layers(task, task.pairs(width, tooth), counts[tooth], walker.rng)]
+        drawn = slice(len(part) * bool(undoing), None)
+        start = start.then(
+            Ansatz.of([*part.tolist(), *ops], width, start.real).redrawn(walker.rng, drawn)
+        )
+    return _smoothly(task, start.merged(), 0.05, walker)
 
 
-def with_classical_bits(found: Archive, pool: WalkerPool) -> Archive:
-    """Fit ever more layers, on the fewest qubits that keep gaining."""
+def with_classical_bits(found: Archive, pool: WalkerPool, corrections: Corrections) -> Archive:
+    """Fit ever more layers. A further qubit is taken only if it closes more of the gap."""
     task, width = found.task, found.task.skeleton.width
     with pool.recording(found) as found:
-        for each in _EACH:
-            widths = range(width, min(task.max_qubits, width + 1 + (width < 3)) + 1)
-            values = []
-            for trial in widths[: 2 + (each == _EACH[0])]:
+        for cnots in sorted({min(cnots, task.max_cnots) for cnots in _SIZES}):
+            widths, gaps = range(width, task.max_qubits + 1)[:2], []
+            for trial in widths:
                 if found.reached or pool.stopped():
                     return found
-                cheap = task.cost(task.skeleton.widened(trial)) < 1e-4
-                fits = pool.run_round(partial(_in_layers, task, trial, each), 2 + 6 * cheap)
-                values.append(task.best_of(fits).value)
-            gaps = task.ceiling - np.array(values)
-            width = widths[int(np.argmax(gaps <= 1.5 * gaps.min()))]
+                cheap = task.cost(task.skeleton.widened(trial)) < _CHEAP
+                if trial == width or cheap or cnots <= _SIZES[1]:
+                    fits = pool.run_round(
+                        partial(_in_layers, task, corrections, trial, cnots), 4 + 4 * cheap
+                    )
+                    gaps.append(task.ceiling - task.best_of(fits).value)
+            width += gaps[-1] < _WIDER * gaps[0]
     return found
 
 
@@ -68,7 +92,9 @@ def _read(task: Task, teeth: Sequence[Ansatz], most: int, walker: Walker) -> Ans
     """Add a random readout, fit it to the state that the teeth leave, and then fit all."""
     model, start = cast(Purified, task.model), teeth[walker.index % len(teeth)]
     state = last_state(model._replace(mixing=model.mixing[:0]), start)
-    joint = task.skeleton.rearranged(np.arange(task.skeleton.uses[len(start.uses) - 1] + 1, len(task.skeleton.ops)))
+    joint = task.skeleton.rearranged(
+        np.arange(task.skeleton.uses[len(start.uses) - 1] + 1, len(task.skeleton.ops))
+    )
     if len(model.mixing):
         state = (state.reshape(-1, len(model.mixing)) @ model.mixing).reshape(len(state), -1)
     cnots = min(task.max_cnots - start.cnots, int(walker.rng.integers(most // 3, most + 1)))
