@@ -35,6 +35,7 @@ nav:
   - How-to guides:
       - how-to/channels.md
       - how-to/limits.md
+      - how-to/whole-circuit.md
       - how-to/errors.md
       - how-to/device.md
       - how-to/drift.md

@@ -56,7 +56,8 @@ def measure(pattern="", seed="0"):
             made, seconds = timed(qs.design, channel(), uses, family, **options)
             counts = made.total_cnots, made.cnots, made.switch_cnots, made.readout_cnots
             short = made.shorter
-            share = f"{made.fisher_information() / made.upper_bound:.6f}{'' if made.optimum else ' of a bound'}"
+            share = f"{made.fisher_information() / made.upper_bound:.6f}"
+            share += "" if made.optimum else " of a bound"
             other = (
                 short
                 and f"{short.total_cnots}, {short.fisher_information() / made.upper_bound:.4f}"

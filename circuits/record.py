@@ -32,7 +32,8 @@ class Record:
         shorter: What a search found before it fell back on a longer route.
         risk_bounds: On the least risk of the family without errors, for an objective that is one.
         whole: Whether the tolerance is on what is measured.
-        orders_qfi: The optimum of the strategy's own orders, where `optimum` is that of all.
+        any_orders: Whether the strategy has fewer orders than `optimum`, which is that of all.
+        orders_qfi: In that case, the optimum of its own orders, if it was solved.
     """
 
     channel: Dynamics
@@ -54,6 +55,7 @@ class Record:
     shorter: "Record | None" = None
     risk_bounds: tuple[float, float] | None = None
     whole: bool = False
+    any_orders: bool = False
     orders_qfi: float | None = None
 
     @property

@@ -123,8 +123,8 @@ def growth(
 
 
 def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | None = None) -> Axes:
-    """The information against the number of CNOTs, with the optima and the baselines."""
-    from qfisynth._results.frontier import is_fitted, is_risk, points_of
+    """Draw what is measured against all CNOTs, with the teeth, the optima and the baselines."""
+    from qfisynth._results.frontier import fisher_of, is_fitted, is_risk, is_whole, points_of
 
     if not hasattr(designs, "optima"):
         raise InputError("designs must be the result of qfisynth.frontier")
@@ -133,15 +133,21 @@ def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | No
         label = f"best {FAMILIES[family].title}{ideal}"
         axes.axhline(value, label=label, linewidth=1.2, **_STYLES[family])
     label = f"{FAMILIES[designs[0].family].title} circuits"
-    axes.step(
-        *zip(*points_of(designs), strict=True), "o-", where="post", color="black", label=label
-    )
+    sizes, values = zip(*points_of(designs), strict=True)
+    if is_whole(designs):
+        axes.step(sizes, values, "o-", where="post", color="black", label=label)
+    else:
+        read = [
+            (one.total_cnots, fisher) for one in designs if (fisher := fisher_of(one)) is not None
+        ]
+        axes.plot(*zip(*read, strict=True), "o", color="black", label=label)
+        axes.step(sizes, values, ".-", where="post", color="grey", label="their teeth, and QFI")
     for name, level in designs.baselines.items():
         if level is not None and name in _BASELINES:
             axes.axhline(level, label=TITLES[name], **_BASELINES[name])
-    quantity = "risk" if is_risk(designs) else "measured Fisher information"
-    axes.set(xlabel="CNOTs, with the readout's", ylabel=quantity)
-    return _finished(axes, "CNOTs", path, labelled=is_fitted(designs), beside=True)
+    quantity = "risk" if is_risk(designs) else "Fisher information"
+    axes.set(xlabel="CNOTs in all", ylabel=quantity)
+    return _finished(axes, "CNOTs", path, labelled=True, beside=True)
 
 
 def circuit(

@@ -124,13 +124,6 @@ class GateWriter:
         self._flush([control, target])
         self._gates.append(Gate(gate.name, (control, target)))
 
-    def write(self, gate: Gate) -> None:
-        """Add a unitary gate of any kind."""
-        if gate.entangles:
-            self.pair(TWO_QUBIT_GATES[gate.name], *gate.qubits)
-        else:
-            self.single(gate.qubits[0], u3_matrix(*gate.angles))
-
     def cx(self, control: int, target: int) -> None:
         self.pair(CNOT, control, target)
 
@@ -154,3 +147,14 @@ class GateWriter:
             matrix = self._pending.pop(qubit, None)
             if matrix is not None and abs(matrix[0, 1]) + abs(matrix[0, 0] - matrix[1, 1]) > 1e-14:
                 self._gates.append(Gate("u3", (qubit,), u3_angles(matrix)))
+
+
+def merged(gates: Iterable[Gate]) -> Gates:
+    """Join the one-qubit gates that meet, among unitary gates."""
+    writer = GateWriter()
+    for gate in gates:
+        if gate.entangles:
+            writer.pair(TWO_QUBIT_GATES[gate.name], *gate.qubits)
+        else:
+            writer.single(gate.qubits[0], u3_matrix(*gate.angles))
+    return writer.finish()

@@ -58,9 +58,9 @@ def design(
 ) -> Design:
     """Compile the best strategy of a family into gates.
 
-    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs: those of
-    the teeth or, with `measured`, all that run. With any of the three, teeth and readout are fitted
-    together to the information that survives. Aer is not run here:
+    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs: those
+    of the teeth or, with `measured`, all that run. With any of the three, teeth and readout are
+    fitted together to the information that survives. Aer does not check the circuit here:
     `Design.verify` and `Design.report` do that.
 
     Args:
@@ -218,9 +218,7 @@ def _announced(request: Request, record: Record) -> Design:
     if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
         notes.append("solver has no effect, since a bound stands in for the optimum at this size")
     if record.strategy.switched and problem.budget.coupling_map and not record.strategy.wiring:
-        notes.append(
-            "the coupling map holds for the teeth; measured=True puts the SWITCH and its readout on it"
-        )
+        notes.append("the SWITCH and its readout are not on the coupling map, unless measured=True")
     record = replace(record, notes=tuple(notes))
     for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):
         _log.warning("%s", note)

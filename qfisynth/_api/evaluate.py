@@ -24,7 +24,7 @@ from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
 from qfisynth._files.circuits import as_circuit
 from qfisynth._results.evaluation import Evaluation
-from synth.gates import Gate, Gates
+from synth.gates import Gate, Gates, cnot_count
 from synth.noise import Errors
 from synth.objectives import objective_named
 from synth.objectives.drift import Drift
@@ -32,6 +32,7 @@ from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
+from synth.switch import switch_cnots
 from synth.uses.embedding import probe_qubits
 
 
@@ -108,12 +109,14 @@ def evaluate(
         problem.ceiling.upper,
         ideal_candidate(problem, strategy).value,
     )
+    readout_cnots = None
     fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
         measured = strategy.with_readout(_readout(reader, ending, strategy))
         if measured.dynamic and measured.switched and not measured.deferrable:
             raise InputError("after a SWITCH, a qubit that is measured must then be left alone")
         bench = setting.bench(Experiment(measured, channel))
+        readout_cnots = cnot_count(measured.readout or ())
         fisher, doubts = bench.merit, (*bench.doubts, *bench.omissions)
     if reader.overwrites:
         notes.append("a bit is measured into twice, and these values need every result to be kept")
@@ -136,6 +139,8 @@ def evaluate(
             plain_contenders(setting, strategy.uses), shorter, strategy.uses, period_of(channel)
         ),
         (*channel.notes, *caveats_of(channel, strategy.uses), *doubts, *notes),
+        switch_cnots(strategy, channel),
+        readout_cnots,
     )
 
 

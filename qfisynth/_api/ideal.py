@@ -17,8 +17,6 @@ from synth.routes.pipeline import run_routes
 from synth.routes.table import is_long, readable_width, route_named, why_static, within_reach
 from synth.uses.size import too_wide
 
-_EXACT_READOUT = 50  # CNOTs; after longer teeth, an exact readout would take hundreds
-
 
 def _found(problem: Problem) -> Outcome:
     return run_whole(problem) if problem.whole else run_routes(problem)
@@ -40,8 +38,7 @@ def ideal_design(request: Request) -> Record:
             f"{short.shortfall:.1e} short of the optimum, so {instead}; "
             f"{SAVED_SHORTER}"
         )
-        searches = record.strategy.cnots > _EXACT_READOUT and not record.wide
-        reading = "search" if searches else record.readout_method
+        reading = record.readout_method if record.wide else "search"
         record = replace(record, notes=(note, *record.notes), shorter=short, readout_method=reading)
     if problem.dynamic and not record.measured.dynamic:
         record = _with_early_readings(problem, record)
@@ -108,7 +105,8 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
         lesser = replace(problem, orders=strategy.orders)
         if problem.family == "sup" and not strategy.switched:
             lesser = replace(problem, family="seq")
-        record = replace(record, orders_qfi=(own := lesser.ceiling.optimum) and own.qfi)
+        own = lesser.ceiling.optimum
+        record = replace(record, any_orders=True, orders_qfi=own.qfi if own else None)
     if (route.name == "repeated" or problem.whole) and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
 

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from optimize.errors import InputError
 from qfisynth import __version__
-from qfisynth._cli.values import true_value
+from qfisynth._cli.values import orders_typed, true_value
 
 
 class _Parser(argparse.ArgumentParser):
@@ -91,7 +91,7 @@ def _search(parser: argparse.ArgumentParser) -> None:
         "--max-cnots",
         type=int,
         metavar="K",
-        help="most CNOTs in all teeth, and in a fitted readout",
+        help="most CNOTs in the teeth; in all, where the readout is fitted with them",
     )
     add("--max-qubits", type=int, metavar="Q", help="most qubits in a tooth")
     add("--time-limit", type=float, metavar="SECONDS", help="for the search")
@@ -101,6 +101,17 @@ def _search(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=int, help="threads (one for each core)")
     add("--solver", help="auto (default), interior, clarabel, scs, mosek, ...")
     add("--force", action="store_true", help="replace files that are in the way")
+
+
+def _orders(parser: argparse.ArgumentParser) -> None:
+    purpose = "of a SWITCH: all, cyclic, or permutations that generate a group, as in 1,0,2/0,2,1"
+    parser.add_argument("--orders", type=orders_typed, help=purpose)
+
+
+def _whole(parser: argparse.ArgumentParser) -> None:
+    purpose = "count the SWITCH and the readout, and keep the tolerance in what is measured"
+    parser.add_argument("--measured", action="store_true", help=purpose)
+    _orders(parser)
 
 
 def _saved(parser: argparse.ArgumentParser) -> None:
@@ -130,6 +141,7 @@ def parser() -> argparse.ArgumentParser:
         sub := command("design", "compile the best strategy, and verify it in Aer"), optional=True
     )
     _search(sub)
+    _whole(sub)
     sub.add_argument("--method", help="search (default), narrow or exact")
     sub.add_argument("--readout", help="search or exact (as the method)")
     sub.add_argument(
@@ -142,6 +154,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--solver", default="auto", help="auto, interior, clarabel, scs, mosek, ...")
     sub.add_argument("--tolerance", type=float, help="a relative width of the bracket that will do")
     sub.add_argument("--time-limit", type=float, metavar="SECONDS", help="for each family")
+    _orders(sub)
     sub.add_argument("--no-symmetry", action="store_true", help="ignore covariance and reality")
 
     _problem(
@@ -158,6 +171,7 @@ def parser() -> argparse.ArgumentParser:
 
     _problem(sub := command("frontier", "the best design for each number of CNOTs"), optional=True)
     _search(sub)
+    _whole(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw it")
     sub.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
 
@@ -218,6 +232,8 @@ def parser() -> argparse.ArgumentParser:
     add("-n", "--uses", required=True, help="2, or 2,3, or 1..6")
     add("--family", default="par,seq,swi,sup,ico", help="one or several, with commas (all)")
     add("--cnots", action="store_true", help="also compile each point, and count CNOTs")
+    _whole(sub)
+    add("--tolerance", type=float, help="share that each circuit may give up (1e-6)")
     add("--out", metavar="FILE", help="write rows here as they finish, and resume from it")
     add("--workers", type=int, help="processes (one for each core)")
     add("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")

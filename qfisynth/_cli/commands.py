@@ -67,6 +67,7 @@ def design(args: Namespace) -> int:
             as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
         )
     options = {**_search_options(args), **_given(args, "method", "readout", "dynamic"), **aim}
+    options |= _given(args, "measured", "orders")
     made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
@@ -110,6 +111,8 @@ def qfi(args: Namespace) -> int:
         try:
             options = {"solver": args.solver, "symmetry": not args.no_symmetry}
             options |= _given(args, "tolerance", "time_limit")
+            if args.family or family in ("swi", "sup"):
+                options |= _given(args, "orders")
             with warnings.catch_warnings(record=True, action="always") as caught:
                 found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
             for warning in caught:
@@ -204,11 +207,17 @@ def frontier(args: Namespace) -> int:
     if args.out:
         require_writable(as_path(args.out))
     result: Any
-    if args.backend and args.channel and not (risk_given(args) or np.ndim(channel.phi)):
+    if (
+        args.backend
+        and args.channel
+        and not (risk_given(args) or np.ndim(channel.phi) or args.orders)
+    ):
         result = qs.recommend(channel, args.uses, args.family, **options)
         front, named = result.frontier, {"best": result.best}
     else:
-        result = front = qs.frontier(channel, args.uses, args.family, **options)
+        result = front = qs.frontier(
+            channel, args.uses, args.family, **options, **_given(args, "measured", "orders")
+        )
         named = {}
     _show(args, result.report(), result)
     if args.plot:
@@ -294,12 +303,13 @@ def sweep(args: Namespace) -> int:
 
     _require_free_picture(args)
     settings, uses = varied_settings(args.vary), whole_numbers("uses", args.uses)
+    wanted = _given(args, "tolerance", "orders") | ({"measured": True} if args.measured else {})
     with ExitStack() as stack:
         executor = (
             stack.enter_context(_dask_client(args.dask)).get_executor() if args.dask else None
         )
         options = {
-            "cnots": args.cnots,
+            "cnots": wanted or args.cnots,
             "out": args.out,
             "workers": args.workers,
             "executor": executor,

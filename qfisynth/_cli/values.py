@@ -54,6 +54,16 @@ def coupling_pairs(text: str) -> list[tuple[int, int]]:
     return pairs
 
 
+def orders_typed(text: str) -> Any:
+    """Read a name, or permutations such as `1,0,2/0,2,1`. Up to ten uses need no commas."""
+    if not re.search(r"\d", text):
+        return text.strip()
+    parts = filter(str.strip, re.split(r"[/;]|[)\]]\s*,?", text))
+    words = [re.findall(r"[^\s,()\[\]]+", part) for part in parts]
+    listed = (one[0] if len(one) == 1 else one for one in words if one)
+    return [[int(word) if word.isdecimal() else word for word in one] for one in listed]
+
+
 def time_of(text: str) -> tuple[float, str] | None:
     """A length such as 50us, as a number and the unit "s", "dt", "t1" or "t2"; else None."""
     match = re.fullmatch(r"\s*([\d.]+(?:e[-+]?\d+)?)\s*([mnpuµμ]?s|dt|t1|t2)\s*", text.lower())

@@ -1,7 +1,7 @@
 """design.json: everything that a design is, in a versioned format."""
 
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,10 @@ from qiskit.exceptions import QiskitError
 from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.operators import as_array
-from optimize.errors import InputError, one_of, real_number, whole_number
+from optimize.errors import InputError, flag, one_of, real_number, whole_number
 from optimize.linalg import Array
 from optimize.optimum import Optimum, Populations
+from optimize.orders import ALL, Orders, checked_orders
 from optimize.strategy import Strategy
 from qfisynth._files.conditions import conditions_data, conditions_of
 from qfisynth._files.gates import gates_data, gates_of_data
@@ -26,7 +27,7 @@ from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _encoded(value: Any) -> Any:
@@ -56,7 +57,7 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
         "plan": {
             **{
                 name: getattr(strategy, name)
-                for name in ("family", "uses", "probe", "width", "layout")
+                for name in ("family", "uses", "probe", "width", "layout", "orders", "wiring")
             },
             "teeth": [gates_data(tooth) for tooth in strategy.teeth],
         },
@@ -107,6 +108,8 @@ def _record(content: dict[str, Any]) -> Record:
         conditions.objective.check(channel)
     if (bound is None) and not content["optimum"]:
         raise InputError("it is damaged: it has neither an optimum nor a bound")
+    own = content["orders_qfi"]
+    plan = replace(strategy, orders=ALL) if flag("any_orders", content["any_orders"]) else strategy
     return Record(
         channel=channel,
         strategy=strategy,
@@ -115,7 +118,10 @@ def _record(content: dict[str, Any]) -> Record:
         route=str(content["route"]),
         budget=Budget(**content["budget"]),
         readout_method=one_of("readout", content["readout_method"], ("search", "exact")),
-        optimum=_optimum(content["optimum"], channel, strategy) if content["optimum"] else None,
+        optimum=_optimum(content["optimum"], channel, plan) if content["optimum"] else None,
+        any_orders=content["any_orders"],
+        whole=flag("whole", content["whole"]),
+        orders_qfi=None if own is None else real_number("orders_qfi", own, 0),
         upper_bound=None if bound is None else real_number("upper_bound", bound, 0),
         cnots_before_schmidt=tuple(whole_number("a count", n, 0) for n in before),
         notes=tuple(map(str, content["notes"])),
@@ -169,12 +175,25 @@ def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     bits: list[int] = []
     teeth = tuple(gates_of_data(tooth, width, bits) for tooth in saved["teeth"])
     layout = tuple(whole_number("layout", qubit, 0) for qubit in saved["layout"])
-    strategy = GateStrategy(family, uses, probe_qubits(channel), width, teeth, layout)
+    orders = _orders(saved["orders"], family, uses)
+    wiring = tuple(
+        (whole_number("wiring", a, 0), whole_number("wiring", b, 0)) for a, b in saved["wiring"]
+    )
+    strategy = GateStrategy(
+        family, uses, probe_qubits(channel), width, teeth, layout, None, orders, wiring
+    )
     if len(teeth) != (1 if family == "par" else uses) or not strategy.probes <= width <= max(
         64, 2 * uses
     ):
         raise InputError("it is damaged: its teeth do not match its uses and qubits")
     return strategy
+
+
+def _orders(saved: list[Any], family: str, uses: int) -> Orders:
+    orders = checked_orders(saved, uses) if saved else ALL
+    if saved != [list(order) for order in orders] or (orders and family not in ("swi", "sup")):
+        raise InputError("it is damaged: its orders are not a group that its family can superpose")
+    return orders
 
 
 def _optimum(saved: dict[str, Any], channel: Dynamics, strategy: GateStrategy) -> Optimum:
@@ -197,4 +216,4 @@ def _optimum(saved: dict[str, Any], channel: Dynamics, strategy: GateStrategy) -
 def _solve_again(channel: Dynamics, strategy: GateStrategy) -> Strategy:
     from optimize.algorithm import optimum_of  # loading a design must not need a solver
 
-    return optimum_of(channel, strategy.uses, strategy.family).strategy
+    return optimum_of(channel, strategy.uses, strategy.family, orders=strategy.orders).strategy

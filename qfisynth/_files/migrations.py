@@ -13,7 +13,7 @@ _LOST_UNIT = (
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
-    for step in (_from_1, _from_2)[content["format_version"] - 1 :]:
+    for step in (_from_1, _from_2, _from_3)[content["format_version"] - 1 :]:
         step(content)
     return content
 
@@ -24,7 +24,7 @@ def _from_1(content: dict[str, Any]) -> None:
 
 
 def _from_2(content: dict[str, Any]) -> None:
-    """It did not say which search had run, and kept a process in the device's own terms."""
+    """Version 2 did not say which search had run, and kept a process in the device's own terms."""
     content["route"] = content["method"]
     if (conditions := content["conditions"]) is None:
         return
@@ -43,6 +43,12 @@ def _from_2(content: dict[str, Any]) -> None:
     conditions["process"] = process_data(process)
     if not dt and any(conditions["process"]["delays"]):
         content["notes"].append(_LOST_UNIT)
+
+
+def _from_3(content: dict[str, Any]) -> None:
+    """Every SWITCH had all orders and lay off the map, and every tolerance was on the QFI."""
+    content |= {"whole": False, "any_orders": False, "orders_qfi": None}
+    content["plan"] |= {"orders": [], "wiring": []}
 
 
 def _in_seconds(process: QuantumCircuit, dt: float | None) -> QuantumCircuit:

@@ -17,12 +17,16 @@ from synth.gates import cnot_count
 from synth.noise import memory_infidelity
 from synth.objectives.measured import MeasuredFisher
 from synth.objectives.risk import risk_of
+from synth.switch import switch_cnots
 
 REPORT_VERSION = 1
+_LONG_READOUT, _NARROW = 300, 6  # CNOTs, and the qubits up to which a readout seldom has more
 _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
 )
+_FISHER = "; Fisher information {fisher:.8g}"
+_COST = "{total_cnots} CNOTs (teeth {cnots}, SWITCH {switch_cnots}, readout {readout_cnots})"
 _MEMORY_NOTE = (
     "each run starts with a fresh environment, and so does each run of a repeated baseline; "
     "correlations from run to run are left out"
@@ -49,8 +53,19 @@ _REGISTERS = {
 }
 
 
+def cnots_of(record: Record) -> dict[str, Any]:
+    """Return the total and its parts. Without a readout, the total is not known."""
+    readout = record.readout
+    return {
+        "total_cnots": readout and record.total_cnots,
+        "cnots": record.strategy.cnots,
+        "switch_cnots": switch_cnots(record.strategy, record.channel),
+        "readout_cnots": readout and cnot_count(readout.gates),
+    }
+
+
 def summary(record: Record) -> dict[str, Any]:
-    """The part of the report that needs no simulation."""
+    """Return the part of the report that needs no simulation."""
     strategy, optimum = record.strategy, record.optimum
     report = {
         "format_version": REPORT_VERSION,
@@ -68,10 +83,14 @@ def summary(record: Record) -> dict[str, Any]:
         "circuit_qfi": record.qfi,
         "shortfall": record.shortfall,
         "optimal": record.optimal,
-        "cnots": strategy.cnots,
+        **cnots_of(record),
         "cnots_per_tooth": [cnot_count(tooth) for tooth in strategy.teeth],
         "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
         "qubits": strategy.width,
+        "measured": record.whole,
+        "orders": [list(order) for order in strategy.orders]
+        or ("all" if strategy.switched else None),
+        "orders_qfi": record.orders_qfi,
         "early_measurements": record.measured.early_bits,
         "layout": list(strategy.layout) or None,
         "notes": [
@@ -84,8 +103,6 @@ def summary(record: Record) -> dict[str, Any]:
         ],
         **_conditions(record),
     }
-    if record.conditions.fitted and record.readout:
-        report["readout_cnots"] = cnot_count(record.readout.gates)
     if record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
         plain = _RISK_NOTE if risk_of(record.conditions.objective) else plain
@@ -102,15 +119,21 @@ def summary(record: Record) -> dict[str, Any]:
 
 
 def readout_notes(record: Record) -> list[str]:
-    """A readout that was fitted to errors or to an objective has another aim than the QFI."""
-    readout = record.readout
+    """Say where a readout is long or poor, unless it was fitted to some other aim than the QFI."""
+    readout, strategy = record.readout, record.strategy
     fitted = record.conditions.fitted and record.method == "search" and not record.measured.dynamic
-    if readout is None or fitted or readout.fisher >= 0.99 * record.qfi:
+    if fitted or record.whole:
         return []
-    note = f"the readout keeps {100 * readout.fisher / record.qfi:.3g}% of the circuit's QFI"
-    if record.strategy.family == "sup" and readout.fisher < 0.9 * record.qfi:
-        note += "; a design for Seq is far easier to read out, and may measure more"
-    return [note]
+    remedy = "measured=True (--measured) seeks the shortest whole circuit for what is measured"
+    if readout is None:
+        unknown = f"the readout of these {strategy.system} qubits is not found yet, and may be long"
+        return [f"{unknown}; {remedy}"] * (strategy.system > _NARROW)
+    cnots, kept = cnot_count(readout.gates), readout.fisher / (record.qfi or 1)
+    faults = [f"takes {cnots:,} CNOTs"] * (cnots > _LONG_READOUT)
+    faults += [f"keeps {100 * kept:.3g}% of the circuit's QFI"] * (
+        readout.fisher < 0.99 * record.qfi
+    )
+    return [f"the readout {' and '.join(faults)}; {remedy}"] if faults else []
 
 
 def _conditions(record: Record) -> dict[str, Any]:
@@ -152,11 +175,20 @@ def report_rows(report: dict[str, Any]) -> Rows:
         *(("warning", sentence) for sentence in first),
         ("channel", report["channel"]),
         ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, route {report['route']}"),
+        *_order_rows(report),
         *_condition_rows(report),
         *(risk_rows if "risk" in report else _information_rows)(report),
         *_cost_rows(report),
     ]
     return rows + [("note", note) for note in report["notes"][len(first) :]]
+
+
+def _order_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if (orders := report["orders"]) == "all":
+        yield "orders", "all"
+    elif orders:
+        shown = ", ".join(" ".join(map(str, order)) for order in orders[:8])
+        yield "orders", shown + f", and {len(orders) - 8} more" * (len(orders) > 8)
 
 
 def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -195,9 +227,13 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "optimal QFI", f"{report['optimal_qfi']:.8g} (bracket {bracket})"
     if report["upper_bound"] is not None and report["optimal_qfi"] is None:
         yield "upper bound", f"{report['upper_bound']:.8g} (it may be unreachable)"
-    missed = report["shortfall"] and not report["optimal"]
+    missed = report["shortfall"] and (not report["optimal"] or report["shortfall"] > 1e-6)
     below = f" ({100 * report['shortfall']:.3g}% below the optimum)" if missed else ""
-    yield "circuit QFI", f"{report['circuit_qfi']:.8g}{below}"
+    if report["orders_qfi"] is not None:
+        yield "for these orders", f"{report['orders_qfi']:.8g}"
+    if report["measured"]:
+        yield "measured", f"{report['fisher']:.8g}{below}"
+    yield "circuit QFI", f"{report['circuit_qfi']:.8g}{below * (not report['measured'])}"
     if report.get("aer_qfi") is not None:
         yield (
             "Aer QFI",
@@ -232,10 +268,16 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield (
-        "CNOTs",
-        _terms(report["cnots_per_tooth"]) + " in each branch" * (report["family"] == "sup"),
-    )
+    total, readout = report["total_cnots"], report.get("readout")
+    yield "CNOTs", "not known without a readout" if total is None else f"{total} in all"
+    yield "  teeth", _terms(report["cnots_per_tooth"])
+    if report["switch_cnots"] or report["orders"] == "all":
+        yield "  SWITCH", f"{report['switch_cnots']} (emulated)"
+    found = "too many to compile" if total is None else str(report["readout_cnots"])
+    if readout:
+        fitted = report["errors"] or report["backend"] or "risk" in report
+        found += f" ({readout['method']}{'' if fitted else _FISHER.format(**readout)})"
+    yield "  readout", found
     if report["cnots_before_schmidt"]:
         yield "before Schmidt", _terms(report["cnots_before_schmidt"])
     yield "qubits", str(report["qubits"])
@@ -247,33 +289,27 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["layout"]:
         yield "on the map", ", ".join(map(str, report["layout"]))
     if "aer_qfi" not in report:
-        if "readout_cnots" in report:
-            yield "readout CNOTs", str(report["readout_cnots"])
         return
-    readout, cost = report["readout"], report["emulation"]
+    cost = report["emulation"]
     yield "depth", str(report["depth"])
-    found = "{cnots} ({method}; Fisher information {fisher:.8g})"
-    if report["errors"] or report["backend"] or "risk" in report:
-        found = "{cnots} ({method})"
-    yield "readout CNOTs", found.format(**readout) if readout else "too many to compile"
     if not report["process"]:
         yield (
             "emulated uses",
             "{channel_cnots} CNOTs, {environment_qubits} more qubits".format(**cost),
         )
     if cost["control_qubits"]:
-        yield (
-            "emulated SWITCH",
-            "{switch_cnots} CNOTs, {control_qubits} more qubit(s)".format(**cost),
-        )
+        yield "control qubits", str(cost["control_qubits"])
 
 
 def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
     strategy, channel, risk = record.strategy, record.channel, risk_in(record, record.fisher)
     worth = f"QFI {record.qfi:.8g}" if risk is None else f"risk {risk:.8g}"
+    cost = f"{strategy.cnots} CNOTs in its teeth"
+    if record.readout and "measure" in circuit.count_ops():
+        cost = _COST.format(**cnots_of(record))
     lines = [
         f"qfisynth {circuit.name}: {FAMILIES[strategy.family].title} strategy for "
-        f"{strategy.uses} use(s), {strategy.cnots} CNOTs in its teeth, {worth}",
+        f"{strategy.uses} use(s), {cost}, {worth}",
         f"channel: {channel.name}, designed at {np.array(channel.phi).tolist()!r}",
     ]
     if np.any(phi != channel.phi):

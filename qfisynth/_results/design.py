@@ -119,12 +119,12 @@ class Design:
 
     @property
     def optimal(self) -> bool:
-        """Whether the gates are known to reach the optimum, within the tolerance."""
+        """Whether the teeth or, with `measured`, the bits keep the optimum within the tolerance."""
         return self._record.optimal
 
     @property
     def total_cnots(self) -> int:
-        """The CNOTs of the teeth, the SWITCH and the readout: all but those that emulate the uses."""
+        """The CNOTs of the teeth, the SWITCH and the readout. Emulated uses do not count."""
         return replace(self._record, readout=self._readout).total_cnots
 
     @property
@@ -142,7 +142,7 @@ class Design:
 
     @property
     def cnots(self) -> int:
-        """The CNOTs in the teeth: the most that one shot runs. For Sup, those in one branch."""
+        """The CNOTs in the teeth alone: the most that one shot runs."""
         return self._record.strategy.cnots
 
     @property
@@ -499,10 +499,10 @@ class Design:
         write_folder(folder, record, files)
 
     def __repr__(self) -> str:
-        return text_table(report_rows(summary(self._record)))
+        return text_table(report_rows(summary(with_any_readout(self))))
 
     def _repr_html_(self) -> str:
-        return html_table(report_rows(summary(self._record)), header=False)
+        return html_table(report_rows(summary(with_any_readout(self))), header=False)
 
 
 def record_in(design: Design) -> Record:
@@ -512,6 +512,11 @@ def record_in(design: Design) -> Record:
 def with_its_readout(design: Design) -> Record:
     """Return the record, with the readout that the pipeline makes for it."""
     return replace(design._record, readout=design._readout)
+
+
+def with_any_readout(design: Design) -> Record:
+    """Return the record, with its readout unless that is too large to make."""
+    return replace(design._record, readout=design._readout_if_any())
 
 
 def baselines_of(design: Design) -> dict[str, float | None]:

@@ -32,10 +32,18 @@ class Evaluation(Tabular):
     fisher: float | None
     baselines: dict[str, float | None]
     notes: tuple[str, ...]
+    switch_cnots: int = 0
+    readout_cnots: int | None = None
+
+    @property
+    def total_cnots(self) -> int:
+        """The CNOTs of the teeth, the SWITCH and any readout."""
+        return self.cnots + self.switch_cnots + (self.readout_cnots or 0)
 
     def report(self) -> dict[str, Any]:
-        """The same as plain data, with the gain over Ramsey."""
-        return {"format_version": 1, **asdict(self), **comparison(self._merit, self.baselines)}
+        """Return the same as plain data, with the gain over Ramsey."""
+        data = {"format_version": 1, "total_cnots": self.total_cnots, **asdict(self)}
+        return data | comparison(self._merit, self.baselines)
 
     @property
     def _merit(self) -> float:
@@ -43,13 +51,12 @@ class Evaluation(Tabular):
 
     def _rows(self) -> Rows:
         report = self.report()
+        readout = "no readout" if self.readout_cnots is None else f"readout {self.readout_cnots}"
         top = "optimum" if self.optimal_qfi is not None else "upper bound"
         return [
             *(("warning", sentence) for sentence in verdict(self._merit, report)),
-            (
-                "circuit",
-                f"{self.family.title()}, {self.uses} use(s), {self.cnots} CNOTs",
-            ),
+            ("circuit", f"{self.family.title()}, {self.uses} use(s), {self.total_cnots} CNOTs"),
+            ("of those", f"teeth {self.cnots}, SWITCH {self.switch_cnots}, {readout}"),
             ("QFI", f"{self.qfi:.8g} ({'Aer agrees' if self.verified else 'Aer DISAGREES'})"),
             (
                 "share",

@@ -9,6 +9,7 @@ from qfisynth._reports.tables import Rows, Tabular
 from qfisynth._results.design import Design
 from qfisynth._results.frontier import Frontier
 
+_COSTS = "total_cnots", "cnots", "switch_cnots", "readout_cnots"
 _TIE = 1e-3  # within this, the simpler experiment wins
 
 
@@ -46,7 +47,7 @@ class Recommendation(Tabular):
         return min(
             near,
             key=lambda k: (
-                self.designs[k].cnots + self.designs[k].readout_cnots,
+                self.designs[k].total_cnots,
                 self.designs[k].uses,
             ),
         )
@@ -67,7 +68,7 @@ class Recommendation(Tabular):
 
     def report(self) -> dict[str, Any]:
         """The comparison as plain data."""
-        keys = ("method", "uses", "cnots", "readout_cnots", "qubits", "qfi")
+        keys = ("method", "uses", *_COSTS, "qubits", "qfi")
         candidates = [
             {
                 **{key: getattr(design, key) for key in keys},
@@ -95,11 +96,21 @@ class Recommendation(Tabular):
 
     def _rows(self) -> Rows:
         rows: list[list[object]] = [
-            ["kind", "method", "uses", "CNOTs", "readout", "ideal QFI", f"on {self.backend}"]
+            [
+                "kind",
+                "method",
+                "uses",
+                "CNOTs",
+                "teeth",
+                "SWITCH",
+                "readout",
+                "ideal QFI",
+                f"on {self.backend}",
+            ]
         ]
         rows[0] += ["channel"] * self.by_rate + ["per sqrt(Hz)"] * any(self.seconds) + [""]
         for candidate in self.report()["candidates"]:
-            row = [candidate[key] for key in ("kind", "method", "uses", "cnots", "readout_cnots")]
+            row = [candidate[key] for key in ("kind", "method", "uses", *_COSTS)]
             row += [
                 f"{candidate['qfi']:.6g}",
                 f"{candidate['fisher']:.6g}",

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from optimize.errors import InputError
 from qfisynth._files.atomic import write_atomically
-from qfisynth._sweep.table import Row, csv_bytes, csv_line, is_lost, read_rows
+from qfisynth._sweep.table import SINCE_2, Row, csv_bytes, csv_line, is_lost, read_rows
 
 
 @contextmanager
@@ -35,12 +35,19 @@ def _locked(path: Path) -> Iterator[BinaryIO]:
 def _earlier_rows(path: Path, template: Row, count: int, alias: str) -> dict[int, Row]:
     with _locked(path):
         rows = read_rows(path) if path.stat().st_size else []
+    marks = [mark.partition("-")[2] for mark in (template["sweep"], alias)]
+    # A table of version 1 resumes too, and its earlier rows stay without the newer counts.
+    blank: Row = {name: None for name in SINCE_2 if name in template}
     for row in rows:
-        if row["sweep"] not in (template["sweep"], alias) or not 0 <= row["point"] < count:
+        version, _, mark = row["sweep"].partition("-")
+        if mark not in marks or not 0 <= row["point"] < count:
             raise InputError(f"{path} belongs to another sweep; choose another file")
-        if set(row) != set(template):
+        if {*row, *(blank if version == "v1" else ())} != set(template):
             raise InputError(f"the columns of {path} were changed, and resuming would lose that")
-    return {row["point"]: row | {"sweep": template["sweep"]} for row in rows if not is_lost(row)}
+    kept = (
+        template | blank | row | {"sweep": template["sweep"]} for row in rows if not is_lost(row)
+    )
+    return {row["point"]: row for row in kept}
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from optimize.algorithm import optimum_of
+from optimize.algorithm import optimum_of, orders_for
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import Entry
 from optimize.errors import InputError, NoRoomError, one_of, whole_number
@@ -27,7 +27,7 @@ from qfisynth._api.named_channel import (
     source_named,
 )
 from qfisynth._files.channel import ChannelFile
-from qfisynth._sweep.table import FIXED_COLUMNS, FORMAT_VERSION, NO_ROOM, Row
+from qfisynth._sweep.table import COUNTS, FIXED_COLUMNS, FORMAT_VERSION, NO_ROOM, Row
 
 MAX_POINTS = 1_000_000
 
@@ -166,7 +166,7 @@ def blank_row(job: Job, point: Point, error: str = "") -> Row:
         "qfi",
         "lower",
         "upper",
-        *(["cnots", "qubits", "circuit_qfi"] if job.cnots is not None else []),
+        *([*COUNTS, "circuit_qfi", "measured_fisher"] if job.cnots is not None else []),
     ]
     return {
         "channel": job.label,
@@ -186,15 +186,21 @@ def computed(job: Job, point: Point) -> Row:
     try:
         with blas_threads(1):
             channel = job.build(point.settings)
-            best = optimum_of(channel, point.uses, point.family)
+            options = dict(job.cnots or {})
+            if point.family not in ("swi", "sup"):  # the other families have one order, or any
+                options.pop("orders", None)
+            orders = orders_for(channel, point.uses, point.family, options.get("orders"))
+            best = optimum_of(channel, point.uses, point.family, orders=orders)
             results = {"qfi": best.qfi, "lower": best.lower, "upper": best.upper}
             if not best.certified:
                 results["error"] = "the bracket is wider than promised"
             if job.cnots is not None and point.family != "ico":
                 from qfisynth._api.design import design  # most sweeps need no Qiskit
+                from qfisynth._results.frontier import costs_of, fisher_of
 
-                made = design(channel, point.uses, point.family, **{**job.cnots, "workers": 1})
-                results |= {"cnots": made.cnots, "qubits": made.qubits, "circuit_qfi": made.qfi}
+                made = design(channel, point.uses, point.family, **{**options, "workers": 1})
+                results |= costs_of(made) | {"qubits": made.qubits, "circuit_qfi": made.qfi}
+                results["measured_fisher"] = fisher_of(made)
     except Exception as error:  # a user's function may raise anything
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         if isinstance(error, NoRoomError | MemoryError):

@@ -9,7 +9,7 @@ from dataclasses import fields
 from typing import Any
 
 from optimize.channel import Dynamics
-from optimize.errors import InputError, one_of, whole_number
+from optimize.errors import InputError, flag, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.machine import core_count
 from qfisynth._files.text import PathLike, as_path
@@ -77,8 +77,12 @@ def _options(cnots: bool | Mapping[str, Any]) -> dict[str, Any] | None:
     if not isinstance(cnots, Mapping):
         return {} if cnots else None
     names = [field.name for field in fields(Budget)]
-    options = {one_of("option", key, [*names, "method"]): value for key, value in cnots.items()}
+    options = {
+        one_of("option", key, [*names, "method", "measured", "orders"]): value
+        for key, value in cnots.items()
+    }
     one_of("method", options.get("method", "search"), ("search", "narrow", "exact"))
+    flag("measured", options.get("measured", False))
     Budget(**{key: value for key, value in options.items() if key in names})
     return options
 

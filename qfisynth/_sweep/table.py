@@ -11,12 +11,14 @@ from optimize.families import FAMILIES
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
 from qfisynth._reports.tables import Rows, Tabular
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Row = dict[str, Any]
 
 _TEXT = ("channel", "family", "error", "sweep")
-_WHOLE = ("uses", "cnots", "qubits", "point")
-_REAL = ("qfi", "lower", "upper", "circuit_qfi")
+COUNTS = ("total_cnots", "cnots", "switch_cnots", "readout_cnots", "qubits")
+_WHOLE = ("uses", *COUNTS, "point")
+_REAL = ("qfi", "lower", "upper", "circuit_qfi", "measured_fisher")
+SINCE_2 = ("total_cnots", "switch_cnots", "readout_cnots", "measured_fisher")
 FIXED_COLUMNS = (*_TEXT, *_WHOLE, *_REAL)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _LARGEST = 512 * 2**20
@@ -133,7 +135,7 @@ def parse_table(data: bytes) -> list[Row]:
             raise InputError(f"the row {','.join(cells)[:60]!r} does not match the header")
         cells += [""] * (len(header) - len(cells))
         row = {name: _value(name, cell) for name, cell in zip(header, cells, strict=False) if name}
-        if not row["sweep"].lower().startswith(f"v{FORMAT_VERSION}-"):
+        if not row["sweep"].lower().startswith(("v1-", f"v{FORMAT_VERSION}-")):
             raise InputError(
                 f"its format {row['sweep'][:20]!r} is damaged, or needs a newer qfisynth"
             )

@@ -15,7 +15,7 @@ from synth.strategy import GateStrategy
 if TYPE_CHECKING:
     from synth.search.starts.lengthen import Train
 
-_FINEST = 2e-8  # the exact route itself gives up about 1e-8, so no finer tolerance can be promised
+FINEST = 2e-8  # the exact route itself gives up about 1e-8, so no finer tolerance can be promised
 
 
 @dataclass(frozen=True)
@@ -88,4 +88,4 @@ def shortfall_of(qfi: float, optimum: Optimum | None) -> float | None:
 
 def is_optimal(qfi: float, optimum: Optimum | None, tolerance: float) -> bool:
     shortfall = shortfall_of(qfi, optimum)
-    return shortfall is not None and shortfall <= max(tolerance, _FINEST)
+    return shortfall is not None and shortfall <= max(tolerance, FINEST)

@@ -25,146 +25,129 @@ from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
 _WORK, _MOST_WORK = {1: 3, 2: 8, 3: 25}, 40  # by uses
-_GLANCE, _FLAGGED, _PLAIN, _LONGER = 0.02, 0.25, 0.35, 0.5  # shares of it, to reach the goal
+# These shares of it go to growth, to a start with flags, to one without, and to adding gates.
+_GLANCE, _FLAGGED, _PLAIN, _LONGER = 0.02, 0.3, 0.35, 0.6
 _PRUNE_EFFORT = 0.3
-_FEW = 4  # gates beside the fixed ones, without which a search with flags is of no use
-_CHEAP_FIT = 3e-4  # seconds of an evaluation, up to which a circuit is pruned again with all wires
+_FEW = 2  # gates beside the fixed ones, without which a search with flags is of no use
+_CHEAP_FIT = 3e-4  # seconds of an evaluation, up to which a circuit is pruned again on all wires
+
+
+class _Race:
+    """A race has searches with flags and without, and what each has found."""
+
+    def __init__(self, problem: Problem, pool: WalkerPool) -> None:
+        self._problem, self._pool, ideal = problem, pool, ideal_search(problem)
+        self.work = max(1, problem.budget.effort * _WORK.get(problem.uses, _MOST_WORK))
+        self._plain = plain = whole_search(ideal, ideal.use)
+        if (fixed := plain.fixed_cnots) > problem.budget.most_cnots:
+            raise InputError(f"the SWITCH takes {fixed} CNOTs, which max_cnots does not allow")
+        task = plain.task(goal_of(problem, problem.budget.tolerance))
+        self._task = replace(task, fit_work=max(0.5, self.work / 30))
+        self.found = {plain: without_cnots(Archive(self._task), pool, 8)}
+
+    def _size(self, search: WholeSearch) -> int:
+        return search.fixed_cnots + self.found[search].best.cnots
+
+    @property
+    def leader(self) -> WholeSearch:
+        """The search that reaches the goal in the fewest gates, or else comes nearest."""
+        values = {one: min(kept.best.value, self._task.goal) for one, kept in self.found.items()}
+        return min(self.found, key=lambda one: (-values[one], self._size(one)))
+
+    def _run(self, search: WholeSearch, step: Step) -> None:
+        share = step._replace(work=step.work * self.work)
+        self.found[search] = run_steps(self.found[search], self._pool, share)
+
+    def _flagged(self) -> WholeSearch | None:
+        """Return the search with flags, if they exist and can make the circuit shorter."""
+        problem, plain = self._problem, self._plain
+        if problem.uses == 1 or not (use := with_odd_jumps(simplest_use(problem.channel))):
+            return None
+        most = self._size(plain) - 1 if self.found[plain].reached else problem.budget.most_cnots
+        if most < 2 * problem.uses + plain.fixed_cnots + _FEW:
+            return None
+        flagged = whole_search(plain, use, flags=True)
+        return flagged if flagged.room >= problem.probes and flagged.fixed_cnots <= most else None
+
+    def reach(self) -> None:
+        """Find a first circuit with flags and one without, and lengthen the better if need be."""
+        plain, task = self._plain, self._task
+        self._run(plain, Step(partial(grow, work=_GLANCE * self.work), False))
+        if flagged := self._flagged():
+            start = replace(flagged.task(task.goal, spare=2), fit_work=task.fit_work, frugal=False)
+            self.found[flagged] = without_cnots(Archive(start), self._pool, 2)
+            layered = partial(with_classical_bits, corrections=flagged.corrections)
+            self._run(flagged, Step(layered, False, _FLAGGED, 0.3))
+        fitted = partial(teeth_first, teeth=plain.teeth_task(1 - (1 - task.goal) / 2))
+        self._run(plain, Step(fitted, False, _PLAIN / (4 if flagged else 1), 0.4))
+        self._run(self.leader, Step(lengthen, False, _LONGER, 0.7))
+
+    def shorten(self) -> None:
+        """Prune the best circuit of each search that may yet win."""
+        leader, problem = self.leader, self._problem
+        # Where only a bound is known, the tolerance is on the best that was found.
+        slack = problem.budget.tolerance / (10 if problem.ceiling.optimum else 1)
+        self.found[leader] = settle(self.found[leader], 1 - slack)
+        rivals = [one for one in self.found if one is not leader and self.found[one].reached]
+        pruned = partial(prune, work=self.work, effort=_PRUNE_EFFORT)
+        for search in leader, *rivals:
+            if search.fixed_cnots + self.found[search].best.cnots / 2 < self._size(self.leader):
+                self.found[search] = self.found[search].but(frugal=False)
+                self._run(search, Step(pruned, None, 1 / (1 + len(rivals)), 0.6))
+        if (leader := self.leader).flags or leader.use.real:
+            self._on_all_wires(leader)
+
+    def _on_all_wires(self, leader: WholeSearch) -> None:
+        """Prune once more with complex gates, where the flags may lose gates of their own."""
+        problem, found = self._problem, self.found[leader]
+        if leader.mixing or (leader.flags and problem.budget.coupling_map is not None):
+            return
+        strategy = leader.strategy(found.best)
+        search = whole_search(leader, plain_use(problem.channel))
+        task = replace(search.task(found.task.goal), max_qubits=strategy.width, frugal=False)
+        start = Ansatz.of_strategy(strategy, turns_idle=False)
+        if task.cost(start) < _CHEAP_FIT:
+            valued = replace(start, value=task.evaluate(start))
+            self.found = {search: Archive(task, [valued]), **self.found}
+            self._run(
+                search, Step(partial(prune, work=self.work / 3, effort=_PRUNE_EFFORT / 2), True)
+            )
+
+    def fill(self) -> None:
+        """Add the best circuit of each smaller size."""
+        for found in self.found.values():
+            with self._pool.at_most(self.work / len(self.found)):
+                found.keep(smaller_circuits(found.but(effort=found.task.effort / 10), self._pool))
+
+    def finished(self) -> GateStrategy:
+        """Make the best circuit sturdy, and delete the one-qubit gates that do nothing."""
+        search, pool = self.leader, self._pool
+        if pool.stopped():
+            return search.strategy(self.found[search].best)
+        found = settle(self.found[search], 1 - 1e-7)
+        plain = not (search.use.real or search.use.framed or found.task.bits)
+        bare, teeth = simplified(sturdiest(found, pool), pool, rounded=plain)
+        return search.strategy(bare, teeth=teeth)
 
 
 def run(problem: Problem) -> Outcome:
     require_verifiable(problem)
-    goal, use = goal_of(problem, problem.budget.tolerance), simplest_use(problem.channel)
-    ideal = ideal_search(problem)
-    plain = whole_search(ideal, ideal.use)
-    if plain.fixed_cnots > problem.budget.most_cnots:
-        raise InputError(
-            f"the SWITCH alone takes {plain.fixed_cnots} CNOTs, which max_cnots does not allow"
-        )
-    work = problem.budget.effort * _WORK.get(problem.uses, _MOST_WORK)
     _log.info("fitting teeth and readout together")
     with walker_pool(problem.budget) as pool:
-        task = replace(plain.task(goal), fit_work=max(0.5, work / 30))
-        found = {plain: without_cnots(Archive(task), pool, 8)}
-        with until_interrupt(pool), pool.at_most(max(1, work)):
+        race = _Race(problem, pool)
+        with until_interrupt(pool), pool.at_most(race.work):
             if problem.ceiling.upper:
-                flagged = with_odd_jumps(use) if problem.uses > 1 else None
-                _reach(
-                    found, plain, flagged and whole_search(ideal, flagged, flags=True), pool, work
-                )
-                _shorten(found, pool, work)
-        ending = pool.ending
+                race.reach()
+                race.shorten()
+        ending, strategies = pool.ending, [race.leader.strategy(race.found[race.leader].best)]
         with until_interrupt(pool):
-            for search in found if problem.frontier else ():
-                _fill(found[search], pool, work / len(found))
-        leader = _leader(found)
-        strategies = [leader.strategy(found[leader].best)]
-        with until_interrupt(pool):
-            strategies = [_finished(leader, found[leader], pool)]
-        # On a map or with early measurements, the circuits cost what the search did not see.
+            strategies = [race.finished()]
+            if problem.frontier:
+                race.fill()
+        # On a map or with early measurements, a circuit costs what the search did not see.
         if problem.frontier or problem.budget.coupling_map is not None or problem.dynamic:
-            strategies += [one.strategy(each) for one in found for each in found[one].rising()]
-        return Outcome(tuple(Candidate(one, 0.0) for one in strategies), ending, pool.interrupted)
-
-
-_Found = dict[WholeSearch, Archive]
-
-
-def _leader(found: _Found) -> WholeSearch:
-    """Return the search whose best circuit is the shortest that reaches the goal, or the nearest."""
-
-    def rank(search: WholeSearch) -> tuple[float, int]:
-        best = found[search].best
-        return -min(best.value, found[search].task.goal), best.cnots + search.fixed_cnots
-
-    return min(found, key=rank)
-
-
-def _reach(
-    found: _Found, plain: WholeSearch, flagged: WholeSearch | None, pool: WalkerPool, work: float
-) -> None:
-    """Find a first circuit with flags and one without. Then lengthen the better one if need be."""
-    problem, task = plain.problem, found[plain].task
-    found[plain] = run_steps(found[plain], pool, Step(partial(grow, work=_GLANCE * work), False))
-    most = found[plain].best.cnots + plain.fixed_cnots if found[plain].reached else 10**9
-    share = _PLAIN
-    if (
-        flagged
-        and flagged.fixed_cnots + _FEW < min(most, problem.budget.most_cnots)
-        and flagged.fits
-    ):
-        start = Archive(
-            replace(flagged.task(task.goal, spare=2), fit_work=task.fit_work, frugal=False)
-        )
-        found[flagged] = run_steps(
-            start,
-            pool,
-            Step(
-                partial(with_classical_bits, corrections=flagged.corrections),
-                None,
-                _FLAGGED * work,
-                0.3,
-            ),
-        )
-        share = _PLAIN / 3
-    teeth = partial(plain.teeth_task, 1 - (1 - task.goal) / 2)
-    found[plain] = run_steps(
-        found[plain], pool, Step(partial(teeth_first, teeth=teeth), False, share * work, 0.4)
-    )
-    leader = _leader(found)
-    found[leader] = run_steps(found[leader], pool, Step(lengthen, False, _LONGER * work, 0.7))
-
-
-def _shorten(found: _Found, pool: WalkerPool, work: float) -> None:
-    """Prune the best circuit of each search that may win. Flags may then lose gates of their own."""
-    leader = _leader(found)
-    tolerance = leader.problem.budget.tolerance
-    found[leader] = settle(
-        found[leader], 1 - tolerance / (10 if leader.problem.ceiling.optimum else 1)
-    )
-    rivals = sorted((one for one in found if found[one].reached), key=lambda one: one is not leader)
-    for search in rivals:
-        best = _leader(found)
-        if (
-            search is leader
-            or search.fixed_cnots + found[search].best.cnots / 2
-            < best.fixed_cnots + found[best].best.cnots
-        ):
-            step = Step(
-                partial(prune, work=work / len(rivals), effort=_PRUNE_EFFORT),
-                None,
-                work / len(rivals),
-                0.6,
-            )
-            found[search] = run_steps(found[search].but(frugal=False), pool, step)
-    leader, problem = _leader(found), leader.problem
-    if (leader.flags and (leader.mixing or problem.budget.coupling_map)) or not (
-        leader.flags or leader.use.real
-    ):
-        return
-    strategy, last = (
-        leader.strategy(found[leader].best),
-        whole_search(leader, plain_use(problem.channel)),
-    )
-    task = replace(last.task(found[leader].task.goal), max_qubits=strategy.width, frugal=False)
-    if (
-        not leader.mixing
-        and task.cost(start := Ansatz.of_strategy(strategy, turns_idle=False)) < _CHEAP_FIT
-    ):
-        start = replace(start, value=task.evaluate(start))
-        found[last] = prune(Archive(task, [start]), pool, work / 3, _PRUNE_EFFORT / 2)
-
-
-def _fill(found: Archive, pool: WalkerPool, work: float) -> None:
-    """Add the best circuit of each smaller size."""
-    with pool.at_most(work):
-        found.keep(smaller_circuits(found.but(effort=found.task.effort / 10), pool))
-
-
-def _finished(search: WholeSearch, found: Archive, pool: WalkerPool) -> GateStrategy:
-    """Spend what the goal leaves on sturdiness, and delete the one-qubit gates that do nothing."""
-    if pool.stopped():
-        return search.strategy(found.best)
-    found = settle(found, 1 - 1e-7)
-    plain = not (search.use.real or search.use.framed or search.task().bits)
-    bare, teeth = simplified(sturdiest(found, pool), pool, rounded=plain)
-    return search.strategy(bare, teeth=teeth)
+            strategies += [
+                s.strategy(one) for s, kept in race.found.items() for one in kept.rising()
+            ]
+        candidates = tuple(Candidate(strategy, 0.0) for strategy in strategies)
+        return Outcome(candidates, pool.ending if pool.interrupted else ending, pool.interrupted)

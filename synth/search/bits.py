@@ -61,7 +61,7 @@ def mixing_of(strategy: GateStrategy, rank: int, *, flagged: bool) -> Mixing:
 
 
 def flag_bits(rank: int, uses: int) -> list[Sequence[int]]:
-    """List the bits that hold a flag before each use, and after the last. The newest comes first."""
+    """List the bits that hold a flag before each use, and after the last, newest first."""
     return [range(0, count * qubits_for(rank), qubits_for(rank)) for count in range(uses + 1)]
 
 

@@ -60,7 +60,7 @@ def skeleton_of(use: Use, uses: int, family: str, spare: int | None = None) -> A
     return Ansatz.of(ops, width, use.real)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Search:
     """A search spans the circuits for a problem. For a measured objective, they end in a readout.
 

@@ -8,12 +8,12 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from synth.gates import Gate, Gates, GateWriter, Pair, cnot_count, qubits_for, relabelled, u3_matrix
+from synth.gates import Gates, Pair, cnot_count, merged, qubits_for, relabelled
 from synth.search import models
 from synth.search.ansatz import Ansatz, Op, turned
 from synth.search.bits import Mixing, flag_bits, marks_of, mixing_of, sorting_gates
 from synth.search.curvature import dual_for, has_dual
-from synth.search.kernel import GATE, PAIR, USE, Purified
+from synth.search.kernel import GATE, PAIR, USE
 from synth.search.space import Search, skeleton_of
 from synth.search.starts.lengthen import Train
 from synth.search.task import Task
@@ -54,15 +54,11 @@ class WholeSearch(Search):
         sorting = sorting_gates(blank, flags) if blank.switched else ()
         return 2 * len(flags) + cnot_count(sorting) + switch_cnots(blank, problem.channel)
 
-    __hash__, __eq__ = object.__hash__, object.__eq__
-
     @property
-    def fits(self) -> bool:
-        """Whether the flags leave room for the probes."""
-        budget, count = self.problem.budget, self.problem.probes + self.problem.uses * self.flags
-        return count <= (budget.max_qubits or count) and (
-            not budget.coupling_map or count <= len(self.problem.best_qubits(count))
-        )
+    def room(self) -> int:
+        """The number of qubits that the flags leave to the search."""
+        flags = self.problem.uses * self.flags
+        return len(self.problem.best_qubits(len(self.qubits) + flags)) - flags
 
     @property
     def corrections(self) -> dict[int, list[Pair]]:
@@ -82,7 +78,7 @@ class WholeSearch(Search):
         teeth = tuple(range(uses if problem.family in ("seq", "sup") else 1))
         skeleton = bare = skeleton_of(self.use, uses, problem.family)
         ending, last = turned(range(bare.width)), [uses]
-        bits = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
+        bits = [one if self.flags else () for one in flag_bits(self._rank, uses)]
         if self.mixing:
             model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
             ending, last = (
@@ -95,8 +91,7 @@ class WholeSearch(Search):
             model = model._replace(marks=marks_of(model.widths(last[-1])[-1] // 2, bits[-1]))
         elif not self.use.real and has_dual(model, uses, len(teeth)):
             dual = cache(partial(dual_for, model, bare, len(teeth), bare.width))
-        room = len(problem.best_qubits(len(self.qubits) + uses)) - uses if self.flags else 99
-        width = min(len(self.qubits), bare.width + spare, room)
+        width = min(bare.width + spare, self.room)
         return Task(
             models.scored(model, max(1e-12, _FLOOR * problem.budget.tolerance)),
             skeleton,
@@ -138,7 +133,7 @@ class WholeSearch(Search):
             sorting = sorting_gates(blank, flags) if self.mixing else ()
             teeth = [
                 *teeth,
-                _merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places))),
+                merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places))),
             ]
         on_a_map = problem.budget.coupling_map is not None and not self.flags
         return replace(
@@ -178,10 +173,3 @@ def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:
             rows.append(((kind, wire, second), index))
     ops, sources = zip(*rows, strict=True)
     return Ansatz(np.array(ops), ansatz.columns[list(sources)], flags.stop)
-
-
-def _merged(gates: Gates) -> Gates:
-    writer = GateWriter()
-    for gate in gates:
-        writer.write(gate)
-    return writer.finish()

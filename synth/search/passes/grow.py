@@ -65,7 +65,7 @@ def grow(
 
 
 def lengthen(found: Archive, pool: WalkerPool) -> Archive:
-    """Add a few gates at a time to the circuit that comes nearest, and anneal it after each step."""
+    """Add a few gates at a time to the nearest circuit, and anneal it after each step."""
     task, idle = replace(found.task, frugal=False), 0
 
     def job(walker: Walker) -> Ansatz:

@@ -4,14 +4,12 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from synth.search import tuning
-from synth.search.ansatz import Ansatz, random_columns
+from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
 from synth.search.models import scored
-from synth.search.starts.layers import joined, layers, ring
+from synth.search.starts.layers import ring
 from synth.search.walkers import Walker, WalkerPool
 
 # These shares of an exact readout's gates are tried in turn. The first gives up about 1e-3.
@@ -36,27 +34,4 @@ def in_layers(found: Archive, pool: WalkerPool, least: int, parameters: int) -> 
         for cnots in sizes:
             if cnots < task.max_cnots and not (found.reached or pool.stopped()):
                 pool.run_round(partial(job, cnots), 2)
-    return found
-
-
-def with_control_flags(found: Archive, pool: WalkerPool, flags: int) -> Archive:
-    """Take the last qubits for flags: set the very last, and let all of them only control."""
-    task, width = found.task, found.task.skeleton.width
-    core = width - flags
-    pairs = tuple((a, b) for b in range(core) for a in (*range(b), *range(core, width)))
-
-    def job(cnots: int, walker: Walker) -> Ansatz:
-        ops = [
-            *joined([(0, width - 1)]),
-            *layers(replace(task, edges=pairs), pairs, cnots, walker.rng),
-        ]
-        start = task.skeleton.then(Ansatz.of(ops, width))
-        drawn = (start.ops[:, 1] < core) & (np.arange(len(start.ops)) > width)
-        start.columns[drawn] = random_columns(walker.rng, int(drawn.sum()))
-        return walker.fit(task, start, patience=20, limit=1000)
-
-    with pool.recording(found) as found:
-        for cnots in (5 * width, 10 * width) if 10 * width < task.max_cnots else ():
-            if task.best_of(pool.run_round(partial(job, cnots), 4)).value > _HOPEFUL:
-                break
     return found

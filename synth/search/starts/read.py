@@ -1,11 +1,11 @@
 """Starts that end in a readout.
 
 Teeth and readout that are both drawn at random mostly stall. So either the teeth are fitted first,
-or most qubits are classical, and each first fit has a background of errors that hides rare outcomes.
+or most qubits are classical, and a first fit has a background that hides rare outcomes.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -27,16 +27,7 @@ Corrections = Mapping[int, Sequence[Pair]]  # for a tooth, the gates that would 
 _SIZES = 12, 24, 40, 55, 80, 140, 250
 _WIDER = 0.8  # of the gap, which one more qubit must leave at most
 _CHEAP = 1e-4  # seconds of an evaluation
-_RUNGS = (
-    (3, 1),
-    (4, 1),
-    (5, 1),
-    (6, 1),
-    (7, 1),
-    (9, 1),
-    (12, 2),
-    (18, 2),
-)  # gates, and memory qubits
+_RUNGS = *((cnots, 1) for cnots in (3, 4, 5, 6, 7, 9)), (12, 2), (18, 2)  # gates, and memories
 _DRAWS, _READ = 16, 4  # ladders of each size, and those that get a readout
 _NEAR = 2.5  # times the allowed gap, within which a few more gates may close it
 _GROW_WORK, _NEAR_WORK = 1.0, 1.0
@@ -125,11 +116,11 @@ def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
         yield [grown.best], min(grown.best.width, 2 + number) * number
 
 
-def teeth_first(found: Archive, pool: WalkerPool, teeth: Callable[[], Task]) -> Archive:
+def teeth_first(found: Archive, pool: WalkerPool, teeth: Task) -> Archive:
     """Give readouts to ever longer teeth, and add a few gates wherever that comes near the goal."""
     task = found.task
     with pool.recording(found) as found:
-        for starts, most in itertools.islice(_teeth(teeth(), pool), len(_RUNGS) + 8):
+        for starts, most in itertools.islice(_teeth(teeth, pool), len(_RUNGS) + 8):
             if pool.stopped():
                 break
             if not (starts := [one for one in starts if one.value > found.best.value]):
