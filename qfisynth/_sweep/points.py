@@ -94,11 +94,11 @@ def laid_out(
     names = [one_of("family", name, FAMILIES) for name in _listed("families", families)]
     if math.prod(map(len, [*axes.values(), counts, names])) > MAX_POINTS:
         raise InputError(f"a sweep can have at most {MAX_POINTS:,} points")
-    marks = []
+    marks, version = [], 1 if cnots is None else FORMAT_VERSION  # only the counts have changed
     for scaled in (True, False):
         label, identity = _identified(channel, axes, scaled)
         description = json.dumps([identity, axes, counts, names, cnots], default=str)
-        marks.append(f"v{FORMAT_VERSION}-{hashlib.sha256(description.encode()).hexdigest()[:12]}")
+        marks.append(f"v{version}-{hashlib.sha256(description.encode()).hexdigest()[:12]}")
     grid = itertools.product(itertools.product(*axes.values()), counts, names)
     points = [
         Point(number, dict(zip(axes, values, strict=True)), count, name)

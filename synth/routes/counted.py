@@ -23,6 +23,7 @@ from synth.uses.size import too_wide
 
 _LEAST_SLACK = 0.2  # of the tolerance must be left by a stand-in whose own optimum is lower
 _CHEAP = 2e8  # bytes of an SDP that takes some seconds
+_RESORT_EFFORT = 1.0, 0.1  # the second is for Par, where a search seldom beats the exact route
 _LONGEST_RUN, _MOST_RUNS = 4, 6
 
 
@@ -48,7 +49,8 @@ def run_whole(problem: Problem, *, last_resort: bool = True) -> Outcome:
     found, limited = contest.outcome(), problem.frontier or problem.budget.limits_circuit
     hopeless = limited or not problem.ceiling.optimum or keeps_more(problem, contest.value)
     if last_resort and not (hopeless or contest.ending):
-        contest.ask(teeth_then_readout, problem)
+        effort = max(0.01, _RESORT_EFFORT[problem.family == "par"] * problem.budget.effort)
+        contest.ask(teeth_then_readout, problem.within(effort=effort))
     if contest.reached:
         return replace(contest.outcome(), unfinished=found.candidates[-1])
     return found

@@ -223,8 +223,11 @@ class Ansatz:
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
 
     def unframed(self, use: Use) -> "Ansatz":
-        """Return a complex circuit, with the change of frame around each use."""
-        if not (self.real or use.framed):
+        """Return a complex circuit, with the change of frame around each use.
+
+        A complex circuit for a real use has had that change already.
+        """
+        if not (self.real or (use.framed and not use.real)):
             return self
         entering, leaving = (
             frame / np.sqrt(np.linalg.det(frame) + 0j) for frame in (use.entering, use.leaving)

@@ -47,6 +47,7 @@ RESTARTS = 2  # of the priced walkers begin anew every other stint, to leave a p
 GROW_WORK = 200  # a few minutes on two cores, after which the exact route is the better answer
 SMALL = 12  # CNOTs; up to here a plateau proves nothing, and progress is too quick to report
 IDLE_STEPS, IDLE_GAIN = 5, 0.01  # growth ends after so many steps that close so little of the gap
+HOPEFUL_GAIN = 0.05  # of the way to the goal, for a step that adds a tenth more gates
 # A poor basin stays poor however much it grows, so each step of growth is followed by a brief
 # annealing: at this effort, and for at most this many times the work of the step.
 LOOK_EFFORT, LOOK_WORK = 0.1, 6

@@ -71,7 +71,7 @@ class WholeSearch(Search):
     def teeth_task(self, goal: float) -> Task:
         """Make the task of the teeth alone, for their QFI."""
         task = super().task(goal)
-        return replace(task, max_cnots=task.max_cnots - self.fixed_cnots, fit_work=1.0)
+        return replace(task, max_cnots=task.max_cnots - self.fixed_cnots, fit_work=1.0, dual=None)
 
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
         problem, uses, model = self.problem, self.problem.uses, self.purified()

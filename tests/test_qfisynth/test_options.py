@@ -41,6 +41,10 @@ OPTIONS = {
         True,
         lambda made, searches: made.route == "measured_flags" or named("dynamic", made),
     ),
+    "measured": (
+        True,
+        lambda made, searches: record_in(made).whole or record_in(made).conditions.fitted,
+    ),
     "tolerance": (0.6, lambda made, searches: not made.cnots or named("tolerance", made)),
     "max_cnots": (0, lambda made, searches: not made.cnots),
     "max_qubits": (1, lambda made, searches: made.qubits == 1),
@@ -57,14 +61,15 @@ OPTIONS = {
     "spread": (2e3, lambda made, searches: record_in(made).conditions.options == {"spread": 2e3}),
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
-# These need channels or checks of their own, and are tried in test_drift.py and test_risks.py.
-APART = "drift", "prior", "cost", "weight"
+# These need channels or checks of their own, and are tried in other files.
+APART = "orders", "drift", "prior", "cost", "weight"
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
 TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
     **{("readout", other): "cannot be exact" for other in ("errors", "backend", "spread")},
     **{("method", other): "budget does not allow" for other in ("max_cnots", "max_qubits")},
     **{(other, "dynamic"): "its own teeth" for other in ("method", "readout")},
+    **{(other, "measured"): "neither can be exact" for other in ("method", "readout")},
     ("dynamic", "backend"): "feed-forward",
     ("dynamic", "spread"): "does not go with spread",
     ("coupling_map", "backend"): "its own coupling map",
@@ -75,7 +80,7 @@ REFUSED = {
 def pairs_of(function):
     parameters = {*inspect.signature(function).parameters}
     if "options" in parameters:
-        parameters |= {*inspect.signature(qs.frontier).parameters}
+        parameters |= {*inspect.signature(qs.frontier).parameters} - {"measured"}
     assert parameters - {"channel", "uses", "objective", "options", *APART} <= set(OPTIONS)
     # The options of the search itself come all at once, which covers each of their pairs.
     groups = [(name,) for name in OPTIONS if name in parameters and name not in TOGETHER]
@@ -91,7 +96,7 @@ def searches(monkeypatch):
         started.append((budget.seed, budget.deadline(), budget.workers, budget.effort))
         return walkers.walker_pool(budget)
 
-    for route in "grow_prune", "priced":
+    for route in "grow_prune", "priced", "whole":
         monkeypatch.setattr(f"synth.routes.{route}.walker_pool", spy)
     return started
 

@@ -31,11 +31,12 @@ def exported_fisher(made, step=1e-4):
 
 
 def counted_pairs(made):
-    """List the CNOTs in the QASM, but for those that join a probe to an environment."""
+    """List the CNOTs in the QASM, but for those that emulate a use."""
     circuit = qasm2.loads(made.qasm(measure=True))
     names = {qubit: register.name for register in circuit.qregs for qubit in register}
     pairs = [item.qubits for item in circuit.data if item.name == "cx"]
-    own = [pair for pair in pairs if {names[qubit] for qubit in pair} != {"probe", "env"}]
+    emulating = [{"probe", "env"}, *[{"env"}] * (len(made.orders) == 1)]
+    own = [pair for pair in pairs if {names[qubit] for qubit in pair} not in emulating]
     return [tuple(circuit.find_bit(qubit).index for qubit in pair) for pair in own]
 
 

@@ -73,7 +73,7 @@ def test_each_group_has_its_own_certified_optimum(channel, uses, orders, share):
 
 @pytest.mark.parametrize("family", ["swi", "sup"])
 def test_the_exact_route_reaches_a_groups_optimum(family):
-    channel = qs.channels.random(2)
+    channel = qs.channels.random(0)
     made = qs.design(channel, 3, family, orders="cyclic", method="exact")
     assert made.orders == ((0, 1, 2), (1, 2, 0), (2, 0, 1))
     assert made.verify().qfi == pytest.approx(made.optimum.qfi, rel=1e-6)

@@ -82,7 +82,7 @@ def lengthen(found: Archive, pool: WalkerPool) -> Archive:
             before, size = pool.work, min(task.max_cnots, best.cnots + 2 + best.cnots // 10)
             starts = pool.run_round(job)
             grown = anneal(narrow, pool, starts, tuning.LOOK_EFFORT, pool.work - before)
-            slight = grown.value - best.value < tuning.IDLE_GAIN * (task.ceiling - best.value)
+            slight = grown.value - best.value < tuning.HOPEFUL_GAIN * (task.goal - best.value)
             best, idle = grown if not slight else best, idle + 1 if slight else 0
     return found
 
