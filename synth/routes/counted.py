@@ -23,7 +23,7 @@ from synth.uses.size import too_wide
 
 _LEAST_SLACK = 0.2  # of the tolerance must be left by a stand-in whose own optimum is lower
 _CHEAP = 2e8  # bytes of an SDP that takes some seconds
-_RESORT_EFFORT = 1.0, 0.1  # the second is for Par, where a search seldom beats the exact route
+_RESORT_EFFORT = {"par": 0.1, "sup": 0.3}  # their states are so wide that a search seldom gains
 _LONGEST_RUN, _MOST_RUNS = 4, 6
 
 
@@ -47,9 +47,10 @@ def run_whole(problem: Problem, *, last_resort: bool = True) -> Outcome:
         contest.ask(teeth_then_readout, problem)
         return contest.outcome()
     found, limited = contest.outcome(), problem.frontier or problem.budget.limits_circuit
-    hopeless = limited or not problem.ceiling.optimum or keeps_more(problem, contest.value)
+    unreadable = problem.uses > 3 and keeps_more(problem, contest.value)
+    hopeless = limited or unreadable or not problem.ceiling.optimum
     if last_resort and not (hopeless or contest.ending):
-        effort = max(0.01, _RESORT_EFFORT[problem.family == "par"] * problem.budget.effort)
+        effort = max(0.01, _RESORT_EFFORT.get(problem.family, 1) * problem.budget.effort)
         contest.ask(teeth_then_readout, problem.within(effort=effort))
     if contest.reached:
         return replace(contest.outcome(), unfinished=found.candidates[-1])

@@ -107,9 +107,9 @@ class Task:
 
     def places(self, ansatz: Ansatz) -> list[tuple[int, int]]:
         """List each position and tooth where a gate can go: before another, or at a tooth's end."""
-        places, tooth = [], 0
+        places, tooth, alone = [], 0, self.max_qubits == 1 and self.bits
         for position, kind in enumerate([*ansatz.ops[:, 0].tolist(), USE]):
-            if kind in (PAIR, USE) and tooth in self.open_teeth:
+            if kind in (PAIR, USE) and tooth in self.open_teeth and (not alone or alone[tooth]):
                 places.append((position, tooth))
             tooth += kind == USE
         return places

@@ -95,7 +95,7 @@ class WholeSearch(Search):
         return Task(
             models.scored(model, max(1e-12, _FLOOR * problem.budget.tolerance)),
             skeleton,
-            tuple(tooth for tooth in (*teeth, *last) if width > 1 or bits[tooth] or not bits[-1]),
+            (*teeth, *last),
             goal,
             width,
             problem.budget.most_cnots - self.fixed_cnots,

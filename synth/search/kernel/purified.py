@@ -121,6 +121,7 @@ class Purified(NamedTuple):
             220 * square**2 + 4 * square**3
         )
         uses = 8 * rows * sum(widths[1:]) * (1 + self.links.shape[3]) / 2
+        uses += self.mixing.size * (2 + 0.5 * rows)
         total = 2000 + 2.5 * rows * columns + 120 * kinds.count(GATE) + algebra + uses
         return float(total) * (0.5 if self.start.dtype == float else 1)
 
