@@ -26,7 +26,7 @@ from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool, walker_pool
 
 _log = logging.getLogger("qfisynth")
-_WORK = {1: 1.0, 2: 3.4, 3: 28.0}  # by uses, since layouts multiply with them
+_WORK = {1: 1.0, 2: 3.0, 3: 28.0}  # by uses, since layouts multiply with them
 _MOST_WORK = 50.0
 _SHORTER_SHARE = 0.25  # of its own work goes to a shorter design, as a seed and as a rival
 _SEED_WORK = 4.0  # for growing circuits without errors

@@ -141,6 +141,14 @@ class Task:
             free[pairs + 1 + wired, 4 - self.gate.axes[1]] = False
         return np.flatnonzero(free)
 
+    def units(self, ansatz: Ansatz, turns: Array) -> Array | None:
+        """Return how far each parameter should move. A tooth that serves many uses is stiff."""
+        repeats = getattr(self.model, "repeats", _NO_TURNS)
+        if repeats.max(initial=1) == 1 or ansatz.columns.ndim > 2:
+            return None
+        teeth = ansatz.uses.searchsorted(turns // (2 if ansatz.real else 4))
+        return np.append(repeats, 1)[teeth] ** -0.5
+
     def evaluate(self, ansatz: Ansatz) -> float:
         return self.best_start(ansatz, [ansatz.columns]).value
 

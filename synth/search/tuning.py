@@ -73,6 +73,7 @@ LONG_PATIENCE = 1e5  # long circuits climb slowly, and short patience would end 
 GLANCE, SEED_FIT, STAGE_FIT = 150, 800, 1500  # evaluations to tell starts apart, and to finish
 SEED_ROUNDS, SEED_WORK = 12, 6  # short teeth are cheap, and have many poor local optima
 RESHUFFLE_WORK, RESHUFFLE_MISSES = 150, 4  # about a minute, and rounds without a gain
+REPEATED_PLACES, FIRST_REPEATS = 6, (2, 8, 30, 110)  # teeth that are tried for all further uses
 PLACES, FINALISTS = 4, 2  # places at which teeth are repeated, and those that are fitted on
 
 

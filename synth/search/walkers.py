@@ -87,7 +87,9 @@ class Walker:
         starts: Sequence[Array] = (),
     ) -> Ansatz:
         circuit = ansatz.ops, starts or [ansatz.columns], ansatz.width
-        found = climb(task.model, *circuit, turns, aims, self._stop, *factor)
+        found = climb(
+            task.model, *circuit, turns, aims, self._stop, *factor, units=task.units(ansatz, turns)
+        )
         self.work += _OVERHEAD + each * found.calls
         return Ansatz(ansatz.ops, found.columns, ansatz.width, found.value, ansatz.stripped)
 

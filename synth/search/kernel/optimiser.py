@@ -71,12 +71,14 @@ def climb(
     aims: Aims,
     stop: Array = NEVER,
     factor: Array = _NO_FACTOR,
+    units: Array | None = None,
 ) -> Climbed:
     """Maximise a circuit's value, from the best of some columns for its operations.
 
     Args:
         free: The torques that may act, as places among the real numbers of the columns.
         factor: The Cholesky factor of a first guess of the curvature, if there is one.
+        units: For each of those torques, the size of a step that it should take.
         stop: Another thread ends the fit by setting its one entry.
     """
     size, shape = len(free), starts[0].shape
@@ -92,6 +94,7 @@ def climb(
         numbers,
         len(shape) == 2,
         free,
+        np.ones(size) if units is None else units,
         vectors,
         np.eye(size) if dense else factor,
         dense,
@@ -141,6 +144,7 @@ def _climb(
     points: Array,
     turns: bool,
     free: Array,
+    units: Array,
     vectors: Array,
     matrix: Array,
     dense: bool,
@@ -167,7 +171,7 @@ def _climb(
         if turns and across == 4:
             _in_own_frames(trial, torques)
         for k in range(len(free)):
-            seen[k] = torques.flat[free[k]]
+            seen[k] = units[k] * torques.flat[free[k]]
         calls += 1
         if calls > 1 and not found >= value + _ARMIJO * length * slope:
             misses += 1
@@ -215,7 +219,7 @@ def _climb(
             length = 1 / max(1.0, slope)
         clear(trial)
         for k in range(len(free)):
-            trial.flat[free[k]] = length * direction[k]
+            trial.flat[free[k]] = length * units[k] * direction[k]
         _turn(x, trial, turns)
     return value, calls
 

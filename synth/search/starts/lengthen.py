@@ -102,26 +102,40 @@ def _with_more_teeth(
     )
 
 
+def _raised(train: Train, tooth: int, more: int) -> tuple[int, ...]:
+    return tuple(count + more * (index == tooth) for index, count in enumerate(train.repeats))
+
+
+def _with_first_repeats(
+    train: Train, most: int, tasks: Tasks, pool: WalkerPool, effort: float
+) -> Train:
+    """Choose the tooth that serves all further uses, and repeat it up to so many times more.
+
+    Early teeth do best for a few more uses and late ones for many, so each is tried for a while.
+    """
+    count, steps = len(train.repeats), sorted({min(most, more) for more in tuning.FIRST_REPEATS})
+    parts = np.array_split(range(3 * count // 10, 4 * count // 5), tuning.REPEATED_PLACES)
+
+    def job(walker: Walker) -> Train:
+        handing = {
+            k: tasks(_raised(train, k, 2)).evaluate(train.ansatz) for k in parts[walker.index]
+        }
+        ansatz, tooth = train.ansatz, max(handing, key=handing.__getitem__)
+        for more in steps:  # a tooth must learn to take its own output
+            repeats = _raised(train, tooth, more)
+            ansatz = _fit(
+                tasks(repeats), ansatz, walker, 1.5 * tuning.STAGE_FIT * effort / len(steps)
+            )
+        return Train(ansatz, repeats)
+
+    return max(pool.run_round(job, len(parts)), key=lambda longer: longer.ansatz.value)
+
+
 def _with_more_repeats(
     train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Train:
-    def raised(tooth: int) -> tuple[int, ...]:
-        return tuple(count + more * (index == tooth) for index, count in enumerate(train.repeats))
-
-    choices = [raised(int(np.argmax(train.repeats)))]
-    if max(train.repeats) == 1:  # those teeth that best hand on what they were handed
-        middle = map(raised, range(len(train.repeats) // 5, 4 * len(train.repeats) // 5))
-        choices = sorted(middle, key=lambda counts: -tasks(counts).evaluate(train.ansatz))[
-            : tuning.PLACES
-        ]
-
-    def job(walker: Walker) -> Ansatz:
-        return _fit(tasks(choices[walker.index]), train.ansatz, walker, tuning.STAGE_FIT * effort)
-
-    return max(
-        map(Train, pool.run_round(job, len(choices)), choices),
-        key=lambda longer: longer.ansatz.value,
-    )
+    repeats, limit = _raised(train, int(np.argmax(train.repeats)), more), tuning.STAGE_FIT * effort
+    return Train(pool.run_one(lambda w: _fit(tasks(repeats), train.ansatz, w, limit)), repeats)
 
 
 def _reshuffled(train: Train, period: int, tasks: Tasks, pool: WalkerPool, effort: float) -> Train:
@@ -177,11 +191,10 @@ def lengthened(
         more = min(stride * max(1, train.uses // (tuning.GROWTH * stride)), uses - train.uses)
         if train.uses < tuning.DISTINCT_TEETH or uses <= 1.2 * tuning.DISTINCT_TEETH or period > 1:
             train = _with_more_teeth(train, more, tasks, pool, effort)
+        elif max(train.repeats) == 1:
+            train = _with_first_repeats(train, uses - train.uses, tasks, pool, effort)
         else:
-            # A tooth that has not yet learnt to hand on its own output is repeated only a little.
-            train = _with_more_repeats(
-                train, min(more, 2 * max(train.repeats)), tasks, pool, effort
-            )
+            train = _with_more_repeats(train, more, tasks, pool, effort)
         if train.ansatz.cnots or train.ansatz.width > 1:
             _log.info("  fitted %d of %d uses", train.uses, uses)
         yield _reshuffled(train, period, tasks, pool, effort) if train.uses == uses else train

@@ -1,5 +1,6 @@
 """Random teeth of a few shapes, with so many gates that nearly every fit of them converges."""
 
+import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ _SHARES = (0.15, 0.25)
 _MOST_CNOTS = 3000  # past this, one fit takes minutes
 _STARTS = 2  # with CNOTs to spare, nearly every start ends at the same value
 _NEAR, _NEAR_ROUNDS = 5, 4  # a shape that misses by less than this factor gets so many rounds
+_SHAPE_WORK = 1.5  # for a shape with flags, whose fits are quick, and differ in their basins
 _LEAST_CALLS = 300  # a fit that may take fewer gets nowhere
 _FLAGGED_SHAPES = (2, 5), (3, 8), (3, 14), (4, 14)  # qubits beside the flags, and CNOTs of tooth 2
 _EVEN, _GROWING = (3, 4, 5, 6, 7, 9), (10, 15)  # gates in the second tooth of a ladder
@@ -62,10 +64,12 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
             least = task.cost(draw(np.random.default_rng(0))) * _LEAST_CALLS
             if number and least > task.fit_work:
                 break
-            for _ in range(_NEAR_ROUNDS):
+            end = pool.work + _SHAPE_WORK * task.brevity
+            for tries in itertools.count(1):
                 best = task.best_of(pool.run_round(partial(_attempt, task, draw), _STARTS))
-                near = task.goal > best.value > 1 - _NEAR * (1 - task.goal)
-                if not near or pool.stopped() or task.fit_work == math.inf:
+                near = best.value > 1 - _NEAR * (1 - task.goal) and tries < _NEAR_ROUNDS
+                again = best.value < task.goal and (near or (flags and pool.work < end))
+                if not again or pool.stopped() or task.fit_work == math.inf:
                     break
             _log.info(
                 "  %d CNOTs on %d qubits give up %.1e", best.cnots, best.width, 1 - best.value
