@@ -107,7 +107,9 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
             lesser = replace(problem, family="seq")
         own = lesser.ceiling.optimum
         record = replace(record, any_orders=True, orders_qfi=own.qfi if own else None)
-    if (route.name == "repeated" or problem.whole) and candidate is outcome.candidates[-1]:
+    if (
+        route.name == "repeated" or (problem.whole and record.qfi)
+    ) and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
 
         baselines = ideal_baselines(
@@ -138,6 +140,8 @@ def _ended(problem: Problem, record: Record, outcome: Outcome) -> Record:
         cause = outcome.ending or (
             "the budget binds" if limited else "the search ran out of effort"
         )
+        if problem.whole and record.route == "symmetric":
+            cause = "no better readout is known for so many qubits"
         what = "measured Fisher information" if problem.whole else "QFI"
         note = f"{cause}: the {what} is {100 * (record.shortfall or 0):.3g}% below the optimum"
         if not problem.whole and (width := readable_width(problem)):

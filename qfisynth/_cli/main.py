@@ -14,7 +14,14 @@ def command() -> int:
     """Run as a process of its own, which need not keep looking for garbage among its imports."""
     gc.set_threshold(200_000)
     try:
-        return main()
+        if sys.argv[1:2] not in (["design"], ["frontier"]) or {"-h", "--help"} & set(sys.argv):
+            return main()
+        from synth.search.warm import helped_compiling
+
+        with helped_compiling():
+            return main()
+    except KeyboardInterrupt:
+        return 130
     finally:
         gc.freeze()
 

@@ -18,7 +18,7 @@ from synth.routes.outcome import Outcome, whole_candidate
 from synth.routes.pipeline import run_route
 from synth.routes.table import LOOSE, keeps_more, route_named
 from synth.runs import in_one_shot
-from synth.switch import wired
+from synth.switch import total_cnots, wired
 from synth.uses.size import too_wide
 
 _LEAST_SLACK = 0.2  # of the tolerance must be left by a stand-in whose own optimum is lower
@@ -52,9 +52,11 @@ def run_whole(problem: Problem, *, last_resort: bool = True) -> Outcome:
     if last_resort and not (hopeless or contest.ending):
         effort = max(0.01, _RESORT_EFFORT.get(problem.family, 1) * problem.budget.effort)
         contest.ask(teeth_then_readout, problem.within(effort=effort))
-    if contest.reached:
-        return replace(contest.outcome(), unfinished=found.candidates[-1])
-    return found
+    if not contest.reached:
+        return found
+    short = found.candidates[-1]
+    shorter = total_cnots(short.strategy, problem.channel) < contest.best[0]
+    return replace(contest.outcome(), unfinished=short if shorter else None)
 
 
 def _stand_in(contest: Contest, problem: Problem, top: float) -> Problem | None:

@@ -19,6 +19,7 @@ from synth.search.starts.read import teeth_first, with_classical_bits
 from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 from synth.search.whole import WholeSearch, whole_search
 from synth.strategy import GateStrategy
+from synth.switch import wired
 from synth.uses.frames import plain_use, simplest_use
 from synth.uses.jumps import with_odd_jumps
 from synth.uses.size import require_verifiable
@@ -79,7 +80,9 @@ class _Race:
             layered = partial(with_classical_bits, corrections=flagged.corrections)
             self._run(flagged, Step(layered, False, _FLAGGED, 0.3))
         fitted = partial(teeth_first, teeth=plain.teeth_task(1 - (1 - task.goal) / 2))
-        self._run(plain, Step(fitted, False, _PLAIN / (4 if flagged else 1), 0.4))
+        self._run(
+            plain, Step(fitted, False, _PLAIN / (4 if flagged and task.edges is None else 1), 0.4)
+        )
         self._run(self.leader, Step(lengthen, False, _LONGER, 0.7))
 
     def shorten(self) -> None:
@@ -91,19 +94,21 @@ class _Race:
         rivals = [one for one in self.found if one is not leader and self.found[one].reached]
         pruned = partial(prune, work=self.work, effort=_PRUNE_EFFORT)
         for search in leader, *rivals:
-            if search.fixed_cnots + self.found[search].best.cnots / 2 < self._size(self.leader):
+            hope = search.fixed_cnots + self.found[search].best.cnots / 2
+            if hope < self._size(self.leader) or problem.budget.coupling_map is not None:
                 self.found[search] = self.found[search].but(frugal=False)
                 self._run(search, Step(pruned, None, 1 / (1 + len(rivals)), 0.6))
         if (leader := self.leader).flags or leader.use.real:
             self._on_all_wires(leader)
 
     def _on_all_wires(self, leader: WholeSearch) -> None:
-        """Prune once more with complex gates, where the flags may lose gates of their own."""
+        """Prune once more with complex gates, where flags and swaps may lose gates too."""
         problem, found = self._problem, self.found[leader]
-        if leader.mixing or (leader.flags and problem.budget.coupling_map is not None):
+        if leader.mixing:
             return
-        strategy = leader.strategy(found.best)
-        search = whole_search(leader, plain_use(problem.channel))
+        strategy = wired(leader.strategy(found.best), problem.channel, problem.budget)
+        placed = replace(leader, qubits=strategy.layout or leader.qubits)
+        search = whole_search(placed, plain_use(problem.channel))
         task = replace(search.task(found.task.goal), max_qubits=strategy.width, frugal=False)
         start = Ansatz.of_strategy(strategy, turns_idle=False)
         if task.cost(start) < _CHEAP_FIT:

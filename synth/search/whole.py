@@ -78,7 +78,7 @@ class WholeSearch(Search):
         teeth = tuple(range(uses if problem.family in ("seq", "sup") else 1))
         skeleton = bare = skeleton_of(self.use, uses, problem.family)
         ending, last = turned(range(bare.width)), [uses]
-        bits = [one if self.flags else () for one in flag_bits(self._rank, uses)]
+        bits: list[Sequence[int]] = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
         if self.mixing:
             model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
             ending, last = (

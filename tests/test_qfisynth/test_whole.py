@@ -122,6 +122,13 @@ def test_strong_noise_is_not_worse_than_single_runs():
     assert made.total_cnots <= 4
 
 
+@pytest.mark.parametrize(("p", "qfi"), [(0, 9), (0.5, 0)])
+def test_no_noise_and_no_signal(p, qfi):
+    made = qs.design(qs.channels.dephasing(p), 3, "sup", **QUICK)
+    assert made.fisher_information() == pytest.approx(qfi, rel=1e-2, abs=1e-9)
+    assert (made.total_cnots, made.notes) == (0, ())
+
+
 def test_a_frontier_rises_in_the_total_and_in_what_is_measured():
     front = qs.frontier(DAMPING, 2, "sup", **QUICK)
     totals = [point.total_cnots for point in front]

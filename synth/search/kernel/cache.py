@@ -44,6 +44,11 @@ def _folder() -> str | None:
     return folder
 
 
+def is_cold() -> bool:
+    """Say whether there is a cache, and nothing in it yet."""
+    return (folder := _folder()) is not None and not any(Path(folder).rglob("*.nbi"))
+
+
 def remove_stale_folders(current: Path) -> None:
     with contextlib.suppress(OSError):  # another process may be at the same work
         others = set(current.parent.glob("kernel-" + "[0-9a-f]" * 16)) - {current}

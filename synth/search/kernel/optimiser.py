@@ -4,9 +4,10 @@ A step turns each gate about axes that move with it, so there is no chart to bec
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from numba import typeof
 
 from optimize.linalg import Array
 from synth.search.kernel.cache import compiled, entry
@@ -81,28 +82,51 @@ def climb(
         units: For each of those torques, the size of a step that it should take.
         stop: Another thread ends the fit by setting its one entry.
     """
-    size, shape = len(free), starts[0].shape
-    dense = aims.limit > 1 and size <= DENSE and not len(factor)
-    points = np.array([starts[0], *starts]).reshape(len(starts) + 1, len(ops), -1)
-    numbers = points.view(float)
     simulator, *prepared = model.prepared(ops, width)
-    arguments = points[1], np.ascontiguousarray(ops), np.zeros(numbers.shape[1:]), model, *prepared
-    vectors = np.zeros((4 + 2 * (1 if dense else min(_HISTORY, int(aims.limit))), size))
-    value, calls = _climb(
-        address_of(simulator, arguments, model),
-        arguments,
-        numbers,
-        len(shape) == 2,
+    points, arguments = _arguments(ops, starts, model, *prepared)
+    rest = _room(points, starts[0].ndim == 2, free, aims, stop, factor, units)
+    value, calls = _climb(address_of(simulator, arguments, model), arguments, *rest)
+    return Climbed(points[0].reshape(starts[0].shape), value, calls, rest[4][0])
+
+
+def compile_climb(ops: Array, start: Array, *prepared: Any) -> None:
+    """Compile the optimiser for a model and its room, without the simulator that it will call."""
+    points, arguments = _arguments(ops, [start], *prepared)
+    rest = _room(points, True, np.zeros(0, np.int64), Aims(), NEVER, _NO_FACTOR, None)
+    cast(Any, _climb).compile(tuple(map(typeof, (0, arguments, *rest))))
+
+
+def _arguments(ops: Array, starts: Sequence[Array], *prepared: Any) -> tuple[Array, Any]:
+    """Return the points of a fit, and the arguments that its simulator reads."""
+    points = np.array([starts[0], *starts]).reshape(len(starts) + 1, len(ops), -1)
+    torques = np.zeros(points.view(float).shape[1:])
+    return points, (points[1], np.ascontiguousarray(ops), torques, *prepared)
+
+
+def _room(
+    points: Array,
+    turns: bool,
+    free: Array,
+    aims: Aims,
+    stop: Array,
+    factor: Array,
+    units: Array | None,
+) -> tuple[Any, ...]:
+    """Return the other arguments of `_climb`."""
+    size = len(free)
+    dense = aims.limit > 1 and size <= DENSE and not len(factor)
+    return (
+        points.view(float),
+        turns,
         free,
         np.ones(size) if units is None else units,
-        vectors,
+        np.zeros((4 + 2 * (1 if dense else min(_HISTORY, int(aims.limit))), size)),
         np.eye(size) if dense else factor,
         dense,
         np.empty((2, _HISTORY)),
         (*map(float, aims),),
         stop,
     )
-    return Climbed(points[0].reshape(shape), value, calls, vectors[0])
 
 
 @compiled

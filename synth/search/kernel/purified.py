@@ -97,9 +97,14 @@ class Purified(NamedTuple):
 
     def prepared(self, ops: Array, width: int) -> tuple[Callable[[Any], float], int, Room]:
         """Return the simulator, the address of its judge, and the room for a circuit."""
+        judge, room = self.room(ops, width)
+        return _simulate, address_of(judge, (self, room), self), room
+
+    def room(self, ops: Array, width: int) -> tuple[Callable[[Any], float], Room]:
+        """Return the judge of a circuit, which is not compiled yet, and the room that it needs."""
         widths, jet = self.widths(ops[:, 0].tolist().count(USE)), self.links.shape[1]
         judge, size = self.judge(1 << width, widths[-1] // jet)
-        room = Room(
+        return judge, Room(
             np.array([self.gate.ravel()] * 4, self.start.dtype),
             np.empty((len(widths), 2 << width, max(widths)), self.start.dtype),
             np.array(widths),
@@ -107,7 +112,6 @@ class Purified(NamedTuple):
             lapack_room(size),
             np.empty((2, 1, jet, self.marks.max(initial=0) + 1 << width)),
         )
-        return _simulate, address_of(judge, (self, room), self), room
 
     def cost(self, ops: Array, width: int) -> float:
         """Return roughly the nanoseconds that one evaluation takes."""
@@ -237,7 +241,7 @@ def _scored(pointer: Any) -> float:
     last, table, slopes = room.states[-1], room.tables[0], room.tables[1]
     jet, rows, value = table.shape[1], len(last) // 2, 0.0
     size = room.widths[-1] // jet
-    clear(room.tables.reshape(2, -1))
+    clear(room.tables)
     for back in range(2):
         for which in range(jet):
             for row in range(rows):
