@@ -28,7 +28,8 @@ def rows():
     for uses in range(1, 5):
         for name, channel in CHANNELS.items():
             for family in ("par", "seq", "sup")[: 2 + (uses > 1 and channel().environment is None)]:
-                yield f"{name}, {family} {uses}", channel, uses, family, 1e-2
+                if (name, family) != ("random", "seq") or uses < 3:  # those are above
+                    yield f"{name}, {family} {uses}", channel, uses, family, 1e-2
     yield "warm damping, sup 3", WARM, 3, "sup", 1e-2
     for family in "seq", "sup":
         yield f"amplitude_damping, {family} 2, fine", DAMPING, 2, family, 1e-6

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -7,6 +8,7 @@ import qfisynth as qs
 from qfisynth._cli.main import main
 
 matplotlib.use("Agg")
+gc.set_threshold(200_000)  # each collection would walk through all that was imported
 # The test processes, which start after this, would otherwise fight over cores with BLAS threads.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 

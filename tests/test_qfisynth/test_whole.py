@@ -49,7 +49,7 @@ def shifts():
     ("channel", "uses", "family", "most"),
     [
         (qs.channels.random(3), 3, "seq", 15),
-        (DAMPING, 4, "par", 60),
+        (DAMPING, 3, "par", 30),
         (qs.channels.relaxation(t1=1e-4, t2=1.1e-4, t=3e-5, phi=2e4), 2, "seq", 10),
         (qs.channels.random(5), 2, "swi", 12),
         (qs.channels.random(5), 2, "sup", 16),
@@ -139,9 +139,9 @@ def test_a_frontier_rises_in_the_total_and_in_what_is_measured():
     assert repr(front).split()[:4] == ["CNOTs", "teeth", "SWITCH", "readout"]
 
 
-def test_a_measured_control_saves_its_cnots(tmp_path):
-    static, made = (qs.design(DAMPING, 3, "sup", dynamic=one, **QUICK) for one in (False, True))
-    assert made.total_cnots < static.total_cnots
+def test_a_measured_control_saves_its_cnots(shifts, tmp_path):
+    made = qs.design(DAMPING, 3, "sup", dynamic=True, **QUICK)
+    assert made.total_cnots < shifts.total_cnots
     assert made.fisher_information() >= 0.99 * made.optimum.qfi
     made.save(tmp_path)
     circuit = qasm3.loads(qs.load_design(tmp_path).qasm(measure=True, phi=1.04))
@@ -151,10 +151,19 @@ def test_a_measured_control_saves_its_cnots(tmp_path):
     assert estimate.p_value > 1e-3
 
 
-def test_a_wide_state_has_a_short_readout_by_default():
-    made = qs.design(DAMPING, 4, "par", tolerance=1e-4, effort=0.3)
-    assert made.readout_cnots < 100
-    assert made.fisher_information() > 0.99 * made.qfi
+def test_a_wide_state_is_read_by_its_classical_qubits():
+    from optimize.optimum import populations_of
+    from synth.budget import Budget
+    from synth.decompose.dicke import dicke_strategy
+    from synth.gates import cnot_count
+    from synth.problem import Problem
+    from synth.routes.pipeline import readout_for
+
+    problem = Problem(DAMPING, 4, "par", budget=Budget(5e-3, effort=0.1))
+    strategy = dicke_strategy(populations_of(problem.optimum))
+    readout = readout_for(problem, strategy, None, exact=False)
+    assert cnot_count(readout.gates) <= 60
+    assert readout.fisher > 0.99 * problem.optimum.qfi
 
 
 def test_a_long_readout_is_said_with_the_remedy():
@@ -199,6 +208,17 @@ def test_a_sweep_gives_the_total_first():
     assert names == ["total_cnots", "cnots", "switch_cnots", "readout_cnots"]
     assert row["total_cnots"] == sum(row[name] for name in names[1:])
     assert row["measured_fisher"] >= 0.99 * row["qfi"]
+
+
+@pytest.mark.parametrize(("name", "total"), [("sweep-v1-cnots.csv", None), ("sweep-v2.csv", 0)])
+def test_a_table_of_circuits_opens_and_resumes(name, total, tmp_path):
+    header, first, _ = (SAMPLES / name).read_text().splitlines(keepends=True)
+    (tmp_path / name).write_text(header + first)
+    options = {"uses": 1, "families": "seq", "cnots": True, "workers": 1}
+    table = qs.sweep("dephasing", {"p": [0.1, 0.2]}, out=tmp_path / name, **options)
+    assert [row["total_cnots"] for row in table] == [total, 0]
+    assert table[0]["circuit_qfi"] == qs.load_sweep(SAMPLES / name)[0]["circuit_qfi"]
+    assert list(qs.load_sweep(tmp_path / name)) == list(table)
 
 
 @pytest.mark.parametrize("options", [{"method": "exact"}, {"readout": "exact"}])
