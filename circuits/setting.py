@@ -328,6 +328,8 @@ class Setting:
     def _for_feedback(self, strategy: GateStrategy) -> "Setting":
         """With a layout that needs no swap, for a circuit that measures on the way."""
         device = cast(Device, self.device)
+        if strategy.switched:
+            raise InputError("a SWITCH goes on a backend only if its design is not dynamic")
         require_feed_forward(device)
         if len(self.qubits) >= strategy.width:
             return self

@@ -107,9 +107,8 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
             lesser = replace(problem, family="seq")
         own = lesser.ceiling.optimum
         record = replace(record, any_orders=True, orders_qfi=own.qfi if own else None)
-    if (
-        route.name == "repeated" or (problem.whole and record.qfi)
-    ) and candidate is outcome.candidates[-1]:
+    compared = route.name == "repeated" or (problem.whole and record.qfi)
+    if compared and candidate is outcome.candidates[-1]:
         from circuits.contenders import ideal_baselines  # Aer is slow to import
 
         baselines = ideal_baselines(

@@ -217,9 +217,7 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     objective = setting.objective or MeasuredFisher()
     if problem.whole and problem.budget.max_cnots is not None:
         if (switch := switch_cnots(problem.blank, problem.channel)) > problem.budget.max_cnots:
-            raise InputError(
-                f"the SWITCH alone takes {switch} CNOTs, which max_cnots does not allow"
-            )
+            raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
         problem = problem.within(max_cnots=problem.budget.max_cnots - switch)
     # Such a fit takes in the readout in any case.
     problem = replace(problem, whole=False, any_orders=False)

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 
 from circuits.estimation.digits import to_precision
 from circuits.record import Record
 from optimize.channel.dynamics import caveats_of
 from optimize.families import FAMILIES
 from qfisynth._reports.comparison import baseline_rows, comparison, verdict
-from qfisynth._reports.risk import risk_in, risk_notes, risk_rows, risk_summary
+from qfisynth._reports.risk import risk_notes, risk_rows, risk_summary
 from qfisynth._reports.tables import Rows
 from synth.gates import cnot_count
 from synth.noise import memory_infidelity
@@ -26,7 +25,6 @@ _SWITCH_NOTE = (
     "an unknown channel needs a physical SWITCH"
 )
 _FISHER = "; Fisher information {fisher:.8g}"
-_COST = "{total_cnots} CNOTs (teeth {cnots}, SWITCH {switch_cnots}, readout {readout_cnots})"
 _MEMORY_NOTE = (
     "each run starts with a fresh environment, and so does each run of a repeated baseline; "
     "correlations from run to run are left out"
@@ -43,14 +41,6 @@ _DRIFT_NOTE = (
     "not in use, and slow noise beyond a given T2*"
 )
 _RISK_NOTE = "the model leaves out crosstalk, leakage, ZZ and slow noise beyond a given T2*"
-_REGISTERS = {
-    "probe": "passes through the uses",
-    "anc": "ancillas of the strategy",
-    "control": "sets the order of the uses",
-    "env": "environments that emulate the noise; never measure or reuse them",
-    "meas": "bit k reads qubit k of probe, anc and control, in that order",
-    "q": "the qubits of the device",
-}
 
 
 def cnots_of(record: Record) -> dict[str, Any]:
@@ -200,7 +190,7 @@ def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
         yield "errors", ", ".join(known) or "none"
     if report["backend"]:
-        yield "backend", f"{report['backend']}, {_places(report['device_qubits'])}"
+        yield "backend", f"{report['backend']}, {places_text(report['device_qubits'])}"
     if report["spread"]:
         yield "spread", f"{report['spread']:.8g} on each side of {report['phi']:.15g}"
     elif cycle := report["cycle"]:
@@ -216,7 +206,7 @@ def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
 
 
-def _places(qubits: Sequence[int]) -> str:
+def places_text(qubits: Sequence[int]) -> str:
     rest = f", then {', '.join(map(str, qubits[1:]))}" if qubits[1:] else ""
     return f"probe on qubit {qubits[0]}{rest}"
 
@@ -299,30 +289,3 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if cost["control_qubits"]:
         yield "control qubits", str(cost["control_qubits"])
-
-
-def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str]:
-    strategy, channel, risk = record.strategy, record.channel, risk_in(record, record.fisher)
-    worth = f"QFI {record.qfi:.8g}" if risk is None else f"risk {risk:.8g}"
-    cost = f"{strategy.cnots} CNOTs in its teeth"
-    if record.readout and "measure" in circuit.count_ops():
-        cost = _COST.format(**cnots_of(record))
-    lines = [
-        f"qfisynth {circuit.name}: {FAMILIES[strategy.family].title} strategy for "
-        f"{strategy.uses} use(s), {cost}, {worth}",
-        f"channel: {channel.name}, designed at {np.array(channel.phi).tolist()!r}",
-    ]
-    if np.any(phi != channel.phi):
-        lines.append(
-            "true value: "
-            f"{np.array(phi).tolist()!r}{', to first order' if channel.first_order else ''}"
-        )
-    if circuit.layout:
-        lines.append(f"qubits: {_places(circuit.layout.initial_index_layout(True))}")
-    for register in [*circuit.qregs, *circuit.cregs]:
-        early = register.name == "meas" and "if_else" in circuit.count_ops()
-        meaning = "a bit for each measurement, in turn" if early else _REGISTERS[register.name]
-        lines.append(f"{register.name}: {meaning}")
-    if "slot_1" in circuit.count_ops():
-        lines.append("slot_k: stands for use k; replace its empty body with your process")
-    return lines

@@ -12,7 +12,8 @@ from circuits.building.drawing import with_named_gates
 from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.record import Record
 from optimize.errors import InputError
-from qfisynth._reports.summary import qasm_header, report_rows
+from qfisynth._reports.header import qasm_header
+from qfisynth._reports.summary import report_rows
 from qfisynth._reports.tables import text_table
 from synth.gates import every_gate
 

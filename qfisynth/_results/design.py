@@ -27,7 +27,8 @@ from optimize.optimum import Optimum
 from optimize.orders import listed
 from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
-from qfisynth._reports.summary import qasm_header, readout_notes, report_rows, summary
+from qfisynth._reports.header import qasm_header
+from qfisynth._reports.summary import readout_notes, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
 from qfisynth._results.companions import companions
 from synth.gates import cnot_count

@@ -76,7 +76,7 @@ class Contest:
                 orders = (tuple(range(problem.uses)),)
                 strategy = replace(strategy, family=problem.family, orders=orders)
             if problem.dynamic and (early := measured_early(strategy)).deferrable:
-                strategy = early
+                strategy, candidate = early, replace(candidate, populations=None)
             total, budget = total_cnots(strategy, problem.channel), problem.budget
             if total <= budget.most_cnots and strategy.width <= (budget.max_qubits or math.inf):
                 self.entries.append((total, replace(candidate, strategy=strategy)))

@@ -4,29 +4,25 @@ To the search it is a circuit of one tooth, which starts from the state that the
 """
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from optimize.errors import TooLargeError
 from optimize.linalg import Array, dagger
-from synth.coupling import readout_onto_map
 from synth.gates import (
     Gates,
     Pair,
     apply_gates,
     cnot_count,
     inverse,
-    merged,
     qubits_for,
-    relabelled,
 )
 from synth.problem import Problem
-from synth.readout.classical import classical_blocks
 from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal_basis, readout_of
 from synth.readout.unswitch import USES, unswitch
 from synth.reference.fisher import distribution_of
 from synth.reference.states import compressed, level_slope, output_state, state_qfi
+from synth.routes.block_readout import block_readout, most_readout_cnots
 from synth.search import tuning
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
@@ -34,12 +30,11 @@ from synth.search.curvature import no_teeth
 from synth.search.models import fixed_state_model, scored
 from synth.search.passes import Step, run_steps
 from synth.search.passes.anneal import anneal
-from synth.search.passes.grow import grow, lengthen, settle, without_cnots
+from synth.search.passes.grow import grow, settle
 from synth.search.passes.prune import prune, thin
 from synth.search.passes.readout import simplified, sturdiest
 from synth.search.starts.endings import in_layers
 from synth.search.starts.isometries import fitted_tooth
-from synth.search.starts.read import with_classical_bits
 from synth.search.task import Task
 from synth.search.walkers import WalkerPool, walker_pool
 from synth.strategy import GateStrategy
@@ -49,14 +44,11 @@ from synth.uses.jumps import flagged_use
 
 _WIDEST = 8  # on more qubits, a fit is too slow for the search to get anywhere
 _QUICKLY_EXACT, _FITTED_EXACT = 6, 5  # qubits up to which the exact readout is quick, and fitted
-_FINEST = 2e-6  # a finer tolerance costs gates for a gain that no experiment could see
 _SHORT = 20  # gates; a longer readout loses more to its errors than its last digits could gain
-_NEARLY, _FAIR = 1e-3, 0.008  # what a longer one aims to give up, and the most that it may
 _FAR = 0.03  # a short readout that gives up more is not worth growing
 _NARROW = 4  # qubits; a wider state gets the second of each pair of allowances
 _GROW_WORK, _PRUNE_WORK, _WHOLE_WORK = (1.3, 2), (1.2, 4), (20, 45)
-_BLOCKS_WORK, _MOST_ENTRIES = 16, 2**14  # for a state with classical qubits, and its largest size
-_FIT_WORK, _LEAST_WORK, _HOPEFUL_GROWTH = 1.5, 2, 4
+_FIT_WORK, _HOPEFUL_GROWTH = 1.5, 4
 
 
 def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> Readout:
@@ -64,7 +56,7 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
     channel, edges = problem.channel, edges_for_readout(strategy, problem.budget)
     if (limit := problem.budget.time_limit) is not None:
         problem = problem.within(time_limit=limit / 4)
-    jet, whole, most = output_state(strategy, channel), None, _most_cnots(problem)
+    jet, whole, most = output_state(strategy, channel), None, most_readout_cnots(problem)
     with walker_pool(problem.budget) as pool:
         if not exact and not edges and (found := _after_unswitching(problem, strategy, jet, pool)):
             return found
@@ -73,7 +65,7 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
             most = min(most, cnot_count(whole.gates))
         sorted_out, enough = None, False
         if not exact and strategy.system > _NARROW:
-            sorted_out, enough = _from_blocks(problem, strategy, jet, pool, most, edges)
+            sorted_out, enough = block_readout(problem, strategy, jet, pool, most, edges)
         if sorted_out and enough:
             most = min(_SHORT, cnot_count(sorted_out.gates) - 1)
         if not exact and strategy.system <= _WIDEST and most >= 0:
@@ -86,64 +78,13 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
             whole = _shortened(
                 problem, whole or exact_readout(strategy, channel, edges), jet, pool, edges
             )
-            if cnot_count(whole.gates) > _most_cnots(problem):
+            if cnot_count(whole.gates) > most_readout_cnots(problem):
                 raise TooLargeError("the exact readout takes more CNOTs than are allowed")
         except TooLargeError:
             if sorted_out is None:
                 raise
             return sorted_out
         return whole
-
-
-def _most_cnots(problem: Problem) -> int:
-    return min(10**6, problem.budget.most_cnots) if problem.whole else 10**6
-
-
-def _from_blocks(
-    problem: Problem,
-    strategy: GateStrategy,
-    jet: Array,
-    pool: WalkerPool,
-    most: int,
-    edges: tuple[Pair, ...] | None,
-) -> tuple[Readout | None, bool]:
-    """Let the classical qubits only control. Also say whether that readout keeps enough."""
-    gap = max(problem.budget.tolerance, _FINEST if problem.whole else 0.99 * _NEARLY)
-    blocks = classical_blocks(jet, strategy, simplest_use(problem.channel), gap / 4)
-    values, _, rows, columns = blocks.jets.shape
-    most, qfi = most - cnot_count(blocks.gates), state_qfi(jet)
-    if (
-        values < 4 - 2 * strategy.switched
-        or values * rows * columns > _MOST_ENTRIES
-        or most < 0
-        or not qfi
-    ):
-        return None, False
-    level = np.array([[block[0], level_slope(block) / qfi**0.5] for block in blocks.jets])
-    model = fixed_state_model(problem.gate, np.moveaxis(level, 0, 3).reshape(2, rows, -1))
-    model = scored(model._replace(marks=np.tile(np.arange(values), columns)), 1e-5 * gap)
-    width, work = qubits_for(rows), max(_LEAST_WORK, _BLOCKS_WORK * problem.budget.effort)
-    skeleton, bits = Ansatz.of(turned(range(width)), width), range(len(blocks.copied))
-    task = Task(model, skeleton, (0,), 1 - gap, width, most, frugal=False, fit_work=work / 10)
-    task = replace(task, effort=problem.budget.effort, bits=(bits,), gate=problem.gate)
-    undoing = [(~bit, one[0]) for bit, one in enumerate(blocks.copied.values()) if len(one) == 1]
-    with pool.at_most(work):
-        found = run_steps(
-            without_cnots(Archive(task), pool, 2),
-            pool,
-            Step(partial(with_classical_bits, corrections={0: undoing}), False, work / 2),
-            Step(lengthen, False, work / 4),
-            Step(partial(prune, work=work / 2, effort=0.1), True),
-        )
-    best = pool.run_one(lambda walker: walker.fit(replace(task, goal=1.0), found.best, limit=200))
-    core = [qubit for qubit in range(strategy.system) if qubit not in blocks.copied]
-    places = [*core, *reversed(blocks.copied)]  # a bit's control counts from the end
-    gates = merged((*blocks.gates, *relabelled(best.teeth(task.gate)[0], places)))
-    gates = readout_onto_map(gates, edges, strategy.system) if edges is not None else gates
-    if cnot_count(gates) > _most_cnots(problem):
-        return None, False
-    enough = found.reached or (best.value > 1 - _FAIR and not problem.whole)
-    return readout_of(gates, "search", jet), enough
 
 
 def _task(problem: Problem, jet: Array, floor: float, edges: tuple[Pair, ...] | None) -> Task:
@@ -154,7 +95,7 @@ def _task(problem: Problem, jet: Array, floor: float, edges: tuple[Pair, ...] | 
         scored(fixed_state_model(problem.gate, state), floor),
         Ansatz.of(turned(range(width)), width),
         (0,),
-        1 - max(problem.budget.tolerance, _FINEST),
+        1 - max(problem.budget.tolerance, tuning.READOUT_FINEST),
         width,
         edges=edges,
         fit_work=max(0.5, _FIT_WORK * effort),
@@ -192,12 +133,20 @@ def _short(
         return found
 
     def longer(found: Archive, pool: WalkerPool) -> Archive:
-        nearly = found if problem.whole else found.but(goal=min(task.goal, 1 - 0.99 * _NEARLY))
+        nearly = (
+            found
+            if problem.whole
+            else found.but(goal=min(task.goal, 1 - 0.99 * tuning.READOUT_NEARLY))
+        )
         return in_layers(nearly, pool, _SHORT, _parameters(optimal_basis(jet)))
 
     def fair(found: Archive, pool: WalkerPool) -> Archive:
         """Settle for less, since the length of the exact readout would cost more."""
-        return settle(found, 1 - _NEARLY) if found and found.best.value > 1 - _FAIR else found
+        return (
+            settle(found, 1 - tuning.READOUT_NEARLY)
+            if found and found.best.value > 1 - tuning.READOUT_FAIR
+            else found
+        )
 
     def shorten(found: Archive, pool: WalkerPool) -> Archive:
         if found.best.cnots > tuning.ANNEALED_CNOTS:
@@ -211,7 +160,7 @@ def _short(
         *[Step(longer, False)] * (most > short),
         *[Step(fair, False)] * (not problem.whole and (most > short or edges is not None)),
     ]
-    with pool.at_most(max(_LEAST_WORK, whole)):
+    with pool.at_most(max(tuning.READOUT_LEAST_WORK, whole)):
         found = run_steps(Archive(task), pool, *steps, Step(shorten, True), Step(sturdiest, True))
     return simplified(found, pool)[1][0] if found.reached else None
 
@@ -257,9 +206,9 @@ def _after_unswitching(
         return None
     first = unswitch(use.leaving, range(width - USES, width), range(width, strategy.system))
     rest = _traced(_without_controls(strategy, first, jet)).swapaxes(0, 1)
-    if state_qfi(rest) < state_qfi(jet) * (1 - _FINEST):
+    if state_qfi(rest) < state_qfi(jet) * (1 - tuning.READOUT_FINEST):
         return None
-    if (most := _most_cnots(problem) - cnot_count(first)) < 0:
+    if (most := most_readout_cnots(problem) - cnot_count(first)) < 0:
         return None
     gates = _short(problem, rest, pool, most, _SHORT - cnot_count(first))
     return None if gates is None else readout_of((*first, *gates), "search", jet)
@@ -272,7 +221,7 @@ def partial_readout(problem: Problem, strategy: GateStrategy) -> Readout:
     """
     jet, width, budget = output_state(strategy, problem.channel), strategy.width, problem.budget
     first = inverse(switch_gates(strategy, 0)[0])
-    first = first if cnot_count(first) <= _most_cnots(problem) else ()
+    first = first if cnot_count(first) <= most_readout_cnots(problem) else ()
     state = _without_controls(strategy, first, jet)
     parts = [_traced(part) for part in (state[:1], state[1:]) if len(part)]
     columns = max(part.shape[2] for part in parts)
@@ -281,9 +230,11 @@ def partial_readout(problem: Problem, strategy: GateStrategy) -> Readout:
         return readout_of(first, "search", jet)
     task, work = _task(problem, seen, 1e-8, edges_for_readout(strategy, budget)), 10 * budget.effort
     skeleton = Ansatz.of(turned(range(width)), task.max_qubits)
-    task = replace(task, skeleton=skeleton, goal=1 - _NEARLY, max_qubits=width, frugal=False)
-    task = replace(task, max_cnots=_most_cnots(problem) - cnot_count(first))
-    with walker_pool(budget) as pool, pool.at_most(max(_LEAST_WORK, work)):
+    task = replace(
+        task, skeleton=skeleton, goal=1 - tuning.READOUT_NEARLY, max_qubits=width, frugal=False
+    )
+    task = replace(task, max_cnots=most_readout_cnots(problem) - cnot_count(first))
+    with walker_pool(budget) as pool, pool.at_most(max(tuning.READOUT_LEAST_WORK, work)):
         best = grow(Archive(replace(task, fit_work=work / 20)), pool, work).best
     return readout_of((*first, *best.teeth(task.gate)[0]), "search", jet)
 

@@ -64,6 +64,11 @@ THIN_STINT, THIN_FITS = 0.4, 4000  # its least work, and evaluations, between ex
 DESCENT_WORK, RESTART_WORK, RESTART_MISSES = 2, 3, 8  # about one fresh layout in four gains
 THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
+# Readouts of fixed teeth
+READOUT_FINEST = 2e-6  # a finer tolerance costs gates for a gain that no experiment could see
+READOUT_NEARLY, READOUT_FAIR = 1e-3, 0.008  # what a long one aims to give up, and the most it may
+READOUT_LEAST_WORK = 2
+
 # Lengthening
 SEED_USES = 10  # random starts do well up to here, and fall far behind repeated teeth beyond
 DISTINCT_TEETH = 50  # more than this gain under 1%

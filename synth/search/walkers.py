@@ -23,7 +23,7 @@ from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.curvature import curvature, curvature_cost
 from synth.search.kernel import Aims, climb
-from synth.search.kernel.optimiser import NEVER
+from synth.search.kernel.optimiser import NEVER, NO_FACTOR
 from synth.search.task import Task
 
 _log = logging.getLogger("qfisynth")
@@ -83,13 +83,12 @@ class Walker:
         turns: Array,
         aims: Aims,
         each: float,
-        *factor: Array,
+        factor: Array = NO_FACTOR,
         starts: Sequence[Array] = (),
     ) -> Ansatz:
         circuit = ansatz.ops, starts or [ansatz.columns], ansatz.width
-        found = climb(
-            task.model, *circuit, turns, aims, self._stop, *factor, units=task.units(ansatz, turns)
-        )
+        units = task.units(ansatz, turns)
+        found = climb(task.model, *circuit, turns, aims, self._stop, factor, units)
         self.work += _OVERHEAD + each * found.calls
         return Ansatz(ansatz.ops, found.columns, ansatz.width, found.value, ansatz.stripped)
 

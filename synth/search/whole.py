@@ -81,10 +81,9 @@ class WholeSearch(Search):
         bits: list[Sequence[int]] = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
         if self.mixing:
             model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
-            ending, last = (
-                [*ending * self.flags, (USE, 0, 0), *ending],
-                [*last * self.flags, uses + 1],
-            )
+            # Flags can control a tooth of their own before they are sorted.
+            ending = [*ending * self.flags, (USE, 0, 0), *ending]
+            last = [*last * self.flags, uses + 1]
             bits.append(range(self.mixing.bits))
         skeleton, dual = bare.then(Ansatz.of(ending, bare.width, self.use.real)), None
         if bits[-1]:

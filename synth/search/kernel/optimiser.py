@@ -32,7 +32,7 @@ _ARMIJO = 1e-4  # the usual share of the promised gain that a step must deliver
 _BACKTRACKS = 20  # each at least halves the step, which is then lost in rounding
 _CHECK_EVERY = 20  # steps; fewer would take a short plateau for the end
 _WORTHWHILE = 0.05  # the share of the remaining gap that a fit must still hope to close
-_NO_FACTOR, NEVER = np.zeros((0, 0)), np.zeros(1)
+NO_FACTOR, NEVER = np.zeros((0, 0)), np.zeros(1)
 
 
 class Aims(NamedTuple):
@@ -71,7 +71,7 @@ def climb(
     free: Array,
     aims: Aims,
     stop: Array = NEVER,
-    factor: Array = _NO_FACTOR,
+    factor: Array = NO_FACTOR,
     units: Array | None = None,
 ) -> Climbed:
     """Maximise a circuit's value, from the best of some columns for its operations.
@@ -92,7 +92,7 @@ def climb(
 def compile_climb(ops: Array, start: Array, *prepared: Any) -> None:
     """Compile the optimiser for a model and its room, without the simulator that it will call."""
     points, arguments = _arguments(ops, [start], *prepared)
-    rest = _room(points, True, np.zeros(0, np.int64), Aims(), NEVER, _NO_FACTOR, None)
+    rest = _room(points, True, np.zeros(0, np.int64), Aims(), NEVER, NO_FACTOR, None)
     cast(Any, _climb).compile(tuple(map(typeof, (0, arguments, *rest))))
 
 
