@@ -146,7 +146,7 @@ def run(problem: Problem) -> Outcome:
                 race.shorten()
         ending, strategies = pool.ending, [race.leader.strategy(race.found[race.leader].best)]
         with until_interrupt(pool):
-            strategies = [race.finished()]
+            strategies.insert(0, race.finished())
             if problem.frontier:
                 race.fill()
         # On a map or with early measurements, a circuit costs what the search did not see.

@@ -1,6 +1,5 @@
 """A circuit under search: two-qubit gates, each followed by a free gate on both of its qubits."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -222,6 +221,16 @@ class Ansatz:
         ops[:, 1:] -= np.cumsum(~used)[ops[:, 1:].clip(0)]
         return Ansatz(ops, self.columns[kept], int(used.sum()), self.value)
 
+    def runs(self) -> list[tuple[bool, Array]]:
+        """List the positions of each slot and of each stretch between, and whether it is a slot.
+
+        The uses of Par share a slot. Those of one probe do not, even with no gate between them.
+        """
+        uses = self.ops[:, 0] == USE
+        starts = np.diff(uses) | (uses & (self.ops[:, 1] == 0))[1:]
+        parts = np.split(np.arange(len(uses)), np.flatnonzero(starts) + 1)
+        return [(bool(uses[part[0]]), part) for part in parts]
+
     def unframed(self, use: Use) -> "Ansatz":
         """Return a complex circuit, with the change of frame around each use.
 
@@ -233,9 +242,8 @@ class Ansatz:
             frame / np.sqrt(np.linalg.det(frame) + 0j) for frame in (use.entering, use.leaving)
         )
         rows: list[tuple[list[int], Array]] = []
-        pairs = zip(self.ops.tolist(), self.columns, strict=True)
-        for slot, run in itertools.groupby(pairs, lambda pair: pair[0][0] == USE):
-            members = list(run)  # the uses of Par share one slot, with no gate between them
+        for slot, run in self.runs():
+            members = [(self.ops[index].tolist(), self.columns[index]) for index in run]
             turns = [[GATE, op[1], 0] for op, _ in members if slot]
             rows += [(turn, entering[:, 0]) for turn in turns] + members
             rows += [(turn, leaving[:, 0]) for turn in turns]

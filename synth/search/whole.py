@@ -1,6 +1,5 @@
 """The search for a whole circuit without errors: teeth, SWITCH and readout, valued by its bits."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -156,10 +155,8 @@ def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:
     if not flags:
         return ansatz
     rows, done = list[tuple[Op, int]](), 0
-    for slot, run in itertools.groupby(
-        enumerate(ansatz.ops.tolist()), lambda row: row[1][0] == USE
-    ):
-        members = [((kind, first, second), index) for index, (kind, first, second) in run]
+    for slot, run in ansatz.runs():
+        members = [(tuple(ansatz.ops[index].tolist()), index) for index in run]
         if slot:
             copies = [
                 ((PAIR, op[1], flag), 0)

@@ -1,19 +1,28 @@
 """Groups of orders: their optima, and the gates that superpose them."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Statevector, partial_trace
+from qiskit.quantum_info import Statevector, partial_trace, random_unitary
 
 import qfisynth as qs
 from circuits.building.assembly import Experiment
 from optimize.orders import checked_orders, listed
 from synth.controls import branches_of
 from synth.gates import Gate
+from synth.problem import Problem
 from synth.reference.states import output_state
+from synth.routes.outcome import whole_candidate
+from synth.search.moves import added_up_to
+from synth.search.space import Search
+from synth.search.walkers import Walker
+from synth.search.whole import whole_search
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
+from synth.uses.frames import simplest_use
+from synth.uses.jumps import with_odd_jumps
 
 DOUBLE_SWAPS = [(1, 0, 3, 2), (2, 3, 0, 1)]
 GROUPS = [
@@ -107,3 +116,27 @@ def test_bad_orders_are_refused(orders, message):
 def test_orders_need_a_switch():
     with pytest.raises(qs.InputError, match="Seq has no SWITCH"):
         qs.design(qs.channels.amplitude_damping(0.5), 3, orders="cyclic")
+
+
+@pytest.mark.parametrize(
+    ("family", "orders"), [("par", "all"), ("seq", "all"), ("swi", "cyclic"), ("sup", "cyclic")]
+)
+def test_classical_bits_stand_for_the_gates(family, orders):
+    """The uses have no gate between them, and a frame that does not commute with them."""
+    turn = random_unitary(2, seed=1).data
+    plain = qs.channels.relaxation(t1=2, t2=1.5, t=0.6)
+    channel = qs.Channel.from_kraus(turn @ plain.kraus, turn @ plain.derivative)
+    problem = Problem(channel, 3, family, orders=checked_orders(orders, 3), whole=True)
+    use = with_odd_jumps(simplest_use(channel))
+    base = Search(problem, tuple(range(problem.probes + 1)), use, lambda uses: 1.0)
+    search, walker = whole_search(base, use, flags=True), Walker(0, np.random.default_rng(0))
+    task = search.task(1.0)
+    ending = replace(task, open_teeth=task.open_teeth[-1:])
+    ansatz = added_up_to(ending, task.skeleton, 8, walker).redrawn(walker.rng)
+    for position in ansatz.gates[(ansatz.gates > ansatz.uses[0]) & (ansatz.gates < ansatz.uses[2])][
+        ::-1
+    ]:
+        ansatz = ansatz.without_gate(position)
+    found = whole_candidate(problem, search.strategy(ansatz)).value
+    assert found == pytest.approx(task.evaluate(ansatz), rel=1e-6)
+    assert found > 1e-3
