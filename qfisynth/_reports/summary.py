@@ -93,6 +93,8 @@ def summary(record: Record) -> dict[str, Any]:
         ],
         **_conditions(record),
     }
+    if record.whole:
+        report["fisher"] = record.information
     if record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
         plain = _RISK_NOTE if risk_of(record.conditions.objective) else plain

@@ -122,11 +122,16 @@ def test_strong_noise_is_not_worse_than_single_runs():
     assert made.total_cnots <= 4
 
 
+def _printed_fisher(made):
+    return float(re.search(r"^measured +(\S+)", repr(made), re.MULTILINE)[1])
+
+
 @pytest.mark.parametrize(("p", "qfi"), [(0, 9), (0.5, 0)])
 def test_no_noise_and_no_signal(p, qfi):
     made = qs.design(qs.channels.dephasing(p), 3, "sup", **QUICK)
     assert made.fisher_information() == pytest.approx(qfi, rel=1e-2, abs=1e-9)
     assert (made.total_cnots, made.notes) == (0, ())
+    assert _printed_fisher(made) == pytest.approx(qfi, rel=1e-2, abs=1e-9)
 
 
 def test_a_frontier_rises_in_the_total_and_in_what_is_measured():
@@ -137,6 +142,8 @@ def test_a_frontier_rises_in_the_total_and_in_what_is_measured():
     assert np.diff([point.fisher_information() for point in front]).min() > 0
     assert front[-1].optimal
     assert repr(front).split()[:4] == ["CNOTs", "teeth", "SWITCH", "readout"]
+    for point in front:
+        assert _printed_fisher(point) == pytest.approx(point.fisher_information(), rel=1e-6)
 
 
 def test_a_measured_control_saves_its_cnots(shifts, tmp_path):
