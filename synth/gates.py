@@ -66,6 +66,11 @@ def u3_matrix(theta: float, phi: float, lam: float) -> Array:
     return np.array([[cos, -right * sin], [left * sin, left * right * cos]])
 
 
+def real_turn(angle: float) -> Array:
+    """Return the gate that turns |0> into cos(angle) |0> + sin(angle) |1>."""
+    return u3_matrix(2 * angle, 0, 0)
+
+
 def u3_angles(matrix: Array) -> tuple[float, float, float]:
     (a, b), (c, d) = matrix.tolist()
     root = cmath.sqrt(a * d - b * c)

@@ -16,7 +16,7 @@ from optimize.linalg import Array
 from optimize.orders import Order, after
 from synth.controls import Stages, branches_of, stages_of, swaps_of
 from synth.decompose.isometries import compile_isometry, completed
-from synth.gates import HADAMARD, Gates, GateWriter, inverse, relabelled, u3_matrix
+from synth.gates import HADAMARD, Gates, GateWriter, inverse, real_turn, relabelled
 from synth.strategy import GateStrategy
 
 _Y_TO_Z = HADAMARD @ np.diag([1, -1j])
@@ -24,10 +24,6 @@ _Y_TO_Z = HADAMARD @ np.diag([1, -1j])
 
 def _phase(angle: float) -> Array:
     return np.diag([1, np.exp(1j * angle)])
-
-
-def _turn(angle: float) -> Array:
-    return u3_matrix(2 * angle, 0, 0)
 
 
 def _stages(strategy: GateStrategy) -> Stages:
@@ -38,9 +34,9 @@ def control_preparation(strategy: GateStrategy) -> Gates:
     """Prepare an equal superposition of the orders."""
     writer, first = GateWriter(), strategy.width
     for count in map(len, _stages(strategy)):
-        writer.single(first, _turn(math.asin((count + 1) ** -0.5)))
+        writer.single(first, real_turn(math.asin((count + 1) ** -0.5)))
         if count > 1:  # the second is set only if the first is not
-            writer.single(first + 1, _turn(math.acos(count**-0.5)))
+            writer.single(first + 1, real_turn(math.acos(count**-0.5)))
             writer.reflection(first, first + 1, math.acos(count**-0.5) / 2)
         for done in range(2, count):  # all but one of the choices left pass it on to the next
             writer.reflection(

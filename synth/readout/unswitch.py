@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from optimize.linalg import Array
-from synth.gates import HADAMARD, Gates, GateWriter, u3_matrix
+from synth.gates import HADAMARD, Gates, GateWriter, real_turn
 
 USES = 3
 
@@ -44,11 +44,7 @@ def _write_fourier(writer: GateWriter, controls: range) -> None:
     writer.single(copy, HADAMARD)
     even = math.atan(2**-0.5)
     writer.reflection(copy, kind, (even + math.pi / 2) / 2)
-    writer.single(kind, _turn(-even))
+    writer.single(kind, real_turn(-even))
     writer.single(index, np.diag([1, 1j]) @ HADAMARD)
     writer.single(copy, np.diag([1, -1j]))
     writer.cx(index, copy)
-
-
-def _turn(angle: float) -> Array:
-    return u3_matrix(2 * angle, 0, 0)
