@@ -1,6 +1,7 @@
-"""A channel given as a parameterised Qiskit circuit."""
+"""A channel may be given as a parameterised Qiskit circuit."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,12 +18,13 @@ from circuits.building.importing import first_places, on_virtual_qubits, unrolle
 from optimize.channel import Channel
 from optimize.channel.foreign import as_noise
 from optimize.channel.operators import MAX_DIMENSION
-from optimize.errors import InputError, real_number
+from optimize.channel.parameters import as_point
+from optimize.errors import InputError
 
 _log = logging.getLogger("qfisynth")
 
 
-def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Channel:
+def channel_of_circuit(circuit: Any, noise: Any, phi: Any, name: str) -> Channel:
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"circuit must be a QuantumCircuit, not a {type(circuit).__name__}")
     circuit = unrolled("circuit", circuit)
@@ -34,8 +36,14 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Chann
                 "circuit was routed through other qubits, which are no part of a channel"
             )
         circuit = plain
-    if circuit.num_parameters != 1:
-        raise InputError(f"circuit must have one parameter, not {circuit.num_parameters}")
+    if not (names := [parameter.name for parameter in circuit.parameters]):
+        raise InputError("circuit must have a parameter, and has none")
+    if isinstance(phi, Mapping):
+        named = {getattr(key, "name", key): value for key, value in phi.items()}
+        if set(named) != set(names):
+            raise InputError(f"phi must name the circuit's parameters, which are {names}")
+        phi = [named[name] for name in names]
+    point = as_point(phi, len(names))
     if "measure" in circuit.count_ops():
         raise InputError("circuit must not measure")
     if 2**circuit.num_qubits > MAX_DIMENSION:
@@ -45,11 +53,13 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: float, name: str) -> Chann
     notes: tuple[str, ...] = ()
     if hasattr(noise, "noise_instructions"):
         circuit = _in_basis_of(noise, circuit)
-        notes = _ignored_errors(circuit, noise, real_number("phi", phi))
+        notes = _ignored_errors(circuit, noise, point)
     elif noise is not None:
         exact = as_noise("noise", noise)
         noise, notes = Kraus(list(exact.kraus)), exact.notes
-    channel = Channel.from_function(partial(_channel_at, circuit, noise), phi=phi, name=name)
+    channel = Channel.from_function(
+        partial(_channel_at, circuit, noise), phi=point, name=name, names=names
+    )
     for note in notes:
         _log.warning("%s: %s", name, note)
     return replace(channel, notes=(*channel.notes, *notes))
@@ -77,7 +87,7 @@ def _with_errors_written_out(circuit: QuantumCircuit, model: Any) -> QuantumCirc
 
 
 def _in_basis_of(model: Any, circuit: QuantumCircuit) -> QuantumCircuit:
-    """Each gate as the model's own gates, as a device would run it. Nothing is merged."""
+    """Write each gate in the model's own, as a device would run it. Nothing is merged."""
     standard = get_standard_gate_name_mapping()
     basis = [name for name in model.basis_gates if isinstance(standard.get(name), Gate)]
     translated = circuit.copy_empty_like()
@@ -101,7 +111,7 @@ def _in_basis_of(model: Any, circuit: QuantumCircuit) -> QuantumCircuit:
     return translated
 
 
-def _ignored_errors(circuit: QuantumCircuit, model: Any, phi: float) -> tuple[str, ...]:
+def _ignored_errors(circuit: QuantumCircuit, model: Any, phi: Any) -> tuple[str, ...]:
     noisy, clean = (_channel_at(circuit, applied, phi).data for applied in (model, type(model)()))
     notes = []
     if np.abs(noisy - clean).max() < 1e-14:
@@ -115,9 +125,9 @@ def _ignored_errors(circuit: QuantumCircuit, model: Any, phi: float) -> tuple[st
     return tuple(notes)
 
 
-def _channel_at(circuit: QuantumCircuit, noise: Any, phi: float) -> SuperOp:
+def _channel_at(circuit: QuantumCircuit, noise: Any, phi: Any) -> SuperOp:
     try:
-        bound = circuit.assign_parameters([phi] * circuit.num_parameters)
+        bound = circuit.assign_parameters(np.ravel(phi).tolist())
         if hasattr(noise, "noise_instructions"):
             return _under_model(bound, noise)
         return SuperOp(bound) if noise is None else SuperOp(bound).compose(noise)

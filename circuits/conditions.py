@@ -1,4 +1,4 @@
-"""What a design was made for, beyond its channel."""
+"""A design remembers what it was made for, and which circuits its job runs."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,9 @@ from qiskit.circuit import QuantumCircuit
 
 from synth.noise import Errors
 from synth.objectives.base import Objective
+from synth.objectives.drift import Drift
+from synth.objectives.measured import PLAIN
+from synth.objectives.risk import Risk
 
 CIRCUITS = "direct", "mirror", "pulses", "pulses mirrored", "ancillas", "couplings"
 MOST_CIRCUITS = 12
@@ -27,13 +30,29 @@ class Cycle:
     shifts: tuple[float, ...]
 
 
+class Aimed:
+    """This is the base of whatever may have been given an objective."""
+
+    objective: Objective | None
+
+    @property
+    def risk(self) -> Risk | None:
+        return (self.objective or PLAIN).risk
+
+    @property
+    def drift(self) -> Drift | None:
+        return (self.objective or PLAIN).drift
+
+
 @dataclass(frozen=True, eq=False)
-class Conditions:
-    """Attributes:
-    objective: One that was asked for by its option, such as a spread.
-    backend: The calibration of the qubits in use, as plain data, so that it can be saved.
-    qubits: The device's qubit for each of the circuit's, the probe first.
-    process: Its delays are in seconds, once a device has said how long they are.
+class Conditions(Aimed):
+    """The conditions are what a design was made for, beyond its channel.
+
+    Attributes:
+        objective: One that was asked for by its option, such as a spread.
+        backend: The calibration of the qubits in use, as plain data, so that it can be saved.
+        qubits: The device's qubit for each of the circuit's, the probe first.
+        process: Its delays are in seconds, once a device has said how long they are.
     """
 
     errors: Errors | None = None

@@ -1,4 +1,4 @@
-"""The plain experiments that a design must beat, with as many uses and the same errors."""
+"""A design must beat these plain experiments, with as many uses and the same errors."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -15,8 +15,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.machine import blas_threads
-from synth.baselines import ghz, ramsey
-from synth.objectives.drift import drift_of
+from synth.baselines import ghz, ramsey, trains
 from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -26,7 +25,7 @@ _QUICK = 1.5e7  # bytes of an SDP that takes well under a second
 
 
 class Contender(NamedTuple):
-    """A strategy with its readout, scored on the circuit that would run.
+    """A contender is a strategy with its readout, scored on the circuit that would run.
 
     Attributes:
         merit: The value of the objective, for one run.
@@ -52,14 +51,14 @@ def judged(
 
 
 def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
-    """Ramsey with each entry once and, for a qubit, a GHZ state with all uses."""
+    """Return Ramsey with each entry once, the best trains and, for a qubit, a GHZ state."""
     size, period = probe_qubits(setting.channel), period_of(setting.channel)
     with blas_threads(1):
         qubits = setting.best_qubits(size + 1)
         table, channel = setting.table(qubits), setting.channel_on(qubits)
         plain = {"ramsey": ramsey(channel, table, period if uses % period == 0 else uses)}
         formulas_hold = setting.objective is None or isinstance(setting.objective, MeasuredFisher)
-        shared = not drift_of(setting.objective)  # on a chip that drifts, no two qubits share φ
+        shared = not setting.drift  # on a chip that drifts, no two qubits share φ
         if size == 1 and uses > 1 and shared and (formulas_hold or uses <= _SIMULATED_QUBITS):
             plain["ghz"] = ghz(channel, uses, table)
         contenders = {}
@@ -69,6 +68,14 @@ def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
                 contenders[name] = judged(setting, strategy, name)
             elif strategy.width <= _SIMULATED_QUBITS:
                 with contextlib.suppress(InputError):  # the device may be too small for it
+                    contenders[name] = judged(setting, strategy, name)
+        least = plain["ramsey"][1] / plain["ramsey"][0].uses * (1 + 1e-6)
+        for name, (strategy, value) in trains(channel, table, uses).items() if uses > 1 else ():
+            # The formula is exact under plain errors. Otherwise only a promising train is run.
+            if setting.objective is None:
+                contenders[name] = Contender(strategy, value, setting, name)
+            if value > least * strategy.uses and (setting.device or setting.objective):
+                with contextlib.suppress(InputError):  # its emulated uses may not fit
                     contenders[name] = judged(setting, strategy, name)
         if (count := plain["ramsey"][0].uses) > 1 and (setting.device or not formulas_hold):
             each = [
@@ -95,7 +102,7 @@ def shorter_optima(channel: Dynamics, uses: int, family: str) -> dict[int, float
 
 
 def repeated(values: Mapping[int, float], uses: int) -> float:
-    """The most that separate runs of these lengths give with so many uses in all."""
+    """Return the most that separate runs of these lengths give with so many uses in all."""
     best = [0.0]
     for total in range(1, uses + 1):
         best.append(max([best[-1], *(best[total - n] + values[n] for n in values if n <= total)]))

@@ -10,7 +10,7 @@ import numpy as np
 from circuits.building.assembly import Experiment
 from circuits.building.importing import first_places, virtual_width
 from circuits.building.process import Processes, require_process
-from circuits.conditions import Conditions, Cycle
+from circuits.conditions import Aimed, Conditions, Cycle
 from circuits.devices.backends import Device, as_device
 from circuits.devices.clock import BestRamsey, best_ramsey
 from circuits.devices.feedback import (
@@ -39,13 +39,11 @@ from circuits.devices.sensing import (
     with_signals,
 )
 from circuits.devices.snapshot import device_of, snapshot_of
-from circuits.devices.timing import on_time_grid, process_seconds
+from circuits.devices.timing import is_timed, on_time_grid, process_seconds
 from circuits.drift.bench import CycleBench
 from circuits.drift.requirements import require_driftable, require_one_probe
 from circuits.estimation.bench import Bench
 from circuits.estimation.dynamic import dynamic_bench
-from circuits.estimation.joint import JointBench
-from circuits.estimation.posterior import PriorBench
 from circuits.estimation.static import DeviceBench, plain_bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
@@ -53,25 +51,25 @@ from optimize.errors import InputError
 from synth.gates import Pair
 from synth.noise import Errors, ErrorTable, require_errors
 from synth.objectives.base import Objective
-from synth.objectives.drift import drift_of
-from synth.objectives.measured import MeasuredFisher
-from synth.objectives.prior import UnderPrior
+from synth.objectives.measured import PLAIN
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-_NO_DRIFT = "the risk and the estimate trust the calibration, so they leave out the bias from drift"
+_UNTIMED = "the backend does not say how long each gate takes, so no qubit decays during one"
 _UNCHECKED = "for several parameters, the process is taken to be the channel without a check"
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
-    """Attributes:
-    objective: One that was asked for by its option. Otherwise it is the Fisher information.
-    process: With its delays in seconds, and on the device's grid.
-    probe: The device's qubit for the probe. None leaves it to the placement.
-    qubits: The whole layout, if it has been fixed.
-    seconds: The length of a use, where a rate is wanted.
-    cycle: Under drift, the circuits of a job, once they have been chosen.
+class Setting(Aimed):
+    """A setting is where a circuit will run, and what it is to be good at.
+
+    Attributes:
+        objective: One that was asked for by its option. Otherwise it is the Fisher information.
+        process: With its delays in seconds, and on the device's grid.
+        probe: The device's qubit for the probe. None leaves it to the placement.
+        qubits: The whole layout, if it has been fixed.
+        seconds: The length of a use, where a rate is wanted.
+        cycle: Under drift, the circuits of a job, once they have been chosen.
     """
 
     channel: Dynamics
@@ -102,7 +100,7 @@ class Setting:
         if backend is None:
             if probe_qubit is not None:
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
-            if drift_of(objective):
+            if (objective or PLAIN).drift:
                 raise InputError("drift is that of a backend's calibration, so it needs a backend")
             return cls(channel, errors, objective, process=plain)
         if errors is not None:
@@ -122,7 +120,7 @@ class Setting:
             plain = tuple(on_time_grid(circuit, device) for circuit in plain)
             if probe is None:
                 probe = best_probe(device, max(process_seconds(one, device, 0) for one in plain))
-        if drift_of(objective):
+        if (objective or PLAIN).drift:
             require_driftable(channel, plain, device, probe or 0)
         return cls(channel, None, objective, device, plain, probe)
 
@@ -208,16 +206,18 @@ class Setting:
         self, strategy: GateStrategy, places: Sequence[Sequence[int]] = ()
     ) -> tuple[str, ...]:
         """Why the process may not be the channel, with the probes of one slot on these qubits."""
+        device = self.device
+        untimed = (_UNTIMED,) * bool(device and device.coherence and not is_timed(device))
         if self.process is None:
-            return ()
+            return untimed
         if np.ndim(self.channel.phi):
-            return (_UNCHECKED,)
+            return (*untimed, _UNCHECKED)
         qubits, size = self.qubits or range(strategy.probes), strategy.probe
         places = places or [qubits[at : at + size] for at in range(0, strategy.probes, size)]
         channel = self.channel
         if self.device is not None:
             channel = channel_on(channel, self.device, [probe[0] for probe in places], slow=False)
-        return tuple(filter(None, [mismatch(self.process, channel, self.device, places)]))
+        return (*untimed, *filter(None, [mismatch(self.process, channel, device, places)]))
 
     def notes(self, strategy: GateStrategy) -> tuple[str, ...]:
         """What the user should hear about a strategy in this setting, once its layout is fixed."""
@@ -281,18 +281,7 @@ class Setting:
         return place(replace(experiment, process=process), device, fixed.probe, qubits)
 
     def bench(self, experiment: Experiment) -> Bench:
-        bench = self._bench(experiment)
-        if isinstance(self.objective, UnderPrior):
-            bench = PriorBench(experiment, self.objective, bench)
-        elif np.ndim(self.channel.phi):
-            bench = JointBench(experiment, bench)
-        else:
-            return bench
-        bench.omissions = (_NO_DRIFT,) * (self.device is not None)
-        return bench
-
-    def _bench(self, experiment: Experiment) -> Bench:
-        objective, strategy = self.objective or MeasuredFisher(), experiment.strategy
+        objective, strategy = self.objective or PLAIN, experiment.strategy
         require_one_probe(objective, strategy.family)
         if strategy.dynamic and not (
             strategy.deferrable and (self.errors, self.device) == (None, None)
@@ -300,18 +289,20 @@ class Setting:
             return self._dynamic_bench(experiment, objective)
         if (placement := self.placed(experiment)) is None:
             return plain_bench(experiment, self.errors, objective, partial(self.doubts, strategy))
-        if drift := drift_of(objective):
+        if drift := self.drift:
             return CycleBench(placement, drift, self.cycle)
         noisy = NoisyExperiment(placement)
         places = probe_places(noisy.circuit, strategy)
-        return DeviceBench(experiment, noisy, objective, partial(self.doubts, strategy, places))
+        return DeviceBench(
+            experiment, noisy, objective, lambda: (*self.doubts(strategy, places), *noisy.doubts)
+        )
 
     def _dynamic_bench(self, experiment: Experiment, objective: Objective) -> Bench:
         strategy = experiment.strategy
         table = None if self.errors is None else ErrorTable.of(self.errors, strategy.width)
         if strategy.switched:
             raise InputError("errors are simulated for a SWITCH only if its design is not dynamic")
-        if drift_of(objective):
+        if self.drift:
             raise InputError("drift is not modelled for a circuit that measures on the way")
         if self.device is not None:
             qubits = self._for_feedback(strategy).qubits[: strategy.width]

@@ -179,11 +179,12 @@ def decaying_qubit(detuning: float, gamma1: float, gamma2: float, *, t: float = 
 
 
 def from_circuit(
-    circuit: Any, *, noise: Any = None, phi: float = 1.0, name: str = "circuit"
+    circuit: Any, *, noise: Any = None, phi: Any = 1.0, name: str = "circuit"
 ) -> Channel:
-    """A Qiskit circuit with one parameter. It may hold Kraus instructions and Aer errors.
+    """Make a channel of a Qiskit circuit, which may hold Kraus instructions and Aer errors.
 
-    `noise` is an Aer `NoiseModel` for its gates, or any channel to apply after it.
+    `noise` is an Aer `NoiseModel` for its gates, or any channel to apply after it. For several
+    parameters, `phi` is a list in the order of `circuit.parameters`, or a mapping from their names.
     """
     from circuits.channel import channel_of_circuit  # Qiskit is slow to import
 

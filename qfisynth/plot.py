@@ -20,7 +20,7 @@ from qfisynth._reports.comparison import TITLES
 from qfisynth._sweep.table import Table
 
 if TYPE_CHECKING:
-    from circuits.estimation.joint import JointEstimate
+    from circuits.estimation.estimate import JointEstimate
     from qfisynth._results.design import Design
     from qfisynth._results.frontier import Frontier
 

@@ -1,4 +1,4 @@
-"""The plain experiments that a design must beat, each tuned to the channel and the errors."""
+"""A design must beat these plain experiments, each tuned to the channel and the errors."""
 
 import itertools
 import math
@@ -10,12 +10,13 @@ from scipy.optimize import minimize
 
 from optimize.channel import Dynamics
 from optimize.linalg import PAULIS, Array, norm
-from synth.gates import Gate, u3_matrix
+from synth.gates import Gate, Gates, u3_matrix
 from synth.gateset import CNOT
 from synth.noise import ErrorTable
 from synth.objectives.risk import Risk
 from synth.reference.fisher import Distribution
 from synth.strategy import GateStrategy
+from synth.trains import Train, best_trains, train_jets
 from synth.uses.embedding import probe_qubits
 from synth.uses.pauli import reading, transfer_jets, transfer_links, transfer_matrix
 
@@ -65,16 +66,35 @@ def ramsey(channel: Dynamics, table: ErrorTable, uses: int = 1) -> tuple[GateStr
 
     The information is that of each use in a run of its own.
     """
-    size, tooth, readout, total = probe_qubits(channel), [], [], 0.0
+    size, jets = probe_qubits(channel), itertools.cycle(transfer_jets(channel))
+    tuned = [
+        _tuned(jet, table, size, use * size) for use, jet in zip(range(uses), jets, strict=False)
+    ]
+    values, teeth, readouts = zip(*tuned, strict=True)
+    family, tooth = "seq" if uses == 1 else "par", sum(teeth, ())
+    strategy = GateStrategy(family, uses, size, uses * size, (tooth,), readout=sum(readouts, ()))
+    return strategy, sum(values)
+
+
+def trains(
+    channel: Dynamics, table: ErrorTable, uses: int
+) -> dict[str, tuple[GateStrategy, float]]:
+    """Return the best plain repetition and the best train of echoes, of up to so many uses."""
+    size, found = probe_qubits(channel), {}
+    for name, (train, jet) in best_trains(channel, table, uses).items():
+        value, tooth, readout = _tuned(jet, table, size)
+        teeth = tooth, *train.teeth(size)
+        found[name] = GateStrategy("seq", train.uses, size, size, teeth, readout=readout), value
+    return found
+
+
+def _tuned(jet: Array, table: ErrorTable, size: int, first: int = 0) -> tuple[float, Gates, Gates]:
+    """Return the best information of a probe from qubit `first` on, its tooth and its readout."""
     errors = tuple(zip(table.gate[:size].tolist(), *table.readout[:size].T.tolist(), strict=True))
-    best = [_ramsey_angles(jet.tobytes(), errors) for jet in transfer_jets(channel)[:uses]]
-    for use, (value, angles) in zip(range(uses), itertools.cycle(best), strict=False):
-        total += value
-        for qubit, (a, b, c, d) in enumerate(angles.reshape(size, 4).tolist(), use * size):
-            tooth.append(Gate("u3", (qubit,), (a, b, 0.0)))
-            readout.append(_turned_to_z(c, d, qubit))
-    strategy = GateStrategy("seq" if uses == 1 else "par", uses, size, uses * size, (tuple(tooth),))
-    return strategy.with_readout(tuple(readout)), total
+    value, angles = _ramsey_angles(jet.tobytes(), errors)
+    rows = list(enumerate(angles.reshape(size, 4).tolist(), first))
+    tooth = tuple(Gate("u3", (qubit,), (a, b, 0.0)) for qubit, (a, b, _, _) in rows)
+    return value, tooth, tuple(_turned_to_z(c, d, qubit) for qubit, (_, _, c, d) in rows)
 
 
 @lru_cache(maxsize=256)  # each design, and each point of a frontier, asks for the same
@@ -144,18 +164,24 @@ def ghz(channel: Dynamics, uses: int, table: ErrorTable) -> tuple[GateStrategy, 
     return GateStrategy("par", uses, 1, uses, (tooth,), readout=readout), value * scale**2
 
 
-def ramsey_for_risk(objective: Risk, channel: Dynamics, table: ErrorTable, uses: int) -> float:
+def ramsey_for_risk(
+    objective: Risk, channel: Dynamics, table: ErrorTable, uses: int, train: Train | None = None
+) -> float:
     """Return the best merit of probes that are each prepared and read along axes of their own.
 
     If merits add, the shots are shared among a few settings. Otherwise each use of a run has one.
+    With a `train`, one probe passes through all the uses.
     """
     scenarios, size = objective.scenarios(channel, uses), probe_qubits(channel)
-    jets = np.array(
-        [transfer_jets(one.channel)[:, : 1 + objective.derivatives] for one in scenarios]
-    ).swapaxes(0, 1)
+    unit = objective.unit(channel, uses)
+    if train is None:
+        listed = [transfer_jets(one.channel) for one in scenarios]
+    else:
+        runs = (train_jets(one.channel, [train], table.gate[:size], uses) for one in scenarios)
+        listed, uses = [list(run)[-1] for run in runs], 1
+    jets = np.array(listed)[:, :, : 1 + objective.derivatives].swapaxes(0, 1)
     count = len(scenarios) * len(jets) if objective.adds else uses
     reads = reading(table.readout[:size])
-    unit = objective.unit(channel, uses)
 
     def merit(x: Array) -> float:
         settings = x[: 4 * size * count].reshape(count, -1)

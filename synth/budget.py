@@ -1,9 +1,9 @@
-"""The limits that a user puts on a circuit and on the search for it."""
+"""A user puts these limits on a circuit and on the search for it."""
 
 import itertools
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +58,20 @@ class Budget:
 
     def deadline(self) -> float:
         return math.inf if self.time_limit is None else time.monotonic() + self.time_limit
+
+    def overrun(self, started: float, spent: Mapping[str, float], rest: str) -> list[str]:
+        """Say what the time limit could not cover, if a call has taken much longer.
+
+        Args:
+            spent: The seconds of each stage that cannot be cut short.
+            rest: What else has taken time.
+        """
+        limit, took = self.time_limit, time.monotonic() - started
+        if limit is None or took < 1.3 * limit + 1.5:
+            return []
+        stages = {**spent, rest: took - limit - sum(spent.values())}
+        dear = (name for name in stages if stages[name] > 0.1 * (took - limit))
+        return [f"this took {took:.0f} s, since time_limit cannot cut short {', or '.join(dear)}"]
 
     def admits(self, strategy: GateStrategy) -> bool:
         places = strategy.layout or range(strategy.width)

@@ -1,6 +1,8 @@
-"""What is asked of the routes."""
+"""A problem is what is asked of the routes."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -17,6 +19,7 @@ from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
 METHODS = ("search", "narrow", "exact")
+_CEILING = "the optimum or its bound"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Problem:
         any_orders: Whether a subgroup of those may serve instead.
         gate: The two-qubit gate that a search builds with.
         solved: The ceilings found so far. Problems that are made from this one share them.
+        spent: The seconds of each stage that no time limit ends, shared in the same way.
     """
 
     channel: Dynamics
@@ -51,6 +55,17 @@ class Problem:
     any_orders: bool = False
     gate: TwoQubitGate = CNOT
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
+    spent: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        """Count the time of a stage, but for that of any stage within it."""
+        started = time.monotonic() - sum(self.spent.values())
+        try:
+            yield
+        finally:
+            took = time.monotonic() - sum(self.spent.values()) - started
+            self.spent[stage] = self.spent.get(stage, 0.0) + took
 
     @property
     def together(self) -> int:
@@ -75,7 +90,8 @@ class Problem:
         if (optimum := self.solved.get(key, Ceiling(None)).optimum) is None:
             from optimize.algorithm import optimum_of  # a saved design needs no solver
 
-            optimum = optimum_of(*key[:3], orders=self.orders, solver=self.solver)
+            with self.timed(_CEILING):
+                optimum = optimum_of(*key[:3], orders=self.orders, solver=self.solver)
             self.solved[key] = Ceiling(optimum)
         return optimum
 
@@ -83,8 +99,15 @@ class Problem:
     def ceiling(self) -> Ceiling:
         """The optimum if it is known or cheap, and otherwise a bound."""
         if (key := (self.channel, self.uses, self.family, self.orders)) not in self.solved:
-            self.solved[key] = self.objective.ceiling(*key[:3], lambda: self.optimum)
+            with self.timed(_CEILING):
+                self.solved[key] = self.objective.ceiling(*key[:3], lambda: self.optimum)
         return self.solved[key]
+
+    @property
+    def risk_bounds(self) -> Any:
+        """These are the `RiskBounds` of the family, for an objective that is a risk."""
+        with self.timed(_CEILING):
+            return self.objective.risk.bounds(self.channel, self.uses, self.family, self.solver)
 
     def within(self, **limits: Any) -> Self:
         return replace(self, budget=replace(self.budget, **limits))

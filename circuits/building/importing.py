@@ -1,17 +1,18 @@
-"""A user's Qiskit circuits as our own gates."""
+"""A user's Qiskit circuits are unrolled, and put back on the qubits that they were written for."""
 
 from collections.abc import Iterable
 
-from qiskit.circuit import Instruction, QuantumCircuit
+from qiskit.circuit import Instruction, Measure, QuantumCircuit, Reset
 
 from circuits.building.flow import CHOICES
 from optimize.errors import InputError
 
 _MOST_INSTRUCTIONS = 10**6  # after loops are written out
+_MID_CIRCUIT = {("measure", 1, 1): Measure, ("reset", 1, 0): Reset}  # as IBM's measure_2 is
 
 
 def unrolled(name: str, circuit: QuantumCircuit, *, choices: bool = False) -> QuantumCircuit:
-    """A copy with its loops and boxes written out, also those inside other instructions."""
+    """Return a copy with its loops and boxes written out, also those inside other instructions."""
     if circuit.num_stretches:
         raise InputError(f"{name} has a stretch, which has no fixed length; give it a number")
     plain = circuit.copy_empty_like()
@@ -20,19 +21,21 @@ def unrolled(name: str, circuit: QuantumCircuit, *, choices: bool = False) -> Qu
             blocks = (unrolled(name, block, choices=True) for block in item.operation.blocks)
             plain.append(item.operation.replace_blocks(blocks), item.qubits, item.clbits)
             continue
+        kind = item.name.split("_")[0], len(item.qubits), len(item.clbits)
+        if "_" in item.name and (ibm := _MID_CIRCUIT.get(kind)) and not item.operation.definition:
+            item = item.replace(operation=ibm())
         if (parts := _parts(name, item.operation)) is None:
             plain.append(item)
         for part in parts or ():
-            plain.compose(
-                unrolled(name, part, choices=choices), item.qubits, item.clbits, inplace=True
-            )
+            inner = unrolled(name, part, choices=choices)
+            plain.compose(inner, item.qubits, item.clbits, inplace=True, inline_captures=True)
             if len(plain) > _MOST_INSTRUCTIONS:
                 raise InputError(f"{name} has more than {_MOST_INSTRUCTIONS:,} instructions")
     return plain
 
 
 def _parts(name: str, operation: Instruction) -> Iterable[QuantumCircuit] | None:
-    """None for an instruction that stays as it is."""
+    """Return None for an instruction that stays as it is."""
     if operation.name == "for_loop":
         values, variable, body = operation.params
         if len(values) * max(1, len(body)) > _MOST_INSTRUCTIONS:
@@ -60,7 +63,7 @@ def _hides_timing_or_flow(operation: Instruction) -> bool:
 def on_virtual_qubits(
     circuit: QuantumCircuit, *, first_spare: int = 0, blank: bool = False, measured: bool = False
 ) -> QuantumCircuit:
-    """A transpiled circuit on the qubits that it was written for, in their order.
+    """Return a transpiled circuit on the qubits that it was written for, in their order.
 
     Args:
         first_spare: Qubits that only routing has brought in come after those, and from here on.
@@ -82,12 +85,14 @@ def on_virtual_qubits(
     plain = QuantumCircuit(max(wires.values()) + 1, global_phase=circuit.global_phase)
     plain.add_bits(circuit.clbits)
     plain.add_register(*circuit.cregs)
+    for variable in circuit.iter_declared_vars():
+        plain.add_uninitialized_var(variable)
     for item in circuit.data:
         places = (circuit.find_bit(qubit).index for qubit in item.qubits)
         qubits = [wires[place] for place in places if place in wires]
         if qubits and item.name == "barrier":
             plain.barrier(qubits)
-        elif qubits:
+        elif qubits or not item.qubits:
             plain.append(item.operation, qubits, item.clbits)
     held = [] if measured else [wires[place] for place in ends]  # where each virtual qubit is
     for wire in range(len(held)):
@@ -98,7 +103,7 @@ def on_virtual_qubits(
 
 
 def first_places(circuit: QuantumCircuit) -> list[int] | None:
-    """Where the transpiler has put each of a circuit's qubits, if it has."""
+    """Return where the transpiler has put each of a circuit's qubits, if it has."""
     try:
         return circuit.layout and circuit.layout.initial_index_layout(filter_ancillas=True)
     except TypeError:  # OpenQASM 3 with physical qubits gives a layout that has no virtual ones

@@ -1,23 +1,26 @@
-"""OpenQASM that Qiskit, pytket and Cirq all read alike.
+"""This writes OpenQASM that Qiskit, pytket and Cirq all read alike.
 
 Circuits of u3 and cx are written here, since Qiskit's exporters round angles to multiples of π,
 and write `1.e-05`, which pytket misreads without a word.
 """
 
 import io
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
 from qiskit import qasm2, qasm3, qpy
-from qiskit.circuit import Gate, Instruction, Parameter, QuantumCircuit
+from qiskit.circuit import Gate, IfElseOp, Instruction, Parameter, QuantumCircuit
+from qiskit.circuit.classical import expr
 
 from circuits.building.assembly import SLOT_END, SLOT_START
 from optimize.errors import InputError
 
 _QPY_VERSION = 13  # every Qiskit that we allow reads it
 _PREAMBLE = 'OPENQASM 2.0; include "qelib1.inc";'
+_SPARE_BITS = 3  # that a condition does not read; each doubles the comparisons
 _WRITTEN = "u3", "cx", "reset", "measure", "if_else"
 
 
@@ -28,7 +31,7 @@ def to_qpy(*circuits: QuantumCircuit) -> bytes:
 
 
 def waits_in_slot(circuit: QuantumCircuit) -> bool:
-    """Whether the probe has a delay of its own during a use, which no format may drop."""
+    """Tell if the probe has a delay of its own during a use, which no format may drop."""
     probe = None
     for item in circuit.data:
         if item.name == "barrier" and item.label in (SLOT_START, SLOT_END):
@@ -98,7 +101,7 @@ def _statements(circuit: QuantumCircuit, label: dict[Any, str], old: bool) -> It
 
 
 def _exported(circuit: QuantumCircuit, version: int) -> list[str]:
-    """Device circuits and users' processes, which may hold any gate."""
+    """Export device circuits and users' processes, which may hold any gate."""
     if version == 2 and "delay" in circuit.count_ops():  # only waits, which a device makes unasked
         circuit, timed = circuit.copy_empty_like(), circuit
         for item in timed.data:
@@ -106,7 +109,9 @@ def _exported(circuit: QuantumCircuit, version: int) -> list[str]:
                 circuit._append(item)
     try:
         text = (
-            qasm2.dumps(circuit) if version == 2 else qasm3.dumps(circuit, disable_constants=True)
+            qasm2.dumps(circuit)
+            if version == 2
+            else qasm3.dumps(_plainly_conditioned(circuit), disable_constants=True)
         )
     except (qasm2.QASM2ExportError, qasm3.QASM3ExporterError) as error:
         raise InputError(f"this circuit cannot be written as QASM {version}: {error}") from None
@@ -114,6 +119,41 @@ def _exported(circuit: QuantumCircuit, version: int) -> list[str]:
     if version == 2:
         lines[2:2] = _missing_definitions(text, {}).values()
     return lines
+
+
+def _plainly_conditioned(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Qiskit reads no `&&`. So compare the register or, if that takes too many values, nest."""
+    if "if_else" not in circuit.count_ops():
+        return circuit
+    plain, written = circuit.copy_empty_like(), 0
+    for item in circuit.data:
+        if item.name == "measure":
+            written = max(written, 1 + circuit.find_bit(item.clbits[0]).index)
+        if item.name != "if_else" or not (path := _path(item.operation.condition))[1:]:
+            plain._append(item)
+        elif written - len(path) <= _SPARE_BITS:
+            known = {circuit.find_bit(bit).index: value for bit, value in path}
+            for bits in itertools.product(
+                *([known[k]] if k in known else [0, 1] for k in range(written))
+            ):
+                whole = sum(bit << k for k, bit in enumerate(bits))
+                choice = IfElseOp((circuit.cregs[0], whole), item.operation.blocks[0])
+                plain._append(item.replace(operation=choice))
+        else:
+            body = item.operation.blocks[0]
+            for bit, value in path[:0:-1]:
+                inner, body = body, QuantumCircuit(list(item.qubits), list(item.clbits))
+                body.if_test((bit, value), inner, item.qubits, item.clbits)
+            plain.if_test(path[0], body, item.qubits, item.clbits)
+    return plain
+
+
+def _path(condition: Any) -> list[tuple[Any, bool]]:
+    """Return the bits of one of our own conditions, each with the value that it must have."""
+    if isinstance(condition, expr.Binary):
+        return [*_path(condition.left), *_path(condition.right)]
+    negated = isinstance(condition, expr.Unary)
+    return [((condition.operand if negated else condition).var, not negated)]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The outcomes of an experiment under a device's gate, readout and idle errors.
+"""This finds the outcomes of an experiment under a device's gate, readout and idle errors.
 
 The device circuit is compiled once, at the working point. Other values of φ enter through a
 noiseless correction in each slot, so that the noise does not jump with the compiler's choices.
@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 from qiskit_aer.noise import NoiseModel
 
@@ -17,6 +18,7 @@ from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
 from circuits.devices.backends import located
 from circuits.devices.placement import Placement, on_active_qubits, probe_places
 from circuits.devices.sensing import channel_on
+from circuits.devices.tested_gate import UNTRACED, pulses_of, tested_gate
 from circuits.devices.timing import seconds_of
 from circuits.simulation.aer import (
     kraus_instruction,
@@ -50,6 +52,21 @@ class NoisyExperiment:
         if self._experiment.process is not None:
             places = [qubits[0] for qubits in probe_places(self.circuit, self._experiment.strategy)]
             self._channel = channel_on(self._channel, self._device, places)
+        self._tested = tested_gate(self._experiment.process, self._experiment.channel)
+
+    @cached_property
+    def shares_pulses(self) -> bool:
+        """Whether the teeth hold a pulse in which φ may be."""
+        names, inside = {item.name for item in pulses_of(self._experiment.process)}, False
+        for item in self._small.data:
+            inside = item.label == SLOT_START if item.label in (SLOT_START, SLOT_END) else inside
+            if not inside and item.name in names:
+                return True
+        return False
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        return (UNTRACED,) * (self.shares_pulses and not self._tested)
 
     def probabilities(self, phis: Sequence[float]) -> Array:
         table = outcome_probabilities([self._at(phi) for phi in phis], self._gate_errors)
@@ -74,7 +91,7 @@ class NoisyExperiment:
 
     @cached_property
     def _gate_errors(self) -> NoiseModel:
-        """For only the gates and qubits in use."""
+        """It holds only the gates and qubits in use."""
         model = NoiseModel()
         for name, qubits in dict.fromkeys(located(self._small)):
             error = self._device.gate_error(name, tuple(self._active[qubit] for qubit in qubits))
@@ -98,7 +115,7 @@ class NoisyExperiment:
         return circuit
 
     def _corrections(self, phi: float) -> Iterator[Array]:
-        """The unitaries nearest to 1 that turn the working point's dilations into those at φ."""
+        """Yield the unitaries nearest to 1 that turn the working point's dilations into those at φ."""
         channel = self._experiment.channel
         dilations = stinespring(channel, channel.phi), stinespring(channel, phi)
         for compiled, working, wanted in zip(self._compiled_uses, *dilations, strict=False):
@@ -129,6 +146,12 @@ class NoisyExperiment:
             circuit.add_bits(lasting)
             self._experiment.with_environment_prepared(circuit, lasting)
         busy = [qubit for probe in self._probes for qubit in probe]
+        wrong = {}
+        if tested := self._tested:
+            error = UnitaryGate(tested.error(self._experiment.channel, phi))
+            for places in probe_places(self._small, self._experiment.strategy):
+                wires = [self._small.qubits[place] for place in places]
+                wrong[tested.name, tuple(wires[k] for k in tested.wires)] = error, wires
         for item in self._small.data:
             if item.name == "barrier" and item.label == SLOT_START:
                 opened = item.qubits
@@ -142,4 +165,6 @@ class NoisyExperiment:
                 opened = None
             elif opened is None or not {opened[k] for k in busy} & set(item.qubits):
                 circuit._append(item)
+                if (item.name, item.qubits) in wrong:
+                    circuit.append(*wrong[item.name, item.qubits], copy=False)
         return circuit

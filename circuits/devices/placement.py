@@ -1,4 +1,4 @@
-"""An experiment in a device's own gates and connectivity."""
+"""A placement puts an experiment into a device's own gates and connectivity."""
 
 import logging
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ _TRIALS, _TRIAL_GATES = 24, 4000  # layouts to try, and gates in all of them: ab
 
 
 def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
-    """How many there are outside the slots, and inside."""
+    """Count those outside the slots, and inside."""
     counts, inside = [0, 0], False
     for item in circuit.data:
         if item.name == "barrier" and item.label in (SLOT_START, SLOT_END):
@@ -37,7 +37,7 @@ def two_qubit_gates(circuit: QuantumCircuit) -> tuple[int, int]:
 
 
 def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
-    """The circuit without the device's idle qubits, and the indices of those that remain."""
+    """Return the circuit without idle qubits, and the indices of those that remain."""
     active = sorted({qubit for _, qubits in located(circuit) for qubit in qubits})
     small = QuantumCircuit(len(active))
     if circuit.num_clbits:
@@ -49,7 +49,7 @@ def on_active_qubits(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]
 
 
 def probe_places(circuit: QuantumCircuit, strategy: GateStrategy) -> list[list[int]]:
-    """The device's qubits for each use in the first slot. A barrier lists them in their order."""
+    """Return the device's qubits for each use in the first slot, as its barrier lists them."""
     fence = next(
         item for item in circuit.data if item.name == "barrier" and item.label == SLOT_START
     )
@@ -59,7 +59,7 @@ def probe_places(circuit: QuantumCircuit, strategy: GateStrategy) -> list[list[i
 
 @dataclass(frozen=True)
 class Placement:
-    """Where an experiment sits on a device. It is the same for every φ, and so is its noise."""
+    """This is where an experiment sits on a device. It and its noise are the same for every φ."""
 
     experiment: Experiment
     device: Device
@@ -69,17 +69,8 @@ class Placement:
     def circuit(self, phi: float) -> QuantumCircuit:
         logical = self.experiment.circuit(phi)
         routed = self.routed(logical)
-        if self.experiment.strategy.dynamic:  # Qiskit cannot schedule a condition
-            _check_shots(logical, routed)
-            return routed
-        _check(logical, routed)
-        timed = scheduled(routed, self.device)
-        if timed is None and self.device.coherence:
-            _log.warning(
-                "%s does not say how long each gate takes, so waiting qubits do not decay",
-                self.device.name,
-            )
-        return routed if timed is None else timed
+        (_check_shots if self.experiment.strategy.dynamic else _check)(logical, routed)
+        return scheduled(routed, self.device)
 
     def routed(self, logical: QuantumCircuit, method: str | None = None) -> QuantumCircuit:
         target = self.device.target
@@ -104,7 +95,7 @@ class Placement:
 def place(
     experiment: Experiment, device: Device, probe: int | None = None, qubits: Sequence[int] = ()
 ) -> Placement:
-    """The best of several layouts and routings. `probe` fixes the first qubit, `qubits` all."""
+    """Take the best of several layouts. `probe` fixes the first qubit, and `qubits` all."""
     experiment = replace(experiment, barriers=True)
     logical, scored, failure = experiment.circuit(experiment.channel.phi), [], ""
     if logical.num_qubits > device.target.num_qubits:
@@ -169,7 +160,7 @@ def _layout_around(
 
 
 def _cost(routed: QuantumCircuit, device: Device, wait: float) -> tuple[int, bool, int, float]:
-    """Gates out of order, then two-qubit gates, then errors. A long wait outweighs gates."""
+    """Count broken gates, then two-qubit gates, then errors. A long wait outweighs gates."""
     stated = [(name, device.stated("error", name, qubits)) for name, qubits in located(routed)]
     broken = sum(error > OUT_OF_ORDER for name, error in stated if name != "measure")
     (outside, inside), total = two_qubit_gates(routed), sum(error for _, error in stated)
@@ -195,7 +186,7 @@ def _check(logical: QuantumCircuit, routed: QuantumCircuit) -> None:
 
 
 def _check_shots(logical: QuantumCircuit, routed: QuantumCircuit) -> None:
-    """The same for a circuit that measures on the way, by the chances of some of its shots."""
+    """Do the same for a circuit that measures on the way, by the chances of some of its shots."""
     runs = [DynamicRun(without_opaque_gates(one)) for one in (logical, on_active_qubits(routed)[0])]
     wanted = runs[0].drawn([0.0], _CHECKED_SHOTS, 0)
     made = runs[1].following([0.0], wanted.bits)

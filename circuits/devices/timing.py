@@ -1,11 +1,11 @@
-"""Delays on a device's time grid, and the waits of its qubits written out as delays."""
+"""Delays are put on a device's time grid, and the waits of its qubits are written as delays."""
 
 import logging
 import math
+from collections import defaultdict
+from typing import Any
 
 from qiskit.circuit import Delay, QuantumCircuit
-from qiskit.transpiler import PassManager, TranspilerError
-from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 from qiskit.utils import apply_prefix
 
 from circuits.devices.backends import Device, located
@@ -26,14 +26,14 @@ def seconds_of(delay: Delay, device: Device | None) -> float:
 
 
 def steps_for(seconds: float, device: Device) -> int:
-    """The nearest length, in dt, after which gates and measurements may start."""
+    """Return the nearest length, in dt, after which gates and measurements may start."""
     limits = device.target.timing_constraints()
     grid = math.lcm(limits.granularity, limits.pulse_alignment, limits.acquire_alignment)
     return grid * round(seconds / (device.dt or 1.0) / grid)
 
 
 def on_time_grid(process: QuantumCircuit, device: Device, unit: str = "s") -> QuantumCircuit:
-    """With each delay a whole number of the device's steps, and given in "s" or in "dt"."""
+    """Make each delay a whole number of the device's steps, in "s" or in "dt"."""
     aligned = QuantumCircuit(process.qubits, global_phase=process.global_phase)
     for item in process.data:
         if item.name != "delay":
@@ -62,46 +62,50 @@ def snapped(seconds: float, device: Device) -> float:
     return steps_for(seconds, device) * device.dt if device.dt else seconds
 
 
-def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit | None:
-    """Gates as late as possible, and a delay wherever a qubit in use waits.
+def scheduled(circuit: QuantumCircuit, device: Device) -> QuantumCircuit:
+    """Run gates as late as possible, with a delay wherever a qubit in use waits.
 
-    A device waits unasked, but a simulator lets only an explicit delay decay. None if the device
-    does not give every duration.
+    A device waits unasked, but a simulator lets only an explicit delay decay. A gate under a
+    condition takes no time here, so that no delay makes the real circuit longer.
     """
-    target = device.target
-    passes = [
-        ALAPScheduleAnalysis(target=target),
-        PadDelay(False, target=target),
-    ]
-    try:
-        padded = PassManager(passes).run(circuit) if device.target.dt else None
-    except TranspilerError:
-        return None
-    if padded is None:
-        return None
-    used = {qubit for item in circuit.data for qubit in item.qubits}
-    result = circuit.copy_empty_like()
-    clocks = dict.fromkeys(used, 0)
-    for item, (name, qubits) in zip(padded.data, located(padded), strict=True):
-        if item.qubits[0] not in used:
-            continue
-        start = max(clocks[qubit] for qubit in item.qubits)
-        # Qiskit's own pass for this leaves measurements off the grid.
-        if name == "measure" and (late := -start % target.acquire_alignment):
+    if "delay" not in device.target:
+        return circuit
+    dt, grid = device.target.dt, device.target.acquire_alignment
+    unit, steps, clocks = "dt" if dt else "ps", [], defaultdict[Any, int](int)
+    for item, (name, qubits) in reversed(list(zip(circuit.data, located(circuit), strict=True))):
+        if name == "delay":
+            seconds = seconds_of(item.operation, device)
+        else:
+            seconds = 0.0 if item.is_control_flow() else device.stated("duration", name, qubits)
+        wires, length = (*item.qubits, *item.clbits), round(seconds / (dt or 1e-12))
+        before_end = max(clocks[wire] for wire in wires) + length
+        clocks.update(dict.fromkeys(wires, before_end))
+        steps.append((item, before_end, length))
+    result, total = circuit.copy_empty_like(), max(clocks.values(), default=0)
+    planned, real = defaultdict[Any, int](int), defaultdict[Any, int](int)
+    for item, before_end, length in reversed(steps):
+        for qubit in item.qubits:
+            if wait := total - before_end - planned[qubit]:
+                result.delay(wait, qubit, unit)
+            planned[qubit], real[qubit] = total - before_end + length, real[qubit] + wait
+        start = max(real[qubit] for qubit in item.qubits)
+        if dt and item.name == "measure" and (late := -start % grid):
             result.delay(late, item.qubits[0])
             start += late
-        steps = (
-            item.params[0]
-            if name == "delay"
-            else round(device.stated("duration", name, qubits) / target.dt)
-        )
-        clocks |= dict.fromkeys(item.qubits, start + steps)
+        real.update(dict.fromkeys(item.qubits, start + length))
         result._append(item)
     return result
 
 
+def is_timed(device: Device) -> bool:
+    """Tell if it takes delays, and says how long its gates take."""
+    target = device.target
+    known = (one for name in target if name != "measure" for one in target[name].values())
+    return "delay" in target and any(one and one.duration for one in known)
+
+
 def process_seconds(process: QuantumCircuit, device: Device, qubit: int) -> float:
-    """How long a process takes, as far as its delays and the device's gates say."""
+    """Return how long a process takes, as far as its delays and the device's gates say."""
     lengths = dict.fromkeys(process.qubits, 0.0)
     for item in process.data:
         delay = item.name == "delay"

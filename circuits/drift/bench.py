@@ -1,8 +1,7 @@
-"""A cycle of circuits on a chip that drifts, with its model and its estimator."""
+"""This is the bench of a cycle of circuits on a chip that drifts."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,18 +13,19 @@ from circuits.devices.placement import Placement, on_active_qubits
 from circuits.devices.quality import links
 from circuits.devices.sensing import origin_on, slow_noise_on
 from circuits.drift.cycle import Circuits
-from circuits.drift.fit import chip_figures, fitted
+from circuits.drift.fit import Drifted
 from circuits.drift.model import ChipModel
 from circuits.drift.planning import Plan, budget_for, planned
 from circuits.drift.timeline import Timeline, timeline_of
 from circuits.drift.unknowns import unknowns_of
 from circuits.estimation.bench import Bench
-from circuits.estimation.budget import ErrorBudget, with_budget
+from circuits.estimation.budget import ErrorBudget
+from circuits.estimation.checks import CHECK_THE_JOB
 from circuits.estimation.counts import sampled_counts
+from circuits.estimation.curve import Curve
 from circuits.estimation.estimate import Estimate
 from circuits.estimation.extent import Side
-from circuits.estimation.goodness import CHECK_THE_JOB, SUSPECT, misfit
-from circuits.estimation.likelihood import Estimator
+from circuits.estimation.fit import Fit
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.chip import DriftedChip
 from optimize.channel.dynamics import origins_of
@@ -40,11 +40,12 @@ _NO_ZZ = (
     "the backend reports no ZZ for a pair that is entangled during a wait, so it is taken to be 0; "
     "any that there is would bias phi by half of itself"
 )
-_CHECK_THE_CYCLE = f"check the order of the circuits and of their bits; {CHECK_THE_JOB}"
 
 
 class CycleBench(Bench):
     """Outcomes are listed for one circuit after the other."""
+
+    remedy = f"check the order of the circuits; {CHECK_THE_JOB}"
 
     def __init__(self, placement: Placement, drift: Drift, cycle: Cycle | None) -> None:
         experiment, device = placement.experiment, placement.device
@@ -105,7 +106,7 @@ class CycleBench(Bench):
         return {name: timeline_of(one, self._device) for name, one in self._circuits.items()}
 
     def _on_the_chip(self, phis: Sequence[float]) -> Array:
-        """From Aer, for a chip that keeps to its calibration."""
+        """Run Aer, for a chip that keeps to its calibration."""
         probe, rows = self.maker.probe, []
         star = origin_on(origins_of(self.channel)[0], self._device, probe).t2_star
         for phi in phis:
@@ -117,56 +118,26 @@ class CycleBench(Bench):
             )
         return np.array(rows) / len(self.cycle.circuits)
 
-    def _predicted(self, points: Array) -> Array:
-        tables = {
-            name: self._chip.probabilities(line, points) for name, line in self._lines.items()
-        }
+    def _calibrated(self, phis: Sequence[float]) -> Array:
+        points = np.array([self._chip.nominal(phi) for phi in phis])
+        tables = {name: self._chip.probabilities(one, points) for name, one in self._lines.items()}
         return np.hstack([tables[name] for name in self.cycle.circuits]) / len(self.cycle.circuits)
 
-    def _calibrated(self, phis: Sequence[float]) -> Array:
-        return self._predicted(np.array([self._chip.nominal(phi) for phi in phis]))
-
-    def _fisher(self, outcomes: Outcomes, phi: float) -> float:
+    def fisher_information(self, phi: Any, outcomes: Outcomes | None = None) -> float:
+        """Return that of one shot, in the mean over the cycle."""
         step = 1e-3 * self._chip.unit
-        below, at, above = outcomes([phi - step, phi, phi + step])
+        below, at, above = (outcomes or self.outcomes)([phi - step, phi, phi + step])
         return Distribution(at, (above - below) / (2 * step)).fisher()
 
-    def fisher_information(self, phi: float) -> float:
-        """For one shot, in the mean over the cycle."""
-        return self._fisher(self.outcomes, phi)
-
-    @property
-    def predicted_fisher(self) -> float:
-        return self._fisher(self._calibrated, self.channel.phi)
-
     @cached_property
-    def estimator(self) -> Estimator:
-        """It trusts the calibration. It finds the fringe, and the rivals of an estimate."""
+    def curve(self) -> Curve:
         side = Side((math.pi * self._chip.unit,), False)
         with blas_threads(1):
-            return Estimator(self._calibrated, self.channel.phi, (side, side), self.doubts, 0.0)
+            return Curve(self._calibrated, self.channel.phi, (side, side))
 
-    def estimate(self, counts: Array) -> Estimate:
-        """From a row of counts for each circuit. Their shots need not be equal."""
-        names, model, shots = np.array(self.cycle.circuits), self._chip, counts.sum()
-        even = counts / counts.sum(axis=1, keepdims=True) * shots / len(counts)
-        pooled = [counts[names == name].sum(axis=0) for name in self._lines]
-        start = model.nominal(self.estimator.located(even.ravel()).phi)
-        with blas_threads(1):
-            fit = fitted(model, list(self._lines.values()), pooled, start)
-        phi = float(fit.point[0])
-        # Rivals are judged on the counts that this φ would give without the drifts.
-        found = self.estimator.located(shots * self._calibrated([phi])[0] + 1e-9)
-        warnings = (
-            *found.warnings,
-            *[misfit(fit.p_value, _CHECK_THE_CYCLE)] * (fit.p_value < SUSPECT),
-        )
-        found = replace(
-            found,
-            phi=phi,
-            shots=int(shots),
-            p_value=fit.p_value,
-            warnings=warnings,
-            chip=chip_figures(model, fit),
-        )
-        return with_budget(found, fit.budget, fitted=True)
+    @cached_property
+    def model(self) -> Drifted:
+        return Drifted(self._chip, [self._lines[name] for name in self.cycle.circuits], self.curve)
+
+    def with_drift(self, estimate: Estimate, fit: Fit) -> Estimate:
+        return self.model.described(estimate, fit)

@@ -21,7 +21,6 @@ from synth.gates import qubits_for
 
 _GAP = np.array([0, -1, 1, 0])  # row minus column
 _BOTH = np.outer(_GAP > 0, _GAP > 0) * 1.0 - np.outer(_GAP < 0, _GAP < 0)
-_STEP = 1e-6  # of a deviation, for derivatives
 _MOST_NODES = 120
 
 
@@ -61,12 +60,6 @@ class ChipModel:
         values["slow",] = np.outer(deviations, nodes).ravel()
         table = _Run(self, line, values).outcomes()
         return (weights @ table.reshape(len(points), len(nodes), -1)).clip(0)
-
-    def jet(self, line: Timeline, point: Array) -> tuple[Array, Array]:
-        """The probabilities, and a row of their slopes for each coordinate, with φ in units."""
-        steps = np.diag(_STEP * np.append(self.unit, np.ones(len(self.free))))
-        centre, *moved = self.probabilities(line, np.vstack([point, point + steps]))
-        return centre, (np.array(moved) - centre) / _STEP
 
 
 def _quadrature(phase: float) -> tuple[Array, Array]:

@@ -10,10 +10,11 @@ import numpy as np
 
 from circuits.conditions import Cycle
 from circuits.drift.cycle import Circuits
-from circuits.drift.fit import budget_of, fisher_matrix
+from circuits.drift.fit import Drifted, budget_of
 from circuits.drift.model import ChipModel
 from circuits.drift.timeline import timeline_of
 from circuits.estimation.budget import ErrorBudget
+from circuits.estimation.model import Tally
 
 _WORTHWHILE = 1.01  # the factor on the squared error that a longer cycle must gain
 _PAIRS = 1, 2, 4  # of the mirror pair, beside each calibration circuit
@@ -57,19 +58,15 @@ def planned(circuits: Circuits, model: ChipModel) -> Plan:
 def _best(
     circuits: Circuits, model: ChipModel, cycle: Cycle, orders: Sequence[tuple[str, ...]]
 ) -> Plan:
-    point = model.nominal(circuits.phi)
-    matrices = {
-        name: fisher_matrix(
-            model.jet(timeline_of(circuits.named(name, cycle), model.device), point)
-        )
-        for name in set(itertools.chain(*orders))
-    }
+    point, matrices = model.nominal(circuits.phi), {}
+    for name in set(itertools.chain(*orders)):
+        line = timeline_of(circuits.named(name, cycle), model.device)
+        job = Tally(circuits.drift.shots * np.eye(1, 2 ** len(line.read)))
+        matrices[name] = Drifted(model, [line], point).shape(0 * point, job).precision
+    priors = np.diag([1e-100, *[1.0] * len(model.free)])
+    precisions = {one: priors + np.mean([matrices[name] for name in one], 0) for one in orders}
     plans = [
-        Plan(
-            replace(cycle, circuits=order),
-            budget_of(model, circuits.drift.shots * np.mean([matrices[name] for name in order], 0)),
-        )
-        for order in orders
+        Plan(replace(cycle, circuits=one), budget_of(model, precisions[one])) for one in orders
     ]
     return _simplest(plans)
 

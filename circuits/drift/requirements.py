@@ -7,7 +7,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of, period_of
 from optimize.errors import InputError
 from synth.objectives.base import Objective
-from synth.objectives.drift import drift_of
+from synth.objectives.measured import PLAIN
 
 
 def require_driftable(
@@ -33,7 +33,7 @@ def require_driftable(
 
 
 def require_one_probe(objective: Objective | None, family: str) -> None:
-    if drift_of(objective) and family != "seq":
+    if (objective or PLAIN).drift and family != "seq":
         raise InputError(
             "drift is for Seq only: each qubit of a chip has a detuning of its own, so the probes "
             "of Par share no phi, and a SWITCH cannot be made of gates"

@@ -1,4 +1,4 @@
-"""Counts of outcomes, keyed by bit strings as Qiskit prints them: the last bit is meas[0]."""
+"""Counts of outcomes are keyed by bit strings as Qiskit prints them: the last bit is meas[0]."""
 
 import logging
 import numbers
@@ -21,12 +21,12 @@ def count_vector(counts: Any, bits: int) -> Array:
     return vector
 
 
-def count_rows(counts: Any, bits: int, reverse: bool) -> Array:
-    """For many bits. A row holds an outcome that occurred, from meas[0] on, and then its count."""
+def count_rows(counts: Any, bits: int, reverse: bool) -> tuple[Array, Array]:
+    """Return a row for each outcome that occurred, from meas[0] on, and the count of each."""
     tally = _tally(counts, bits)
     text = "".join(f"{outcome:0{bits}b}" for outcome in tally).encode()
-    rows = np.frombuffer(text, np.uint8).reshape(-1, bits)[:, :: 1 if reverse else -1] - ord("0")
-    return np.column_stack([rows, np.array(list(tally.values()), np.int64)])
+    rows = np.frombuffer(text, np.int8).reshape(-1, bits)[:, :: 1 if reverse else -1] - ord("0")
+    return rows, np.array(list(tally.values()), np.int64)
 
 
 def counts_of_rows(bits: Array, shots: Array) -> dict[str, int]:
@@ -37,7 +37,7 @@ def counts_of_rows(bits: Array, shots: Array) -> dict[str, int]:
 
 
 def _tally(counts: Any, bits: int) -> dict[int, int]:
-    pairs, tally = outcome_pairs(counts), Counter[int]()
+    pairs, tally = outcome_pairs(counts, bits), Counter[int]()
     if bits > 1 and is_flat(counts):
         raise InputError(f"this design measures {bits} bits, and {NUMBERS_ALONE}")
     for key, count in pairs:
@@ -93,7 +93,7 @@ def sampled_counts(probabilities: Array, shots: int, seed: int) -> dict[str, int
 
 
 def count_table(result: Any, bits: int, circuits: int) -> Array:
-    """A row of counts for each circuit of a job."""
+    """Return a row of counts for each circuit of a job."""
     if circuits == 1:
         return count_vector(result, bits)[None]
     if len(runs := separate_runs(result)) != circuits:

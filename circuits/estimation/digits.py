@@ -1,10 +1,12 @@
-"""Numbers with as many digits as their error calls for."""
+"""Numbers are printed with as many digits as their error calls for."""
 
 import math
 
+DETUNING_SIGN = "positive turns the qubit as rz does; on IBM, it is then above its drive"
+
 
 def to_precision(value: float, error: float) -> str:
-    """Down to the second digit of the error."""
+    """Print a value down to the second digit of the error."""
     if not value or not 0 < error < math.inf:
         return f"{value:.8g}"
     decimals = 1 - math.floor(math.log10(error))

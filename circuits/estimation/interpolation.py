@@ -1,4 +1,4 @@
-"""Outcome probabilities over a range of φ, as Chebyshev series on as few panels as they need."""
+"""Probabilities over a range of φ are held as Chebyshev series, on as few panels as they need."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ _GRID = 1025  # points on each panel; no fringe is narrower than a hundred of th
 
 @dataclass(frozen=True)
 class _Panel:
-    """Shifts from `low` to `high`. A warped panel crowds its nodes where a rate's root is steep."""
+    """A panel spans shifts. A warped one crowds its nodes where a rate's root is steep."""
 
     low: float
     high: float
@@ -67,16 +67,16 @@ class Interpolation:
         self.low, self.high = -below.knots[-1], above.knots[-1]
         self._closed = [end for end, side in ((self.low, below), (self.high, above)) if side.closed]
         knots = np.array([*-np.array(below.knots[::-1]), 0.0, *above.knots])
-        self._panels = [self._fitted(self.low, self.high)]
-        while len(self._panels) < panels:
-            index = int(np.argmax([panel.tail for panel in self._panels]))
-            if (worst := self._panels[index]).tail < _TAIL:
+        self.panels = [self._fitted(self.low, self.high)]
+        while len(self.panels) < panels:
+            index = int(np.argmax([panel.tail for panel in self.panels]))
+            if (worst := self.panels[index]).tail < _TAIL:
                 break
             cut = _cut(worst.low, worst.high, knots)
             halves = [self._fitted(worst.low, cut), self._fitted(cut, worst.high)]
-            self._panels[index : index + 1] = halves
-        self._cuts = np.array([panel.low for panel in self._panels[1:]])
-        even = [panel.shifts(np.linspace(-1, 1, _GRID)) for panel in self._panels]
+            self.panels[index : index + 1] = halves
+        self._cuts = np.array([panel.low for panel in self.panels[1:]])
+        even = [panel.shifts(np.linspace(-1, 1, _GRID)) for panel in self.panels]
         # An outcome that vanishes near the working point puts a mirror peak as near.
         fine = np.outer([self.low, self.high], np.geomspace(1e-7, 0.01, 60))
         self.grid = np.unique(np.concatenate([*even, *fine]))
@@ -92,23 +92,23 @@ class Interpolation:
 
     @property
     def error(self) -> float:
-        return max(panel.tail for panel in self._panels)
+        return max(panel.tail for panel in self.panels)
 
     def _parts(self, shifts: Array) -> list[tuple[_Panel, Array]]:
         parts = np.split(shifts, np.searchsorted(shifts, self._cuts))
-        return [(panel, part) for panel, part in zip(self._panels, parts, strict=True) if len(part)]
+        return [(panel, part) for panel, part in zip(self.panels, parts, strict=True) if len(part)]
 
     def probabilities(self, shifts: Array, outcomes: Array | slice = slice(None)) -> Array:
-        """A row for each of the shifts, which must be in rising order."""
+        """Return a row for each of the shifts, which must be in rising order."""
         return np.vstack([panel.values(part, outcomes) for panel, part in self._parts(shifts)])
 
     def slopes(self, shifts: Array, weights: Array | None = None) -> Array:
-        """The derivatives of the probabilities, or of their weighted sum."""
+        """Return the derivatives of the probabilities, or of their weighted sum."""
         return np.vstack([panel.slopes(part, weights) for panel, part in self._parts(shifts)])
 
 
 def _cut(low: float, high: float, knots: Array) -> float:
-    """The middle, or where one end is many times as far out as the other, their geometric mean."""
+    """Cut in the middle or, where one end is many times as far out as the other, in log."""
     near, far = sorted([low, high], key=abs)
     scale = max(abs(near), np.abs(knots[knots != 0]).min())
     if abs(far) > 16 * scale:

@@ -1,4 +1,4 @@
-"""The outcomes of one run, from the objects and the JSON of the usual clients.
+"""The outcomes of one run are read from the objects and the JSON of the usual clients.
 
 Outcomes come out in Qiskit's order, with meas[0] last. Braket, pytket and Cirq put meas[0] first.
 """
@@ -28,35 +28,35 @@ _WRAPPERS = ("__value__", "pub_results", "results", "result", "data", "fields", 
 _HOLDERS = ("counts", "memory", "samples", "meas", "histogram", "probabilities")
 
 
-def outcome_pairs(result: Any) -> Pairs:
+def outcome_pairs(result: Any, bits: int | None) -> Pairs:
     try:
-        return from_decimal(_pairs(result))
+        return from_decimal(_pairs(result, bits))
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
         raise InputError(f"the result is damaged, or holds no counts: {error!r:.100}") from None
 
 
-def _pairs(result: Any) -> Pairs:
+def _pairs(result: Any, bits: int | None) -> Pairs:
     if hasattr(result, "measurement_counts"):  # Braket
-        return [(bits[::-1], count) for bits, count in result.measurement_counts.items()]
+        return [(key[::-1], count) for key, count in result.measurement_counts.items()]
     if isinstance(getattr(result, "measurements", None), Mapping):  # Cirq
         return _by_key(result.measurements)
     if hasattr(result, "num_bits"):
-        return _bit_array(result.array, result.num_bits)
+        return _rows(_register(result))
     if type(result).__name__ == "QuantumProgramItemResult":  # IBM's Executor
-        return _executed(dict(result))
+        return _executed(dict(result), bits)
     if hasattr(result, "get_counts"):
         try:
-            return _pairs(result.get_counts())
+            return _pairs(result.get_counts(), bits)
         except QiskitError as error:
             raise InputError(f"the result holds no counts, as with IQ points: {error}") from None
     if hasattr(result, "items"):
-        return _mapping(dict(result.items()))
+        return _mapping(dict(result.items()), bits)
     if hasattr(result, "data") and hasattr(result, "metadata"):
-        return _pairs(result.data)
+        return _pairs(result.data, bits)
     if hasattr(result, "__getitem__") and not isinstance(result, str | bytes):
-        return _listed(result)
+        return _listed(result, bits)
     raise InputError(f"counts must map bit strings to numbers, not be a {type(result).__name__}")
 
 
@@ -68,7 +68,7 @@ def _require_one(count: int) -> None:
         )
 
 
-def _listed(items: Any) -> Pairs:
+def _listed(items: Any, bits: int | None) -> Pairs:
     if np.iscomplexobj(items if isinstance(items, np.ndarray) else ()):
         raise InputError(IQ_POINTS)
     if is_flat(items) or (len(items) and isinstance(items[0], str)):
@@ -88,11 +88,11 @@ def _listed(items: Any) -> Pairs:
     if short and len(items[0]) and np.shape(items[0])[-1:] == (2,) and np.ndim(items[0]) == 2:
         raise InputError(IQ_POINTS)
     _require_one(len(items))
-    return _pairs(items[0])
+    return _pairs(items[0], bits)
 
 
 def is_flat(items: Any) -> bool:
-    """Whether it is a list of bare numbers."""
+    """Tell if it is a list of bare numbers."""
     listed = isinstance(items, list | tuple | np.ndarray) and np.ndim(items[:1]) == 1
     return listed and len(items) > 0 and isinstance(items[0], numbers.Real | np.bool_)
 
@@ -109,29 +109,39 @@ def from_decimal(pairs: Pairs) -> Pairs:
 
 
 def _as_counts(pairs: Pairs, shots: Any) -> Pairs:
-    """Shares of the shots, where their number stands beside them."""
+    """Turn shares of the shots into counts, where their number stands beside them."""
     with contextlib.suppress(ValueError, TypeError):
         if 1 < float(shots) < 1e18 and abs(sum(float(share) for _, share in pairs) - 1) < 1e-4:
             return [(key, round(float(shots) * float(share))) for key, share in pairs]
     return pairs
 
 
-def _executed(arrays: Mapping[str, Array]) -> Pairs:
+def _executed(arrays: Mapping[str, Array], bits: int | None) -> Pairs:
     """Each register is indexed (..., shot, bit), and twirling says which bits it has flipped."""
-    names = [name for name in arrays if "." not in name and name != "pauli_signs"]
-    if "meas" not in names and len(names) != 1:
-        raise InputError(f"the result holds {', '.join(arrays):.80}, and none is meas")
-    bits = np.asarray(arrays[name := "meas" if "meas" in names else names[0]])
-    if bits.dtype.kind not in "bu":
-        raise InputError(IQ_POINTS)
-    flips = arrays.get(f"measurement_flips.{name}")
-    # The first axis of a twirled job counts the random versions of one circuit.
-    _require_one(math.prod(bits.shape[flips is not None : -2]))
-    return _rows((bits if flips is None else bits ^ flips).reshape(-1, bits.shape[-1]))
+    registers = {}
+    for name in (name for name in arrays if "." not in name and name != "pauli_signs"):
+        if (shots := np.asarray(arrays[name])).dtype.kind not in "bu":
+            raise InputError(IQ_POINTS)
+        flips = arrays.get(f"measurement_flips.{name}")
+        # The first axis of a twirled job counts the random versions of one circuit.
+        _require_one(math.prod(shots.shape[flips is not None : -2]))
+        registers[name] = (shots if flips is None else shots ^ flips).reshape(-1, shots.shape[-1])
+    return _joined(registers, bits)
+
+
+def _joined(registers: Mapping[str, Any], bits: int | None) -> Pairs:
+    """Read meas, unless the design's bits take every register. Then the first one is the lowest."""
+    widths = {name: shots.shape[1] for name, shots in registers.items()}
+    whole = bits in (None, sum(widths.values()))
+    if "meas" in widths and not (bits and whole):
+        return _rows(registers["meas"])
+    if len(widths) > 1 and not whole:
+        raise InputError(f"the result holds {widths}, which make no {bits} bits, and none is meas")
+    return _rows(np.hstack(list(registers.values())))
 
 
 def _rows(shots: Any) -> Pairs:
-    """One row for each shot, with meas[0] first."""
+    """Count a row for each shot, with meas[0] first."""
     rows, counts = np.unique(np.array(shots).astype(float), axis=0, return_counts=True)
     if not np.isin(rows, (0, 1)).all():
         raise InputError("each bit of a shot must be 0 or 1")
@@ -142,14 +152,15 @@ def _reversed(bits: Sequence[Any]) -> str:
     return "".join(str(int(bit)) for bit in bits)[::-1]
 
 
-def _mapping(tree: dict[Any, Any]) -> Pairs:
+def _mapping(tree: dict[Any, Any], bits: int | None) -> Pairs:
     named = {key.strip().lower(): value for key, value in tree.items() if isinstance(key, str)}
     named = {key: value for key, value in named.items() if value is not None}
     if named.get("__type__") == "BitArray":
-        fields = named["__value__"]
-        return _bit_array(encoded_array(fields["array"]["__value__"]), int(fields["num_bits"]))
+        return _rows(_register(tree))
+    if len(tree) > 1 and all(_register(value) is not None for value in tree.values()):
+        return _joined({name: _register(value) for name, value in tree.items()}, bits)
     if tensors := {k: v for k, v in tree.items() if isinstance(v, Mapping) and "dtype" in v}:
-        return _executed({name: tensor_bits(tensor) for name, tensor in tensors.items()})
+        return _executed({name: tensor_bits(tensor) for name, tensor in tensors.items()}, bits)
     if any(name.endswith("_iq") for name in named):
         raise InputError(IQ_POINTS)
     if "cirq_type" in named:
@@ -161,13 +172,13 @@ def _mapping(tree: dict[Any, Any]) -> Pairs:
         return braket
     for key in (*_HOLDERS, *_WRAPPERS):
         if key in named:
-            return _as_counts(_pairs(named[key]), named.get("shots"))
+            return _as_counts(_pairs(named[key], bits), named.get("shots"))
     registers = [key for key, value in tree.items() if not np.isscalar(value) and value is not None]
     if not registers or len(registers) < len(tree):
         return [(_plain_key(key), count) for key, count in tree.items()]
     if len(registers) > 1:
         raise InputError(f"the result holds {', '.join(map(str, registers)):.80}, and none is meas")
-    return _pairs(tree[registers[0]])
+    return _pairs(tree[registers[0]], bits)
 
 
 def _plain_key(key: Any) -> Any:
@@ -178,10 +189,20 @@ def _plain_key(key: Any) -> Any:
     return _reversed(key) if isinstance(key, tuple) else key
 
 
-def _bit_array(packed: Array, bits: int) -> Pairs:
+def _register(held: Any) -> Array | None:
+    """Return a row for each shot of a `BitArray`, or of either form that it has in JSON."""
+    if isinstance(held, Mapping) and {"samples", "num_bits"} <= set(held):
+        places = range(min(int(held["num_bits"]), 10**5))
+        return np.array([[int(shot, 0) >> k & 1 for k in places] for shot in held["samples"]])
+    if isinstance(held, Mapping) and held.get("__type__") == "BitArray":
+        fields = held["__value__"]
+        packed, bits = encoded_array(fields["array"]["__value__"]), int(fields["num_bits"])
+    elif hasattr(held, "num_bits"):
+        packed, bits = held.array, held.num_bits
+    else:
+        return None
     _require_one(math.prod(packed.shape[:-2]))
-    shots = np.unpackbits(packed.reshape(packed.shape[-2:]), axis=1)
-    return _rows(shots[:, ::-1][:, :bits])
+    return np.unpackbits(packed.reshape(packed.shape[-2:]), axis=1)[:, ::-1][:, :bits]
 
 
 def _braket(named: dict[str, Any]) -> Pairs:
@@ -225,7 +246,7 @@ def _by_key(measurements: Mapping[str, Array]) -> Pairs:
 
 
 def separate_runs(result: Any) -> list[Any]:
-    """What each circuit of a job gave, for `outcome_pairs` to read. A lone run is a list of one."""
+    """Return what each circuit of a job gave, still unread. A lone run is a list of one."""
     try:
         return _runs(result)
     except (ValueError, TypeError, LookupError, AttributeError, QiskitError):

@@ -1,8 +1,9 @@
-"""The benches of a circuit that measures only at its end."""
+"""These are the benches of a circuit that measures only at its end."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from circuits.drift.exposure import Exposure
 from circuits.estimation.bench import Bench
 from circuits.estimation.budget import TOO_WIDE, ErrorBudget, with_budget
 from circuits.estimation.estimate import Estimate
+from circuits.estimation.fit import Fit
 from circuits.estimation.outcomes import aer_outcomes, distribution_at, exact_outcomes
 from circuits.simulation.uniform_noise import outcomes_under
 from optimize.channel.dynamics import operators_at
@@ -21,6 +23,8 @@ from synth.noise import Errors, ErrorTable
 from synth.objectives.base import Objective
 from synth.objectives.drift import Drift
 from synth.reference.densities import predicted
+
+_NO_DRIFT = "the risk and the estimate trust the calibration, so they leave out the bias from drift"
 
 
 def plain_bench(
@@ -60,22 +64,28 @@ class DeviceBench(Bench):
     ) -> None:
         super().__init__(experiment, objective, noisy.probabilities, noisy.probabilities, doubts)
         self._exposure = Exposure(noisy.placement, noisy.circuit)
+        self.shares_pulses = noisy.shares_pulses
+        self.omissions = (_NO_DRIFT,) * bool(objective.risk)
 
     @cached_property
     def budget(self) -> ErrorBudget | None:
-        """The errors of a job of the default `Drift`, at the working point."""
+        """These are the errors of a job of the default `Drift`, at the working point."""
+        if self.objective.risk:
+            return None
         with blas_threads(1):
-            found = distribution_at(self.model, self.channel, self.uses)
+            found = distribution_at(self.predicted, self.channel, self.uses)
             if (fisher := found._replace(curvatures=None).fisher()) <= 0:
                 return None
             gain = found.slopes / found.probabilities.clip(1e-14) / fisher
             biases = self._exposure.biases(self.channel.phi, gain)
         return None if biases is None else ErrorBudget((Drift().shots * fisher) ** -0.5, biases)
 
-    def estimate(self, counts: Array) -> Estimate:
-        found = self.estimator.estimate(counts[0])
+    def with_drift(self, estimate: Any, fit: Fit) -> Any:
         with blas_threads(1):
-            biases = self._exposure.biases(found.phi, self.estimator.gain(found.phi))
-        if biases is None:
-            return replace(found, systematic_error=None, warnings=(*found.warnings, TOO_WIDE))
-        return with_budget(found, ErrorBudget(found.standard_error, biases), fitted=False)
+            phi, unknown = estimate.phi, self.omissions
+            biases = None if unknown else self._exposure.biases(phi, self.curve.gain(phi))
+        if biases is not None:
+            return with_budget(estimate, ErrorBudget(estimate.standard_error, biases), fitted=False)
+        estimate = replace(estimate, warnings=(*estimate.warnings, *(unknown or [TOO_WIDE])))
+        one = isinstance(estimate, Estimate)
+        return replace(estimate, systematic_error=None) if one else estimate

@@ -1,4 +1,4 @@
-"""The benches of a symmetric Par state that is too wide for Aer."""
+"""These are the benches of a symmetric Par state that is too wide for Aer."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,7 @@ import numpy as np
 from circuits.building.assembly import Experiment
 from circuits.estimation.bench import Bench
 from circuits.estimation.counts import count_rows, counts_of_rows
+from circuits.estimation.model import Tally
 from optimize.linalg import Array
 from optimize.machine import require_memory
 from optimize.optimum import Populations
@@ -59,8 +60,8 @@ class _ClassBench(Bench):
         )
         return counts_of_rows(np.hstack([pairs & 1, pairs >> 1]), np.ones(shots, int))
 
-    def tallied(self, counts: Any, reverse: bool) -> Array:
-        rows, size = count_rows(counts, 2 * self.uses, reverse), self.uses + 1
-        probes, flags = np.split(rows[:, :-1], 2, axis=1)
+    def tallied(self, counts: Any, reverse: bool) -> Tally:
+        (rows, shots), size = count_rows(counts, 2 * self.uses, reverse), self.uses + 1
+        probes, flags = np.split(rows, 2, axis=1)
         classes = size * flags.sum(axis=1) + (probes * (1 - flags)).sum(axis=1)
-        return np.bincount(classes, rows[:, -1], size**2)[None]
+        return Tally(np.bincount(classes, shots, size**2)[None])

@@ -1,4 +1,4 @@
-"""All uses as one operator C = EE†, with the derivatives or the moments that a risk needs.
+"""All uses make one operator C = EE†, with the derivatives or the moments that a risk needs.
 
 A jet is indexed (order, row, column). Order 0 is E, and a further order T stands for TE† + ET†. A
 row counts (in_1, out_1, in_2, ...).
@@ -25,10 +25,16 @@ String = tuple[int, ...]
 _FAINT, _LEAK = 1e-7, 1e-11
 
 
+def _require_room(uses: int, step: Array) -> None:
+    rows = float(step.shape[3] * step.shape[5]) ** min(uses, 100)
+    require_memory(
+        100 * len(step) * min(rows, 1e100) ** 2, f"the risk of {uses} uses", "Try fewer."
+    )
+
+
 def comb_of(channel: Dynamics, uses: int, steps_of: Steps, orders: int | None = None) -> Array:
     steps, start = [step[:orders] for step in steps_of(channel)], environment_start(channel)
-    rows = float(steps[0].shape[3] * steps[0].shape[5]) ** min(uses, 100)
-    require_memory(100 * len(steps[0]) * rows**2, f"the risk of {uses} uses", "Try fewer.")
+    _require_room(uses, steps[0])
     jet = np.eye(len(steps[0]), 1)[:, :, None, None] * start
     for step in itertools.islice(itertools.cycle(steps), uses):
         grown = np.einsum("xrhe,kfoei->xriofhk", jet, step[0], optimize=True)
@@ -40,7 +46,8 @@ def comb_of(channel: Dynamics, uses: int, steps_of: Steps, orders: int | None = 
 
 
 def averaged_comb(prior: Prior, cost: str, channel: Dynamics, uses: int, steps_of: Steps) -> Array:
-    """The mean of C over the prior, and the means of C times each of the cost's moments."""
+    """Return the mean of C over the prior, and the means of C times each of the cost's moments."""
+    _require_room(uses, steps_of(channel)[0][:1])
     rule = quadrature(prior, cost, channel, uses)
     parts = [
         comb_of(operators_at(channel, value), uses, steps_of, 1)[0]

@@ -1,6 +1,7 @@
-"""What is known of φ beforehand, and what an error costs."""
+"""A prior is what is known of φ beforehand, and a cost is what an error weighs."""
 
 import cmath
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,11 +18,16 @@ from optimize.linalg import Array
 COSTS = "squared", "periodic"
 _TAILS = np.geomspace(1e-15, 1e-2, 14)
 _MOST_VALUES, _SAVED_CELLS = 100_000, 4000
+_log = logging.getLogger("qfisynth")
+_FORMS = (
+    "prior must be a frozen SciPy distribution of one variable, (values, weights), or the result "
+    "of numpy.histogram"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Either a continuous `distribution`, or `values` with `weights` that add up to 1.
+    """A prior is a continuous `distribution`, or `values` with `weights` that add up to 1.
 
     Attributes:
         edges: Of cells, within each of which the distribution is smooth as far as is known.
@@ -64,25 +70,31 @@ class Prior:
             return math.inf
         return stated if abs(stated - fine) < doubt else fine
 
+    @property
+    def span(self) -> float:
+        """This is the width of its central half or, if it is discrete, of all its values."""
+        middle = self.values if self.distribution is None else self.distribution.ppf([0.25, 0.75])
+        return float(np.ptp(middle))
+
     @cached_property
     def phasor(self) -> complex:
-        """The mean of exp(iφ)."""
+        """This is the mean of exp(iφ)."""
         values, weights = self.rule(2)
         return complex(weights @ np.exp(1j * values))
 
     def cost(self, cost: str) -> float:
-        """That of the best guess without any measurement."""
+        """Return that of the best guess without any measurement."""
         return self.variance if cost == "squared" else 2 - 2 * abs(self.phasor)
 
     def moments(self, cost: str, values: Array) -> Array:
-        """The functions of φ whose means over a posterior give its best guess."""
+        """Return the functions of φ whose means over a posterior give its best guess."""
         if cost == "squared":
             return (values[None] - self.mean) / math.sqrt(self.variance)
         turned = np.exp(1j * values) * cmath.exp(-1j * cmath.phase(self.phasor))
         return np.array([turned.real, turned.imag])
 
     def rule(self, level: int) -> tuple[Array, Array]:
-        """Values and weights, with each cell halved so many times."""
+        """Return values and weights, with each cell halved so many times."""
         if self.distribution is None or not level:
             return self.values, self.weights
         return _rule(self.distribution, divided(self.edges, 2**level))
@@ -94,7 +106,7 @@ def divided(edges: Array, parts: int) -> Array:
 
 
 def _rule(distribution: Any, edges: Array) -> tuple[Array, Array]:
-    """Gauss-Legendre in each cell, scaled to the cell's exact mass, so that a pole does no harm."""
+    """Scale Gauss-Legendre in each cell to the cell's exact mass, so that a pole does no harm."""
     nodes, weights = np.polynomial.legendre.leggauss(6 if len(edges) < 2000 else 3)
     values = edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2
     shares = weights * np.nan_to_num(distribution.pdf(values), posinf=1e100) + 1e-300
@@ -107,61 +119,85 @@ def _rule(distribution: Any, edges: Array) -> tuple[Array, Array]:
 
 
 def histogram(edges: Array, masses: Array) -> Any:
+    """Return a frozen distribution. SciPy's moments lose their digits unless it is moved there."""
     from scipy import stats  # it is slow to import
 
-    return stats.rv_histogram((masses / masses.sum(), edges), density=False).freeze()
+    origin = float(edges[0]) * bool(np.abs(edges).min() > 2 * np.ptp(edges))  # so that it is exact
+    cells = masses / masses.sum(), edges - origin
+    return stats.rv_histogram(cells, density=False).freeze(loc=origin)
 
 
 def as_prior(given: Any) -> Prior:
-    if isinstance(given, Mapping) and {"name", "edges", "values"} & set(given):
+    if isinstance(given, Mapping):
+        if {"values", "weights"} <= set(given):
+            return _discrete(given["values"], given["weights"])
         given = _restored(given)
-    if hasattr(given, "icdf"):  # SciPy's newer kind of distribution
-        names = {
-            "ppf": "icdf",
-            "isf": "iccdf",
-            "var": "variance",
-            "cdf": "cdf",
-            "pdf": "pdf",
-            "support": "support",
-        }
-        return _continuous(
-            SimpleNamespace(**{ours: getattr(given, theirs) for ours, theirs in names.items()})
-        )
-    if hasattr(given, "freeze"):
-        if not (hasattr(given, "xk") or type(given).__name__ == "rv_histogram"):
-            raise InputError(
-                "a prior must be a frozen distribution, as scipy.stats.norm(1, 0.5) is"
-            )
+    if isinstance(given, type) or (hasattr(given, "freeze") and not _needs_no_settings(given)):
+        raise InputError("a prior must be a frozen distribution, as scipy.stats.norm(1, 0.5) is")
+    if hasattr(given, "icdf"):
+        given = _from_newer(given)
+    elif hasattr(given, "freeze"):
         given = given.freeze()
     if hasattr(given, "ppf"):
-        return (
-            _continuous(given)
-            if hasattr(given.dist if hasattr(given, "dist") else given, "pdf")
-            else _counted(given)
-        )
-    if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
-        raise InputError(
-            "prior must be a frozen SciPy distribution of one variable, or (values, weights), "
-            f"not {given!r:.60}"
-        )
-    return _discrete(*given)
+        if np.ndim(middle := given.ppf(0.5)) or not np.isfinite(middle):
+            raise InputError(
+                "the prior must be one distribution with valid settings, such as a positive scale"
+            )
+        return (_continuous if hasattr(getattr(given, "dist", given), "pdf") else _counted)(given)
+    listed = isinstance(given, tuple | list | np.ndarray) and np.iterable(given)
+    if not listed or len(given) != 2:
+        raise InputError(f"{_FORMS}, not {given!r:.60}")
+    return _from_lists(given)
+
+
+def _needs_no_settings(kind: Any) -> bool:
+    return hasattr(kind, "xk") or hasattr(kind, "_hbins")
+
+
+def _from_newer(given: Any) -> SimpleNamespace:
+    """Give one of SciPy's newer distributions the names of the older ones."""
+    names = {"ppf": "icdf", "isf": "iccdf", "var": "variance", "cdf": "cdf", "support": "support"}
+    middle = np.ravel(given.icdf(0.5))[0]
+    whole = hasattr(given, "pmf") and middle % 1 == 0 and np.all(given.pmf(middle) > 0)
+    names |= {name: name for name in (("pmf",) if whole else ("pdf", "logpdf"))}
+    return SimpleNamespace(**{ours: getattr(given, theirs) for ours, theirs in names.items()})
+
+
+def _from_lists(given: Any) -> Prior:
+    """Read (values, weights), or the (counts, edges) that `numpy.histogram` returns."""
+    first, second = _reals("values", given[0]), _reals("weights", given[1])
+    if len(second) == len(first) + 1 and (np.diff(second) > 0).all():
+        even = np.ptp(np.diff(second)) < 1e-6 * np.diff(second).max()
+        dense = not even and (first % 1).any() and abs(first @ np.diff(second) - 1) < 1e-6
+        return _continuous(_checked_histogram(second, first * np.diff(second) ** int(dense)))
+    if len(first) == len(second) == 2:
+        doubt = "it may be (values, weights), or two pairs of a value and its weight"
+        if math.isclose(first[1] + second[1], 1) and not math.isclose(second.sum(), 1):
+            raise InputError(
+                f"the prior is ambiguous: {doubt}; give (values, weights), with weights that add "
+                "up to 1"
+            )
+        if isinstance(given, list) and isinstance(given[0], tuple):
+            _log.warning("the prior is ambiguous: %s; it is read as the first", doubt)
+    return _discrete(first, second)
+
+
+def _checked_histogram(edges: Array, masses: Array) -> Any:
+    rising = len(edges) == len(masses) + 1 and (np.diff(edges) > 0).all()
+    if not rising or masses.min() < 0 or not masses.any():
+        raise InputError("the prior's edges and masses make no histogram")
+    return histogram(edges, masses)
 
 
 def _restored(saved: Mapping[str, Any]) -> Any:
     from scipy import stats
 
-    if "values" in saved:
-        return saved["values"], saved["weights"]
-    if "edges" in saved:
-        edges, masses = _reals("edges", saved["edges"]), _reals("masses", saved["masses"])
-        if (
-            len(edges) != len(masses) + 1
-            or (np.diff(edges) <= 0).any()
-            or masses.min() < 0
-            or not masses.any()
-        ):
-            raise InputError("the prior's edges and masses make no histogram")
-        return histogram(edges, masses)
+    if {"edges", "masses"} <= set(saved):
+        return _checked_histogram(
+            _reals("edges", saved["edges"]), _reals("masses", saved["masses"])
+        )
+    if not {"name", "args", "kwds"} <= set(saved):
+        raise InputError(f"{_FORMS}, not a dict with the keys {list(saved)!r:.60}")
     known = {
         name: kind
         for name, kind in vars(stats).items()
@@ -196,25 +232,30 @@ def _discrete(values: Any, weights: Any) -> Prior:
 
 
 def _counted(distribution: Any) -> Prior:
-    low, high = distribution.ppf([_TAILS[0], 1 - _TAILS[0]])
+    """Read the chances at the unshifted values, since adding `loc` would round them off theirs."""
+    if hasattr(kind := getattr(distribution, "dist", distribution), "xk"):
+        return _discrete(kind.xk + (distribution.support()[0] - kind.xk.min()), kind.pk)
+    low, high = distribution.ppf(_TAILS[0]), distribution.ppf(1 - _TAILS[0])
     if not high - low < _MOST_VALUES:
-        raise InputError(
-            f"a discrete prior needs valid settings, and at most {_MOST_VALUES:,} values"
-        )
-    values = getattr(distribution.dist, "xk", np.arange(low, high + 1))
-    return _discrete(values, distribution.pmf(values))
+        raise InputError(f"a discrete prior may have at most {_MOST_VALUES:,} values")
+    values = low + np.arange(round(high - low) + 1)
+    if kind is distribution:
+        return _discrete(values, distribution.pmf(values))
+    shapes = distribution.args[: kind.numargs]
+    named = {name: value for name, value in distribution.kwds.items() if name != "loc"}
+    plain = kind.ppf(_TAILS[0], *shapes, **named) + np.arange(len(values))
+    return _discrete(values, kind.pmf(plain, *shapes, **named))
 
 
 def _continuous(distribution: Any) -> Prior:
     from scipy import stats
 
-    if np.ndim(middle := distribution.ppf(0.5)) or not np.isfinite(middle):
-        raise InputError(
-            "the prior must be one distribution with valid settings, such as a positive scale"
-        )
     kind, args, kwds = (getattr(distribution, name, ()) for name in ("dist", "args", "kwds"))
     # SciPy offers no public way to the edges of a histogram.
-    if (edges := None if args or kwds else getattr(kind, "_hbins", None)) is None:
+    if (edges := getattr(kind, "_hbins", None)) is not None:
+        low, high = distribution.support()
+        edges = low + (edges - edges[0]) * ((high - low) / np.ptp(edges))
+    else:
         ends = np.array([distribution.ppf(_TAILS), distribution.isf(_TAILS)])
         even = [np.linspace(ends[0, k], ends[1, k], 17) for k in (6, 12)]
         edges = np.concatenate(
@@ -222,18 +263,14 @@ def _continuous(distribution: Any) -> Prior:
         )
         edges = np.unique(edges[np.isfinite(edges)])
         edges = edges[np.diff(edges, prepend=-np.inf) > 4 * np.spacing(np.abs(edges))]
-    if type(getattr(stats, str(name := getattr(kind, "name", "")), None)) is type(kind):
+    if kind and type(getattr(stats, name := str(getattr(kind, "name", "")), None)) is type(kind):
         data = {
             "name": name,
             "args": list(map(float, args)),
             "kwds": {k: float(v) for k, v in dict(kwds).items()},
         }
     else:
-        cells = (
-            edges
-            if hasattr(kind, "_hbins") and not (args or kwds)
-            else divided(edges, _SAVED_CELLS // len(edges))
-        )
+        cells = edges if hasattr(kind, "_hbins") else divided(edges, _SAVED_CELLS // len(edges))
         data = {
             "edges": cells.tolist(),
             "masses": np.diff(distribution.cdf(cells)).clip(0).tolist(),

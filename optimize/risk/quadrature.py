@@ -1,4 +1,4 @@
-"""A few values of φ with positive weights, over which any N uses average as over the whole prior.
+"""Any N uses average over a few values of φ, with positive weights, as over the whole prior.
 
 The outcomes of any strategy are sums of a few functions of φ: 2N + 1 for a qubit that φ turns. So a
 fine rule, checked against one twice as fine, can be thinned to about as many values.
@@ -20,13 +20,17 @@ from optimize.risk.prior import Prior
 
 _PROBES, _MOST_FUNCTIONS = 48, 120  # random views of a Choi matrix, and functions that are kept
 _ROUNDING, _ENOUGH, _LEVELS = 1e-13, 1e-11, 4
+_LEAST_DOUBT, _MOST_TURNS = 1e-30, 100
+_GROUPS = 4000
 _OUTSIDE = 1e-7  # of the prior may lie beyond the channel's range
 
 
 class Quadrature(NamedTuple):
-    """Attributes:
-    error: Of the means that it gives, as far as refinement shows.
-    reach: The values between which the channel is defined.
+    """A quadrature is a few values of φ, with their weights.
+
+    Attributes:
+        error: Of the means that it gives, as far as refinement shows.
+        reach: The values between which the channel is defined.
     """
 
     values: Array
@@ -35,8 +39,25 @@ class Quadrature(NamedTuple):
     reach: tuple[float, float]
 
 
+def _rule(prior: Prior, level: int) -> tuple[Array, Array]:
+    """Return the prior's rule. In a fine histogram, two values keep the moments of many cells."""
+    if len(prior.edges) < 2 * _GROUPS:
+        return prior.rule(level)
+    values, weights = prior.rule(0)
+    cuts = np.linspace(values[0], values[-1], (_GROUPS << level) // 2)
+    cuts = np.union1d(cuts, values[:: 2 * len(values) // (_GROUPS << level) + 2])
+    _, firsts, group = np.unique(np.searchsorted(cuts, values, "right"), True, True)
+    mass, shifts = np.bincount(group, weights), values - values[firsts][group]
+    mean = np.bincount(group, weights * shifts) / mass
+    second, third = (np.bincount(group, weights * (shifts - mean[group]) ** k) for k in (2, 3))
+    lean = third / (2 * second + 1e-300)
+    reach = np.sqrt(second / mass + lean**2) + 1e-300
+    nodes = values[firsts] + mean + lean + np.outer([-1, 1], reach)
+    return nodes.T.ravel(), (mass * (1 + np.outer([1, -1], lean / reach)) / 2).T.ravel().clip(0)
+
+
 def _views(channel: Dynamics, values: Array, weights: Array) -> tuple[Array, Array, list[Array]]:
-    """The values in the channel's range, their weights, and views of each entry there."""
+    """Return the values in the channel's range, their weights, and views of each entry there."""
     rng, views, inside, cause = np.random.default_rng(0), [], np.ones(len(values), bool), ""
     for entry in channel.entries:
         probes = rng.normal(size=(entry.kraus[0].size, 2 * _PROBES)).view(complex)
@@ -58,13 +79,28 @@ def _views(channel: Dynamics, values: Array, weights: Array) -> tuple[Array, Arr
 
 
 def _fewest(functions: Array, weights: Array) -> Array:
-    """As few columns as span the same functions, with their sizes kept."""
+    """Return as few columns as span the same functions, with their sizes kept."""
     _, sizes, mixes = np.linalg.svd(np.linalg.qr(np.sqrt(weights)[:, None] * functions, mode="r"))
     return functions @ mixes[: min(_MOST_FUNCTIONS, (sizes > _ROUNDING * sizes[0]).sum())].T
 
 
 def _products(first: Array, second: Array, weights: Array) -> Array:
     return _fewest((first[:, :, None] * second[:, None]).reshape(len(first), -1), weights)
+
+
+def _require_meaning(prior: Prior, cost: str, channel: Dynamics) -> None:
+    if not prior.weights[np.argsort(prior.weights)[:-1]].sum() > _LEAST_DOUBT:
+        raise InputError("the prior gives all but nothing to every value but one, so phi is known")
+    if cost != "periodic" or (turns := prior.span / math.tau) < 1:
+        return
+    apart = prior.mean + np.array([-math.pi, math.pi])
+    views = _views(channel, apart, np.zeros(2))[2]
+    repeats = all(len(rows) == 2 and norm(rows[0] - rows[1]) < 1e-6 for rows in views)
+    if turns > _MOST_TURNS or not repeats:
+        raise InputError(
+            f"the periodic cost takes phi for an angle in radians, and the prior spans {turns:.3g} "
+            'turns; for a frequency, take cost="squared"'
+        )
 
 
 @lru_cache(maxsize=32)
@@ -74,11 +110,12 @@ def quadrature(prior: Prior, cost: str, channel: Dynamics, uses: int) -> Quadrat
             "a prior needs the channel at every phi, and this one is known only at its working "
             "point; build it with from_noise, from_lindblad or from_function"
         )
-    fine = _views(channel, *prior.rule(0))
+    _require_meaning(prior, cost, channel)
+    fine = _views(channel, *_rule(prior, 0))
     for level in range(1, _LEVELS + 1):
         coarse, fine = (
             fine,
-            fine if prior.distribution is None else _views(channel, *prior.rule(level)),
+            fine if prior.distribution is None else _views(channel, *_rule(prior, level)),
         )
         values, both = (np.concatenate([coarse[k], fine[k]]) for k in (0, 1))
         singles = [_fewest(np.vstack(pair), both) for pair in zip(coarse[2], fine[2], strict=True)]

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 from circuits.building.assembly import Experiment
 from circuits.contenders import Contender, baselines, judged, plain_contenders
+from circuits.devices.backends import Device
 from circuits.devices.clock import shot_seconds
 from circuits.devices.feedback import FREE_RESETS
 from circuits.devices.quality import durations_of
@@ -15,8 +17,7 @@ from circuits.record import Record, record_of
 from circuits.setting import Setting
 from optimize.channel.dynamics import period_of
 from qfisynth._api.rivals import bounds_of, rivals_of
-from synth.objectives.drift import drift_of
-from synth.objectives.risk import risk_of
+from synth.objectives.measured import PLAIN
 from synth.problem import Problem
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.table import why_alone
@@ -38,11 +39,10 @@ class Judge:
         return judged(self.setting, candidate.strategy, candidate.route, candidate.qubits)
 
     def is_clear(self, contender: Contender) -> bool:
-        """Whether counts tell apart all the values of φ that the objective allows for."""
-        objective = self.setting.objective
-        if not (objective and objective.reach and contender.merit):
+        """Tell if counts set apart all the values of φ that the objective allows for."""
+        if not ((self.setting.objective or PLAIN).reach and contender.merit):
             return True
-        return self._bench(contender).estimator.covers_spread
+        return self._bench(contender).curve.covers_spread
 
     def _bench(self, contender: Contender) -> Bench:
         experiment = Experiment(contender.strategy, self.setting.channel)
@@ -52,9 +52,9 @@ class Judge:
         return best * (1 - max(self.problem.budget.tolerance, tuning.PRICE))
 
     def best(self, outcome: Outcome) -> Contender:
-        """The fewest CNOTs within the tolerance of the best."""
+        """Take the fewest CNOTs within the tolerance of the best."""
         contenders, needed = [], 0.0
-        share = 0.0 if drift_of(self.setting.objective) else _CONTENDER  # a value hides a bias
+        share = 0.0 if self.setting.drift else _CONTENDER  # a value hides a bias
         for candidate in reversed(outcome.candidates):
             if candidate.value >= needed and self.is_clear(contender := self.scored(candidate)):
                 needed = needed or share * self.enough(candidate.value)
@@ -75,7 +75,7 @@ class Judge:
         return self.records(rising[: below + 1], outcome)
 
     def shorter(self, outcome: Outcome) -> dict[int, Contender]:
-        """Those that take whole periods of a sequence, and so the same uses when repeated."""
+        """Return those that take whole periods, and so the same uses when repeated."""
         period = period_of(self.setting.channel)
         whole = (
             candidate for candidate in outcome.fewer_uses if candidate.strategy.uses % period == 0
@@ -83,10 +83,10 @@ class Judge:
         return {candidate.strategy.uses: self.scored(candidate) for candidate in whole}
 
     def records(self, contenders: Sequence[Contender], outcome: Outcome) -> list[Record]:
-        if risk := risk_of(self.setting.objective):
+        if risk := self.setting.risk:
             plain, bounds = (
                 rivals_of(self.problem, self.setting, risk),
-                bounds_of(self.problem, risk),
+                bounds_of(self.problem),
             )
             return [
                 replace(
@@ -102,7 +102,7 @@ class Judge:
         return [
             replace(
                 self._record(contender, outcome.ending),
-                baselines=compared | _by_the_second(contender),
+                baselines=compared | self._by_the_second(contender),
             )
             for contender in contenders
         ]
@@ -132,7 +132,7 @@ class Judge:
         setting, problem = contender.setting, self.problem
         if not (setting.device and setting.process and contender.bench):
             return []
-        drift, budget = drift_of(setting.objective), contender.bench.budget
+        drift, budget = setting.drift, contender.bench.budget
         notes = job_warning(budget, drift) if budget else []
         if drift and problem.budget.time_limit is not None and why_alone(problem):
             notes.append("time_limit has no effect on the lone_probe route, which is quick")
@@ -141,7 +141,7 @@ class Judge:
         return [*notes, *(contender.bench.doubts if drift else ())]
 
     def adopted(self, record: Record) -> Record:
-        """A design that was not fitted, with its readout, scored under the same conditions."""
+        """Score a design that was not fitted, with its readout, under the same conditions."""
         strategy = record.measured
         [scored] = self.records([judged(self.setting, strategy, record.route)], Outcome())
         kind = "a dynamic circuit" if strategy.dynamic else f"the method {record.method}"
@@ -159,13 +159,21 @@ class Judge:
             baselines=scored.baselines,
         )
 
+    def _by_the_second(self, contender: Contender) -> dict[str, float]:
+        """Return what the probe alone gains while one shot of the contender runs on the device."""
+        setting = contender.setting
+        if setting.device is None or setting.process is None or not (took := _seconds(contender)):
+            return {}
+        if setting.senses and (setting.objective is None or setting.drift):
+            return {"best_wait": setting.best_ramsey().rate * took}
+        lone = (one for one in self.plain.values() if one.strategy.family == "seq")
+        rates = [one.merit / seconds for one in lone if (seconds := _seconds(one))]
+        return {"same_time": max(rates) * took} if rates else {}
 
-def _by_the_second(contender: Contender) -> dict[str, float]:
-    """What Ramsey gains while one shot of the contender runs, on the device's own clock."""
+
+def _seconds(contender: Contender) -> float:
+    """Return the time of one shot, on the device's own clock."""
     setting, strategy = contender.setting, contender.strategy
-    spread = setting.objective is not None and not drift_of(setting.objective)
-    if setting.device is None or not setting.senses or spread:
-        return {}
-    dead = durations_of(setting.device, setting.qubits[: strategy.width] or [setting.probe or 0])
-    seconds = shot_seconds(strategy, setting.waits, dead) + (setting.device.shot_delay or 0.0)
-    return {"best_wait": setting.best_ramsey().rate * seconds}
+    device = cast(Device, setting.device)
+    dead = durations_of(device, setting.qubits[: strategy.width] or [setting.probe or 0])
+    return shot_seconds(strategy, setting.waits, dead) + (device.shot_delay or 0.0)

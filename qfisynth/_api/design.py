@@ -1,4 +1,4 @@
-"""The entry points that turn a channel into designs. They differ only in which they keep."""
+"""These entry points turn a channel into designs. They differ only in which they keep."""
 
 import logging
 from dataclasses import replace
@@ -8,9 +8,16 @@ from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.errors import TooLargeError
 from qfisynth._api.ideal import ideal_design, ideal_frontier
-from qfisynth._api.request import Hardware, Request, checked_request, fitted_problem, options_of
+from qfisynth._api.request import (
+    Hardware,
+    Options,
+    Request,
+    checked_request,
+    fitted_problem,
+    options_of,
+)
 from qfisynth._reports.summary import readout_notes, summary, verdict_of
-from qfisynth._results.design import Design, with_its_readout
+from qfisynth._results.design import Design, baselines_of, with_its_readout
 from qfisynth._results.frontier import Frontier
 from synth.budget import Budget
 from synth.noise import Errors
@@ -24,6 +31,8 @@ if TYPE_CHECKING:
 
 _log = logging.getLogger("qfisynth")
 _RIVAL_EFFORT = 0.1
+_SCORING = "the scoring of the circuit and its baselines"
+_BUILDING = "the building and checking of the circuit, and any compiling of the kernel"
 
 
 def design(
@@ -54,6 +63,7 @@ def design(
     prior: Any = None,
     cost: str | None = None,
     weight: Any = None,
+    rival: Any = None,
     **objective: Any,
 ) -> Design:
     """Compile the best strategy of a family into gates.
@@ -77,7 +87,8 @@ def design(
         max_cnots: The most CNOTs in all teeth together. Where the readout is fitted with them,
             under errors or a spread, its CNOTs count too.
         max_qubits: The most qubits in a tooth. A long Seq strategy takes four by default.
-        time_limit: Seconds for the search. The readout's search may take a quarter as long again.
+        time_limit: Seconds for the search; a note names whatever else takes long. The readout's
+            search may take a quarter as long again.
         coupling_map: Pairs of qubits that a CNOT may join, control first. The probe is qubit 0.
         seed: The same seed gives the same circuit, unless the time limit ends the search.
         effort: A factor on how long the search goes on without progress.
@@ -97,6 +108,8 @@ def design(
         cost: Under a prior, "squared" (the default) or "periodic".
         weight: For several parameters, the W of tr(W Cov), which is then the aim. By default it
             is the identity. A zero on its diagonal makes a nuisance parameter.
+        rival: A circuit of your own to stand among the baselines, or a list of them. Each has
+            `slot_k` gates and its readout, as for `evaluate`.
         **objective: The option of any other objective that has been registered.
     """
     options = options_of(
@@ -105,19 +118,9 @@ def design(
         Hardware(errors, backend, process, probe_qubit),
         dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
     )
-    return design_for(
-        checked_request(
-            channel,
-            uses,
-            family,
-            options,
-            method=method,
-            readout=readout,
-            dynamic=dynamic,
-            measured=measured,
-            orders=orders,
-        )
-    )
+    kind: dict[str, Any] = dict(method=method, readout=readout, dynamic=dynamic, measured=measured)
+    request = checked_request(channel, uses, family, options, orders=orders, **kind)
+    return design_for(_against(request, options, rival))
 
 
 def frontier(
@@ -145,6 +148,7 @@ def frontier(
     prior: Any = None,
     cost: str | None = None,
     weight: Any = None,
+    rival: Any = None,
     **objective: Any,
 ) -> Frontier:
     """Return the best design found for each number of CNOTs, from none up to the optimum.
@@ -158,24 +162,33 @@ def frontier(
         Hardware(errors, backend, process, probe_qubit),
         dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
     )
-    return frontier_for(
-        checked_request(
-            channel, uses, family, options, frontier=True, measured=measured, orders=orders
-        )
+    request = checked_request(
+        channel, uses, family, options, frontier=True, measured=measured, orders=orders
     )
+    return frontier_for(_against(request, options, rival))
+
+
+def _against(request: Request, options: Options, rival: Any) -> Request:
+    if rival is None:
+        return request
+    from qfisynth._api.evaluate import rival_merit  # Aer is slow to import
+
+    return replace(request, rival=rival_merit(request.problem, options, rival))
 
 
 def design_for(request: Request) -> Design:
     if request.problem.objective.measured:
         judge, outcome = _judge(request), run_routes(request.problem)
-        [record] = judge.records([judge.best(outcome)], outcome)
+        with request.problem.timed(_SCORING):
+            [record] = judge.records([judge.best(outcome)], outcome)
         if request.problem.dynamic:
             cause = why_static(replace(request.problem, noise=None))
             record = replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
     else:
         record = ideal_design(request)
         if request.judged:
-            record = _judge(request).adopted(with_its_readout(Design(record)))
+            with request.problem.timed(_SCORING):
+                record = _judge(request).adopted(with_its_readout(Design(record)))
         if request.problem.dynamic == "must":
             record = replace(
                 record, baselines={**(record.baselines or {}), "static": _static(request)}
@@ -185,7 +198,9 @@ def design_for(request: Request) -> Design:
 
 def frontier_for(request: Request) -> Frontier:
     if request.problem.objective.measured:
-        *lower, top = _judge(request).frontier(run_routes(request.problem))
+        outcome = run_routes(request.problem)
+        with request.problem.timed(_SCORING):
+            *lower, top = _judge(request).frontier(outcome)
     else:
         *lower, top = ideal_frontier(request)
     return Frontier([*map(Design, lower), _announced(request, top)])
@@ -217,8 +232,15 @@ def _announced(request: Request, record: Record) -> Design:
     problem, notes = request.problem, list(record.notes)
     if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
         notes.append("solver has no effect, since a bound stands in for the optimum at this size")
-    if record.strategy.switched and problem.budget.coupling_map and not record.strategy.wiring:
+    if (
+        record.strategy.switched
+        and problem.budget.coupling_map is not None
+        and not record.strategy.wiring
+    ):
         notes.append("the SWITCH and its readout are not on the coupling map, unless measured=True")
+    if request.rival is not None:
+        record = replace(record, baselines={**baselines_of(Design(record)), "own": request.rival})
+    notes += problem.budget.overrun(request.started, problem.spent, _BUILDING)
     record = replace(record, notes=tuple(notes))
     for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):
         _log.warning("%s", note)

@@ -1,4 +1,4 @@
-"""From a raw qubit to its frequency, in three jobs.
+"""Three jobs lead from a raw qubit to its frequency.
 
 A ladder of Ramsey pairs finds the detuning and the contrast. The best design for that contrast
 then runs briefly, and once more with its working point moved. One fit explains all of the counts.
@@ -33,11 +33,12 @@ from synth.routes.pipeline import run_routes
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
-_JOBS = 3
+_JOBS, _MOST_SHOTS = 3, 10**7  # the least number of jobs, and the most shots that IBM takes in one
 _LADDER_SHARE, _LEAST_EACH = 0.04, 30  # of the shots, and for each circuit of the ladder
 _TRIAL_SHARE = 0.1  # it brings the working point so near that a wrong contrast does no harm
 _DITHER = 0.6  # radians to each side; the trial then finds the design's own contrast too
 _PULSE_BIAS = 0.5  # in 1/√shots, the doubt in the pulses' phase above which a second train pays
+_SPARE_SHOTS = 4 * _LEAST_EACH  # too few for a further job
 _USES, _EFFORT = 10, 0.2
 _LENGTHS = 1.0, 1.5, 2.2, 3.3  # of all waits together, in Ramsey's best waits
 
@@ -52,14 +53,17 @@ def measure_detuning(
     drift: Drift | None = None,
     resume: Any = (),
 ) -> Estimate:
-    """The detuning of a backend's qubit, in rad/s, from circuits that you run.
+    """Find the detuning of a backend's qubit, in rad/s, from circuits that you run.
+
+    A positive one turns the qubit as `rz` does. On IBM's devices the qubit is then above its drive.
 
     It uses that qubit alone. Its T1, T2, T2*, readout errors and pulse angle are fitted too, and
     the estimate's `chip` holds those that the counts have narrowed down. Progress goes to the log.
 
     Args:
         run: `run(circuits, shots)` runs each circuit for so many shots, with dynamical decoupling
-            off. It returns the counts of each, or the job's result. It is called three times.
+            off. It returns the counts of each, or the job's result. It is called three times,
+            or as often as it takes to keep each job within ten million shots.
         within: The detuning is known to be no larger than this, in rad/s.
         shots: For all circuits together.
         drift: How far the calibration may be off; by default, `Drift()`. Its shots are not used.
@@ -85,10 +89,14 @@ def measure_detuning(
         subject.device, qubit, within
     )
     shots = shot_count("shots", shots, 4 * _LEAST_EACH * len(ladder))
-    earlier, findings, maker = checked_jobs(resume, _JOBS - 1, qubit), None, None
+    earlier, findings, maker = (
+        checked_jobs(resume, _JOBS + shots // _MOST_SHOTS - 1, qubit),
+        None,
+        None,
+    )
     jobs: list[Job] = []
-    for number in range(_JOBS):
-        if number < len(earlier):
+    while findings is None or len(jobs) < _JOBS or findings.estimate.shots < shots - _SPARE_SHOTS:
+        if (number := len(jobs)) < len(earlier):
             jobs.append(earlier[number])
         else:
             if findings is None:
@@ -99,14 +107,13 @@ def measure_detuning(
             else:
                 maker = maker or _best_design(subject, findings)
                 left = max(shots - findings.estimate.shots, 4 * _LEAST_EACH)
-                circuits, each = _next_job(maker, findings, shots, left, last=number == _JOBS - 1)
-            _log.info(
-                "job %d of %d: %d circuits of %d shots", number + 1, _JOBS, len(circuits), each
-            )
+                circuits, each = _next_job(maker, findings, shots, left, last=number >= _JOBS - 1)
+            each = min(each, _MOST_SHOTS // len(circuits))
+            _log.info("job %d: %d circuits of %d shots", number + 1, len(circuits), each)
             jobs.append(run_job(run, circuits, each, jobs, findings and findings.estimate))
         findings = findings_from(subject, jobs, findings)
         _log.info("  %s", str(findings.estimate).splitlines()[1])
-    estimate = cast(Findings, findings).estimate
+    estimate = findings.estimate
     for warning in estimate.warnings:
         _log.warning("%s", warning)
     return estimate
@@ -117,7 +124,7 @@ def _channel(device: Device, qubit: int, seconds: float = 0.0, **own: Any) -> Ch
 
 
 def _best_design(subject: Subject, findings: Findings) -> Circuits:
-    """The lone probe's circuit at the wait that gives the most information a second."""
+    """Return the lone probe's circuit at the wait that gives the most information a second."""
     own = own_times(subject, findings.figures)
     options = checked_options(
         dict(backend=subject.device, drift=subject.drift, max_qubits=1, effort=_EFFORT)
@@ -150,7 +157,7 @@ def _best_design(subject: Subject, findings: Findings) -> Circuits:
 def _next_job(
     maker: Circuits, findings: Findings, shots: int, left: int, *, last: bool
 ) -> tuple[list[QuantumCircuit], int]:
-    """The mirror pair at the present estimate, and the shots of each circuit."""
+    """Return the mirror pair at the present estimate, and the shots of each circuit."""
     phi, share, pair = findings.estimate.phi, findings.figures["share",], maker.cycle(echo=False)
 
     def at(offset: float, *names: str) -> list[QuantumCircuit]:

@@ -1,8 +1,9 @@
-"""The worth of a user's own circuits."""
+"""A user's own circuits are valued as designs are."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
@@ -22,18 +23,20 @@ from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import caveats_of, environment_levels, is_plain, period_of
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
+from qfisynth._api.request import Options
 from qfisynth._files.circuits import as_circuit
 from qfisynth._results.evaluation import Evaluation
 from synth.gates import Gate, Gates, cnot_count
 from synth.noise import Errors
 from synth.objectives import objective_named
 from synth.objectives.drift import Drift
-from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
 from synth.uses.embedding import probe_qubits
+
+_LISTED_BITS = 16  # up to which the outcomes that leave the same bits are pooled
 
 
 def evaluate(
@@ -51,7 +54,7 @@ def evaluate(
     drift: Drift | None = None,
     **objective: Any,
 ) -> Evaluation:
-    """The QFI of your own teeth and, if you bring a readout, their Fisher information under errors.
+    """Find the QFI of your own teeth and, with a readout, their Fisher information under errors.
 
     Args:
         teeth: Circuits or QASM files, shaped like `Design.teeth`: one before each use, with the
@@ -94,7 +97,7 @@ def evaluate(
     setting = Setting.checked(
         channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
     )
-    if risk := risk_of(setting.objective):
+    if risk := setting.risk:
         raise InputError(
             f"evaluate gives a QFI and a Fisher information, so it takes no {risk.option}"
         )
@@ -109,7 +112,7 @@ def evaluate(
         problem.ceiling.upper,
         ideal_candidate(problem, strategy).value,
     )
-    readout_cnots = None
+    readout_cnots, needy = None, "these values need"
     fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
         measured = strategy.with_readout(_readout(reader, ending, strategy))
@@ -118,8 +121,14 @@ def evaluate(
         bench = setting.bench(Experiment(measured, channel))
         readout_cnots = cnot_count(measured.readout or ())
         fisher, doubts = bench.merit, (*bench.doubts, *bench.omissions)
+        if reader.overwrites and measured.bits <= _LISTED_BITS and not bench.cycle:
+            pools = reader.records(measured.unread)
+            fisher = bench.merit_in(
+                lambda phis: np.array([np.bincount(pools, row) for row in bench.predicted(phis)])
+            )
+            needy = "the QFI needs"
     if reader.overwrites:
-        notes.append("a bit is measured into twice, and these values need every result to be kept")
+        notes.append(f"a bit is written twice, and {needy} every result to be kept")
     touched = {qubit for tooth in strategy.teeth for gate in tooth for qubit in gate.qubits}
     if touched and min(touched) >= strategy.probes:
         notes.append("no gate touches the probe, which is taken to be on the first qubits")
@@ -142,6 +151,26 @@ def evaluate(
         switch_cnots(strategy, channel),
         readout_cnots,
     )
+
+
+def rival_merit(problem: Problem, options: Options, rival: Any) -> float:
+    """Return the best merit of the user's own circuits, each repeated for as many uses."""
+    if (objective := problem.objective).risk:
+        raise InputError(
+            f"a rival is valued by its Fisher information, so not for a {objective.option}"
+        )
+    aim = {options.objective.option: options.objective.value} if options.objective else {}
+    merits = []
+    for given in rival if isinstance(rival, list | tuple) and rival else [rival]:
+        circuit = unrolled("rival", as_circuit("rival", given), choices=True)
+        if not (places := {item.qubits for item in circuit.data if item.name.startswith("slot_")}):
+            raise InputError("a rival must have a gate slot_k in the place of each use k")
+        family = "par" if len(places) > 1 else "seq"
+        found = evaluate(problem.channel, circuit, family, **options.hardware._asdict(), **aim)
+        if found.uses != problem.uses and found.uses % period_of(problem.channel):
+            raise InputError("a rival must take all the channels of a sequence equally often")
+        merits.append((found.qfi if found.fisher is None else found.fisher) / found.uses)
+    return problem.uses * max(merits)
 
 
 def _probe_register(tooth: QuantumCircuit) -> int:

@@ -1,23 +1,24 @@
-"""What the jobs of a measurement have shown of one qubit, from one fit to all of their counts."""
+"""One fit to the counts of all jobs of a measurement says what they have shown of one qubit."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from circuits.devices.backends import Device
 from circuits.devices.clock import best_ramsey, dead_seconds
 from circuits.devices.sensing import slow_deviation
-from circuits.drift.fit import chip_figures, fitted
+from circuits.drift.fit import Drifted
 from circuits.drift.ladder import REACH, first_guess
 from circuits.drift.model import ChipModel
 from circuits.drift.timeline import Timeline, timeline_of
 from circuits.drift.unknowns import unknowns_of
-from circuits.estimation.budget import with_budget
-from circuits.estimation.estimate import Estimate
-from circuits.estimation.goodness import SUSPECT, misfit
+from circuits.estimation.checks import warnings_of
+from circuits.estimation.estimate import Estimate, estimate_of
+from circuits.estimation.fit import fitted
+from circuits.estimation.model import Peak, Tally
 from optimize.linalg import Array
 from optimize.machine import blas_threads
 from qfisynth._api.jobs import Job, RunError, pooled
@@ -26,6 +27,7 @@ from synth.objectives.drift import Drift
 _SEEN = 2.0  # deviations by which slow noise must stand out, for the design to allow for it
 _SLOW_DOUBT = 10.0  # in (1/T2)², that of its variance: a T2* of a third of T2 is no surprise
 _NO_FRINGE = 10.0  # log-odds
+_BEYOND = "the detuning is beyond `within`, so it may be an alias of a larger one"
 _CHECK_THE_RUN = (
     "check that run keeps the order of the circuits, that dynamical decoupling is off, and that "
     "the detuning is within the range and did not move between the jobs"
@@ -44,8 +46,10 @@ class Subject(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """Attributes:
-    figures: The fitted value of each unknown, and what is left of its doubt.
+    """The findings are the fitted chip, and the estimate of its detuning.
+
+    Attributes:
+        figures: The fitted value of each unknown, and what is left of its doubt.
     """
 
     model: ChipModel
@@ -84,37 +88,31 @@ def findings_from(subject: Subject, jobs: Sequence[Job], before: Findings | None
             "or run may return its counts in another order. They are in this error's `jobs`",
             jobs,
         )
+    drifted = Drifted(model, lines, start)
     with blas_threads(1):
-        fit = fitted(model, lines, list(counts), start)
-    values, phi = model.figures(fit.point[None]), float(fit.point[0])
-    figures = {unknown.key: (unknown.nominal, 0.0) for unknown in model.unknowns} | {
-        unknown.key: (float(values[unknown.key][0]), unknown.deviation * doubt)
-        for unknown, doubt in zip(model.free, fit.deviations[1:], strict=True)
-    }
-    warnings = [misfit(fit.p_value, _CHECK_THE_RUN)] * (fit.p_value < SUSPECT)
-    if abs(phi) > subject.within + 4 * fit.budget.whole:
-        warnings.append("the detuning is beyond `within`, so it may be an alias of a larger one")
-    found = chip_figures(model, fit)
+        fit = fitted(drifted, Tally(counts))
+    found = estimate_of(fit, int(counts.sum()), warnings_of(fit, lambda: _CHECK_THE_RUN))
+    found, known, figures = drifted.described(found, fit), drifted.figures(fit), {}
+    for unknown in model.unknowns:
+        value, doubt = known.get(unknown.key, (unknown.nominal, 0.0))
+        figures[unknown.key] = value, unknown.deviation * doubt
+    whole = math.hypot(found.standard_error, found.systematic_error or 0.0)
+    beyond = abs(found.phi) > subject.within + 4 * whole
     own, dead = own_times(subject, figures), dead_seconds(subject.device, subject.qubit)
     seconds = float(counts.sum(axis=1) @ [line.seconds + dead for line in lines])
     fitted_chip = replace(subject.device, coherence={subject.qubit: (own["t1"], own["t2"])})
     ramsey = best_ramsey(fitted_chip, subject.qubit, slow_deviation(own["t2"], own.get("t2_star")))
-    if star := own.get("t2_star"):
-        found[f"t2_star of qubit {subject.qubit}"] = star
-    window = -REACH * subject.within, REACH * subject.within
-    estimate = Estimate(
-        phi,
-        0.0,
-        window,
-        int(counts.sum()),
-        fit.p_value,
-        tuple(warnings),
+    star = {f"t2_star of qubit {subject.qubit}": own["t2_star"]} if "t2_star" in own else {}
+    estimate = replace(
+        found,
+        window=(-REACH * subject.within, REACH * subject.within),
+        warnings=(*found.warnings, *[_BEYOND] * beyond),
         unit="rad/s",
-        chip=found,
+        chip=found.chip | star,
         seconds=seconds,
         ramsey_error=(ramsey.rate * seconds) ** -0.5,
     )
-    return Findings(model, fit.point, figures, with_budget(estimate, fit.budget, fitted=True))
+    return Findings(model, drifted.on_chip(cast(Peak, fit.peak).point), figures, estimate)
 
 
 def own_times(subject: Subject, figures: Mapping[Any, tuple[float, float]]) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Choose the design, or the baseline, that keeps the most information under errors."""
 
 import logging
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -27,8 +28,8 @@ from qfisynth._results.design import Design, with_its_readout
 from qfisynth._results.frontier import Frontier
 from qfisynth._results.recommendation import Recommendation
 from synth.budget import Budget
-from synth.objectives.drift import Drift, drift_of
-from synth.objectives.risk import risk_of
+from synth.objectives.drift import Drift
+from synth.objectives.measured import PLAIN
 from synth.routes.outcome import Outcome
 from synth.routes.pipeline import run_routes
 from synth.routes.table import route_named, why_alone
@@ -80,11 +81,12 @@ def recommend(
     """
     if backend is None and errors is None:
         raise InputError("recommend needs a backend or errors; without any, use design")
+    started = time.monotonic()
     given = dict(backend=backend, errors=errors, process=process, probe_qubit=probe_qubit)
     sensor = Sensor.checked(
         channel, checked_options({**options, **given, "spread": spread, "drift": drift}), durations
     )
-    if risk := risk_of(sensor.options.objective):
+    if risk := (sensor.options.objective or PLAIN).risk:
         raise InputError(
             f"recommend ranks by Fisher information; with a {risk.option}, use design or frontier"
         )
@@ -100,6 +102,7 @@ def recommend(
     name = "these errors" if sensor.device is None else sensor.device.name
     notes += sensor.notes(timed=any(seconds))
     notes += sensor.best_ramsey_note(sensor.at(None)) if isinstance(channel, Dynamics) else []
+    notes += sensor.options.budget.overrun(started, {}, "its several searches, and their scoring")
     choice = Recommendation(name, front, designs, fisher, kinds, seconds, by_rate, tuple(notes))
     if kinds[designs.index(choice.best)] == "ideal":
         return replace(choice, notes=(*notes, _IDEAL_BEST))
@@ -126,7 +129,7 @@ def _entry(
 
 
 def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_Entry], list[str]]:
-    if drift_of(sensor.options.objective):
+    if (sensor.options.objective or PLAIN).drift:
         return _under_drift(sensor, uses)
     setting, budget, notes = sensor.at(None), sensor.options.budget, []
     ideal = sensor.options._replace(objective=None, hardware=Hardware(process=setting.process))
@@ -157,7 +160,7 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     if fits:
         entries.append(_entry("fitted", sensor, judge, judge.best(outcome), outcome))
     for kind, contender in [
-        *judge.plain.items(),
+        *_plain_worth_listing(judge),
         *(("shorter", contender) for contender in judge.shorter(outcome).values()),
     ]:
         if kind == "ghz" and not problem.budget.admits(contender.strategy):
@@ -174,6 +177,15 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
                 _entry(kind, sensor, judge, placed, Outcome(), uses / contender.strategy.uses)
             )
     return front, entries, notes
+
+
+def _plain_worth_listing(judge: Judge) -> Iterator[tuple[str, Contender]]:
+    """List the plain contenders, but a train only if it beats Ramsey."""
+    ramsey = judge.plain["ramsey"]
+    for kind, one in judge.plain.items():
+        better = one.merit * ramsey.strategy.uses > ramsey.merit * one.strategy.uses * (1 + 1e-6)
+        if kind in ("ramsey", "ghz") or better:
+            yield kind, one
 
 
 def _under_drift(sensor: Sensor, uses: int) -> tuple[Frontier, list[_Entry], list[str]]:
@@ -208,7 +220,7 @@ def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> I
 def _judges(scan: WaitScan, counts: list[int] | None, family: str) -> tuple[list[Judge], list[str]]:
     """Return a judge for each search, with the reason for any that is left out."""
     sensor, setting = scan.sensor, scan.sensor.at(scan.ramsey_wait)
-    drift, notes = drift_of(setting.objective), []
+    drift, notes = setting.drift, []
     lone = (
         counts or _LONE_USES if drift else () if counts or not setting.senses else _LONE_USES[-2:]
     )

@@ -1,7 +1,8 @@
-"""What `design`, `frontier` and `recommend` are asked for, checked once and before any work."""
+"""What `design`, `frontier` and `recommend` are asked for is checked once, before any work."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,8 @@ from synth.budget import Budget
 from synth.noise import Errors
 from synth.objectives import COMPANIONS, OBJECTIVES, objective_named
 from synth.objectives.base import Objective
-from synth.objectives.measured import MeasuredFisher
+from synth.objectives.measured import PLAIN, MeasuredFisher
 from synth.objectives.qfi import Qfi
-from synth.objectives.risk import risk_of
 from synth.problem import METHODS, Problem
 from synth.routes.measured_flags import SHAPE
 from synth.routes.table import why_static
@@ -45,11 +45,15 @@ class Request:
         problem: What the routes are handed.
         setting: Where the result will run, if anything was said of that.
         readout: How the readout is to be made, if that was asked for.
+        rival: The merit of the user's own circuit, for as many uses.
+        started: When the call began, on the monotonic clock.
     """
 
     problem: Problem
     setting: "Setting | None" = None
     readout: str | None = None
+    rival: float | None = None
+    started: float = field(default_factory=time.monotonic)
 
     @property
     def judged(self) -> bool:
@@ -81,7 +85,7 @@ class Options(NamedTuple):
 
 def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
     """Check the options. Those in `more` come by name, in any letter case, and take precedence."""
-    for name in {"measured", "orders"} & set(more):
+    for name in {"measured", "orders", "rival"} & set(more):
         raise InputError(f"{name} is an option of design and frontier, and of no other function")
     if "dynamic" in more:
         raise InputError(
@@ -150,7 +154,7 @@ def checked_request(
         require_unswitched(problem.blank)
     if not (request := Request(problem, setting, readout)).judged:
         return request
-    if risk_of(objective):
+    if (objective or PLAIN).risk:
         _require_risk(problem, setting)
     else:
         require_fittable(family, budget, setting.device is not None)
@@ -185,9 +189,10 @@ def _require_dynamic(method: str, readout: str | None, objective: Objective | No
             "dynamic makes its own teeth and readout, so neither can be exact or narrow"
         )
     if objective is not None:
+        several = " (the aim for several parameters)" * (objective.option == "weight")
         raise InputError(
-            "a dynamic circuit is fitted to the QFI alone, so it does not go with "
-            f"{objective.option}"
+            "a dynamic circuit is fitted to the QFI of one parameter at its working point, so it "
+            f"does not go with {objective.option}{several}"
         )
 
 
@@ -222,7 +227,7 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     # Such a fit takes in the readout in any case.
     problem = replace(problem, whole=False, any_orders=False)
     problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
-    if risk_of(objective) and (setting.errors, setting.device) == (None, None):
+    if (objective or PLAIN).risk and (setting.errors, setting.device) == (None, None):
         return replace(problem, noise=None)
     if setting.device is None or setting.process is not None:
         return problem

@@ -1,4 +1,4 @@
-"""What stands beside a design for a risk: its bounds, Ramsey, and designs for one parameter."""
+"""Beside a design for a risk stand its bounds, plain probes, and designs for one parameter."""
 
 import logging
 import math
@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from circuits.contenders import judged
-from circuits.estimation.joint import JointBench
+from circuits.estimation.bench import Bench
 from circuits.setting import Setting
 from optimize.channel.dynamics import scalar_parts
 from optimize.errors import TooLargeError
@@ -23,15 +23,16 @@ from synth.objectives.risk import Risk
 from synth.objectives.weighted import Weighted
 from synth.problem import Problem
 from synth.routes.pipeline import run_routes
+from synth.trains import Train
 from synth.uses.embedding import probe_qubits
 
 _log = logging.getLogger("qfisynth")
 _EFFORT = 0.1  # of the design's own, for each parameter alone
 
 
-def bounds_of(problem: Problem, objective: Risk) -> tuple[float, float] | None:
+def bounds_of(problem: Problem) -> tuple[float, float] | None:
     try:
-        found = objective.bounds(problem.channel, problem.uses, problem.family, problem.solver)
+        found = problem.risk_bounds
     except TooLargeError as error:
         _log.warning("no bound stands beside this design: %s", error)
         return None
@@ -39,15 +40,20 @@ def bounds_of(problem: Problem, objective: Risk) -> tuple[float, float] | None:
 
 
 def rivals_of(problem: Problem, setting: Setting, objective: Risk) -> dict[str, float | None]:
-    """Their merits, with as many uses and under the same errors."""
+    """Return their merits, with as many uses and under the same errors."""
     qubits = setting.best_qubits(probe_qubits(setting.channel))
+    trains: dict[str, Train | None] = {"ramsey": None}
+    channel, table, axis = setting.channel_on(qubits), setting.table(qubits), np.eye(3)[0]
+    if problem.uses > 1:
+        trains |= {"repetition": Train(axis), "echo": Train(axis, 1, 1)}
     with blas_threads(1):
-        ramsey = ramsey_for_risk(
-            objective, setting.channel_on(qubits), setting.table(qubits), problem.uses
-        )
+        merits: dict[str, float | None] = {
+            name: ramsey_for_risk(objective, channel, table, problem.uses, train)
+            for name, train in trains.items()
+        }
     if isinstance(objective, Weighted) and len(objective.weight) > 1:
-        return {"ramsey": ramsey, "split": _best_split(problem, setting, objective.weight)}
-    return {"ramsey": ramsey}
+        merits["split"] = _best_split(problem, setting, objective.weight)
+    return merits
 
 
 def _best_split(problem: Problem, setting: Setting, weight: Array) -> float:
@@ -72,8 +78,8 @@ def _best_split(problem: Problem, setting: Setting, weight: Array) -> float:
                 time_limit=problem.budget.time_limit and problem.budget.time_limit / 10,
             )
         ).candidates[-1]
-        bench = cast(JointBench, judged(setting, best.strategy, best.route, best.qubits).bench)
-        fishers.append(bench.fisher_information(setting.channel.phi, bench.model))
+        bench = cast(Bench, judged(setting, best.strategy, best.route, best.qubits).bench)
+        fishers.append(bench.fisher_information(setting.channel.phi, bench.predicted))
 
     def risk(x: Array) -> float:
         return weighted_risk(np.tensordot(softmax(x), fishers, 1), weight)

@@ -23,7 +23,6 @@ from optimize.linalg import Array, norm
 from qfisynth._api.choice import Judge
 from qfisynth._api.sensor import Sensor
 from synth.baselines import ramsey
-from synth.objectives.drift import drift_of
 from synth.objectives.measured import MeasuredFisher
 from synth.reference.densities import predicted
 from synth.routes.measured import refitted
@@ -174,7 +173,7 @@ class WaitScan:
                 _tuned(rate, peak)
         except KeyboardInterrupt:
             tried = [(value, j, replace(o, interrupted=True), c) for value, j, o, c in tried]
-        if drift_of(problem.objective):  # the rates above hide each circuit's bias
+        if problem.objective.drift:  # the rates above hide each circuit's bias
             _, judge, outcome, _ = max(tried, key=lambda entry: entry[0])
             return judge, outcome, judge.best(outcome)
         least = first.enough(max(entry[0] for entry in tried))

@@ -114,6 +114,11 @@ def _whole(parser: argparse.ArgumentParser) -> None:
     _orders(parser)
 
 
+def _rival(parser: argparse.ArgumentParser) -> None:
+    purpose = "a circuit of your own with slot_k gates, to stand among the baselines"
+    parser.add_argument("--rival", action="append", metavar="FILE", help=purpose)
+
+
 def _saved(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", help="a folder written by `design --out`")
 
@@ -142,6 +147,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _search(sub)
     _whole(sub)
+    _rival(sub)
     sub.add_argument("--method", help="search (default), narrow or exact")
     sub.add_argument("--readout", help="search or exact (as the method)")
     sub.add_argument(
@@ -172,6 +178,7 @@ def parser() -> argparse.ArgumentParser:
     _problem(sub := command("frontier", "the best design for each number of CNOTs"), optional=True)
     _search(sub)
     _whole(sub)
+    _rival(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw it")
     sub.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
 

@@ -67,7 +67,7 @@ def design(args: Namespace) -> int:
             as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
         )
     options = {**_search_options(args), **_given(args, "method", "readout", "dynamic"), **aim}
-    options |= _given(args, "measured", "orders")
+    options |= _given(args, "measured", "orders", "rival")
     made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
@@ -210,13 +210,17 @@ def frontier(args: Namespace) -> int:
     if (
         args.backend
         and args.channel
-        and not (risk_given(args) or np.ndim(channel.phi) or args.orders)
+        and not (risk_given(args) or np.ndim(channel.phi) or args.orders or args.rival)
     ):
         result = qs.recommend(channel, args.uses, args.family, **options)
         front, named = result.frontier, {"best": result.best}
     else:
         result = front = qs.frontier(
-            channel, args.uses, args.family, **options, **_given(args, "measured", "orders")
+            channel,
+            args.uses,
+            args.family,
+            **options,
+            **_given(args, "measured", "orders", "rival"),
         )
         named = {}
     _show(args, result.report(), result)
@@ -282,6 +286,7 @@ def simulate(args: Namespace) -> int:
 
 def estimate(args: Namespace) -> int:
     from qfisynth._files.counts import load_runs
+    from qfisynth._results.design import with_its_readout
 
     saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
     if args.counts and simulation:
@@ -291,7 +296,8 @@ def estimate(args: Namespace) -> int:
     if args.reverse_bits and not args.counts:
         raise InputError("--reverse-bits is for --counts; simulated counts are in order")
     aim = aim_given(args, saved.channel)
-    runs = [run for path in args.counts or () for run in load_runs(path)]
+    bits = with_its_readout(saved).measured.bits
+    runs = [run for path in args.counts or () for run in load_runs(path, bits=bits)]
     counts = (runs[0] if len(runs) == 1 else runs) or saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)
     _show(args, {**asdict(result), "interval": result.interval}, result)

@@ -14,7 +14,7 @@ from optimize.errors import InputError, flag, one_of, real_number, whole_number
 from qfisynth._files.qpy import read_qpy
 from synth.noise import Errors
 from synth.objectives import objective_named
-from synth.objectives.drift import drift_of
+from synth.objectives.measured import PLAIN
 from synth.strategy import GateStrategy
 
 
@@ -66,7 +66,7 @@ def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Condi
         None
         if saved["process"] is None
         else require_process(process_of(saved["process"]), strategy.probe),
-        _cycle(saved["cycle"], strategy) if drift_of(objective) else None,
+        _cycle(saved["cycle"], strategy) if (objective or PLAIN).drift else None,
     )
 
 

@@ -25,14 +25,19 @@ def load_counts(path: PathLike) -> dict[str, int]:
     return load_runs(path, several=False)[0]
 
 
-def load_runs(path: PathLike, *, several: bool = True) -> list[dict[str, int]]:
-    """The same for each circuit of a job."""
+def load_runs(
+    path: PathLike, *, several: bool = True, bits: int | None = None
+) -> list[dict[str, int]]:
+    """Do the same for each circuit of a job, whose design may say how many `bits` it measures."""
     text = plain(decode(read_bytes(path)))
     try:
         if not re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000]):
             return [_counts(from_decimal(_table_pairs(csv_rows(text))))]
         tree = parse_tree(text)
-        return [_counts(outcome_pairs(run)) for run in (separate_runs(tree) if several else [tree])]
+        return [
+            _counts(outcome_pairs(run, bits))
+            for run in (separate_runs(tree) if several else [tree])
+        ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

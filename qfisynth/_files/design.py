@@ -52,7 +52,7 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
             for field in fields(record)
             if field.name not in ("shorter", "strategy")
         },
-        "channel": channel_data(record.channel),
+        "channel": channel_data(record.channel, record.conditions.objective),
         "conditions": conditions_data(record.conditions),
         "plan": {
             **{

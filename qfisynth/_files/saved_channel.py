@@ -1,5 +1,6 @@
-"""A channel or a sequence, as design.json holds it."""
+"""This is how design.json holds a channel or a sequence."""
 
+import logging
 from typing import Any, cast
 
 import numpy as np
@@ -14,7 +15,10 @@ from optimize.channel.operators import as_operators, exact_kraus
 from optimize.channel.parameters import as_point
 from optimize.channel.sequence import joined_entries
 from optimize.errors import InputError, real_number, whole_number
+from qfisynth._files.tabled import TabledCurve, tabled
+from synth.objectives.base import Objective
 
+_log = logging.getLogger("qfisynth")
 _CURVES: dict[str, Any] = {
     "signal": SignalCurve,
     "lindblad": LindbladCurve,
@@ -22,13 +26,21 @@ _CURVES: dict[str, Any] = {
     "field": FieldCurve,
     "driven": DrivenCurve,
     "decay": DecayCurve,
+    "table": TabledCurve,
 }
 
 
-def channel_data(channel: Dynamics) -> dict[str, Any]:
-    if not isinstance(channel, Channel):
-        return {"name": channel.name, "entries": list(map(channel_data, channel.entries))}
-    curve = curve_of(channel)
+def channel_data(channel: Dynamics, objective: Objective | None = None) -> dict[str, Any]:
+    entries = [_entry_data(cast(Channel, one), channel, objective) for one in channel.entries]
+    return (
+        entries[0] if isinstance(channel, Channel) else {"name": channel.name, "entries": entries}
+    )
+
+
+def _entry_data(channel: Channel, whole: Dynamics, objective: Objective | None) -> dict[str, Any]:
+    if (curve := curve_of(channel)) and not isinstance(curve, tuple(_CURVES.values())):
+        if (curve := tabled(channel, whole, objective)) is None:
+            _log.warning("no short table holds %s, so it is saved to first order", channel.name)
     kind = next((name for name, form in _CURVES.items() if isinstance(curve, form)), None)
     kept = {"environment": channel.environment, "wear": wear_of(channel)}
     return {

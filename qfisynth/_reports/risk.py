@@ -1,4 +1,4 @@
-"""The part of a report that is about a risk, where less is better."""
+"""This part of a report is about a risk, where less is better."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from circuits.record import Record
-from qfisynth._reports.comparison import baseline_rows, comparison
+from qfisynth._reports.comparison import baseline_rows, comparison, decibels
 from synth.objectives.prior import UnderPrior
-from synth.objectives.risk import Risk, risk_of
+from synth.objectives.risk import Risk
 
 _AGREEMENT = 1e-5
 
 
 def risk_in(record: Record, merit: float | None) -> float | None:
     """None stands for an infinite one too, as JSON has no such number."""
-    objective = risk_of(record.conditions.objective)
+    objective = record.conditions.risk
     risk = math.inf if merit is None or objective is None else objective.risk_at(merit)
     return risk if risk < math.inf else None
 
@@ -25,7 +25,11 @@ def risk_summary(record: Record, objective: Risk) -> dict[str, Any]:
     """Its baselines are risks, and its gain is Ramsey's risk over the design's."""
     merits, risk = record.baselines or {}, risk_in(record, record.fisher)
     baselines = {name: risk_in(record, merit) for name, merit in merits.items()}
-    gain = ramsey / risk if risk and (ramsey := baselines.get("ramsey")) else None
+    compared = comparison(record.fisher or 0.0, merits)
+    gain, on_best = (
+        rival / risk if risk and (rival := baselines[name]) else None
+        for name in ("ramsey", compared["best_baseline"])
+    )
     lower, upper = record.risk_bounds or (None, None)
     prior = objective if isinstance(objective, UnderPrior) else None
     report = {
@@ -35,10 +39,11 @@ def risk_summary(record: Record, objective: Risk) -> dict[str, Any]:
         "optimal_risk_upper": upper,
         "prior": prior and prior.prior.name,
         "prior_cost": prior and prior.prior.cost(prior.cost),
+        **compared,
         "baselines": baselines,
+        "gain_on_best": on_best,
         "gain": gain,
-        "gain_db": gain and 10 * math.log10(gain),
-        "winning_baseline": comparison(record.fisher or 0.0, merits)["winning_baseline"],
+        "gain_db": decibels(gain),
     }
     if np.ndim(record.channel.phi):
         report |= {

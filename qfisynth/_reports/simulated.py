@@ -9,6 +9,7 @@ from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
 from circuits.estimation.budget import TOO_WIDE, job_warning
 from circuits.estimation.dynamic import ShotBench
+from circuits.estimation.static import DeviceBench
 from circuits.record import Record
 from circuits.setting import Setting
 from circuits.simulation.verification import Verification
@@ -16,8 +17,7 @@ from optimize.errors import InputError
 from qfisynth._reports.risk import risk_in, risks_agree
 from qfisynth._reports.summary import summary
 from synth.gates import Gate, cnot_count
-from synth.objectives.drift import Drift, drift_of
-from synth.objectives.risk import risk_of
+from synth.objectives.drift import Drift
 from synth.reference.densities import predicted
 
 _RARE = 5e-3  # about the readout error of the best devices
@@ -61,8 +61,8 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
             "total_depth": circuit.depth(),
         },
     }
-    if bench and risk_of(record.conditions.objective):
-        if bench.model is not bench.outcomes:  # on a device, the risk is Aer's own
+    if bench and record.conditions.risk:
+        if bench.predicted is not bench.outcomes:  # on a device, the risk is Aer's own
             report["aer_risk"] = found = risk_in(record, bench.merit_in(bench.outcomes))
             report["verified"] &= risks_agree(report["risk"] or 0.0, found or 0.0)
         return report
@@ -90,7 +90,7 @@ def _add_systematics(report: dict[str, Any], record: Record, bench: Bench) -> No
     if (budget := bench.budget) is None:
         report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"] and not record.measured.dynamic)
         return
-    drift = drift_of(record.conditions.objective)
+    drift = record.conditions.drift
     report |= {
         "shots": (drift or Drift()).shots,
         "standard_error": budget.statistical,
@@ -113,7 +113,7 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
     conditions, channel, strategy = record.conditions, record.channel, record.strategy
     report["aer_fisher"] = found = bench.fisher_information(channel.phi)
     if isinstance(bench, CycleBench):
-        report["predicted_fisher"] = bench.predicted_fisher
+        report["predicted_fisher"] = bench.fisher_information(channel.phi, bench.predicted)
         _require_agreement(report, _UNDER_DRIFT, record)
         return
     if record.measured.dynamic:
@@ -121,6 +121,8 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
             report["predicted_fisher"] = bench.merit
             _require_agreement(report, _UNDER_ERRORS, record)
         return
+    if isinstance(bench, DeviceBench) and bench.shares_pulses:
+        return  # only Aer's model has φ in the teeth
     setting, together = Setting.remembered(channel, conditions), strategy.probes // strategy.probe
     qubits = conditions.qubits[: strategy.width] or range(strategy.width)
     measured = record.measured

@@ -1,4 +1,4 @@
-"""What a design costs and what it reaches, as data and as text."""
+"""A summary says what a design costs and what it reaches, as data and as text."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,13 +9,12 @@ from circuits.estimation.digits import to_precision
 from circuits.record import Record
 from optimize.channel.dynamics import caveats_of
 from optimize.families import FAMILIES
-from qfisynth._reports.comparison import baseline_rows, comparison, verdict
+from qfisynth._reports.comparison import baseline_rows, comparison, leading_rows, verdict
 from qfisynth._reports.risk import risk_notes, risk_rows, risk_summary
 from qfisynth._reports.tables import Rows
 from synth.gates import cnot_count
 from synth.noise import memory_infidelity
 from synth.objectives.measured import MeasuredFisher
-from synth.objectives.risk import risk_of
 from synth.switch import switch_cnots
 
 REPORT_VERSION = 1
@@ -97,9 +96,9 @@ def summary(record: Record) -> dict[str, Any]:
         report["fisher"] = record.information
     if record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
-        plain = _RISK_NOTE if risk_of(record.conditions.objective) else plain
+        plain = _RISK_NOTE if record.conditions.risk else plain
         report["notes"].append(_DRIFT_NOTE if record.conditions.cycle else plain)
-    if risk := risk_of(record.conditions.objective):
+    if risk := record.conditions.risk:
         report |= risk_summary(record, risk)
         report["notes"][:0] = [*verdict_of(report), *risk_notes(report)]
     elif record.baselines:
@@ -107,7 +106,9 @@ def summary(record: Record) -> dict[str, Any]:
         report["fisher"] = ideal if record.fisher is None else record.fisher
         report |= comparison(report["fisher"], record.baselines)
         report["notes"][:0] = verdict_of(report)
-    return report
+    return {
+        key: report[key] for key in ("format_version", "gain_on_best") if key in report
+    } | report
 
 
 def readout_notes(record: Record) -> list[str]:
@@ -161,10 +162,11 @@ def _terms(counts: list[int]) -> str:
 
 
 def report_rows(report: dict[str, Any]) -> Rows:
-    """The rows for a summary or a full report."""
+    """Return the rows for a summary or a full report."""
     title, uses, first = FAMILIES[report["family"]].title, report["uses"], verdict_of(report)
     rows = [
         *(("warning", sentence) for sentence in first),
+        *leading_rows(report),
         ("channel", report["channel"]),
         ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, route {report['route']}"),
         *_order_rows(report),

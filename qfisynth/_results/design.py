@@ -34,7 +34,6 @@ from qfisynth._results.companions import companions
 from synth.gates import cnot_count
 from synth.noise import Errors
 from synth.objectives.drift import shot_count
-from synth.objectives.risk import risk_of
 from synth.readout.sld import Readout
 from synth.reference.states import output_state, state_qfi
 from synth.switch import switch_cnots
@@ -114,7 +113,7 @@ class Design:
         """
         record = self._record
         merit = self._readout.fisher if record.fisher is None else record.fisher
-        if objective := risk_of(record.conditions.objective):
+        if objective := record.conditions.risk:
             return objective.risk_at(merit)
         return 1 / merit if merit else math.inf
 
@@ -450,7 +449,7 @@ class Design:
         """
         given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
         bench = self._bench(**given)
-        estimate = bench.estimate(bench.tallied(counts, flag("reverse_bits", reverse_bits)))
+        estimate = bench.estimate(counts, flag("reverse_bits", reverse_bits))
         for warning in estimate.warnings:
             _log.warning("%s", warning)
         return replace(estimate, unit="rad/s") if origins_of(self.channel) else estimate
@@ -470,13 +469,14 @@ class Design:
         It is a frozen SciPy distribution or, after a discrete prior, (values, weights). The options
         are those of `estimate`.
         """
-        from circuits.estimation.posterior import PriorBench
+        from circuits.estimation.posterior import Posterior
 
         if "prior" not in self._record.conditions.options:
             raise InputError("a posterior needs a design that was made with a prior")
         given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
-        bench = cast(PriorBench, self._bench(**given))
-        return bench.posterior(bench.tallied(counts, flag("reverse_bits", reverse_bits)))
+        bench = self._bench(**given)
+        tally = bench.tallied(counts, flag("reverse_bits", reverse_bits))
+        return cast(Posterior, bench.model).as_prior(tally)
 
     def report(self) -> dict[str, Any]:
         """Return costs, Fisher informations and baselines as plain data. It runs Aer."""

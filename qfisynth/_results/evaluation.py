@@ -1,15 +1,15 @@
-"""What a user's own circuits are worth."""
+"""An evaluation is the result of `evaluate`."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qfisynth._reports.comparison import baseline_rows, comparison, verdict
+from qfisynth._reports.comparison import baseline_rows, comparison, leading_rows, verdict
 from qfisynth._reports.tables import Rows, Tabular
 
 
 @dataclass(frozen=True, repr=False)
 class Evaluation(Tabular):
-    """What your own circuits are worth.
+    """An evaluation says what your own circuits are worth.
 
     Attributes:
         qfi: Without errors. `verified` says whether Aer agrees.
@@ -41,7 +41,7 @@ class Evaluation(Tabular):
         return self.cnots + self.switch_cnots + (self.readout_cnots or 0)
 
     def report(self) -> dict[str, Any]:
-        """Return the same as plain data, with the gain over Ramsey."""
+        """Return the same as plain data, with the gains over the baselines."""
         data = {"format_version": 1, "total_cnots": self.total_cnots, **asdict(self)}
         return data | comparison(self._merit, self.baselines)
 
@@ -55,6 +55,7 @@ class Evaluation(Tabular):
         top = "optimum" if self.optimal_qfi is not None else "upper bound"
         return [
             *(("warning", sentence) for sentence in verdict(self._merit, report)),
+            *leading_rows(report),
             ("circuit", f"{self.family.title()}, {self.uses} use(s), {self.total_cnots} CNOTs"),
             ("of those", f"teeth {self.cnots}, SWITCH {self.switch_cnots}, {readout}"),
             ("QFI", f"{self.qfi:.8g} ({'Aer agrees' if self.verified else 'Aer DISAGREES'})"),

@@ -1,4 +1,4 @@
-"""The best design found for each number of CNOTs."""
+"""A frontier holds the best design found for each number of CNOTs."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -6,11 +6,10 @@ from typing import Any, overload
 
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.errors import InputError
-from qfisynth._reports.comparison import TITLES, comparison
+from qfisynth._reports.comparison import TITLES, comparison, decibels
 from qfisynth._reports.summary import cnots_of, summary
 from qfisynth._reports.tables import Rows, Tabular
 from qfisynth._results.design import Design, baselines_of, record_in, with_any_readout
-from synth.objectives.risk import risk_of
 
 _COSTS = "CNOTs", "teeth", "SWITCH", "readout"
 _QUICK = {"par": 1e9, "seq": 2e8, "sup": 2e8}  # bytes of an SDP that takes half a minute at most
@@ -82,18 +81,18 @@ class Frontier(Tabular, Sequence[Design]):
                 {**costs_of(d), "qubits": d.qubits, "qfi": d.qfi, "fisher": fisher_of(d)}
                 for d in self
             ],
-            **comparison(points_of(self)[-1][1], self.baselines),
+            **comparison(fisher_of(top) or top.qfi, self.baselines),
         }
 
     def _rows(self) -> Rows:
         if is_risk(self):
             return _risk_rows(self)
-        rows: list[Sequence[object]] = [(*_COSTS, "qubits", "QFI", "measured", "on Ramsey", "")]
+        rows: list[Sequence[object]] = [(*_COSTS, "qubits", "QFI", "measured", "on best", "")]
         for design in self:
             marks = ["beats Par"] * self._beats_parallel(design)
             marks += ["optimal"] * (design.optimal and not is_fitted(self))
             fisher = fisher_of(design)
-            gain = fisher and comparison(fisher, self.baselines)["gain_db"]
+            gain = fisher and decibels(comparison(fisher, self.baselines)["gain_on_best"])
             values = f"{design.qfi:.8g}", "" if fisher is None else f"{fisher:.8g}"
             shown = f"{gain:+.2f} dB" if fisher and gain is not None else ""
             rows.append((*_cells(design), design.qubits, *values, shown, ", ".join(marks)))
@@ -134,7 +133,7 @@ def points_of(frontier: Frontier) -> list[tuple[int, float]]:
 
 
 def is_risk(frontier: Frontier) -> bool:
-    return risk_of(record_in(frontier[-1]).conditions.objective) is not None
+    return record_in(frontier[-1]).conditions.risk is not None
 
 
 def _risk_report(frontier: Frontier) -> dict[str, Any]:
@@ -144,7 +143,11 @@ def _risk_report(frontier: Frontier) -> dict[str, Any]:
         {key: one[key] for key in (*costs_of(frontier[0]), "qubits", "risk")}
         for one in (*lower, top)
     ]
-    return {"format_version": 1, **{key: top[key] for key in shared}, "points": points}
+    return {
+        "format_version": 1,
+        **{key: top[key] for key in ("gain_on_best", *shared)},
+        "points": points,
+    }
 
 
 def _risk_rows(frontier: Frontier) -> Rows:

@@ -1,10 +1,10 @@
-"""Experiments side by side, with the best of them marked."""
+"""A recommendation puts experiments side by side, with the best of them marked."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from optimize.channel.dynamics import origins_of
-from qfisynth._reports.comparison import comparison
+from qfisynth._reports.comparison import comparison, gain_text, leading_rows
 from qfisynth._reports.tables import Rows, Tabular
 from qfisynth._results.design import Design
 from qfisynth._results.frontier import Frontier
@@ -15,7 +15,7 @@ _TIE = 1e-3  # within this, the simpler experiment wins
 
 @dataclass(frozen=True, repr=False)
 class Recommendation(Tabular):
-    """Designs with the classical Fisher information that survives the errors.
+    """It holds designs, with the classical Fisher information that survives the errors.
 
     Attributes:
         fisher: For a fixed number of uses, of that many in all, so a shorter design is repeated.
@@ -67,7 +67,7 @@ class Recommendation(Tabular):
         return (seconds / fisher) ** 0.5 if seconds and fisher else None
 
     def report(self) -> dict[str, Any]:
-        """The comparison as plain data."""
+        """Return the comparison as plain data."""
         keys = ("method", "uses", *_COSTS, "qubits", "qfi")
         candidates = [
             {
@@ -81,11 +81,17 @@ class Recommendation(Tabular):
             }
             for k, design in enumerate(self.designs)
         ]
+        plain = [k for k, kind in enumerate(self.kinds) if kind not in ("ideal", "fitted")]
+        ranked = sorted(plain, key=self._scores.__getitem__)
         gain = comparison(
-            self._scores[self._best], {"ramsey": self._scores[self.kinds.index("ramsey")]}
+            self._scores[self._best], {self.kinds[k]: self._scores[k] for k in ranked}
         )
+        rival = min(filter(None, map(self._sensitivity, plain)), default=None)
         return {
             "format_version": 1,
+            "gain_on_best": gain["gain_on_best"],
+            "best_baseline": gain["best_baseline"],
+            "gain_per_second": rival and self.sensitivity and (rival / self.sensitivity) ** 2,
             "backend": self.backend,
             "candidates": candidates,
             "sensitivity": self.sensitivity,
@@ -129,6 +135,7 @@ class Recommendation(Tabular):
                 else ""
             )
             lines.append(f"sensitivity: {sensitivity:.4g}{hertz} per sqrt(Hz)")
-        if report["gain"]:
-            lines.append(f"gain on Ramsey: {report['gain']:.4g} ({report['gain_db']:+.2f} dB)")
+        lines += [f"{label}: {text}" for label, text in leading_rows(report)]
+        gains = {"on Ramsey": report["gain"], "per second": report["gain_per_second"]}
+        lines += [f"gain {label}: {gain_text(gain)}" for label, gain in gains.items() if gain]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])

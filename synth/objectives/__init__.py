@@ -1,4 +1,4 @@
-"""What a design is good at. An objective is one file here, and one line in `OBJECTIVES`."""
+"""An objective says what a design is good at. Each is a file here, and a line in `OBJECTIVES`."""
 
 from collections.abc import Mapping
 from pkgutil import resolve_name
@@ -18,7 +18,7 @@ COMPANIONS = {"cost": "prior"}  # further keywords, and the objective that takes
 
 
 def objective_named(options: Mapping[str, Any]) -> Objective | None:
-    """The one that these keywords ask for. A value of None or 0 asks for none."""
+    """Return the one that these keywords ask for. A value of None or 0 asks for none."""
     named = {
         one_of("option", name, [*OBJECTIVES, *COMPANIONS]): value for name, value in options.items()
     }
@@ -34,5 +34,7 @@ def objective_named(options: Mapping[str, Any]) -> Objective | None:
     )
     if len(given := [objective for objective in made if objective.value != 0]) > 1:
         names = " and ".join(objective.option for objective in given)
-        raise InputError(f"a design has one objective, so {names} do not go together")
+        why = ", since drift counts the bias of a whole job at one value of one parameter"
+        why *= any(objective.drift for objective in given)
+        raise InputError(f"a design has one objective, so {names} do not go together{why}")
     return given[0] if given else None

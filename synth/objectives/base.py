@@ -47,6 +47,7 @@ class Objective(ABC):
         derivatives: How many derivatives of the probabilities the score reads.
         measured: Whether the readout is fitted with the teeth, and its CNOTs count.
         least_cnot_error: The search assumes at least this, so that CNOTs cannot pile up for free.
+        drift: The `Drift` that it allows for, if any.
     """
 
     option: ClassVar[str] = ""
@@ -54,6 +55,12 @@ class Objective(ABC):
     derivatives: ClassVar[int] = 1
     measured: ClassVar[bool] = True
     least_cnot_error: ClassVar[float] = 0.0
+    drift: Any = None
+
+    @property
+    def risk(self) -> Any:
+        """This is the objective itself if it is a `Risk`, and otherwise None."""
+        return None
 
     @property
     def value(self) -> Any:

@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, fields
 from typing import Any, ClassVar
 
 from optimize.errors import InputError, one_of, real_number, whole_number
-from synth.objectives.base import Objective
 from synth.objectives.measured import MeasuredFisher
 
 
@@ -84,7 +83,3 @@ class UnderDrift(MeasuredFisher):
     @property
     def value(self) -> dict[str, float]:
         return asdict(self.drift)
-
-
-def drift_of(objective: Objective | None) -> Drift | None:
-    return objective.drift if isinstance(objective, UnderDrift) else None

@@ -49,3 +49,6 @@ class MeasuredFisher(Objective):
         values = np.array([distribution.fisher() for distribution in outcomes])
         weights = [scenario.weight for scenario in scenarios]
         return float(1 / np.average(1 / values, weights=weights)) if values.min() > 0 else 0.0
+
+
+PLAIN = MeasuredFisher()  # the objective where none was asked for

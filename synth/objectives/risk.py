@@ -29,6 +29,10 @@ class Risk(Objective):
     adds: ClassVar[bool]
     floor: ClassVar[float]
 
+    @property
+    def risk(self) -> "Risk":
+        return self
+
     @abstractmethod
     def mixing(self, scenarios: Sequence[Scenario]) -> Array:
         """The moments from a table of `score`, with its scenarios and orders as one index."""
@@ -65,7 +69,3 @@ class Risk(Objective):
     ) -> list[float]:
         """For `score`: the number of moments, the floor, the unit, the mixing, and the rest."""
         return [len(mixing), floor, unit, *mixing.ravel(), *self.constants(scenarios)]
-
-
-def risk_of(objective: Objective | None) -> Risk | None:
-    return objective if isinstance(objective, Risk) else None

@@ -1,4 +1,4 @@
-"""The weighted error of several parameters, tr(W F⁻¹), for the Fisher matrix F that is measured."""
+"""The weighted error of several parameters is tr(W F⁻¹), for the measured Fisher matrix F."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from optimize.risk.optimal import RiskBounds
 
 
-_FAINT, _RIDGE = 1e-7, 1e-9
+_FAINT, _RIDGE = 5e-5, 1e-9
 
 
 class Weighted(Risk):
@@ -49,10 +49,10 @@ class Weighted(Risk):
         return np.eye(2 * len(scenarios))[[0, *range(1, 2 * len(scenarios), 2)]]
 
     def constants(self, scenarios: Sequence[Scenario]) -> Sequence[float]:
-        """The weight, and what is added to F so that it has an inverse even for a poor circuit.
+        """Return the weight, and what is added to F so that it has an inverse for any circuit.
 
-        A nuisance gets a faint weight. Otherwise a circuit that is all but blind to it would pass
-        as if it were known, although the least trace of it may spoil the estimate of another.
+        A nuisance gets a faint weight, which costs under 1% of the risk. A circuit that is all but
+        blind to it would pass as if it were known, and its counts would have a mirror image.
         """
         squares = np.array([speeds_of(one.channel)[0] ** 2 for one in scenarios])
         weight = self.weight + _FAINT * (self.weight.diagonal() @ (1 / squares)) * np.diag(squares)
@@ -78,7 +78,7 @@ class Weighted(Risk):
     def ceiling(
         self, channel: Dynamics, uses: int, family: str, solve: Callable[[], Optimum]
     ) -> Ceiling:
-        """No one QFI belongs to several parameters."""
+        """Return none, since no one QFI belongs to several parameters."""
         return (
             super().ceiling(channel, uses, family, solve)
             if len(self.weight) == 1

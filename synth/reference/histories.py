@@ -1,4 +1,4 @@
-"""A strategy that measures on the way, followed through each history of its outcomes.
+"""A strategy that measures on the way is followed through each history of its outcomes.
 
 Histories that leave the same state, and that no later branch tells apart, are pooled. Their
 derivatives may differ, but every information is a sum of squares of those. So a few rows that have
@@ -26,6 +26,7 @@ from synth.strategy import GateStrategy, Measure, Slot, unknown_step
 from synth.uses.embedding import qubit_steps
 
 _NEVER, _SAME = 1e-15, 1e-9  # a chance that is rounding, and a difference of states that is
+_SLIGHT = 1e-14  # a difference of states, times the chance of one, that changes no information
 _UNKNOWN = -1
 _PROJECTORS = np.eye(2)[:, :, None] * np.eye(2)[:, None]
 
@@ -35,9 +36,11 @@ class _ForgottenError(Exception):
 
 
 class _Histories(NamedTuple):
-    """Attributes:
-    jets: For each pool its state, of trace 1, and then the rows of its derivative.
-    roots: Each row stands for a history that has the square of this for its chance.
+    """These are the pools of histories at one point of a circuit.
+
+    Attributes:
+        jets: For each pool its state, of trace 1, and then the rows of its derivative.
+        roots: Each row stands for a history that has the square of this for its chance.
     """
 
     bits: Array
@@ -60,7 +63,7 @@ class _Walk:
         return environment_levels(self.channel) << self.strategy.width
 
     def _on(self, matrices: Array, first: int) -> Array:
-        """On all qubits, for matrices on those from `first` on."""
+        """Extend matrices on the qubits from `first` on to all qubits."""
         above = np.eye(self._size // (matrices.shape[-1] << first))
         return np.kron(np.kron(above, matrices), np.eye(2**first))
 
@@ -88,7 +91,7 @@ class _Walk:
         return jets
 
     def _run(self, bits: Array, jets: Array, gates: Iterable[Gate], read: Array) -> Array:
-        """Anything but a measurement. Each pool's bits that a branch reads are marked in `read`."""
+        """Run anything but a measurement, and mark in `read` the bits that a branch reads."""
         for kind, run in itertools.groupby(gates, lambda gate: gate.name in ("u3", "cx")):
             if kind:
                 jets = self._gates(jets, tuple(run))
@@ -152,7 +155,7 @@ class _Walk:
         return now._replace(jets=self._decayed(jets, idle, slot.idle))
 
     def end(self) -> _Histories:
-        """Before any last measurement, and without the environment."""
+        """Return the pools before any last measurement, and without the environment."""
         strategy, size = self.strategy, 2**self.strategy.width
         require_memory(1e3 * self._size**2, f"a dynamic circuit on {strategy.width} qubits")
         jets = np.zeros((1, 2, self._size, self._size), complex)
@@ -188,11 +191,12 @@ def _pooled(now: _Histories, read: Array) -> _Histories:
         np.where(older, _UNKNOWN, now.bits).astype(np.int8),
         defaultdict[bytes, list[list[int]]](list),
     )
-    for index, (key, state) in enumerate(zip(bits, now.jets[:, 0], strict=True)):
-        alike = groups[key.tobytes()]
-        if group := next(
-            (one for one in alike if np.abs(now.jets[one[0], 0] - state).max() < _SAME), None
-        ):
+    # A rare history has more rounding in it, and matters less.
+    chances, states = (now.roots**2).sum(axis=1), now.jets[:, 0]
+    for index in np.argsort(-chances).tolist():
+        alike, allowed = groups[bits[index].tobytes()], _SAME + _SLIGHT / (chances[index] + 1e-300)
+        same = (one for one in alike if np.abs(states[one[0]] - states[index]).max() < allowed)
+        if group := next(same, None):
             group.append(index)
         else:
             alike.append([index])
@@ -216,7 +220,9 @@ def _pooled(now: _Histories, read: Array) -> _Histories:
         .view(complex)
         .reshape(len(rows), rank, *now.jets.shape[2:])
     )
-    return _Histories(bits[firsts], np.concatenate([now.jets[firsts, :1], slopes], 1), rows[..., 0])
+    # With one member's state in place of the mean, its rounding would grow from use to use.
+    means = np.array([np.average(states[group], 0, chances[group] + 1e-300) for group in members])
+    return _Histories(bits[firsts], np.concatenate([means[:, None], slopes], 1), rows[..., 0])
 
 
 def _pooled_end(strategy: GateStrategy, channel: Dynamics) -> _Histories:
@@ -227,7 +233,7 @@ def _pooled_end(strategy: GateStrategy, channel: Dynamics) -> _Histories:
 
 
 def history_qfi(strategy: GateStrategy, channel: Dynamics) -> float:
-    """Of the state after the last use, together with the outcomes so far."""
+    """Return that of the state after the last use, together with the outcomes so far."""
     jets = _pooled_end(strategy.with_readout(None), channel).jets
     levels, vectors = np.linalg.eigh(jets[:, :1])
     sums = levels[..., None] + levels[..., None, :]
@@ -236,7 +242,7 @@ def history_qfi(strategy: GateStrategy, channel: Dynamics) -> float:
 
 
 def history_fisher(strategy: GateStrategy, channel: Dynamics) -> float:
-    """Of all bits that are read, without errors."""
+    """Return that of all bits that are read, without errors."""
     table = _pooled_end(strategy, channel).jets.diagonal(0, 2, 3).real
     return Distribution(table[:, :1], table[:, 1:]).fisher()
 

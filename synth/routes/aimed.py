@@ -1,4 +1,4 @@
-"""The aimed route: teeth and readout for a risk without errors, fitted towards its bound."""
+"""The aimed route fits teeth and readout for a risk without errors, towards its bound."""
 
 import logging
 import math
@@ -42,7 +42,7 @@ _FLOOR_LOSS, _STURDY = 20, 200  # times the floor: what it costs, and one that s
 def aimed_search(problem: Problem, qubits: Sequence[int]) -> Search | None:
     """Prepare a search whose values are shares of the bound, unless no strategy learns anything."""
     objective = cast(Risk, problem.objective)
-    bounds = objective.bounds(problem.channel, problem.uses, problem.family, problem.solver)
+    bounds = problem.risk_bounds
     _log.info("the risk is at least %.8g; fitting teeth and readout", bounds.lower)
     top, use = objective.merit_at(bounds.lower), plain_use(problem.channel.entries[0])
     return Search(problem, tuple(qubits), use, lambda uses: top) if top > 0 else None

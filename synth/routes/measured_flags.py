@@ -1,11 +1,11 @@
-"""The route of measured flags: Seq on three qubits, with four CNOTs for each use.
+"""The route of measured flags makes Seq on three qubits, with four CNOTs for each use.
 
 Two CNOTs leave in a flag whether the probe has jumped. It is measured and reset, and the flags so
 far choose a real rotation of the probe and one ancilla. Between two more CNOTs, in the magic basis,
 that is a product of one-qubit gates. So only those depend on an outcome.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from synth.decompose.two_qubit import unitary_from
 from synth.feedback.contexts import Memory, decision_tree, levels_of
 from synth.feedback.damping import damping_teeth
 from synth.feedback.mixed import mixed_teeth
-from synth.gates import HADAMARD, Gate, Gates, GateWriter, apply_gates, inverse, u3_angles
+from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, apply_gates, inverse, u3_angles
 from synth.problem import Problem
 from synth.routes.outcome import Outcome, ideal_candidate
 from synth.strategy import GateStrategy
@@ -53,9 +53,21 @@ def run(problem: Problem) -> Outcome:
         # At the end, the way back from the magic basis would only relabel the outcomes.
         ending = (*inverse(_MAGIC), *before) if bit + 1 < uses else ()
         teeth.append((*after, *reading, *_MAGIC, *chosen, *ending))
+    if (pairs := problem.pairs(problem.best_qubits(3))) is not None:
+        teeth = [tuple(_along(pairs, tooth)) for tooth in teeth]
     layout = () if budget.coupling_map is None else tuple(problem.best_qubits(3))
     strategy = GateStrategy("seq", uses, 1, 3, tuple(teeth[:-1]), layout, teeth[-1])
     return Outcome((ideal_candidate(problem, strategy),))
+
+
+def _along(pairs: Sequence[Pair], gates: Gates) -> Iterator[Gate]:
+    """Turn round each CNOT that runs against its edge, with Hadamards on both qubits."""
+    for gate in gates:
+        if gate.name == "cx" and gate.qubits not in pairs:
+            both = [one for qubit in gate.qubits for one in _single(qubit, HADAMARD)]
+            yield from (*both, Gate("cx", gate.qubits[::-1]), *both)
+        else:
+            yield gate
 
 
 def _single(qubit: int, matrix: Array) -> Gates:

@@ -10,7 +10,6 @@ from dataclasses import replace
 from optimize.errors import InputError, TooLargeError
 from optimize.optimum import Populations
 from synth.budget import INTERRUPTED
-from synth.objectives.drift import drift_of
 from synth.problem import Problem
 from synth.readout.sld import Readout, edges_for_readout, exact_readout
 from synth.readout.symmetric import symmetric_readout
@@ -138,7 +137,7 @@ def _pooled(problem: Problem, outcomes: list[Outcome]) -> Outcome:
     # The search does not see a bias, so under drift no route's circuit rules out another's.
     by_size = sorted(candidates, key=lambda one: (one.strategy.own_cnots, -one.value))
     return Outcome(
-        tuple(by_size) if drift_of(problem.objective) else _rising(problem, candidates),
+        tuple(by_size) if problem.objective.drift else _rising(problem, candidates),
         next((one.ending for one in reversed(outcomes) if one.ending), ""),
         last.interrupted,
         tuple(candidate for one in outcomes for candidate in one.fewer_uses),

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from optimize.errors import TooLargeError
-from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.routes.aimed import aimed_search
 from synth.routes.ideal import ideal_search
@@ -79,7 +78,7 @@ def _lengths(uses: int) -> list[int]:
 def _ideal_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
     """Grow teeth for the QFI, whose gain a fit with a poor readout could not see."""
     problem = search.problem
-    if risk_of(problem.objective):
+    if problem.objective.risk:
         return _aimed_seeds(search, task, pool)
     if problem.uses == 1 or not (problem.ceiling.optimum and problem.ceiling.upper):
         return []

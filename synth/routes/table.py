@@ -18,8 +18,6 @@ from optimize.machine import memory_limit
 from optimize.orders import commute
 from synth.decompose.isometries import is_compilable
 from synth.gates import qubits_for
-from synth.objectives.drift import drift_of
-from synth.objectives.risk import risk_of
 from synth.problem import Problem
 from synth.uses.embedding import probe_qubits
 from synth.uses.frames import simplest_use
@@ -89,7 +87,7 @@ def is_long(problem: Problem) -> bool:
     if problem.family != "seq" or problem.method != "search":
         return False
     if problem.objective.measured:
-        return uses >= _LONG and not risk_of(problem.objective)
+        return uses >= _LONG and not problem.objective.risk
     limited = budget.max_qubits is not None or budget.tolerance >= _LONG_TOLERANCE
     return uses > _LONG or (uses == _LONG and limited) or not within_reach(problem.channel, uses)
 
@@ -125,7 +123,7 @@ def why_alone(problem: Problem) -> str | None:
     """Why no qubit may be entangled with the probe while it waits, if that is so."""
     if problem.lone:
         return "the probe is to wait alone"
-    if (drift := drift_of(problem.objective)) is None or problem.noise is None:
+    if (drift := problem.objective.drift) is None or problem.noise is None:
         return None
     # An ancilla with an echo shifts the probe by half of their ZZ, just as the signal does.
     bias = drift.zz * problem.noise.least_zz() / 2
@@ -154,8 +152,8 @@ def why_static(problem: Problem) -> str | None:
         ),
         (len(qubits) < 3, "measuring flags takes three qubits"),
         (
-            pairs is not None and not {(0, 1), (0, 2)} <= set(pairs),
-            "measuring flags takes CNOTs from the probe to two neighbours",
+            pairs is not None and not {(0, 1), (0, 2)} <= {tuple(sorted(p)) for p in pairs},
+            "measuring flags takes two neighbours of the probe",
         ),
         (
             problem.budget.most_cnots < 4 * problem.uses - 2,
@@ -165,7 +163,7 @@ def why_static(problem: Problem) -> str | None:
 
 
 def _no_lone_probe(problem: Problem) -> str | None:
-    asked = problem.lone or drift_of(problem.objective)
+    asked = problem.lone or problem.objective.drift
     return _first((not asked, "without drift, the priced route finds these circuits too"))
 
 
@@ -174,7 +172,7 @@ def _no_flags(problem: Problem) -> str | None:
         return reason
     uses, measured = problem.uses, problem.objective.measured
     lengths = _FLAGGED_UNDER_ERRORS if measured else _FLAGGED.get(problem.family, ())
-    if risk_of(problem.objective):
+    if problem.objective.risk:
         return "flags are made for the QFI"
     if problem.method != "search" or problem.family not in _FLAGGED or uses not in lengths:
         return "flags are for a few uses of Seq and Sup"
@@ -241,7 +239,7 @@ def _no_whole(problem: Problem) -> str | None:
 
 def _no_aim(problem: Problem) -> str | None:
     return _first(
-        (not risk_of(problem.objective), "it is for a risk"),
+        (not problem.objective.risk, "it is for a risk"),
         (problem.noise, "under errors, nobody knows what can be reached"),
     )
 

@@ -13,8 +13,7 @@ from optimize.machine import require_memory
 from synth.controls import branches_of
 from synth.gates import Gates, relabelled
 from synth.noise import Errors, ErrorTable, with_echoes
-from synth.objectives.drift import drift_of
-from synth.objectives.risk import Risk, risk_of
+from synth.objectives.risk import Risk
 from synth.problem import Problem
 from synth.search import models, tuning
 from synth.search.ansatz import Ansatz, Op, turned
@@ -80,7 +79,7 @@ class Search:
     @cached_property
     def _risk(self) -> Risk | None:
         """The objective, if one comb holds all that it needs, as for a risk without errors."""
-        return None if self.problem.noise else risk_of(self.problem.objective)
+        return None if self.problem.noise else self.problem.objective.risk
 
     @cached_property
     def _controls(self) -> int:
@@ -159,7 +158,7 @@ class Search:
 
     @cached_property
     def table(self) -> ErrorTable:
-        problem, drift = self.problem, drift_of(self.problem.objective)
+        problem, drift = self.problem, self.problem.objective.drift
         if problem.noise is None:
             return ErrorTable.of(Errors(), len(self.qubits))
         table = problem.noise.table(self.qubits, problem.together)

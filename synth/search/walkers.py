@@ -14,7 +14,9 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
+from numba import config
 
+from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.machine import blas_threads, core_count
 from synth.budget import INTERRUPTED, Budget
@@ -222,6 +224,10 @@ class WalkerPool:
 @contextmanager
 def walker_pool(budget: Budget, deadline: float | None = None) -> Iterator[WalkerPool]:
     """Start the threads. By default, the budget's time limit counts from now."""
+    if config.DISABLE_JIT:
+        raise InputError(
+            'the search is compiled code, so unset NUMBA_DISABLE_JIT, or take method="exact"'
+        )
     with (
         blas_threads(1),
         ThreadPoolExecutor(min(budget.workers or core_count(), tuning.WALKERS)) as threads,

@@ -18,7 +18,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError
 import qfisynth as qs
 from circuits.building.assembly import Experiment
 from circuits.estimation.counts import count_vector
-from circuits.estimation.goodness import goodness
+from circuits.estimation.model import goodness
 from circuits.estimation.symmetric import symmetric_bench
 from circuits.setting import Setting
 from optimize.optimum import populations_of
@@ -230,6 +230,6 @@ def test_the_symmetric_model_against_aer(channel, dynamic):
     readout = symmetric_readout(populations, channel, dynamic=dynamic)
     experiment = Experiment(dicke_strategy(populations).with_readout(readout.gates), channel)
     bench, counts = symmetric_bench(experiment, populations), in_aer(experiment.circuit(phi), 4000)
-    assert goodness(bench.tallied(counts, False)[0], 4000 * bench.outcomes([phi])[0]) > 1e-3
+    assert goodness(bench.tallied(counts, False).counts[0], 4000 * bench.outcomes([phi])[0]) > 1e-3
     exact = Setting(channel).bench(experiment).outcomes([phi])[0]
     assert goodness(count_vector(bench.counts(phi, 10**5, 0), 6), 10**5 * exact) > 1e-3
