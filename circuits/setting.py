@@ -39,6 +39,7 @@ from circuits.devices.sensing import (
     with_signals,
 )
 from circuits.devices.snapshot import device_of, snapshot_of
+from circuits.devices.tested_gate import unmerged
 from circuits.devices.timing import is_timed, on_time_grid, process_seconds
 from circuits.drift.bench import CycleBench
 from circuits.drift.requirements import require_driftable, require_one_probe
@@ -272,6 +273,7 @@ class Setting(Aimed):
         if (device := self.device) is None:
             return None
         process = self.process and tuple(on_time_grid(one, device, "dt") for one in self.process)
+        process = process and unmerged(process, device)
         fixed = self._for_feedback(experiment.strategy) if experiment.strategy.dynamic else self
         qubits = fixed.qubits
         if experiment.strategy.dynamic and process is None:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def value_of(node: Any, read: Reader) -> Array:
         return read(node)
     if isinstance(node, ClassicalRegister):
         kind = np.int64 if len(node) < 63 else object
-        return np.sum([read(bit).astype(kind) << k for k, bit in enumerate(node)], axis=0)
+        return reduce(operator.add, (read(bit).astype(kind) << k for k, bit in enumerate(node)))
     if isinstance(node, expr.Var):
         return read(node) if node.standalone else value_of(node.var, read)
     if isinstance(node, expr.Value):

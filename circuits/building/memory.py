@@ -61,7 +61,9 @@ class Memory:
             )
         index = np.arange(2 ** len(sources))
         results = {source: index >> k & 1 for k, source in enumerate(sorted(sources))}
-        return Value(tuple(results), function(lambda place: held(place).at(results)) + 0 * index)
+        return Value(
+            tuple(results), function(lambda place: held(place).at(results) + 0 * index) + 0 * index
+        )
 
     def both(self, first: Value, second: Value) -> Value:
         return self.computed(lambda read: read(first) & read(second), {})

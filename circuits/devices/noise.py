@@ -115,7 +115,7 @@ class NoisyExperiment:
         return circuit
 
     def _corrections(self, phi: float) -> Iterator[Array]:
-        """Yield the unitaries nearest to 1 that turn the working point's dilations into those at φ."""
+        """Yield the unitaries nearest to 1 that move the working point's dilations to φ."""
         channel = self._experiment.channel
         dilations = stinespring(channel, channel.phi), stinespring(channel, phi)
         for compiled, working, wanted in zip(self._compiled_uses, *dilations, strict=False):
@@ -139,25 +139,28 @@ class NoisyExperiment:
         return [Operator(append_gates(QuantumCircuit(size), gates)).data for gates in uses]
 
     def _with_ideal_slots(self, phi: float) -> QuantumCircuit:
-        """The user's process is the channel, noise and all, so the channel replaces it."""
+        """The user's process is the channel, noise and all, so the channel replaces it.
+
+        But a pulse under test keeps the device's own errors, if its channel has none.
+        """
         uses = use_instructions(self._channel, phi)
         circuit, opened = self._small.copy_empty_like(), None
         if lasting := list(QuantumRegister(len(self._experiment.lasting), "kept")):
             circuit.add_bits(lasting)
             self._experiment.with_environment_prepared(circuit, lasting)
         busy = [qubit for probe in self._probes for qubit in probe]
-        wrong = {}
+        wrong, kept = {}, self._tested and self._channel.entries[0].rank == 1
         if tested := self._tested:
             error = UnitaryGate(tested.error(self._experiment.channel, phi))
             for places in probe_places(self._small, self._experiment.strategy):
                 wires = [self._small.qubits[place] for place in places]
                 wrong[tested.name, tuple(wires[k] for k in tested.wires)] = error, wires
         for item in self._small.data:
-            if item.name == "barrier" and item.label == SLOT_START:
+            if item.name == "barrier" and item.label == SLOT_START and not kept:
                 opened = item.qubits
                 for probe in self._probes:
                     circuit.append(next(uses), [*(item.qubits[k] for k in probe), *lasting])
-            elif item.name == "barrier" and item.label == SLOT_END:
+            elif item.name == "barrier" and item.label == SLOT_END and not kept:
                 if item.qubits != opened:
                     raise InputError(
                         "the process needs swaps on this device, which are not modelled"

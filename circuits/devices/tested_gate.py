@@ -9,11 +9,13 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import fractional_matrix_power, polar
 
 from circuits.building.process import Processes
+from circuits.devices.backends import Device
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
 from optimize.linalg import Array, dagger
 
 _VIRTUAL = "rz", "barrier"
+_OTHER_GATE = 0.25  # a channel that is further from the process is no slightly wrong pulse
 UNTRACED = (
     "the teeth use the same pulses as the process, and are taken to be right; if phi is an error "
     "of those pulses, that biases it, so test one pulse at a time"
@@ -45,6 +47,20 @@ def pulses_of(process: Processes | None) -> list[Any]:
     return [item for one in process for item in one.data if item.name not in _VIRTUAL]
 
 
+def unmerged(process: Processes, device: Device) -> Processes:
+    """Put barriers between the device's own pulses, which a compiler would merge into others."""
+    pulses = pulses_of(process)
+    if not pulses[len(process) :] or any(item.name not in device.target for item in pulses):
+        return process
+    fenced = tuple(one.copy_empty_like() for one in process)
+    for one, copy in zip(process, fenced, strict=True):
+        for item in one.data:
+            if len(copy) and item.name not in _VIRTUAL:
+                copy.barrier()
+            copy.append(item)
+    return fenced
+
+
 def tested_gate(process: Processes | None, channel: Dynamics) -> TestedGate | None:
     if not (process and (pulses := pulses_of(process))) or len(process) > 1:
         return None
@@ -64,4 +80,6 @@ def tested_gate(process: Processes | None, channel: Dynamics) -> TestedGate | No
     except QiskitError:  # only the device knows this pulse, so no tooth holds it
         return None
     wires = tuple(circuit.find_bit(qubit).index for qubit in pulses[0].qubits)
-    return TestedGate(pulses[0].name, wires, len(pulses), before, after)
+    tested = TestedGate(pulses[0].name, wires, len(pulses), before, after)
+    error = np.abs(tested.error(channel, channel.phi) - np.eye(size)).max()
+    return tested if error < _OTHER_GATE else None

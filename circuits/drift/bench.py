@@ -24,11 +24,11 @@ from circuits.estimation.checks import CHECK_THE_JOB
 from circuits.estimation.counts import sampled_counts
 from circuits.estimation.curve import Curve
 from circuits.estimation.estimate import Estimate
-from circuits.estimation.extent import Side
 from circuits.estimation.fit import Fit
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.chip import DriftedChip
 from optimize.channel.dynamics import origins_of
+from optimize.channel.extent import Side
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array
 from optimize.machine import blas_threads

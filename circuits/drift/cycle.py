@@ -1,4 +1,4 @@
-"""The circuits of a cycle, from the one that was placed and scheduled on a device."""
+"""The circuits of a cycle are made from the one that was placed and scheduled on a device."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -24,11 +24,13 @@ _SHORTEST_ECHO = 16  # lengths of an x gate; a shorter wait gains nothing by an 
 
 @dataclass(frozen=True, eq=False)
 class Circuits:
-    """Attributes:
-    base: The measured strategy, with a bare delay in each slot.
-    phi: The working point that its teeth were fitted for.
-    frame: The detuning to run it at, if that is another.
-    share: Of the detuning, that the probe feels during a gate, and the doubt in that.
+    """This makes each circuit of a cycle.
+
+    Attributes:
+        base: The measured strategy, with a bare delay in each slot.
+        phi: The working point that its teeth were fitted for.
+        frame: The detuning to run it at, if that is another.
+        share: Of the detuning, that the probe feels during a gate, and the doubt in that.
     """
 
     base: QuantumCircuit
@@ -77,7 +79,7 @@ class Circuits:
         return sum(seconds_of(item.operation, self.device) for item in waits)
 
     def cycle(self, echo: bool) -> Cycle:
-        """The mirror pair alone."""
+        """Return the mirror pair alone."""
         shifts = (
             sum(self.device.zz.get((min(pair), max(pair)), 0.0) for pair in pairs) / 2
             for pairs in ([(self.probe, qubit) for qubit in held] for held in self.holders)
@@ -153,4 +155,4 @@ class Circuits:
         for item in self.base.data:
             if item.name == "measure":
                 circuit._append(item)
-        return scheduled(circuit, self.device) or circuit
+        return scheduled(circuit, self.device)

@@ -16,8 +16,9 @@ from circuits.drift.timeline import Timeline
 from circuits.estimation.budget import ErrorBudget, by_kind, with_budget
 from circuits.estimation.curve import Curve
 from circuits.estimation.estimate import Estimate
-from circuits.estimation.fit import Fit, peaks_of
+from circuits.estimation.fit import Fit
 from circuits.estimation.model import Model, Peak, Tally
+from circuits.estimation.peaks import peaks_of
 from optimize.linalg import Array
 
 _TITLES = {

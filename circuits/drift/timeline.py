@@ -1,4 +1,4 @@
-"""A scheduled circuit in the order of time, as the model of drift reads it.
+"""A timeline is a scheduled circuit in the order of time, as the model of drift reads it.
 
 Each gate acts at its middle. Between two such moments the qubits turn, decay and couple.
 """
@@ -14,7 +14,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
-from circuits.building.assembly import SLOT_START
+from circuits.building.assembly import SLOT_END, SLOT_START
 from circuits.devices.aer_model import Qubits
 from circuits.devices.backends import Device, located
 from circuits.devices.timing import seconds_of
@@ -30,7 +30,7 @@ _TICK = 1e-14  # seconds; it hides the rounding of sums, so that equal spans are
 
 
 class Span(NamedTuple):
-    """The seconds that one wire spends in each way, between two gates.
+    """A span has the seconds that one wire spends in each way between two gates.
 
     Attributes:
         idle: Waiting.
@@ -57,7 +57,7 @@ class Turn(NamedTuple):
 
 
 class Pulse(NamedTuple):
-    """A gate with its calibrated error, or a use. `drives` is its angle about x, if that drifts."""
+    """A pulse is a gate with its error, or a use. `drives` is its angle about x, if that drifts."""
 
     wires: tuple[int, ...]
     action: Array
@@ -65,10 +65,12 @@ class Pulse(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    """Attributes:
-    qubits: The device's qubit for each wire. Those of an environment follow them.
-    read: The wire of each bit.
-    environment: Its first state.
+    """A timeline lists what happens to each wire.
+
+    Attributes:
+        qubits: The device's qubit for each wire. Those of an environment follow them.
+        read: The wire of each bit.
+        environment: Its first state.
     """
 
     qubits: tuple[int, ...]
@@ -79,7 +81,7 @@ class Timeline(NamedTuple):
 
 
 def action_of(kraus: Array) -> Array:
-    """The matrix of ρ → Σ KρK†. A wire's digit is 2 row + column, and the first one leads."""
+    """Return the matrix of ρ → Σ KρK†. A wire's digit is 2 row + column, and the first one leads."""
     count = qubits_for(kraus.shape[1])
     whole = np.einsum("kac,kbd->abcd", kraus, kraus.conj()).reshape([2] * (4 * count))
     order = [
@@ -98,7 +100,7 @@ def _error(device: Device, name: str, qubits: Qubits) -> Array | None:
 
 
 class _Clock:
-    """The seconds of one kind that have passed by any moment."""
+    """A clock knows the seconds of one kind that have passed by any moment."""
 
     def __init__(self) -> None:
         self._moments, self._totals = [0.0], [0.0]
@@ -132,6 +134,8 @@ def timeline_of(
         for qubit, wire in zip(on, wires, strict=True):
             clocks["idle", wire].add(ends[qubit], start, start - ends[qubit])
             ends[qubit] = start + length
+        if name == "barrier" and item.label not in (SLOT_START, SLOT_END):
+            continue
         if name == "barrier":
             replaced = wires[:probes] if channel and item.label == SLOT_START else ()
             size = probe_qubits(channel) if channel else 1

@@ -13,7 +13,6 @@ from circuits.estimation.checks import CHECK_THE_JOB, SUSPECT, warnings_of
 from circuits.estimation.counts import count_table, reversed_bits, sampled_counts
 from circuits.estimation.curve import Curve
 from circuits.estimation.estimate import estimate_of, with_likelihood
-from circuits.estimation.extent import extent
 from circuits.estimation.fit import Fit, fitted
 from circuits.estimation.joint import Joint
 from circuits.estimation.model import Model, Tally
@@ -21,6 +20,7 @@ from circuits.estimation.outcomes import Outcomes, distribution_at
 from circuits.estimation.posterior import Posterior
 from circuits.simulation.verification import difference_step
 from optimize.channel.dynamics import at_phi
+from optimize.channel.extent import extent
 from optimize.channel.parameters import along_one
 from optimize.linalg import Array
 from optimize.machine import blas_threads

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from circuits.estimation.extent import Side
-from circuits.estimation.interpolation import Interpolation
 from circuits.estimation.model import NEVER, Model, Tally, summits
 from circuits.estimation.outcomes import Outcomes
+from optimize.channel.extent import Side
+from optimize.channel.interpolation import Interpolation
 from optimize.errors import InputError
 from optimize.linalg import Array
 

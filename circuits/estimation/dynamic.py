@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ from circuits.building.assembly import Experiment
 from circuits.estimation.bench import Bench
 from circuits.estimation.counts import count_rows, counts_of_rows
 from circuits.estimation.curve import NO_SIGNAL, rarity_of
-from circuits.estimation.extent import extent
 from circuits.estimation.model import Model, Peak, Tally, summits
-from circuits.estimation.outcomes import Outcomes
+from circuits.estimation.outcomes import Outcomes, own_outcomes
 from circuits.simulation.histories import DynamicRun, Histories
 from circuits.simulation.verification import difference_step
 from optimize.channel import Dynamics
-from optimize.channel.dynamics import at_phi, operators_at
+from optimize.channel.dynamics import at_phi
+from optimize.channel.extent import extent
 from optimize.errors import InputError, TooLargeError
 from optimize.linalg import Array
 from synth.noise import ErrorTable
@@ -53,12 +53,12 @@ def dynamic_bench(
         rows[:, histories.bits @ 2 ** np.arange(strategy.bits)] = np.exp(histories.log_chances).T
         return rows
 
-    def predicted(phis: Sequence[float]) -> Array:
-        stills = (operators_at(experiment.channel, phi) for phi in phis)
-        return np.array([history_distribution(strategy, one, table)[0] for one in stills])
+    def chances(still: Dynamics) -> Array:
+        return history_distribution(strategy, still, table).probabilities
 
     if strategy.bits <= _LISTED_BITS:
-        return Bench(experiment, objective, outcomes, predicted, doubts)
+        own = partial(own_outcomes, chances, experiment.channel)
+        return Bench(experiment, objective, outcomes, own, doubts)
     if objective != MeasuredFisher():
         raise TooLargeError(
             f"{objective.option} needs a list of all outcomes, and {strategy.bits} bits have too "

@@ -1,19 +1,19 @@
-"""The one fit climbs to the peaks of a model's likelihood, and finds how wide the best one is."""
+"""The one fit takes the best peak of the likelihood, and finds how wide it is."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from circuits.estimation.model import RIVAL, Model, Peak, Tally
+from circuits.estimation.model import Model, Peak, Tally
+from circuits.estimation.peaks import climbed, height_at, peaks_of, within
 from optimize.linalg import Array
 
 Z95 = 1.959964
-_FAINT = 1e-3  # the precision of a prior on each parameter, so that no error is infinite
-_STEPS, _MOST_IMAGED = 40, 2
-_PATIENCE = 10  # a climb ends if so many steps like its last would not catch up
+_WARY = 4.0  # log-likelihood; a truth at the edge falls this far behind once in 400 runs
+_ALARMING = 5.0  # log-likelihood; the true peak falls this far behind once in 1,300 runs
 _PARABOLA = 0.05  # the share by which an end from the curvature may miss the likelihood's
 
 
@@ -23,7 +23,7 @@ class Fit(NamedTuple):
     Attributes:
         ends: Those of each 95% interval, unless they follow from the covariance.
         rivals: Other values that fit about as well. Those in `close` are cause for alarm.
-        at_edge: Whether an interval reaches the end of the window.
+        at_edge: Whether an interval comes near the end of the window.
     """
 
     phi: Array
@@ -38,82 +38,6 @@ class Fit(NamedTuple):
     remarks: tuple[str, ...] = ()
 
 
-def _height(model: Model, tally: Tally, point: Array) -> float:
-    drifts = point[len(model.centre) :]
-    return float(model.heights(point[None], tally)[0] - drifts @ drifts / 2)
-
-
-def climbed(
-    model: Model, tally: Tally, point: Array, held: int = -1, found: Sequence[Peak] = ()
-) -> Peak:
-    """Climb by Fisher's scoring, damped, with one parameter `held` if asked.
-
-    The climb ends early where it would not catch up with the peaks `found`, or reaches one.
-    """
-    to_beat = max((peak.height for peak in found), default=-math.inf) - RIVAL
-    size, (least, most) = len(model.centre), model.bounds.T
-    drifts, damping = np.arange(len(point)) >= size, 0.0
-    for _ in range(_STEPS):
-        peak = model.shape(point, tally)
-        peak = peak._replace(
-            height=peak.height - point[drifts] @ point[drifts] / 2,
-            precision=peak.precision + np.diag(np.where(drifts, 1, _FAINT)),
-        )
-        pull = peak.scores @ tally.counts.ravel() - drifts * point
-        free = np.where(pull > 0, point < most, point > least) & (np.arange(len(point)) != held)
-        step, block = np.zeros(len(point)), peak.precision[np.ix_(free, free)]
-        while True:
-            step[free] = np.linalg.solve(block + damping * np.diag(block.diagonal()), pull[free])
-            step /= max(1.0, 2 * np.abs(step[:size]).max())  # a longer one could skip a fringe
-            point, last = (peak.point + step).clip(least, most), not step @ pull > model.settled
-            if (gain := _height(model, tally, point) - peak.height) > 0 or last:
-                break
-            damping = max(10 * damping, 0.01)
-        damping = damping / 10 if gain > step @ pull / 8 else max(3 * damping, 0.01)
-        if not gain > 0:
-            break
-        peak = peak._replace(point=point, height=peak.height + gain)
-        known = any(old.height > peak.height and not _apart(peak, old, size) for old in found)
-        if last or known or peak.height + _PATIENCE * gain < to_beat:
-            break
-    return peak
-
-
-def _within(ranges: Array, point: Array) -> bool:
-    part = point[: len(ranges)]
-    return bool(((ranges[:, 0] <= part) & (part <= ranges[:, 1])).all())
-
-
-def peaks_of(model: Model, tally: Tally) -> list[Peak]:
-    """Return the likeliest peak near the working point, and then its rivals."""
-    peaks, starts, size = list[Peak](), model.starts(tally), len(model.centre)
-    while starts:
-        if _height(model, tally, start := starts.pop(0)) > -math.inf:
-            new = climbed(model, tally, start, found=peaks)
-            fresh = all(_apart(new, old, size) for old in peaks)
-            peaks = sorted([*peaks, new], key=lambda peak: -peak.height)
-            peaks = [
-                peak
-                for k, peak in enumerate(peaks)
-                if peak.height > peaks[0].height - RIVAL
-                and all(_apart(peak, higher, size) for higher in peaks[:k])
-            ]
-            near = [peak for peak in peaks if _within(model.near, peak.point)] or peaks[:1]
-            if fresh and any(new is peak for peak in near[:_MOST_IMAGED]):
-                starts += model.images(new, tally)
-    near = [peak for peak in peaks if _within(model.near, peak.point)] or peaks
-    best = min(  # of mirror images, the one in the window
-        (peak for peak in near if peak.height > near[0].height - 1e-2),
-        key=lambda peak: (not _within(model.window, peak.point), sum(peak.point[:size] ** 2)),
-    )
-    return [best, *(peak for peak in peaks if peak is not best)]
-
-
-def _apart(new: Peak, old: Peak, size: int) -> bool:
-    gap, covariance = (new.point - old.point)[:size], np.linalg.inv(old.precision)[:size, :size]
-    return bool(gap @ np.linalg.solve(covariance, gap) > 1 or np.abs(gap).max() > 0.5)
-
-
 def fitted(model: Model, tally: Tally) -> Fit:
     best, *others = peaks_of(model, tally)
     size, inverse = len(model.centre), np.linalg.inv(best.precision)
@@ -123,7 +47,7 @@ def fitted(model: Model, tally: Tally) -> Fit:
     sizes, axes = np.linalg.eigh(inverse[:size, :size])
     rim = Z95 * np.vstack([axes.T, -axes.T]) * np.sqrt(np.tile(sizes.clip(0), 2))[:, None]
     slanted = size > 1 and model.heights(best.point + rim, tally).min() == -math.inf
-    edges = np.zeros(size, bool)
+    edges, room = np.zeros(size, bool), (model.window - best.point[:size, None]) * [-1, 1]
     for k in range(size):
         profile = _Profile(model, tally, best, k, inverse[k] / inverse[k, k])
         if not profile.is_parabola(Z95 * errors[k]):
@@ -134,16 +58,18 @@ def fitted(model: Model, tally: Tally) -> Fit:
             if not 0.5 < reaches[k].max() / (Z95 * errors[k]) < 2:
                 guess = reaches[k].max() / 2
                 scales[k] *= max(profile.reach(sign, 0.5, guess)[0] for sign in (-1, 1)) / errors[k]
-    ends = best.point[:size] + reaches.T * [[-1], [1]]
-    edges |= (ends[0] < model.window[:, 0]) | (ends[1] > model.window[:, 1])
+        for sign, distance, reach in zip((-1, 1), room[k], reaches[k], strict=True):
+            if distance < 2 * reach:
+                edges[k] |= distance <= 0 or profile.falls(sign)(distance) < _WARY
+    close = (peak for peak in others if peak.height > best.height - _ALARMING)
     return Fit(
         model.phi(best.point),
         inverse[:size, :size] * np.outer(scales, scales),
-        model.phi(ends).T if bent else None,
+        model.phi(best.point[:size] + reaches.T * [[-1], [1]]).T if bent else None,
         model.phi(model.window.T).T,
         model.p_value(best, tally),
         tuple(model.phi(peak.point) for peak in others),
-        tuple(model.phi(peak.point) for peak in others if _within(model.near, peak.point)),
+        tuple(model.phi(peak.point) for peak in close if within(model.near, peak.point)),
         bool((edges & model.wanted).any() if edges.any() else slanted),
         best,
     )
@@ -178,12 +104,12 @@ class _Profile(NamedTuple):
         most = math.inf if len(self.ridge) > len(self.model.centre) else 1 + _PARABOLA
         ends = self.peak.point + np.outer([-reach, reach], self.ridge)
         falls = (
-            self.peak.height - _height(self.model, self.tally, end.clip(*self.model.bounds.T))
+            self.peak.height - height_at(self.model, self.tally, end.clip(*self.model.bounds.T))
             for end in ends
         )
         return all((1 - _PARABOLA) ** 2 < fall / self.drop < most**2 for fall in falls)
 
-    def _falls(self, sign: int) -> Callable[[float], float]:
+    def falls(self, sign: int) -> Callable[[float], float]:
         known = {0.0: (self.peak.point, 0.0)}
 
         def fall(distance: float) -> float:
@@ -192,7 +118,7 @@ class _Profile(NamedTuple):
                 moves = sign * (distance - before) * self.ridge
                 moves = np.array([moves, moves * (np.arange(len(moves)) == self.axis)])
                 points = (known[before][0] + moves[: len(self.ridge)]).clip(*self.model.bounds.T)
-                heights = [_height(self.model, self.tally, point) for point in points]
+                heights = [height_at(self.model, self.tally, point) for point in points]
                 point, height = points[np.argmax(heights)], max(heights)
                 if len(point) > 1 and height > -math.inf:
                     point, height = climbed(self.model, self.tally, point, self.axis)[:2]
@@ -203,7 +129,7 @@ class _Profile(NamedTuple):
 
     def reach(self, sign: int, drop: float, guess: float) -> tuple[float, bool]:
         """Return how far it takes to fall by `drop`, and whether the range ends before that."""
-        fall, inner = self._falls(sign), 0.0
+        fall, inner = self.falls(sign), 0.0
         limit = abs(self.model.bounds[self.axis, int(sign > 0)] - self.peak.point[self.axis])
         outer = min(guess, limit := min(limit, 2 * math.pi), 0.3)
         while fall(outer) < drop:

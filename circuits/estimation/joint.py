@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from circuits.estimation.checks import SUSPECT
-from circuits.estimation.extent import extent
 from circuits.estimation.model import NEVER, Model, Peak, Tally
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.verification import difference_step
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import scalar_parts
+from optimize.channel.extent import extent
 from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.risk.weight import speeds_of

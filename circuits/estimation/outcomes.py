@@ -1,4 +1,4 @@
-"""The distribution of a measured experiment as a function of φ."""
+"""The distribution of a measured experiment is a function of φ."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,7 +11,6 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import operators_at
 from optimize.linalg import Array
 from synth.reference.fisher import Distribution
-from synth.reference.states import after_readout, output_state
 
 Outcomes = Callable[[Sequence[float]], Array]  # one row of probabilities for each φ
 
@@ -21,19 +20,15 @@ def aer_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
 
 
 def distribution_at(outcomes: Outcomes, channel: Dynamics, uses: int) -> Distribution:
-    """At the channel's working point, with derivatives by finite differences."""
+    """Return it at the channel's working point, with derivatives by finite differences."""
     step = difference_step(channel, uses)
     centre, *nearby = outcomes([channel.phi + k * step for k in (0, *OFFSETS)])
     bend = 16 * (nearby[1] + nearby[2]) - nearby[0] - nearby[3] - 30 * centre
     return Distribution(centre, five_point(nearby, step), bend / (12 * step**2))
 
 
-def exact_outcomes(experiment: Experiment, phis: Sequence[float]) -> Array:
-    """The same from our own simulation, which need not compile each use."""
-    rows = []
-    for phi in phis:
-        state = output_state(experiment.strategy, operators_at(experiment.channel, phi))[0]
-        rows.append(
-            (np.abs(after_readout(experiment.strategy.readout or (), state)) ** 2).sum(axis=1)
-        )
-    return np.array(rows)
+def own_outcomes(
+    chances: Callable[[Dynamics], Array], channel: Dynamics, phis: Sequence[float]
+) -> Array:
+    """Return those of our own simulation, which need not compile each use."""
+    return np.array([chances(operators_at(channel, phi)) for phi in phis])

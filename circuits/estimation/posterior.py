@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from circuits.estimation.extent import Side, extent
 from circuits.estimation.fit import Z95, Fit
-from circuits.estimation.interpolation import Interpolation
 from circuits.estimation.model import NEVER, Model, Tally, goodness
 from circuits.estimation.outcomes import Outcomes
 from circuits.simulation.verification import difference_step, speed
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import at_phi
+from optimize.channel.extent import Side, extent
+from optimize.channel.interpolation import Interpolation
 from optimize.errors import TooLargeError
 from optimize.linalg import Array
 from optimize.risk.prior import divided, histogram
@@ -80,7 +80,8 @@ class Posterior(Model):
         if prior.distribution is not None:
             even = [np.linspace(a, b, _CELLS) for a, b in (*self.window, *self.bounds)]
             points = np.union1d(divided(prior.edges, max(1, _CELLS // len(prior.edges))), even)
-            points = points[np.diff(points, prepend=-np.inf) > 1e-12 * np.ptp(self.window)]
+            apart = np.diff(points, append=np.inf) > 1e-12 * np.ptp(self.window)
+            points = np.union1d(low, points[apart & (points > low + 1e-12 * np.ptp(self.window))])
         points = points[(low <= points) & (points <= high)]
         return points, self._logs(points)
 

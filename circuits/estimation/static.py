@@ -1,6 +1,6 @@
 """These are the benches of a circuit that measures only at its end."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,15 +14,16 @@ from circuits.estimation.bench import Bench
 from circuits.estimation.budget import TOO_WIDE, ErrorBudget, with_budget
 from circuits.estimation.estimate import Estimate
 from circuits.estimation.fit import Fit
-from circuits.estimation.outcomes import aer_outcomes, distribution_at, exact_outcomes
+from circuits.estimation.outcomes import aer_outcomes, distribution_at, own_outcomes
 from circuits.simulation.uniform_noise import outcomes_under
-from optimize.channel.dynamics import operators_at
+from optimize.channel import Dynamics
 from optimize.linalg import Array
 from optimize.machine import blas_threads
 from synth.noise import Errors, ErrorTable
 from synth.objectives.base import Objective
 from synth.objectives.drift import Drift
 from synth.reference.densities import predicted
+from synth.reference.states import after_readout, output_state
 
 _NO_DRIFT = "the risk and the estimate trust the calibration, so they leave out the bias from drift"
 
@@ -36,20 +37,19 @@ def plain_bench(
     strategy = experiment.strategy
     if errors is None and any(gate.name == "reset" for gate in strategy.readout or ()):
         errors = Errors()  # it needs a density matrix
-    if errors is None:
-        outcomes, model = partial(aer_outcomes, experiment), partial(exact_outcomes, experiment)
-    else:
-        outcomes = partial(outcomes_under, errors, experiment)
-        model = partial(_predicted, experiment, ErrorTable.of(errors, strategy.width))
-        model = outcomes if strategy.switched else model
-    return Bench(experiment, objective, outcomes, model, doubts)
+    table = errors and ErrorTable.of(errors, strategy.width)
 
+    def chances(still: Dynamics) -> Array:
+        if table:
+            return predicted(strategy, still, table).probabilities
+        state = after_readout(strategy.readout or (), output_state(strategy, still)[0])
+        return (np.abs(state) ** 2).sum(axis=1)
 
-def _predicted(experiment: Experiment, table: ErrorTable, phis: Sequence[float]) -> Array:
-    stills = (operators_at(experiment.channel, phi) for phi in phis)
-    return np.array(
-        [predicted(experiment.strategy, still, table).probabilities for still in stills]
+    aer = partial(partial(outcomes_under, errors) if errors else aer_outcomes, experiment)
+    own = (
+        aer if errors and strategy.switched else partial(own_outcomes, chances, experiment.channel)
     )
+    return Bench(experiment, objective, aer, own, doubts)
 
 
 class DeviceBench(Bench):

@@ -105,16 +105,18 @@ def divided(edges: Array, parts: int) -> Array:
     return np.unique(np.interp(places, np.arange(len(edges)), edges))
 
 
+def _masses(distribution: Any, edges: Array) -> Array:
+    """SciPy's truncated distributions give NaN within a few roundings of their ends."""
+    sums = np.fmax.accumulate(np.append(0.0, distribution.cdf(edges)))
+    return np.diff(sums[1:])
+
+
 def _rule(distribution: Any, edges: Array) -> tuple[Array, Array]:
     """Scale Gauss-Legendre in each cell to the cell's exact mass, so that a pole does no harm."""
     nodes, weights = np.polynomial.legendre.leggauss(6 if len(edges) < 2000 else 3)
     values = edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2
     shares = weights * np.nan_to_num(distribution.pdf(values), posinf=1e100) + 1e-300
-    masses = (
-        np.diff(distribution.cdf(edges)).clip(0)[:, None]
-        * shares
-        / shares.sum(axis=1, keepdims=True)
-    )
+    masses = _masses(distribution, edges)[:, None] * shares / shares.sum(axis=1, keepdims=True)
     return values[masses > 0], masses[masses > 0] / masses.sum()
 
 
@@ -193,9 +195,9 @@ def _restored(saved: Mapping[str, Any]) -> Any:
     from scipy import stats
 
     if {"edges", "masses"} <= set(saved):
-        return _checked_histogram(
-            _reals("edges", saved["edges"]), _reals("masses", saved["masses"])
-        )
+        # Older files hold NaN where SciPy gave it, for cells that are a few roundings wide.
+        masses = [0.0 if mass != mass else mass for mass in np.ravel(saved["masses"]).tolist()]
+        return _checked_histogram(_reals("edges", saved["edges"]), _reals("masses", masses))
     if not {"name", "args", "kwds"} <= set(saved):
         raise InputError(f"{_FORMS}, not a dict with the keys {list(saved)!r:.60}")
     known = {
@@ -273,7 +275,7 @@ def _continuous(distribution: Any) -> Prior:
         cells = edges if hasattr(kind, "_hbins") else divided(edges, _SAVED_CELLS // len(edges))
         data = {
             "edges": cells.tolist(),
-            "masses": np.diff(distribution.cdf(cells)).clip(0).tolist(),
+            "masses": _masses(distribution, cells).tolist(),
         }
     return Prior(data, *_rule(distribution, edges), distribution, edges)
 

@@ -1,6 +1,6 @@
 """Score what the routes found on the circuits that would run, and choose among them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -60,11 +60,22 @@ class Judge:
                 needed = needed or share * self.enough(candidate.value)
                 contenders.append(contender)
         contenders = contenders or [self.scored(outcome.candidates[-1])]
+        top = max(contender.merit for contender in contenders)
+        contenders += [one for one in self._trains() if self.enough(one.merit) > top]
         least = self.enough(max(contender.merit for contender in contenders))
         return min(
             (contender for contender in contenders if contender.merit >= least),
             key=lambda contender: contender.strategy.own_cnots,
         )
+
+    def _trains(self) -> Iterator[Contender]:
+        """Yield the plain trains that could stand as the design, if the search has missed them."""
+        setting, problem = self.setting, self.problem
+        if problem.family == "seq" and not (setting.risk or setting.drift):
+            for one in (self.plain[name] for name in ("repetition", "echo") if name in self.plain):
+                placed = one.bench or setting.device is None
+                if placed and one.strategy.uses == problem.uses and self.is_clear(one):
+                    yield one
 
     def frontier(self, outcome: Outcome) -> list[Record]:
         rising: list[Contender] = []

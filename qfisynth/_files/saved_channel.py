@@ -38,9 +38,10 @@ def channel_data(channel: Dynamics, objective: Objective | None = None) -> dict[
 
 
 def _entry_data(channel: Channel, whole: Dynamics, objective: Objective | None) -> dict[str, Any]:
-    if (curve := curve_of(channel)) and not isinstance(curve, tuple(_CURVES.values())):
-        if (curve := tabled(channel, whole, objective)) is None:
-            _log.warning("no short table holds %s, so it is saved to first order", channel.name)
+    curve = curve_of(channel)
+    plain = curve is None or isinstance(curve, tuple(_CURVES.values()))
+    if not plain and (curve := tabled(channel, whole, objective)) is None:
+        _log.warning("no short table holds %s, so it is saved to first order", channel.name)
     kind = next((name for name, form in _CURVES.items() if isinstance(curve, form)), None)
     kept = {"environment": channel.environment, "wear": wear_of(channel)}
     return {

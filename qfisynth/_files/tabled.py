@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from optimize.channel import Dynamics
 from optimize.channel.choi import choi_matrix, kraus_of_choi
 from optimize.channel.dynamics import Entry, at_phi
+from optimize.channel.extent import Side, extent
+from optimize.channel.interpolation import Interpolation
 from optimize.errors import InputError
 from optimize.linalg import Array, hermitian_part
 from synth.objectives.base import Objective
@@ -58,20 +61,19 @@ def tabled(entry: Entry, whole: Dynamics, objective: Objective | None) -> Tabled
     return None
 
 
+def _chois(entry: Entry, phis: Any) -> Array:
+    return np.array([choi_matrix(entry.kraus_at(phi)).ravel() for phi in phis])
+
+
 def _one(entry: Entry, whole: Dynamics, objective: Objective | None) -> TabledCurve | None:
-    from circuits.estimation.extent import Side, extent  # Aer is slow to import
-    from circuits.estimation.interpolation import Interpolation
-    from circuits.estimation.posterior import Posterior
+    from circuits.estimation.posterior import Posterior  # Aer is slow to import
     from circuits.simulation.verification import difference_step
-    from synth.objectives.prior import UnderPrior
 
-    def chois(phis: Any) -> Array:
-        return np.array([choi_matrix(entry.kraus_at(phi)).ravel() for phi in phis])
-
+    chois = partial(_chois, entry)
     centres, ends = [whole.phi], [whole.phi]
-    if isinstance(objective, UnderPrior):
-        ends += Posterior(chois, whole, 1, objective).bounds[0].tolist()
-        centres.append(objective.prior.mean)
+    if objective and objective.option == "prior":
+        ends += Posterior(chois, whole, 1, objective.risk).bounds[0].tolist()
+        centres.append(objective.risk.prior.mean)
     closed = set[float]()
     for there in (at_phi(whole, centre) for centre in centres):
         sides = extent(there, 1, difference_step(there, 1), objective.reach if objective else 0)
@@ -105,10 +107,7 @@ def _several(entry: Entry) -> TabledCurve | None:
     """Fit one polynomial to random points of the window, as far as the channel is defined there."""
     from circuits.estimation.joint import Joint
 
-    def chois(phis: Any) -> Array:
-        return np.array([choi_matrix(entry.kraus_at(phi)).ravel() for phi in phis])
-
-    model, rng = Joint(chois, entry, 1, np.ones(1)), np.random.default_rng(0)
+    model, rng = Joint(partial(_chois, entry), entry, 1, np.ones(1)), np.random.default_rng(0)
     size, count = entry.kraus[0].size, len(model.centre)
     for reach in 2.0, 0.5:
         low, high = model.window.clip(-reach, reach).T

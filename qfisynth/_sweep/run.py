@@ -33,7 +33,7 @@ def sweep(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Table:
-    """The optimal QFI at every combination of settings, uses and families.
+    """Find the optimal QFI at every combination of settings, uses and families.
 
     Args:
         channel: A built-in as the command line names it, a file, a `Channel`, or a function from
@@ -47,6 +47,8 @@ def sweep(
     job, points = laid_out(
         channel, {} if settings is None else settings, uses, families, _options(cnots)
     )
+    if "orders" in (job.cnots or {}) and not {"swi", "sup"} & {point.family for point in points}:
+        _log.warning("orders has no effect, since none of these families has a SWITCH")
     if executor is not None and workers is not None:
         _log.warning("workers has no effect, since the executor has its own")
     workers = core_count() if workers is None else whole_number("workers", workers, 1)

@@ -9,7 +9,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -22,11 +22,12 @@ from synth.gates import Gate, Gates, apply_gates
 from synth.noise import ErrorTable
 from synth.reference.fisher import Distribution, misread
 from synth.reference.states import RESET
-from synth.strategy import GateStrategy, Measure, Slot, unknown_step
+from synth.strategy import GateStrategy, Measure, Slot, Step, unknown_step
 from synth.uses.embedding import qubit_steps
 
 _NEVER, _SAME = 1e-15, 1e-9  # a chance that is rounding, and a difference of states that is
 _SLIGHT = 1e-14  # a difference of states, times the chance of one, that changes no information
+_EMPTY = 1e-12  # the weight of a level that is outside a state
 _UNKNOWN = -1
 _PROJECTORS = np.eye(2)[:, :, None] * np.eye(2)[:, None]
 
@@ -156,15 +157,26 @@ class _Walk:
 
     def end(self) -> _Histories:
         """Return the pools before any last measurement, and without the environment."""
-        strategy, size = self.strategy, 2**self.strategy.width
-        require_memory(1e3 * self._size**2, f"a dynamic circuit on {strategy.width} qubits")
+        bare, size = self.strategy.with_readout(None), 2**self.strategy.width
+        now = _after_teeth(bare, self.channel, self.pools) if self.table is None else self.teeth()
+        bits = np.pad(now.bits, ((0, 0), (0, self.strategy.early_bits - bare.early_bits)))
+        readout = itertools.islice(self.strategy.steps(), sum(1 for _ in bare.steps()), None)
+        now, levels = self._through(now._replace(bits=bits), readout), self._size // size
+        split = now.jets.reshape(*now.jets.shape[:2], levels, size, levels, size)
+        return now._replace(jets=np.einsum("hrexey->hrxy", split))
+
+    def teeth(self) -> _Histories:
+        bare, size = self.strategy.with_readout(None), 2**self.strategy.width
+        require_memory(1e3 * self._size**2, f"a dynamic circuit on {bare.width} qubits")
         jets = np.zeros((1, 2, self._size, self._size), complex)
-        jets[0, 0, ::size, ::size] = (
-            1 if self.channel.environment is None else self.channel.environment
-        )
-        now = _Histories(np.zeros((1, strategy.early_bits), np.int8), jets, np.ones((1, 1)))
+        environment = self.channel.environment
+        jets[0, 0, ::size, ::size] = 1 if environment is None else environment
+        blank = _Histories(np.zeros((1, bare.early_bits), np.int8), jets, np.ones((1, 1)))
+        return self._through(blank, bare.steps())
+
+    def _through(self, now: _Histories, steps: Iterable[Step]) -> _Histories:
         for plain, run in itertools.groupby(
-            strategy.steps(), lambda step: isinstance(step, Gate) and step.name != "measure"
+            steps, lambda step: isinstance(step, Gate) and step.name != "measure"
         ):
             if plain:
                 read = np.zeros(now.bits.shape, bool)
@@ -179,9 +191,12 @@ class _Walk:
                     now = self._slot(now, step)
                 elif not isinstance(step, Measure):
                     raise unknown_step(step)
-        levels = self._size // size
-        split = now.jets.reshape(*now.jets.shape[:2], levels, size, levels, size)
-        return now._replace(jets=np.einsum("hrexey->hrxy", split))
+        return now
+
+
+@lru_cache(maxsize=1)  # the QFI and the Fisher information share this walk
+def _after_teeth(strategy: GateStrategy, channel: Dynamics, pools: bool) -> _Histories:
+    return _Walk(strategy, channel, None, pools).teeth()
 
 
 def _pooled(now: _Histories, read: Array) -> _Histories:
@@ -191,6 +206,10 @@ def _pooled(now: _Histories, read: Array) -> _Histories:
         np.where(older, _UNKNOWN, now.bits).astype(np.int8),
         defaultdict[bytes, list[list[int]]](list),
     )
+    # No derivative lies wholly outside its state. Rounding there would grow from use to use.
+    levels, vectors = np.linalg.eigh(now.jets[:, :1])
+    outside = vectors * (levels < _EMPTY)[..., None, :] @ dagger(vectors)
+    slopes = now.jets[:, 1:] - outside @ now.jets[:, 1:] @ outside
     # A rare history has more rounding in it, and matters less.
     chances, states = (now.roots**2).sum(axis=1), now.jets[:, 0]
     for index in np.argsort(-chances).tolist():
@@ -204,7 +223,7 @@ def _pooled(now: _Histories, read: Array) -> _Histories:
     rows = np.concatenate(
         [
             now.roots[..., None],
-            np.ascontiguousarray(now.jets[:, 1:]).view(float).reshape(*now.roots.shape, -1),
+            slopes.view(float).reshape(*now.roots.shape, -1),
         ],
         2,
     )
@@ -238,7 +257,7 @@ def history_qfi(strategy: GateStrategy, channel: Dynamics) -> float:
     levels, vectors = np.linalg.eigh(jets[:, :1])
     sums = levels[..., None] + levels[..., None, :]
     slopes = np.abs(dagger(vectors) @ jets[:, 1:] @ vectors) ** 2
-    return float(2 * (slopes / np.where(sums > 1e-12, sums, np.inf)).sum())
+    return float(2 * (slopes / np.where(sums > _EMPTY, sums, np.inf)).sum())
 
 
 def history_fisher(strategy: GateStrategy, channel: Dynamics) -> float:

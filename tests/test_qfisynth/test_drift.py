@@ -321,6 +321,18 @@ def test_a_qubit_that_feels_its_detuning_only_as_it_waits():
     assert found.chip["share of the detuning felt during a pulse"] == approx(0, abs=0.15)
 
 
+def test_no_job_has_more_shots_than_ibm_takes():
+    chip, sizes = qs.DriftedChip(MANILA, detuning=1e5), []
+
+    def run(circuits, shots):
+        sizes.append(shots * len(circuits))
+        return chip.run(circuits, shots)
+
+    found = measured(run, shots=20_000_000)
+    assert max(sizes) <= 10**7 and found.shots == sum(sizes) == approx(2e7, abs=120)
+    assert found.phi == approx(1e5, abs=found.interval[1] - found.interval[0])
+
+
 def test_counts_outlive_a_failure():
     chip, calls = qs.DriftedChip(MANILA, detuning=1e5), []
 

@@ -25,6 +25,7 @@ from optimize.optimum import populations_of
 from qfisynth._results.design import record_in
 from synth.decompose.dicke import dicke_strategy
 from synth.readout.symmetric import symmetric_readout
+from synth.reference import histories
 
 DAMPING = qs.channels.amplitude_damping(0.25)
 
@@ -233,3 +234,21 @@ def test_the_symmetric_model_against_aer(channel, dynamic):
     assert goodness(bench.tallied(counts, False).counts[0], 4000 * bench.outcomes([phi])[0]) > 1e-3
     exact = Setting(channel).bench(experiment).outcomes([phi])[0]
     assert goodness(count_vector(bench.counts(phi, 10**5, 0), 6), 10**5 * exact) > 1e-3
+
+
+def test_flags_are_measured_against_the_edges(damping):
+    made = qs.design(damping, 3, dynamic=True, coupling_map=[(1, 0), (2, 0)], effort=0.1)
+    circuit = made.circuit(slots=True, measure=True)
+    assert {circuit.find_bit(item.qubits[1]).index for item in circuit if item.name == "cx"} == {0}
+    assert (made.cnots, made.qfi) == (10, approx(4.0904679))
+
+
+def test_the_pools_of_a_long_strategy_stay_few(monkeypatch):
+    sizes, pooled = [], histories._pooled
+    monkeypatch.setattr(
+        histories, "_pooled", lambda now, read: sizes.append(len(now.bits)) or pooled(now, read)
+    )
+    made = qs.design(qs.channels.amplitude_damping(0.35), 120, dynamic=True, effort=0.01)
+    assert max(sizes) <= 52 and made.qfi > 600
+    with pytest.raises(qs.InputError, match="at once"):
+        made.simulate(10**12)

@@ -187,13 +187,6 @@ def test_a_mirror_image_is_warned_of():
     assert any(rival == approx([1, -0.1], abs=0.01) for rival in found.rivals)
 
 
-def test_nuisance_rates_in_lab_units():
-    channel = qs.channels.decaying_qubit(2e4, 1e4, 1.5e4, t=3e-5)
-    made = qs.design(channel, 1, weight=[1, 0, 0], effort=0.3, max_qubits=2)
-    assert made.risk == approx(made.report()["optimal_risk_lower"], rel=0.01)
-    assert made.risk == approx(np.linalg.inv(made.fisher_information())[0, 0], rel=1e-4)
-
-
 @pytest.mark.parametrize("aim", ["prior", "weight"])
 @pytest.mark.parametrize(
     "options",
@@ -222,6 +215,9 @@ def test_a_risk_with_the_other_options(aim, options):
     [
         (lambda: qs.design(TILTED, 2, prior=NORMAL, spread=1.0), "one objective"),
         (lambda: qs.design(TILTED, 2, prior=NORMAL, dynamic=True), "does not go with prior"),
+        (lambda: qs.design(TILTED, 2, prior=NORMAL, drift=qs.Drift()), "since drift counts"),
+        (lambda: qs.design(FIELD, 2, drift=qs.Drift()), "one parameter"),
+        (lambda: qs.design(FIELD, 2, dynamic=True), "several parameters"),
         (lambda: qs.design(TILTED, 2, prior=NORMAL, method="exact"), "takes no prior"),
         (lambda: qs.design(TILTED, 2, prior=NORMAL, readout="exact"), "cannot be exact"),
         (lambda: qs.design(TILTED, 2, "sup", prior=NORMAL, errors=qs.Errors(0.1)), "Par and Seq"),

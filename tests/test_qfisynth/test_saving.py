@@ -42,9 +42,11 @@ def test_the_dependence_on_phi_is_saved(channel, tmp_path):
     assert np.allclose(qs.load_design(tmp_path).channel.kraus_at(0.6), channel.kraus_at(0.6))
 
 
-def test_a_function_is_saved_to_first_order(damping, tmp_path):
-    qs.design(qs.Channel.from_function(damping.kraus_at), 1, method="exact").save(tmp_path)
+def test_a_function_that_no_table_holds_is_saved_to_first_order(damping, tmp_path, caplog):
+    channel = qs.Channel.from_function(lambda phi: damping.kraus_at(phi + 0.01 * (phi > 1.3)))
+    qs.design(channel, 1, method="exact").save(tmp_path)
     loaded = qs.load_design(tmp_path)
+    assert "saved to first order" in caplog.text
     assert loaded.channel.first_order and loaded.verify().passed
 
 

@@ -129,7 +129,9 @@ def test_a_winning_baseline_comes_first(damping, cli):
 
 
 def test_baselines_without_errors(seq):
-    assert seq.report()["baselines"] == approx({"ramsey": 1, "ghz": 1, "shorter": 1.372583})
+    plain = {"ramsey": 1, "ghz": 1, "repetition": 1, "shorter": 1.372583}
+    assert {name: seq.report()["baselines"][name] for name in plain} == approx(plain)
+    assert seq.report()["gain_on_best"] == approx(2.1792667 / 1.372583, rel=1e-5)
     many = ideal_baselines(qs.channels.dephasing(0.002), 40, "seq")
     assert many["ghz"] == approx(1600 * 0.996**80, rel=1e-5)
     lost = qs.design(qs.channels.erasure(0.3), 1, method="exact").report()["baselines"]

@@ -1,14 +1,13 @@
-"""The range of φ over which outcomes are modelled. It is found from the channel's own motion."""
+"""The range of φ over which outcomes are modelled is found from the channel's own motion."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from optimize.channel import Dynamics
 from optimize.channel.choi import choi_matrix
 from optimize.channel.curves import SignalCurve
-from optimize.channel.dynamics import curve_of, operators_at, period_of
+from optimize.channel.dynamics import Dynamics, curve_of, operators_at, period_of
 from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
@@ -20,7 +19,7 @@ _MOST_STEPS = 400  # enough to double from any step to any scale, and then find 
 
 
 class Side(NamedTuple):
-    """Distances from the working point, rising to the end of the range.
+    """A side has distances from the working point, which rise to the end of the range.
 
     Attributes:
         closed: Whether φ's own range ends there. Otherwise the channel goes on, and may repeat.
@@ -31,7 +30,7 @@ class Side(NamedTuple):
 
 
 def extent(channel: Dynamics, uses: int, step: float, spread: float) -> tuple[Side, Side]:
-    """Below and above: half the shortest period of N uses, or all that a rate can be."""
+    """Return each side: half the shortest period of N uses, or all that a rate can be."""
     least = 1.5 * spread  # an estimate may fall beyond the spread
     signals = [curve for curve in map(curve_of, channel.entries) if isinstance(curve, SignalCurve)]
     if len(signals) == period_of(channel):

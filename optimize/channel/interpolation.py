@@ -1,13 +1,13 @@
-"""Probabilities over a range of φ are held as Chebyshev series, on as few panels as they need."""
+"""Functions of φ, such as chances, are held as Chebyshev series on as few panels as they need."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from circuits.estimation.extent import Side
-from circuits.estimation.outcomes import Outcomes
+from optimize.channel.extent import Side
 from optimize.linalg import Array
 
 _NODES = 25  # over half a period, this many reach machine precision
@@ -57,7 +57,7 @@ class Interpolation:
 
     def __init__(
         self,
-        outcomes: Outcomes,
+        outcomes: Callable[[Sequence[float]], Array],
         centre: float,
         below: Side,
         above: Side,
