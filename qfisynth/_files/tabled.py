@@ -19,7 +19,7 @@ from optimize.linalg import Array, hermitian_part
 from synth.objectives.base import Objective
 
 _ERROR = 1e-7  # in any entry of the Choi matrix; a worse table is not saved
-_MOST_ENTRIES, _MOST_PANELS, _MOST_TERMS = 4096, 240, 700
+_MOST_ENTRIES, _MOST_PANELS, _MOST_TERMS = 4096, 30, 700
 _MARGIN = 1.5  # times the range of an estimate, which is found by walking past its end
 
 
@@ -70,10 +70,11 @@ def _one(entry: Entry, whole: Dynamics, objective: Objective | None) -> TabledCu
     from circuits.simulation.verification import difference_step
 
     chois = partial(_chois, entry)
-    centres, ends = [whole.phi], [whole.phi]
+    centres, ends, panels = [whole.phi], [whole.phi], _MOST_PANELS
     if objective and objective.option == "prior":
         ends += Posterior(chois, whole, 1, objective.risk).bounds[0].tolist()
         centres.append(objective.risk.prior.mean)
+        panels *= 8  # a prior may span many fringes
     closed = set[float]()
     for there in (at_phi(whole, centre) for centre in centres):
         sides = extent(there, 1, difference_step(there, 1), objective.reach if objective else 0)
@@ -87,7 +88,7 @@ def _one(entry: Entry, whole: Dynamics, objective: Objective | None) -> TabledCu
         Side(tuple(np.geomspace(1e-6, 1, 7) * abs(end - whole.phi)), end in closed)
         for end in (min(ends), max(ends))
     )
-    series = Interpolation(chois, whole.phi, below, above, _MOST_PANELS)
+    series = Interpolation(chois, whole.phi, below, above, panels)
     size = entry.kraus[0].size
     patches = [
         {

@@ -25,6 +25,7 @@ def wait(duration, unit="dt"):
     return circuit
 
 
+@pytest.mark.long
 def test_the_noise_model_removes_the_bias(seq):
     run = AerSimulator.from_backend(LINE, seed_simulator=2).run(
         seq.circuit(1.3, measure=True, backend=LINE), shots=10**6
@@ -75,6 +76,7 @@ def test_every_standard_gate_survives_qasm_2():
 @pytest.mark.parametrize(
     "gates", [["iswap", "rz", "sx"], ["rxx", "rx", "rz"], ["cx", "u1", "u2", "u3"]], ids="-".join
 )
+@pytest.mark.long
 def test_other_native_gates(seq, gates, monkeypatch):
     backend = GenericBackendV2(5, gates, seed=0)
     for pair in backend.target[gates[0]].values():

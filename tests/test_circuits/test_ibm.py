@@ -25,6 +25,7 @@ def test_the_sampler_takes_the_circuit_as_it_is(seq):
 
 
 @pytest.mark.parametrize("phi", [1.0, 1.1])
+@pytest.mark.long
 def test_uneven_readout_leaves_no_bias(seq, phi):
     backend = FakeManilaV2()
     circuit = seq.circuit(phi, measure=True, backend=backend)

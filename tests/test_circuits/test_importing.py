@@ -37,6 +37,7 @@ def test_a_transpiled_tooth(options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_each_tooth_and_the_readout_may_have_a_layout_of_its_own(seed):
     rng, channel, parts = np.random.default_rng(seed), qs.channels.random(seed), []
     for _ in range(3):

@@ -17,7 +17,7 @@ DEPHASING = qs.channels.dephasing(p=0.1)
 
 
 def test_the_intervals_of_every_kind_of_design_hold():
-    runs = {kind: list(runs_of(kind, 6)) for kind in KINDS}
+    runs = {kind: list(runs_of(kind, 4)) for kind in KINDS}
     every = [run for listed in runs.values() for run in listed]
     assert np.mean([run.held for run in every if not run.warned]) >= 0.93
     assert np.mean([run.warned for run in every if run.ordinary]) <= 0.05

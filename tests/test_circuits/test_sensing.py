@@ -44,6 +44,7 @@ def test_the_backends_own_simulator_agrees(sensor):
     assert f"frequency      {estimate.phi / 2 / np.pi:.1f}" in str(estimate)
 
 
+@pytest.mark.long
 def test_a_saved_design_needs_no_backend(sensor, tmp_path):
     sensor.save(tmp_path)
     loaded, counts = qs.load_design(tmp_path), sensor.simulate(phi=900)
@@ -87,6 +88,7 @@ def test_a_process_that_is_not_the_channel(sensor, damping, caplog):
     assert any("not the design's channel" in note for note in made.notes)
 
 
+@pytest.mark.long
 def test_a_pulse_and_a_simulator_are_remembered(damping, tmp_path):
     backend, process = line(3), QuantumCircuit(1)
     pulse = {(qubit,): InstructionProperties(9000 * backend.dt, 0) for qubit in range(3)}

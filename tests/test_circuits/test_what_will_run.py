@@ -34,6 +34,7 @@ def estimated(design, device, circuit, shots=10**5, **options):
     return design.estimate(device.run(circuit, shots=shots, seed_simulator=1).result(), **options)
 
 
+@pytest.mark.long
 def test_a_simulator_is_shown_the_whole_detuning(detuned):
     found = estimated(detuned, MANILA, detuned.circuit(phi=22000, measure=True))
     assert found.phi == approx(22000, abs=4 * found.standard_error)
@@ -98,6 +99,7 @@ def test_an_error_on_the_measurement(error, fisher, tmp_path):
         assert [report["fisher"], report["predicted_fisher"]] == approx([fisher] * 2, rel=1e-5)
 
 
+@pytest.mark.long
 def test_a_warm_qubit(tmp_path):
     backend = AerSimulator.from_backend(
         MANILA, noise_model=NoiseModel.from_backend(MANILA, temperature=150)
@@ -127,6 +129,7 @@ def test_a_noise_model_that_cannot_be_read_is_refused():
         qs.design(DEPHASING, 1, backend=AerSimulator(noise_model=model))
 
 
+@pytest.mark.long
 def test_each_probe_has_its_own_qubit():
     channel = qs.channels.from_backend(MANILA, 3, t=20e-6)
     made = qs.design(channel, 2, "par", backend=MANILA, effort=0.02, max_qubits=2)
@@ -219,6 +222,7 @@ def test_counts_that_fit_badly_name_dynamical_decoupling(detuned):
     )
 
 
+@pytest.mark.long
 def test_without_a_process_both_predictions_are_given(damping):
     report = qs.design(damping, 1, backend=MANILA, effort=0.05).report()
     assert report["predicted_fisher"] > report["aer_fisher"]

@@ -78,6 +78,7 @@ def test_cgroup_limits(tmp_path, monkeypatch, membership, files):
         qs.optimal_qfi(qs.channels.amplitude_damping(0.5), 14)
 
 
+@pytest.mark.long
 def test_a_console_without_greek(tmp_path):
     (tmp_path / "φ.yaml").write_text("noise: [[1, 0], [0, 1]]\ngenerator: [[1, 0], [0, 0]]")
     arguments = ["-m", "qfisynth", "design", "φ.yaml", "-n", "1", "--method", "exact"]

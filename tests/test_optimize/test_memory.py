@@ -117,6 +117,7 @@ def test_the_families_of_unequal_uses_are_nested():
 
 
 @pytest.mark.parametrize("scale", [1e-9, pytest.param(1e9, marks=pytest.mark.long)])
+@pytest.mark.long
 def test_units_only_rescale(scale):
     wanted = qfi(remembering(0), 3) * scale**2
     assert qfi(remembering(0, t=scale), 3) == approx(wanted, rel=1e-6)
@@ -219,6 +220,7 @@ def test_a_long_design_keeps_the_environment():
     assert linked_teeth_qfi(made) == approx(made.qfi, rel=1e-6)
 
 
+@pytest.mark.long
 def test_errors_spread_estimation_and_saving(tmp_path):
     channel = qs.sequence([TELEGRAPH, channels.amplitude_damping(0.2, t=0.5)])
     errors = qs.Errors(cnot=0.01, readout=0.02)
@@ -264,6 +266,7 @@ def test_a_device_emulates_the_environment_or_stands_beside_it():
         qs.sequence([TELEGRAPH, channels.dephasing(0.1)]),
     ],
 )
+@pytest.mark.long
 def test_bounds_are_above_the_optimum(channel):
     exact, found = qfi(channel, 4), qs.bounds(channel, 4)
     assert qfi(with_split_renewal(channel), 4) == approx(exact, rel=1e-6)
@@ -273,6 +276,7 @@ def test_bounds_are_above_the_optimum(channel):
     assert exact * (1 - 1e-6) <= chained._extended(channel, first, 1, 3) <= found.iterative * 1.0001
 
 
+@pytest.mark.long
 def test_the_markov_step_is_split_around_the_cut():
     found = qs.bounds(TELEGRAPH, 1000)
     assert found.scaling == "standard" and "environment" in found.notes[0]

@@ -228,6 +228,7 @@ def test_extreme_noise_and_signal(family, damping):
         assert scaled == approx(qfi(damping, 3, family), rel=1e-7)
 
 
+@pytest.mark.long
 def test_many_parallel_uses_under_strong_noise():
     channel = qs.channels.amplitude_damping(0.999)
     assert 30 * qfi(channel, 1, "par") < qfi(channel, 30, "par") < qs.bounds(channel, 30).parallel

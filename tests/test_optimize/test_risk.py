@@ -50,6 +50,7 @@ def test_the_closed_form_of_a_flat_prior(uses, family):
     )
 
 
+@pytest.mark.long
 def test_a_decay_under_the_prior_of_jeffreys():
     """Each shot is a coin, so the posterior is a beta distribution too."""
     channel = qs.channels.amplitude_damping(0.3, estimate="p", phi=0)
@@ -73,6 +74,7 @@ def test_each_solver_finds_a_periodic_risk(solver):
         stats.rv_histogram(([1, 0, 3], [0, 0.5, 1, 2]), density=False),
     ],
 )
+@pytest.mark.long
 def test_awkward_priors_against_plain_integration(prior):
     """One noiseless use measures along the equator, across the mean phase."""
     low, high = prior.ppf(1e-13), prior.isf(1e-13)
@@ -124,6 +126,7 @@ def test_the_order_of_the_families(seed, cost):
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.long
 def test_units_only_rescale_a_risk(unit):
     plain = qs.optimal_risk(qs.channels.random(2), 2, prior=stats.gamma(3, scale=0.3))
     scaled = qs.optimal_risk(
@@ -204,6 +207,7 @@ def test_with_one_parameter_the_bound_is_the_inverse_qfi(family):
     assert qs.optimal_risk(channel, 2, family, weight=3).lower == approx(wanted, rel=1e-6)
 
 
+@pytest.mark.long
 def test_units_bases_and_families_of_several_parameters():
     rng, noise = np.random.default_rng(0), qs.channels.random(1, phi=0).kraus
     generators, point, root = np.array([SPIN, FLIP]), rng.normal(size=2), rng.normal(size=(2, 2))

@@ -70,6 +70,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize(("seed", "form"), list(enumerate(FORMS)))
+@pytest.mark.long
 def test_rescaling_changes_nothing_else(form, seed, tmp_path):
     rng = np.random.default_rng(seed)
     noise, angle = haar_isometry(rng, 4, 2).reshape(2, 2, 2), rng.uniform(0.3, 2)

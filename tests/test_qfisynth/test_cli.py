@@ -89,6 +89,7 @@ def test_bad_input_gets_one_short_message(cli, command, cause):
         (["qfi", DAMPING, "-n", "2"], "cvxpy numba qiskit matplotlib"),
     ],
 )
+@pytest.mark.long
 def test_commands_import_only_what_they_need(command, unwanted):
     script = (
         "import sys; from qfisynth._cli.main import main; "

@@ -162,6 +162,7 @@ def test_own_times_replace_the_calibration():
     assert found.phi == approx(2e4, abs=4 * found.standard_error)
 
 
+@pytest.mark.long
 def test_the_result_of_one_job_is_read(cycle, tmp_path, cli):
     circuits = cycle.circuits(phi=1500)
     sampler = SamplerV2(MANILA, options={"simulator": {"seed_simulator": 1}})

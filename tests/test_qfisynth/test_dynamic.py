@@ -121,6 +121,7 @@ def test_on_a_device(tmp_path):
     assert made.fisher_information(backend=backend) < 0.8 * quick
 
 
+@pytest.mark.long
 def test_many_uses(long):
     assert long.cnots == 54 and long.verify().passed and "random" in long.verify().scope
     assert 0.99 < long.fisher_information() / qs.bounds(DAMPING, 14).attained < 1 + 1e-4

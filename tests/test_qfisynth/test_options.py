@@ -104,9 +104,10 @@ def searches(monkeypatch):
 @pytest.mark.parametrize(
     ("name", "pair"),
     [
-        (name, pair)
+        # The other two go through the checks of `design`, so a quick run takes a few of theirs.
+        pytest.param(name, pair, marks=[pytest.mark.long] * bool(name != "design" and number % 5))
         for name in ("design", "frontier", "recommend")
-        for pair in pairs_of(getattr(qs, name))
+        for number, pair in enumerate(pairs_of(getattr(qs, name)))
     ],
     ids=lambda value: value if isinstance(value, str) else "+".join(value),
 )

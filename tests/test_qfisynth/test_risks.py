@@ -118,6 +118,7 @@ def test_a_periodic_guess_is_taken_round_the_circle():
     )
 
 
+@pytest.mark.long
 def test_rounds_narrow_a_prior_and_are_saved(informed, tmp_path):
     posterior = informed.posterior(informed.simulate(5, phi=7e5))
     second = qs.design(TILTED, 1, prior=posterior, effort=0.05)
@@ -187,7 +188,7 @@ def test_a_mirror_image_is_warned_of():
     assert any(rival == approx([1, -0.1], abs=0.01) for rival in found.rivals)
 
 
-@pytest.mark.parametrize("aim", ["prior", "weight"])
+@pytest.mark.parametrize("aim", ["prior", pytest.param("weight", marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     "options",
     [

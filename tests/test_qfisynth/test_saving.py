@@ -19,6 +19,7 @@ def contents(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
+@pytest.mark.long
 def test_round_trip(sup, tmp_path):
     sup.save(tmp_path / "run")
     loaded = qs.load_design(tmp_path / "run")

@@ -101,6 +101,7 @@ def test_text_stays_text(tmp_path):
     assert [row["label"] for row in qs.load_sweep(tmp_path / "t.csv")] == labels
 
 
+@pytest.mark.long
 def test_a_crash_fails_only_its_own_point():
     parent = os.getpid()
 
@@ -184,6 +185,7 @@ def test_a_file_system_without_locks(tmp_path, monkeypatch, code):
     assert len(qs.sweep(**SMALL, out=tmp_path / "t.csv", workers=1)) == 6
 
 
+@pytest.mark.long
 def test_workers_share_the_memory(monkeypatch):
     def told(p):
         return qs.channels.dephasing(0, t=1e3 * float(os.environ["QFISYNTH_MEMORY_GB"]))

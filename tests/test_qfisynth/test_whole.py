@@ -146,6 +146,7 @@ def test_a_frontier_rises_in_the_total_and_in_what_is_measured():
         assert _printed_fisher(point) == pytest.approx(point.fisher_information(), rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_measured_control_saves_its_cnots(shifts, tmp_path):
     made = qs.design(DAMPING, 3, "sup", dynamic=True, **QUICK)
     assert made.total_cnots < shifts.total_cnots
@@ -158,6 +159,7 @@ def test_a_measured_control_saves_its_cnots(shifts, tmp_path):
     assert estimate.p_value > 1e-3
 
 
+@pytest.mark.long
 def test_a_wide_state_is_read_by_its_classical_qubits():
     from optimize.optimum import populations_of
     from synth.budget import Budget

@@ -83,6 +83,7 @@ def test_three_uses_of_a_channel_without_symmetry():
     assert made.fisher_information() > 0.99 * made.qfi
 
 
+@pytest.mark.long
 def test_a_loose_tolerance_finds_error_correction():
     made = qs.design(qs.channels.random(7), 4, tolerance=1e-2, effort=0.2)
     assert made.cnots <= 15 and teeth_qfi(made) > 0.99 * made.optimum.qfi
@@ -103,6 +104,7 @@ def test_a_search_builds_with_the_gate_that_it_is_handed(damping):
     assert found.value == approx(2.1792667, rel=1e-6)
 
 
+@pytest.mark.long
 def test_that_gate_under_errors():
     walker, errors = seeded_walker(), qs.Errors(0.03, 0.01, 0.02)
     search = measured_search(Problem(RANDOM, 2, objective=MeasuredFisher(), gate=CZ))

@@ -138,6 +138,7 @@ def test_baselines_without_errors(seq):
     assert lost == {"ramsey": approx(0.7, rel=1e-5), "ghz": None, "shorter": None}
 
 
+@pytest.mark.long
 def test_a_switch_under_errors(sup):
     assert sup.fisher_information(errors=qs.Errors()) == approx(sup.qfi, rel=1e-5)
     assert 1 < sup.fisher_information(errors=ERRORS) < 2

@@ -74,6 +74,7 @@ def test_flags_under_errors(flags_alone):
     )
 
 
+@pytest.mark.long
 def test_flags_on_a_coupling_map(flags_alone):
     made = qs.design(TILTED, 3, coupling_map=LINE, effort=0.01)
     assert made.route == "jump_flags" and made.optimal and joined(made) <= set(LINE)
@@ -87,6 +88,7 @@ def test_the_exact_route_on_a_coupling_map(damping):
     assert made.fisher_information() == approx(made.optimum.qfi, rel=1e-5)
 
 
+@pytest.mark.long
 def test_flags_in_the_frontier():
     front = qs.frontier(TILTED, 3, effort=0.01)
     assert front[0].cnots == 0 and front[-1].route == "jump_flags" and front[-1].optimal
@@ -101,6 +103,7 @@ def test_the_frontier_of_many_uses(damping):
     assert len(front) > 2 and front[-1].qfi > 3 * front[0].qfi and front[1].verify().passed
 
 
+@pytest.mark.long
 def test_errors_with_many_uses(damping):
     made = qs.design(damping, 12, errors=SLIGHT, max_qubits=3, effort=0.01)
     report = made.report()
