@@ -38,6 +38,9 @@ _BASELINES: dict[str, dict[str, Any]] = {
     "shorter": {"color": "#009E73", "linestyle": (0, (5, 2, 1, 2)), "linewidth": 1},
     "ramsey": {"color": "0.35", "linestyle": (0, (1, 1.5)), "linewidth": 1.2},
     "ghz": {"color": "#E69F00", "linestyle": (0, (3, 3)), "linewidth": 1},
+    "repetition": {"color": "#56B4E9", "linestyle": (0, (6, 2)), "linewidth": 1},
+    "echo": {"color": "#D55E00", "linestyle": (0, (1, 1, 4, 1)), "linewidth": 1},
+    "own": {"color": "#CC79A7", "linestyle": (0, (2, 1)), "linewidth": 1},
 }
 
 
@@ -112,7 +115,7 @@ def growth(
     axes.plot(counts, [limit.parallel for limit in limits], color="0.55", label="bound on Par")
     axes.plot(counts, [limit.chained for limit in limits], "--", color="0.55", label="bound on Seq")
     contenders = [plain_contenders(Setting(channel), count) for count in counts]
-    for name in ("ramsey", "ghz"):
+    for name in ("ramsey", "ghz", "repetition", "echo"):
         runs = [
             (n, plain[name]) for n, plain in zip(counts, contenders, strict=True) if name in plain
         ]

@@ -57,7 +57,7 @@ class Turn(NamedTuple):
 
 
 class Pulse(NamedTuple):
-    """A pulse is a gate with its error, or a use. `drives` is any drifting angle about x."""
+    """A pulse is a noisy gate, or a use. `drives` is any drifting angle about x."""
 
     wires: tuple[int, ...]
     action: Array

@@ -96,13 +96,12 @@ class Judge:
     def records(self, contenders: Sequence[Contender], outcome: Outcome) -> list[Record]:
         if risk := self.setting.risk:
             plain, bounds = (
-                rivals_of(self.problem, self.setting, risk),
+                rivals_of(self.problem, self.setting, risk, outcome.interrupted),
                 bounds_of(self.problem),
             )
+            ending = outcome.ending + ", so Ramsey is the only baseline" * outcome.interrupted
             return [
-                replace(
-                    self._record(contender, outcome.ending), baselines=plain, risk_bounds=bounds
-                )
+                replace(self._record(contender, ending), baselines=plain, risk_bounds=bounds)
                 for contender in contenders
             ]
         others, uses = dict(self.plain), self.problem.uses

@@ -12,7 +12,7 @@ from scipy.special import softmax
 from circuits.contenders import judged
 from circuits.estimation.bench import Bench
 from circuits.setting import Setting
-from optimize.channel.dynamics import scalar_parts
+from optimize.channel.dynamics import is_plain, scalar_parts
 from optimize.errors import TooLargeError
 from optimize.linalg import Array
 from optimize.machine import blas_threads
@@ -39,19 +39,23 @@ def bounds_of(problem: Problem) -> tuple[float, float] | None:
     return (found.lower, found.upper) if found.upper < math.inf else None
 
 
-def rivals_of(problem: Problem, setting: Setting, objective: Risk) -> dict[str, float | None]:
-    """Return their merits, with as many uses and under the same errors."""
+def rivals_of(
+    problem: Problem, setting: Setting, objective: Risk, hurried: bool
+) -> dict[str, float | None]:
+    """Return their merits, for as many uses and the same errors. If `hurried`, Ramsey's."""
     qubits = setting.best_qubits(probe_qubits(setting.channel))
     trains: dict[str, Train | None] = {"ramsey": None}
     channel, table, axis = setting.channel_on(qubits), setting.table(qubits), np.eye(3)[0]
-    if problem.uses > 1:
-        trains |= {"repetition": Train(axis), "echo": Train(axis, 1, 1)}
+    if problem.uses > 1 and not hurried:
+        trains["repetition"] = Train(axis)
+        if not is_plain(channel):  # otherwise an echo has nothing to refocus but the signal
+            trains["echo"] = Train(axis, 1, 1)
     with blas_threads(1):
         merits: dict[str, float | None] = {
             name: ramsey_for_risk(objective, channel, table, problem.uses, train)
             for name, train in trains.items()
         }
-    if isinstance(objective, Weighted) and len(objective.weight) > 1:
+    if isinstance(objective, Weighted) and len(objective.weight) > 1 and not hurried:
         merits["split"] = _best_split(problem, setting, objective.weight)
     return merits
 
