@@ -57,7 +57,7 @@ class Turn(NamedTuple):
 
 
 class Pulse(NamedTuple):
-    """A pulse is a noisy gate, or a use. `drives` is any drifting angle about x."""
+    """A pulse is a noisy gate or a use. `drives` is its angle about x, if that drifts."""
 
     wires: tuple[int, ...]
     action: Array
@@ -81,7 +81,7 @@ class Timeline(NamedTuple):
 
 
 def action_of(kraus: Array) -> Array:
-    """Return the matrix of ρ → Σ KρK†. A wire's digit is 2 row + column, and the first one leads."""
+    """Return the matrix of ρ → Σ KρK†. A wire's digit is 2 row + column, and the first leads."""
     count = qubits_for(kraus.shape[1])
     whole = np.einsum("kac,kbd->abcd", kraus, kraus.conj()).reshape([2] * (4 * count))
     order = [

@@ -106,9 +106,17 @@ def divided(edges: Array, parts: int) -> Array:
 
 
 def _masses(distribution: Any, edges: Array) -> Array:
-    """SciPy's truncated distributions give NaN within a few roundings of their ends."""
-    sums = np.fmax.accumulate(np.append(0.0, distribution.cdf(edges)))
-    return np.diff(sums[1:])
+    """Return each cell's. In a tail the sums have no digits left, and SciPy may give NaN."""
+    masses = np.diff(np.fmax.accumulate(np.append(0.0, distribution.cdf(edges)))[1:])
+    rough = np.nan_to_num(distribution.pdf((edges[1:] + edges[:-1]) / 2)) * np.diff(edges)
+    return np.where((masses < 1e-13) & (rough < 1e-13), rough, masses)
+
+
+def _with_tails(distribution: Any, edges: Array) -> Array:
+    """Return the cells to save. Counts may put φ where the prior has all but no weight."""
+    reach = np.ptp(edges) * np.linspace(0, 2, 200)
+    tails = np.concatenate([edges[0] - reach, edges[-1] + reach]).clip(*distribution.support())
+    return np.union1d(divided(edges, _SAVED_CELLS // len(edges)), tails)
 
 
 def _rule(distribution: Any, edges: Array) -> tuple[Array, Array]:
@@ -159,8 +167,7 @@ def _needs_no_settings(kind: Any) -> bool:
 def _from_newer(given: Any) -> SimpleNamespace:
     """Give one of SciPy's newer distributions the names of the older ones."""
     names = {"ppf": "icdf", "isf": "iccdf", "var": "variance", "cdf": "cdf", "support": "support"}
-    middle = np.ravel(given.icdf(0.5))[0]
-    whole = hasattr(given, "pmf") and middle % 1 == 0 and np.all(given.pmf(middle) > 0)
+    whole = any(kind.__name__ == "DiscreteDistribution" for kind in type(given).__mro__)
     names |= {name: name for name in (("pmf",) if whole else ("pdf", "logpdf"))}
     return SimpleNamespace(**{ours: getattr(given, theirs) for ours, theirs in names.items()})
 
@@ -237,7 +244,9 @@ def _counted(distribution: Any) -> Prior:
     """Read the chances at the unshifted values, since adding `loc` would round them off theirs."""
     if hasattr(kind := getattr(distribution, "dist", distribution), "xk"):
         return _discrete(kind.xk + (distribution.support()[0] - kind.xk.min()), kind.pk)
-    low, high = distribution.ppf(_TAILS[0]), distribution.ppf(1 - _TAILS[0])
+    # SciPy would run out of memory in looking for the end of a heavy tail.
+    heavy = distribution.cdf(distribution.ppf(0.5) + _MOST_VALUES) < 1 - 1e-13
+    low, high = (0, math.inf) if heavy else distribution.ppf(np.array([_TAILS[0], 1 - _TAILS[0]]))
     if not high - low < _MOST_VALUES:
         raise InputError(f"a discrete prior may have at most {_MOST_VALUES:,} values")
     values = low + np.arange(round(high - low) + 1)
@@ -272,7 +281,7 @@ def _continuous(distribution: Any) -> Prior:
             "kwds": {k: float(v) for k, v in dict(kwds).items()},
         }
     else:
-        cells = edges if hasattr(kind, "_hbins") else divided(edges, _SAVED_CELLS // len(edges))
+        cells = edges if hasattr(kind, "_hbins") else _with_tails(distribution, edges)
         data = {
             "edges": cells.tolist(),
             "masses": _masses(distribution, cells).tolist(),

@@ -63,7 +63,7 @@ def design(
     prior: Any = None,
     cost: str | None = None,
     weight: Any = None,
-    rival: Any = None,
+    baseline: Any = None,
     **objective: Any,
 ) -> Design:
     """Compile the best strategy of a family into gates.
@@ -108,7 +108,7 @@ def design(
         cost: Under a prior, "squared" (the default) or "periodic".
         weight: For several parameters, the W of tr(W Cov), which is then the aim. By default it
             is the identity. A zero on its diagonal makes a nuisance parameter.
-        rival: A circuit of your own to stand among the baselines, or a list of them. Each has
+        baseline: A circuit of your own to stand among the baselines, or a list of them. Each has
             `slot_k` gates and its readout, as for `evaluate`.
         **objective: The option of any other objective that has been registered.
     """
@@ -120,7 +120,7 @@ def design(
     )
     kind: dict[str, Any] = dict(method=method, readout=readout, dynamic=dynamic, measured=measured)
     request = checked_request(channel, uses, family, options, orders=orders, **kind)
-    return design_for(_against(request, options, rival))
+    return design_for(_against(request, options, baseline))
 
 
 def frontier(
@@ -148,7 +148,7 @@ def frontier(
     prior: Any = None,
     cost: str | None = None,
     weight: Any = None,
-    rival: Any = None,
+    baseline: Any = None,
     **objective: Any,
 ) -> Frontier:
     """Return the best design found for each number of CNOTs, from none up to the optimum.
@@ -165,15 +165,15 @@ def frontier(
     request = checked_request(
         channel, uses, family, options, frontier=True, measured=measured, orders=orders
     )
-    return frontier_for(_against(request, options, rival))
+    return frontier_for(_against(request, options, baseline))
 
 
-def _against(request: Request, options: Options, rival: Any) -> Request:
-    if rival is None:
+def _against(request: Request, options: Options, baseline: Any) -> Request:
+    if baseline is None:
         return request
-    from qfisynth._api.evaluate import rival_merit  # Aer is slow to import
+    from qfisynth._api.evaluate import baseline_merit  # Aer is slow to import
 
-    return replace(request, rival=rival_merit(request.problem, options, rival))
+    return replace(request, baseline=baseline_merit(request.problem, options, baseline))
 
 
 def design_for(request: Request) -> Design:
@@ -238,8 +238,10 @@ def _announced(request: Request, record: Record) -> Design:
         and not record.strategy.wiring
     ):
         notes.append("the SWITCH and its readout are not on the coupling map, unless measured=True")
-    if request.rival is not None:
-        record = replace(record, baselines={**baselines_of(Design(record)), "own": request.rival})
+    if request.baseline is not None:
+        record = replace(
+            record, baselines={**baselines_of(Design(record)), "own": request.baseline}
+        )
     notes += problem.budget.overrun(request.started, problem.spent, _BUILDING)
     record = replace(record, notes=tuple(notes))
     for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):

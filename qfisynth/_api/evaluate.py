@@ -153,22 +153,22 @@ def evaluate(
     )
 
 
-def rival_merit(problem: Problem, options: Options, rival: Any) -> float:
+def baseline_merit(problem: Problem, options: Options, baseline: Any) -> float:
     """Return the best merit of the user's own circuits, each repeated for as many uses."""
     if (objective := problem.objective).risk:
         raise InputError(
-            f"a rival is valued by its Fisher information, so not for a {objective.option}"
+            f"a baseline is valued by its Fisher information, so not for a {objective.option}"
         )
     aim = {options.objective.option: options.objective.value} if options.objective else {}
     merits = []
-    for given in rival if isinstance(rival, list | tuple) and rival else [rival]:
-        circuit = unrolled("rival", as_circuit("rival", given), choices=True)
+    for given in baseline if isinstance(baseline, list | tuple) and baseline else [baseline]:
+        circuit = unrolled("baseline", as_circuit("baseline", given), choices=True)
         if not (places := {item.qubits for item in circuit.data if item.name.startswith("slot_")}):
-            raise InputError("a rival must have a gate slot_k in the place of each use k")
+            raise InputError("a baseline must have a gate slot_k in the place of each use k")
         family = "par" if len(places) > 1 else "seq"
         found = evaluate(problem.channel, circuit, family, **options.hardware._asdict(), **aim)
         if found.uses != problem.uses and found.uses % period_of(problem.channel):
-            raise InputError("a rival must take all the channels of a sequence equally often")
+            raise InputError("a baseline must take all the channels of a sequence equally often")
         merits.append((found.qfi if found.fisher is None else found.fisher) / found.uses)
     return problem.uses * max(merits)
 

@@ -45,14 +45,14 @@ class Request:
         problem: What the routes are handed.
         setting: Where the result will run, if anything was said of that.
         readout: How the readout is to be made, if that was asked for.
-        rival: The merit of the user's own circuit, for as many uses.
+        baseline: The merit of the user's own circuit, for as many uses.
         started: When the call began, on the monotonic clock.
     """
 
     problem: Problem
     setting: "Setting | None" = None
     readout: str | None = None
-    rival: float | None = None
+    baseline: float | None = None
     started: float = field(default_factory=time.monotonic)
 
     @property
@@ -85,7 +85,7 @@ class Options(NamedTuple):
 
 def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
     """Check the options. Those in `more` come by name, in any letter case, and take precedence."""
-    for name in {"measured", "orders", "rival"} & set(more):
+    for name in {"measured", "orders", "baseline"} & set(more):
         raise InputError(f"{name} is an option of design and frontier, and of no other function")
     if "dynamic" in more:
         raise InputError(

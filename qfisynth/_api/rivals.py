@@ -42,7 +42,7 @@ def bounds_of(problem: Problem) -> tuple[float, float] | None:
 def rivals_of(
     problem: Problem, setting: Setting, objective: Risk, hurried: bool
 ) -> dict[str, float | None]:
-    """Return their merits, for as many uses and the same errors. If `hurried`, Ramsey's."""
+    """Return their merits under the same errors or, if `hurried`, only that of Ramsey."""
     qubits = setting.best_qubits(probe_qubits(setting.channel))
     trains: dict[str, Train | None] = {"ramsey": None}
     channel, table, axis = setting.channel_on(qubits), setting.table(qubits), np.eye(3)[0]

@@ -114,9 +114,9 @@ def _whole(parser: argparse.ArgumentParser) -> None:
     _orders(parser)
 
 
-def _rival(parser: argparse.ArgumentParser) -> None:
+def _baseline(parser: argparse.ArgumentParser) -> None:
     purpose = "a circuit of your own with slot_k gates, to stand among the baselines"
-    parser.add_argument("--rival", action="append", metavar="FILE", help=purpose)
+    parser.add_argument("--baseline", action="append", metavar="FILE", help=purpose)
 
 
 def _saved(parser: argparse.ArgumentParser) -> None:
@@ -147,7 +147,7 @@ def parser() -> argparse.ArgumentParser:
     )
     _search(sub)
     _whole(sub)
-    _rival(sub)
+    _baseline(sub)
     sub.add_argument("--method", help="search (default), narrow or exact")
     sub.add_argument("--readout", help="search or exact (as the method)")
     sub.add_argument(
@@ -178,7 +178,7 @@ def parser() -> argparse.ArgumentParser:
     _problem(sub := command("frontier", "the best design for each number of CNOTs"), optional=True)
     _search(sub)
     _whole(sub)
-    _rival(sub)
+    _baseline(sub)
     sub.add_argument("--plot", metavar="FILE", help="draw it")
     sub.add_argument("--out", metavar="FOLDER", help="save each design in a folder below this")
 

@@ -67,7 +67,7 @@ def design(args: Namespace) -> int:
             as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
         )
     options = {**_search_options(args), **_given(args, "method", "readout", "dynamic"), **aim}
-    options |= _given(args, "measured", "orders", "rival")
+    options |= _given(args, "measured", "orders", "baseline")
     made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
@@ -210,7 +210,7 @@ def frontier(args: Namespace) -> int:
     if (
         args.backend
         and args.channel
-        and not (risk_given(args) or np.ndim(channel.phi) or args.orders or args.rival)
+        and not (risk_given(args) or np.ndim(channel.phi) or args.orders or args.baseline)
     ):
         result = qs.recommend(channel, args.uses, args.family, **options)
         front, named = result.frontier, {"best": result.best}
@@ -220,7 +220,7 @@ def frontier(args: Namespace) -> int:
             args.uses,
             args.family,
             **options,
-            **_given(args, "measured", "orders", "rival"),
+            **_given(args, "measured", "orders", "baseline"),
         )
         named = {}
     _show(args, result.report(), result)

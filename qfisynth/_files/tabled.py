@@ -117,7 +117,7 @@ def _several(entry: Entry) -> TabledCurve | None:
                 break
             choices = itertools.combinations_with_replacement(range(count + 1), degree)
             orders = [[choice.count(k) for k in range(count)] for choice in choices]
-            shares = np.sin(rng.uniform(0, np.pi / 2, (20 + 3 * len(orders), count))) ** 2
+            shares = np.sin(rng.uniform(0, np.pi / 2, (40 + 2 * len(orders), count))) ** 2
             values = model.chances(low + (high - low) * shares)
             shares, values = (part[~np.isnan(values[:, 0])] for part in (shares, values))
             terms = _terms(shares, orders, False)

@@ -15,7 +15,7 @@ _NAMES = {
     "same_time": ("a lone probe for as long", "a plain experiment on the probe alone, for as long"),
     "split": ("split shots", "the best split of the shots among designs for one parameter"),
     "static": ("static design", "a static design, made without dynamic,"),
-    "own": ("your rival", "your own rival"),
+    "own": ("your own", "your own circuit"),
 }
 TITLES = {name: title for name, (_, title) in _NAMES.items()}
 _TIMED = "best_wait", "same_time"

@@ -63,8 +63,11 @@ def test_a_nuisance_leaves_no_mirror_image():
         assert found.standard_error[0] < 800 and not found.warnings
 
 
-def test_a_posterior_far_out_in_the_tail():
-    made = qs.design(DEPHASING, 1, prior=stats.norm(1, 0.05), effort=0.05)
+@pytest.mark.parametrize("newer", [False, True])
+def test_a_posterior_far_out_in_the_tail(newer, tmp_path):
+    prior = stats.Normal(mu=1, sigma=0.05) if newer else stats.norm(1, 0.05)
+    qs.design(DEPHASING, 1, prior=prior, effort=0.05).save(tmp_path)
+    made = qs.load_design(tmp_path)
     counts = made.simulate(10**12, phi=1.4)
     found = made.estimate({key: round(count / 1e7) for key, count in counts.items()})
     assert found.phi == approx(1.3974, abs=2e-4) and "tail" in found.warnings[0]

@@ -36,6 +36,7 @@ def test_the_newer_discrete_distributions():
     assert risk(stats.Binomial(n=3, p=0.4)) == approx(0.53378, abs=1e-5)
     counted = as_prior(stats.make_distribution(stats.poisson)(mu=1.5))
     assert [counted.mean, counted.variance] == approx([1.5, 1.5])
+    assert as_prior(stats.exp(stats.Normal(mu=0, sigma=0.2))).mean == approx(np.exp(0.02))
     assert as_prior(stats.Normal(mu=1, sigma=0.3)).variance == approx(0.09)
 
 
@@ -66,6 +67,7 @@ def test_a_histogram_of_many_bins():
         (stats.rv_continuous, "frozen"),
         (getattr(stats, "Normal", float), "frozen"),
         (np.array(1.0), "must be"),
+        (stats.zipf(2), "at most 100,000"),
         (stats.binom(4, 1.3), "valid settings"),
     ],
 )

@@ -62,7 +62,7 @@ OPTIONS = {
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
 # These need channels or checks of their own, and are tried in other files.
-APART = "orders", "drift", "prior", "cost", "weight", "rival"
+APART = "orders", "drift", "prior", "cost", "weight", "baseline"
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
 TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {

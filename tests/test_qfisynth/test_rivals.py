@@ -73,20 +73,20 @@ def test_repetition_under_a_prior():
     assert report["gain_on_best"] == approx(1, abs=1e-3) and report["gain"] > 1.05
 
 
-def test_a_rival_of_ones_own(cli, tmp_path):
+def test_a_baseline_of_ones_own(cli, tmp_path):
     channel, errors = qs.channels.dephasing(0.01), qs.Errors(readout=0.02)
     rivals = [repeated(1), repeated(2)]
-    made = qs.design(channel, 2, method="exact", errors=errors, rival=rivals)
+    made = qs.design(channel, 2, method="exact", errors=errors, baseline=rivals)
     assert made.report()["baselines"]["own"] == approx(4 * 0.98**4 * 0.96**2, rel=1e-5)
     assert "gain on best" in repr(made).split("channel")[0]
     with pytest.raises(qs.InputError, match="slot_k"):
-        qs.design(channel, 2, rival=QuantumCircuit(1))
+        qs.design(channel, 2, baseline=QuantumCircuit(1))
     with pytest.raises(qs.InputError, match="not for a prior"):
-        qs.design(channel, 2, rival=rivals, prior=stats.norm(1, 0.1))
+        qs.design(channel, 2, baseline=rivals, prior=stats.norm(1, 0.1))
     (tmp_path / "own.qasm").write_text(made.qasm(slots=True, measure=True))
-    cli("design dephasing:p=0.01 -n 2 --method exact --rival own.qasm --out run")
+    cli("design dephasing:p=0.01 -n 2 --method exact --baseline own.qasm --out run")
     assert qs.load_design("run").report()["baselines"]["own"] == approx(made.qfi, rel=1e-5)
-    front = json.loads(cli("frontier dephasing:p=0.01 -n 1 --rival own.qasm --json")[1])
+    front = json.loads(cli("frontier dephasing:p=0.01 -n 1 --baseline own.qasm --json")[1])
     assert front["best_baseline"] == "own"
 
 
