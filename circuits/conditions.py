@@ -17,7 +17,7 @@ MOST_CIRCUITS = 12
 
 @dataclass(frozen=True)
 class Cycle:
-    """The circuits that a job under drift runs, for equal shots each.
+    """A cycle is the circuits that a job under drift runs, for equal shots each.
 
     Attributes:
         circuits: Names from `CIRCUITS`. One that is listed twice gets twice the shots.

@@ -1,4 +1,4 @@
-"""From a user's errors, backend, process and probe qubit to a placed experiment and its bench."""
+"""A user's errors, backend, process and probe qubit lead to a placed experiment and its bench."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -127,7 +127,7 @@ class Setting(Aimed):
 
     @classmethod
     def remembered(cls, channel: Dynamics, saved: Conditions, **given: Any) -> "Setting":
-        """What a design was made for, with whatever is given in its place."""
+        """Recall what a design was made for, with whatever is given in its place."""
         given = {name: value for name, value in given.items() if value is not None}
         if "errors" in given or not (saved.backend or "backend" in given):
             options = {"errors": saved.errors, "process": saved.process, **given}
@@ -163,7 +163,7 @@ class Setting(Aimed):
         return sum(self.waits) / len(self.waits)
 
     def best_qubits(self, count: int, start: Sequence[int] = ()) -> list[int]:
-        """The probe's, and then its best neighbours. There may be fewer than `count`."""
+        """List the probe's, and then its best neighbours. There may be fewer than `count`."""
         if self.device is None:
             return list(range(count))
         probe = best_probe(self.device, self.wait) if self.probe is None else self.probe
@@ -194,7 +194,7 @@ class Setting(Aimed):
         return waits_only(self.channel, self.process, self.device)
 
     def best_ramsey(self, dead: float | None = None) -> BestRamsey:
-        """For a setting that senses."""
+        """Return Ramsey at its best wait, for a setting that senses."""
         device, probe = cast(Device, self.device), self.probe or 0
         return best_ramsey(device, probe, slow_noise_on(self.channel, device, probe), dead)
 
@@ -206,7 +206,7 @@ class Setting(Aimed):
     def doubts(
         self, strategy: GateStrategy, places: Sequence[Sequence[int]] = ()
     ) -> tuple[str, ...]:
-        """Why the process may not be the channel, with the probes of one slot on these qubits."""
+        """Say why the process may not be the channel, with a slot's probes on these qubits."""
         device = self.device
         untimed = (_UNTIMED,) * bool(device and device.coherence and not is_timed(device))
         if self.process is None:
@@ -221,7 +221,7 @@ class Setting(Aimed):
         return (*untimed, *filter(None, [mismatch(self.process, channel, device, places)]))
 
     def notes(self, strategy: GateStrategy) -> tuple[str, ...]:
-        """What the user should hear about a strategy in this setting, once its layout is fixed."""
+        """Return what the user should hear about a strategy, once its layout is fixed."""
         probes, origins = self.qubits[: strategy.probes], origins_of(self.channel)
         if not self.device or all(
             (o.backend, (o.qubit,)) == (self.device.name, probes) for o in origins
@@ -235,21 +235,21 @@ class Setting(Aimed):
         return (*self.doubts(strategy), *[moved] * (self.channel_on(probes) is not self.channel))
 
     def on(self, qubits: Sequence[int]) -> "Setting":
-        """With the layout fixed, and no other qubit of the device left to route through."""
+        """Fix the layout, with no other qubit of the device left to route through."""
         if self.device is None:
             return self
         device = device_of(snapshot_of(self.device, qubits))
         return replace(self, device=device, probe=qubits[0], qubits=tuple(qubits))
 
     def with_stand_ins(self) -> "Setting":
-        """For a simulator, which feels no signal during a delay."""
+        """Add signals for a simulator, which feels no signal during a delay."""
         if np.ndim(self.channel.phi):
             return self
         process = self.process and with_signals(self.process, self.channel, self.device)
         return replace(self, process=process)
 
     def holding(self, experiment: Experiment, start: Sequence[int] = ()) -> "Setting":
-        """With a layout for the whole experiment, which begins with `start`."""
+        """Fix a layout for the whole experiment, which begins with `start`."""
         if self.device is None:
             return self
         if experiment.strategy.dynamic:
@@ -319,7 +319,7 @@ class Setting(Aimed):
         return bench
 
     def _for_feedback(self, strategy: GateStrategy) -> "Setting":
-        """With a layout that needs no swap, for a circuit that measures on the way."""
+        """Fix a layout that needs no swap, for a circuit that measures on the way."""
         device = cast(Device, self.device)
         if strategy.switched:
             raise InputError("a SWITCH goes on a backend only if its design is not dynamic")
@@ -331,7 +331,7 @@ class Setting(Aimed):
 
 
 def _joined(device: Device, qubits: Sequence[int]) -> bool:
-    """Whether a layout still holds: generic backends of one size share a name, not their map."""
+    """Tell if a layout still holds: generic backends of one size share a name, not a map."""
     graph = links(device)
     return all(qubit in graph for qubit in qubits) and all(
         any(other in graph[qubit] for other in qubits) for qubit in qubits[1:]

@@ -46,7 +46,7 @@ def amplitude_damping(
 def dephasing(
     p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
 ) -> Channel:
-    """A Z flip with probability p: dephasing along the signal."""
+    """Flip Z with probability p, which dephases along the signal."""
     return built_in("dephasing", **locals())
 
 
@@ -77,7 +77,7 @@ def pauli(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """An X, Y or Z flip, each with its own probability."""
+    """Apply an X, Y or Z flip, each with its own probability."""
     return built_in("pauli", **locals())
 
 
@@ -110,7 +110,7 @@ def swap_noise(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """A partial swap exp(-igt SWAP) with an environment qubit in |0>."""
+    """Apply a partial swap exp(-igt SWAP) with an environment qubit in |0>."""
     return built_in("swap_noise", **locals())
 
 
@@ -137,7 +137,7 @@ def telegraph(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """A turn by ±ε, with sin²(ε/2) = p. The sign repeats the last with probability (1 + c)/2."""
+    """Turn by ±ε, with sin²(ε/2) = p. The sign repeats the last with probability (1 + c)/2."""
     return built_in("telegraph", **locals())
 
 
@@ -162,7 +162,7 @@ def gaussian_offset(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """A Gaussian turn of sigma radians, the same in every use of a run, taking so many values."""
+    """Turn by a Gaussian of sigma radians and so many values, the same in each use of a run."""
     return built_in("gaussian_offset", **locals())
 
 
@@ -201,7 +201,7 @@ def from_backend(
     t2: float | None = None,
     t2_star: float | None = None,
 ) -> Channel:
-    """A backend's qubit, by default its best, waiting for t seconds. φ is its detuning in rad/s.
+    """Let a backend's qubit, by default its best, wait t seconds. φ is its detuning in rad/s.
 
     The wait turns the qubit as `rz(φt)` does. With |1⟩ the upper level, φ is then the drive's
     frequency minus the qubit's.

@@ -47,7 +47,7 @@ _BASELINES: dict[str, dict[str, Any]] = {
 def hierarchy(
     table: Table, *, x: str | None = None, ax: Axes | None = None, path: PathLike | None = None
 ) -> Axes:
-    """The QFI of each family in a sweep, against the setting `x` (by default, the first)."""
+    """Draw the QFI of each family in a sweep, against the setting `x` (by default, the first)."""
     if not isinstance(table, Table) or not table:
         raise InputError("table must be the result of a sweep, with at least one row")
     columns = [*table.settings, "uses"]
@@ -89,7 +89,7 @@ def growth(
     ax: Axes | None = None,
     path: PathLike | None = None,
 ) -> Axes:
-    """The optimal QFI against the number of uses, beside the upper bounds and baselines.
+    """Draw the optimal QFI against the number of uses, beside the upper bounds and baselines.
 
     A family's curve ends where a point would take more than about half a minute.
     """
@@ -156,7 +156,7 @@ def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | No
 def circuit(
     design: "Design", *, measure: bool = False, ax: Axes | None = None, path: PathLike | None = None
 ) -> Axes:
-    """The strategy's gates, with a box for each use."""
+    """Draw the strategy's gates, with a box for each use."""
     if not hasattr(design, "teeth"):
         raise InputError("design must be a Design")
     from circuits.building.drawing import with_named_gates
@@ -182,7 +182,7 @@ def ellipse(
     ax: Axes | None = None,
     path: PathLike | None = None,
 ) -> Axes:
-    """The 68% and 95% regions of two parameters, by place or by name, with the rest unknown."""
+    """Draw the 68% and 95% regions of two parameters, by place or name, with the rest unknown."""
     if not hasattr(estimate, "covariance"):
         raise InputError("estimate must be that of a design for several parameters")
     known = {name: k for k, name in enumerate(estimate.names)} | {

@@ -1,4 +1,4 @@
-"""The outcomes of a timeline, on many drifted chips at once.
+"""This finds the outcomes of a timeline on many drifted chips at once.
 
 A state has one axis for the chips, and one for each wire with the entries ρ00, ρ01, ρ10 and ρ11.
 A wire that is still in |0⟩ has the first entry alone. A wait is solved exactly: a decay changes the
@@ -52,7 +52,7 @@ class ChipModel:
         return values | {("phi",): points[:, 0]}
 
     def probabilities(self, line: Timeline, points: Array) -> Array:
-        """A row for each point. Bit k of an outcome is classical bit k."""
+        """Return a row for each point. Bit k of an outcome is classical bit k."""
         values = self.figures(points)
         deviations = np.sqrt(values["slow",]) * bool(self.probes)
         nodes, weights = _quadrature(float(deviations.max()) * line.seconds)
@@ -63,7 +63,7 @@ class ChipModel:
 
 
 def _quadrature(phase: float) -> tuple[Array, Array]:
-    """Enough Gauss-Hermite nodes for a turn that has this deviation."""
+    """Return enough Gauss-Hermite nodes for a turn that has this deviation."""
 
     def misses(n: int) -> bool:
         return 2 * n * math.log(phase) + math.lgamma(n + 1) - math.lgamma(2 * n + 1) > -16
@@ -151,7 +151,7 @@ class _Run:
                     self._state += crosses * np.flip(before, 1 + span.wire)
 
     def _factors(self, span: Span, near: tuple[tuple[int, int, float], ...]) -> tuple[Array, Array]:
-        """What each entry of a wire keeps, and what it takes from the opposite one."""
+        """Return what each entry of a wire keeps, and what it takes from the opposite one."""
         wire, device = span.wire, self._model.device
         qubit, probes = self._line.qubits[wire], self._model.probes
         calibrated, warm = (

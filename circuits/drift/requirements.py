@@ -1,4 +1,4 @@
-"""What a design under drift needs, checked before any work."""
+"""What a design under drift needs is checked before any work."""
 
 from circuits.building.process import Processes
 from circuits.devices.backends import Device

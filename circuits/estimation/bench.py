@@ -123,6 +123,11 @@ class Bench:
     def rarity(self) -> float:
         return self.curve.rarity
 
+    @property
+    def takes_a_spread(self) -> bool:
+        """Whether the same design could be asked for with a spread, as advice may say."""
+        return not (self.objective.option or self.strategy.dynamic or self.strategy.switched)
+
     def counts(self, phi: float, shots: int, seed: int) -> Any:
         return sampled_counts(self.outcomes([phi])[0], shots, seed)
 
@@ -145,7 +150,7 @@ class Bench:
         fit, reach = self.fit(tally := self.tallied(counts, reverse)), self.objective.reach
         prior = isinstance(self.model, Posterior)
         advice = "design again with the posterior as the prior" * prior
-        if not (self.objective.option or self.strategy.dynamic or self.strategy.switched):
+        if self.takes_a_spread:
             advice = "a design made with a spread avoids such rivals"
         warnings = [*self.doubts, *[_FIRST_ORDER] * self.channel.first_order]
         warnings += warnings_of(fit, remedy, advice)

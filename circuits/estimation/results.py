@@ -4,6 +4,7 @@ Outcomes come out in Qiskit's order, with meas[0] last. Braket, pytket and Cirq 
 """
 
 import contextlib
+import logging
 import math
 import numbers
 import re
@@ -18,6 +19,7 @@ from circuits.estimation.packed import IQ_POINTS, encoded_array, tensor_bits
 from optimize.errors import InputError
 from optimize.linalg import Array
 
+_log = logging.getLogger("qfisynth")
 Pairs = list[tuple[Any, Any]]  # each outcome with its count, neither of them checked yet
 
 NUMBERS_ALONE = (
@@ -137,6 +139,8 @@ def _joined(registers: Mapping[str, Any], bits: int | None) -> Pairs:
         return _rows(registers["meas"])
     if len(widths) > 1 and not whole:
         raise InputError(f"the result holds {widths}, which make no {bits} bits, and none is meas")
+    if len(widths) > 1:
+        _log.warning("the registers are joined in the order %s, the first lowest", list(widths))
     return _rows(np.hstack(list(registers.values())))
 
 
@@ -157,6 +161,8 @@ def _mapping(tree: dict[Any, Any], bits: int | None) -> Pairs:
     named = {key: value for key, value in named.items() if value is not None}
     if named.get("__type__") == "BitArray":
         return _rows(_register(tree))
+    if "field_names" in named:  # the order of the registers, which that of the keys need not be
+        return _mapping({name: named["fields"][name] for name in named["field_names"]}, bits)
     if len(tree) > 1 and all(_register(value) is not None for value in tree.values()):
         return _joined({name: _register(value) for name, value in tree.items()}, bits)
     if tensors := {k: v for k, v in tree.items() if isinstance(v, Mapping) and "dtype" in v}:
@@ -192,7 +198,7 @@ def _plain_key(key: Any) -> Any:
 def _register(held: Any) -> Array | None:
     """Return a row for each shot of a `BitArray`, or of either form that it has in JSON."""
     if isinstance(held, Mapping) and {"samples", "num_bits"} <= set(held):
-        places = range(min(int(held["num_bits"]), 10**5))
+        places = range(min(int(float(held["num_bits"])), 10**5))
         return np.array([[int(shot, 0) >> k & 1 for k in places] for shot in held["samples"]])
     if isinstance(held, Mapping) and held.get("__type__") == "BitArray":
         fields = held["__value__"]

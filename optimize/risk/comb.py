@@ -63,7 +63,7 @@ def averaged_comb(prior: Prior, cost: str, channel: Dynamics, uses: int, steps_o
 
 
 def on_support(jet: Array, least: float) -> Array:
-    """Without the columns in which E is weaker than this, and with the smallest T of each order."""
+    """Drop the columns in which E is weaker than this, and take the smallest T of each order."""
     _, sizes, mixes = np.linalg.svd(jet[0], full_matrices=False)
     jet = jet @ dagger(mixes[sizes > least])
     return (
@@ -103,7 +103,7 @@ def by_charges(jet: Array, channel: Dynamics, uses: int) -> dict[String, Array]:
 
 
 def through_switch(jet: Array, size: int, uses: int) -> dict[String, Array]:
-    """With each output wired to the next input. A row counts (order, first input, last output)."""
+    """Wire each output to the next input. A row counts (order, first input, last output)."""
     legs, links = jet.reshape(len(jet), *[size] * (2 * uses), -1), []
     for order in itertools.permutations(range(uses)):
         wires = [wire for use in range(uses) for wire in (order.index(use), order.index(use) + 1)]

@@ -57,8 +57,10 @@ class _Peak(NamedTuple):
 
 @dataclass(frozen=True)
 class WaitScan:
-    """Attributes:
-    profile: Empty if the channel is fixed.
+    """A scan looks for the wait that gives the most information a second.
+
+    Attributes:
+        profile: Empty if the channel is fixed.
     """
 
     sensor: Sensor
@@ -99,7 +101,7 @@ class WaitScan:
         ]
 
     def _peaks(self, uses: int) -> list[_Peak]:
-        """Those of the rate for so many uses without any control, the highest first."""
+        """List those of the rate for so many uses without control, the highest first."""
         points = [point for point in self.profile if point.uses >= uses] or list(self.profile[:1])
         single, rates = (
             np.array([_speed(point, n) / (n * point.wait + self.dead) for point in points])
@@ -151,7 +153,7 @@ class WaitScan:
         return usual if peak.top / 2 < usual < peak.high and peak.low < usual else peak.top
 
     def fastest(self, first: Judge) -> tuple[Judge, Outcome, Contender]:
-        """The layouts that one search finds, refitted at the wait and the size that pay most."""
+        """Refit the layouts of one search at the wait and the size that pay most."""
         found, problem = run_routes(first.problem), first.problem
         tried: list[tuple[float, Judge, Outcome, Candidate]] = []
 
@@ -243,7 +245,7 @@ def _fine_profile(sensor: Sensor, coarse: list[_Point], dead: float) -> tuple[_P
 
 
 def _tuned(rate: Callable[[float], float], peak: _Peak) -> tuple[float, float]:
-    """The highest rate on one peak, and its wait."""
+    """Return the highest rate on one peak, and its wait."""
 
     def loss(exponent: float) -> float:
         with contextlib.suppress(InputError):  # past the channel's range

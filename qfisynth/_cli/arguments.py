@@ -1,4 +1,4 @@
-"""The commands and their flags."""
+"""These are the commands and their flags."""
 
 import argparse
 from typing import NoReturn

@@ -1,4 +1,4 @@
-"""What each command does. It returns the exit status, and imports only what it needs."""
+"""This is what each command does. It returns the exit status, and imports only what it needs."""
 
 import inspect
 import json

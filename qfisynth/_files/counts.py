@@ -1,4 +1,4 @@
-"""The counts of a run, from JSON or CSV."""
+"""The counts of a run are read from JSON or CSV."""
 
 import re
 from collections import Counter

@@ -1,4 +1,4 @@
-"""The part of a report that comes from running the circuits."""
+"""This part of a report comes from running the circuits."""
 
 import contextlib
 import math
@@ -103,9 +103,10 @@ def _add_systematics(report: dict[str, Any], record: Record, bench: Bench) -> No
 def _add_window(report: dict[str, Any], bench: Bench) -> None:
     report["window"] = list(bench.window)
     if (rarity := bench.rarity) < _RARE:
+        remedy = ", and a design made with a spread needs none" * bench.takes_a_spread
         report["notes"].append(
             f"half of the information is in rare outcomes, of probability {rarity:.1g} in all; "
-            "errors would swamp them, and a design made with a spread needs none"
+            f"errors would swamp them{remedy}"
         )
 
 

@@ -1,4 +1,4 @@
-"""What every objective says: where it looks, how it scores what it sees, and what bounds it."""
+"""Every objective says where it looks, how it scores what it sees, and what bounds it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -18,14 +18,14 @@ _CHEAP = {"par": 1e9, "seq": 2e8}  # bytes of an SDP that takes half a minute at
 
 
 class Scenario(NamedTuple):
-    """One way that the world may be, and how much it counts."""
+    """A scenario is one way that the world may be, and how much it counts."""
 
     channel: Dynamics
     weight: float = 1.0
 
 
 class Ceiling(NamedTuple):
-    """The certified optimum of the QFI, or a bound on it, or both."""
+    """A ceiling is the certified optimum of the QFI, or a bound on it, or both."""
 
     optimum: Optimum | None
     bound: float | None = None
@@ -36,7 +36,7 @@ class Ceiling(NamedTuple):
 
 
 class Objective(ABC):
-    """A number to maximise, found from the outcomes of a circuit in each of some scenarios.
+    """An objective is a number to maximise, found from a circuit's outcomes in some scenarios.
 
     It is stated twice: `score` is compiled for the search, and `merit` judges the result in NumPy.
 
@@ -80,13 +80,13 @@ class Objective(ABC):
         return [Scenario(channel)]
 
     def settings(self, scenarios: Sequence[Scenario]) -> Sequence[float]:
-        """The numbers that `score` is handed."""
+        """Return the numbers that `score` is handed."""
         return [scenario.weight for scenario in scenarios]
 
     @staticmethod
     @abstractmethod
     def score(table: Array, settings: Array, pull: Array) -> float:
-        """The value, in code that Numba can compile. It writes its gradient by `table` into `pull`.
+        """Find the value in code that Numba compiles, and write its gradient into `pull`.
 
         `table` is indexed (scenario, order, outcome). Order 0 holds the probabilities, and each
         further one a derivative of them. Rounding may leave a probability just below zero.
@@ -94,10 +94,10 @@ class Objective(ABC):
 
     @abstractmethod
     def merit(self, outcomes: Sequence[Distribution], scenarios: Sequence[Scenario]) -> float:
-        """The same value. It must be positive, and add up over separate runs."""
+        """Return the same value. It must be positive, and add up over separate runs."""
 
     def unit(self, channel: Dynamics, uses: int) -> float:
-        """About how large the value is. By default, that of a Fisher information."""
+        """Say about how large the value is. By default, that of a Fisher information."""
         speeds = (
             norm(horizontal(entry.kraus, entry.derivative)) ** 2 / entry.kraus.shape[2]
             for entry in channel.entries
@@ -107,7 +107,7 @@ class Objective(ABC):
     def ceiling(
         self, channel: Dynamics, uses: int, family: str, solve: Callable[[], Optimum]
     ) -> Ceiling:
-        """What stands beside a result: the optimum from `solve` or, where that is dear, a bound."""
+        """Return the optimum from `solve` or, where that is dear, a bound."""
         from optimize.algorithm import memory_needed  # a saved design needs no solver
         from optimize.bounds import bounds
 

@@ -1,4 +1,4 @@
-"""What the objectives share that minimise a risk: the mean cost of an estimate's error."""
+"""Some objectives minimise a risk, which is the mean cost of an estimate's error."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -35,15 +35,15 @@ class Risk(Objective):
 
     @abstractmethod
     def mixing(self, scenarios: Sequence[Scenario]) -> Array:
-        """The moments from a table of `score`, with its scenarios and orders as one index."""
+        """Return the map to the moments from a table, with scenario and order as one index."""
 
     @abstractmethod
     def constants(self, scenarios: Sequence[Scenario]) -> Sequence[float]:
-        """What `score` needs beside that."""
+        """Return what `score` needs beside that."""
 
     @abstractmethod
     def comb(self, channel: Dynamics, uses: int) -> Array:
-        """A jet on the probe's qubits, with an order for each moment."""
+        """Return a jet on the probe's qubits, with an order for each moment."""
 
     @abstractmethod
     def bounds(self, channel: Dynamics, uses: int, family: str, solver: str) -> "RiskBounds": ...
@@ -56,7 +56,7 @@ class Risk(Objective):
 
     @abstractmethod
     def merit_of(self, table: Array, scenarios: Sequence[Scenario]) -> float:
-        """From the probabilities and any slopes, indexed (scenario, order, outcome)."""
+        """Find it from the probabilities and any slopes, indexed (scenario, order, outcome)."""
 
     def merit(self, outcomes: Sequence[Distribution], scenarios: Sequence[Scenario]) -> float:
         return self.merit_of(np.array([one[: 1 + self.derivatives] for one in outcomes]), scenarios)
@@ -67,5 +67,5 @@ class Risk(Objective):
     def packed(
         self, mixing: Array, scenarios: Sequence[Scenario], floor: float, unit: float
     ) -> list[float]:
-        """For `score`: the number of moments, the floor, the unit, the mixing, and the rest."""
+        """List the number of moments, the floor, the unit, the mixing, and the rest."""
         return [len(mixing), floor, unit, *mixing.ravel(), *self.constants(scenarios)]

@@ -1,11 +1,12 @@
 """A readout that measures some qubits first, and lets their bits choose gates in place of CNOTs."""
 
+import math
 from collections.abc import Iterator
 
 from synth.gates import Gate, branch, u3_matrix
 from synth.strategy import GateStrategy
 
-_FLIP = (3.141592653589793, 0.0, 3.141592653589793)  # X, as the angles of a u3
+_FLIP = (math.pi, 0.0, math.pi)  # X, as the angles of a u3
 
 
 def _only_controls(gate: Gate, qubit: int) -> bool:

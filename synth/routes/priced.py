@@ -1,4 +1,4 @@
-"""The priced route: fit teeth and readout together, and keep each CNOT only if it pays."""
+"""The priced route fits teeth and readout together, and keeps each CNOT only if it pays."""
 
 import itertools
 import logging

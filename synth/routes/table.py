@@ -306,7 +306,7 @@ def route_named(name: str) -> Route:
 
 
 def routes_for(problem: Problem) -> tuple[list[Route], list[Route]]:
-    """Those to try, and those to fall back on."""
+    """Return those to try, and those to fall back on."""
     first = [route for route in ROUTES if route.refusal(problem) is None]
     if not why_static(problem) and (problem.dynamic == "must" or damping_of(problem.channel)):
         return [route_named("measured_flags")], []

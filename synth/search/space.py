@@ -1,4 +1,4 @@
-"""The one way from a problem to a task for the search, and from a circuit back to a strategy."""
+"""This turns a problem into a task for the search, and a circuit back into a strategy."""
 
 import math
 from collections.abc import Callable, Sequence

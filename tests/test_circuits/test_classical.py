@@ -95,7 +95,7 @@ def test_a_result_in_two_registers(seq, names, tmp_path, cli):
     wanted = seq.estimate(result[0].join_data())
     assert seq.estimate(result) == wanted and not wanted.warnings
     seq.save(tmp_path / "run")
-    (tmp_path / "job.json").write_text(json.dumps(result, cls=RuntimeEncoder))
+    (tmp_path / "job.json").write_text(json.dumps(result, cls=RuntimeEncoder, sort_keys=True))
     assert json.loads(cli("estimate run --counts job.json --json")[1])["phi"] == approx(wanted.phi)
 
 
