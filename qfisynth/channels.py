@@ -203,8 +203,8 @@ def from_backend(
 ) -> Channel:
     """Let a backend's qubit, by default its best, wait t seconds. φ is its detuning in rad/s.
 
-    The wait turns the qubit as `rz(φt)` does. With |1⟩ the upper level, φ is then the drive's
-    frequency minus the qubit's.
+    The wait turns the qubit as `rz(φt)` does. On IBM's devices, φ is then the qubit's frequency
+    minus its drive's. In the textbook frame, with |1⟩ the upper level, it is the opposite.
 
     The time is put on the device's grid. A design for this channel and the backend needs neither a
     process nor a probe qubit.

@@ -46,6 +46,7 @@ class GateReader:
 
     def __init__(self) -> None:
         self._memory, self._count, self._last = Memory(), 0, set[int]()
+        self._latest: dict[int, int] = {}  # each qubit's last measurement on the way
 
     @property
     def overwrites(self) -> bool:
@@ -59,7 +60,7 @@ class GateReader:
         index = np.arange(2 ** len(sources))
         results = {source: index >> k & 1 for k, source in enumerate(sources)}
         # A last measurement of a qubit that was left alone repeats the one before it.
-        results |= {-1 - q: 0 * index for q in self._last - set(unread)}
+        results |= {-1 - q: results[self._latest[q]] for q in self._last - set(unread)}
         bits = [value.at(results) + 0 * index for value in self._memory.output()]
         bits += [results[-1 - qubit] for qubit in unread if qubit not in self._last]
         return np.unique(bits, axis=1, return_inverse=True)[1].ravel()
@@ -116,6 +117,7 @@ class GateReader:
             elif item.name == "measure" and where is ALWAYS:
                 self._memory.measure(keys[item.clbits[0]], self._count)
                 gates.append(Gate("measure", qubits, bit=self._count))
+                self._latest[qubits[0]] = self._count
                 self._count += 1
             elif item.name == "measure":
                 raise InputError(

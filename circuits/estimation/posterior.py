@@ -38,7 +38,7 @@ class _Cells(NamedTuple):
 class Posterior(Model):
     """A point is φ itself. The window holds the prior's bulk, and the bounds reach past it."""
 
-    centre, units = np.zeros(1), np.ones(1)
+    centre, units, _closed = np.zeros(1), np.ones(1), [False, False]
 
     def __init__(self, outcomes: Outcomes, channel: Dynamics, uses: int, aim: UnderPrior) -> None:
         self._outcomes, self._prior, self._cost = outcomes, aim.prior, aim.cost
@@ -49,7 +49,8 @@ class Posterior(Model):
             window = bulk.clip(*window)
             # Beyond half a period, any value has an alias that the prior prefers.
             there = at_phi(channel, middle)
-            below, above = (s.knots[-1] for s in extent(there, 1, difference_step(there, 1), 0))
+            sides = extent(there, 1, difference_step(there, 1), 0)
+            (below, above), self._closed = (s.knots[-1] for s in sides), [s.closed for s in sides]
             bounds = np.clip([middle - below, middle + above], middle - turns, middle + turns)
             bounds = np.array([min(bounds[0], window[0]), max(bounds[1], window[1])])
             bounds = bounds.clip(*law.support())
@@ -57,8 +58,8 @@ class Posterior(Model):
 
     @cached_property
     def _series(self) -> Interpolation:
-        side = Side((np.ptp(self.bounds) / 2,), False)
-        series = Interpolation(self._outcomes, self.bounds.mean(), side, side, 4 * _MOST_TURNS)
+        below, above = (Side((np.ptp(self.bounds) / 2,), closed) for closed in self._closed)
+        series = Interpolation(self._outcomes, self.bounds.mean(), below, above, 4 * _MOST_TURNS)
         if series.error > 1e-5:
             raise TooLargeError(
                 "the prior spans too many fringes to follow; narrow it, or shorten the use"

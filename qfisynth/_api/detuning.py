@@ -89,11 +89,8 @@ def measure_detuning(
         subject.device, qubit, within
     )
     shots = shot_count("shots", shots, 4 * _LEAST_EACH * len(ladder))
-    earlier, findings, maker = (
-        checked_jobs(resume, _JOBS + shots // _MOST_SHOTS - 1, qubit),
-        None,
-        None,
-    )
+    earlier = checked_jobs(resume, _JOBS + shots // _MOST_SHOTS - 1, qubit)
+    findings, maker = None, None
     jobs: list[Job] = []
     while findings is None or len(jobs) < _JOBS or findings.estimate.shots < shots - _SPARE_SHOTS:
         if (number := len(jobs)) < len(earlier):

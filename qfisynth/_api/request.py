@@ -129,6 +129,7 @@ def checked_request(
     orders: Any = None,
 ) -> Request:
     budget, solver, objective, hardware = options
+    started = time.monotonic()
     method = one_of("method", method, METHODS)
     readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
     uses, family = _buildable(channel, uses, family)
@@ -144,7 +145,7 @@ def checked_request(
         _require_dynamic(method, readout, objective)
         problem = replace(problem, dynamic="may")
     if all(given is None for given in hardware) and objective is None:
-        return Request(problem, None, readout)
+        return Request(problem, None, readout, started=started)
     from circuits.devices.feedback import require_feed_forward, unrouted_layout
     from circuits.setting import Setting  # Aer is slow to import
 
@@ -152,7 +153,7 @@ def checked_request(
     require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
         require_unswitched(problem.blank)
-    if not (request := Request(problem, setting, readout)).judged:
+    if not (request := Request(problem, setting, readout, started=started)).judged:
         return request
     if (objective or PLAIN).risk:
         _require_risk(problem, setting)

@@ -285,6 +285,7 @@ def simulate(args: Namespace) -> int:
 
 
 def estimate(args: Namespace) -> int:
+    from circuits.estimation.digits import DETUNING_SIGN
     from qfisynth._files.counts import load_runs
     from qfisynth._results.design import with_its_readout
 
@@ -300,7 +301,8 @@ def estimate(args: Namespace) -> int:
     runs = [run for path in args.counts or () for run in load_runs(path, bits=bits)]
     counts = (runs[0] if len(runs) == 1 else runs) or saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)
-    _show(args, {**asdict(result), "interval": result.interval}, result)
+    sign = {"sign": DETUNING_SIGN} if getattr(result, "unit", "") else {}
+    _show(args, {**asdict(result), "interval": result.interval, **sign}, result)
     return 0
 
 

@@ -87,6 +87,14 @@ def test_only_what_the_bits_hold_at_the_end_counts(write, fisher):
     assert qs.evaluate(DEPHASING, signed(write)).fisher == approx(fisher, abs=1e-6)
 
 
+def test_a_qubit_that_is_read_twice_into_one_bit():
+    circuit = signed(lambda circuit, bits: circuit.measure(1, 0))
+    with circuit.if_test((circuit.clbits[3], 1)):
+        circuit.x(2)
+    circuit.measure(0, 3)
+    assert qs.evaluate(DEPHASING, circuit).fisher == approx(0.64, abs=1e-6)
+
+
 @pytest.mark.parametrize("names", [("mid", "meas"), ("b", "a")])
 def test_a_result_in_two_registers(seq, names, tmp_path, cli):
     whole = seq.circuit(1.1, measure=True)
