@@ -29,7 +29,7 @@ from synth.reference.histories import history_distribution, history_fisher
 _LISTED_BITS = 13  # with more, the outcomes are too many to list
 _DRAWS, _SCANNED, _BATCH = 4000, 200, 2000  # shots for a mean, for a scan, and in memory at once
 _POINTS, _REACH = 41, 4.0  # of a scan, and how far it goes, in errors of one shot
-_MOST_BITS = 2e8  # in all the outcomes that one simulation may have to follow
+_MOST_BITS, _FEW_BITS = 3e8, 20  # in all shots together, and in a shot that has no such limit
 _OWN_MODEL = (
     "the outcomes are too many for Aer to list, so the Fisher information is our own model's"
 )
@@ -106,7 +106,7 @@ class ShotBench(Bench):
         return rarity_of(drawn.shots / _DRAWS, drawn.shots * scores**2)
 
     def counts(self, phi: float, shots: int, seed: int) -> Any:
-        if min(shots, 2 ** (bits := self.strategy.bits)) * bits > _MOST_BITS:
+        if (bits := self.strategy.bits) > _FEW_BITS and shots * bits > _MOST_BITS:
             raise TooLargeError(
                 f"each shot of these {bits} bits is followed on its own, so at most "
                 f"{_MOST_BITS / bits:,.0f} are simulated at once; add up those of several seeds"
