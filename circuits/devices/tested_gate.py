@@ -6,13 +6,13 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
-from scipy.linalg import fractional_matrix_power, polar
+from scipy.linalg import fractional_matrix_power
 
 from circuits.building.process import Processes
 from circuits.devices.backends import Device
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
-from optimize.linalg import Array, dagger
+from optimize.linalg import Array, dagger, nearest_isometry
 
 _VIRTUAL = "rz", "barrier"
 _OTHER_GATE = 0.25  # a channel that is further from the process is no slightly wrong pulse
@@ -35,9 +35,9 @@ class TestedGate(NamedTuple):
         """Return the unitary on the probe that follows each such pulse, at this φ."""
         kraus = channel.entries[0].kraus_at(phi).reshape(-1, self.after.size)
         main = np.linalg.svd(kraus, full_matrices=False)[2][0].reshape(self.after.shape)
-        turn = dagger(self.after) @ polar(main)[0] @ dagger(self.before)
+        turn = dagger(self.after) @ nearest_isometry(main) @ dagger(self.before)
         turn *= np.exp(-1j * np.angle(np.trace(turn)))
-        return polar(fractional_matrix_power(turn, 1 / self.times))[0]
+        return nearest_isometry(fractional_matrix_power(turn, 1 / self.times))
 
 
 def pulses_of(process: Processes | None) -> list[Any]:

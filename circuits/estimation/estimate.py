@@ -124,10 +124,12 @@ class JointEstimate:
         A copy that was pickled has no model, and takes the ellipsoid of the covariance.
         """
         point, errors = as_point(phi, len(self.phi), exact=True), self.standard_error
-        gaps = (point - self.phi) / errors
-        distance = gaps @ np.linalg.solve(self.covariance / np.outer(errors, errors), gaps)
-        distance = 2 * _FALLS[self](point) if self in _FALLS else distance
-        return bool(distance <= chdtri(len(gaps), 1 - real_number("level", level, 0, 1)))
+        if self in _FALLS:
+            distance = 2 * _FALLS[self](point)
+        else:
+            gaps = (point - self.phi) / errors
+            distance = gaps @ np.linalg.solve(self.covariance / np.outer(errors, errors), gaps)
+        return bool(distance <= chdtri(len(point), 1 - real_number("level", level, 0, 1)))
 
     def __str__(self) -> str:
         lines, errors = [], self.standard_error

@@ -61,20 +61,20 @@ class Judge:
                 contenders.append(contender)
         contenders = contenders or [self.scored(outcome.candidates[-1])]
         top = max(contender.merit for contender in contenders)
-        contenders += [one for one in self._trains() if self.enough(one.merit) > top]
+        contenders += self._trains_above(top)
         least = self.enough(max(contender.merit for contender in contenders))
         return min(
             (contender for contender in contenders if contender.merit >= least),
             key=lambda contender: contender.strategy.own_cnots,
         )
 
-    def _trains(self) -> Iterator[Contender]:
-        """Yield the plain trains that could stand as the design, if the search has missed them."""
+    def _trains_above(self, top: float) -> Iterator[Contender]:
+        """Yield the plain trains that beat the search's best, and could stand as the design."""
         setting, problem = self.setting, self.problem
         if problem.family == "seq" and not (setting.risk or setting.drift):
             for one in (self.plain[name] for name in ("repetition", "echo") if name in self.plain):
-                placed = one.bench or setting.device is None
-                if placed and one.strategy.uses == problem.uses and self.is_clear(one):
+                placed, better = one.bench or setting.device is None, self.enough(one.merit) > top
+                if placed and better and one.strategy.uses == problem.uses and self.is_clear(one):
                     yield one
 
     def frontier(self, outcome: Outcome) -> list[Record]:

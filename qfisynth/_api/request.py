@@ -20,7 +20,7 @@ from synth.budget import Budget
 from synth.noise import Errors
 from synth.objectives import COMPANIONS, OBJECTIVES, objective_named
 from synth.objectives.base import Objective
-from synth.objectives.measured import PLAIN, MeasuredFisher
+from synth.objectives.measured import PLAIN
 from synth.objectives.qfi import Qfi
 from synth.problem import METHODS, Problem
 from synth.routes.measured_flags import SHAPE
@@ -155,7 +155,7 @@ def checked_request(
         require_unswitched(problem.blank)
     if not (request := Request(problem, setting, readout, started=started)).judged:
         return request
-    if (objective or PLAIN).risk:
+    if setting.risk:
         _require_risk(problem, setting)
     else:
         require_fittable(family, budget, setting.device is not None)
@@ -220,7 +220,7 @@ def _require_risk(problem: Problem, setting: "Setting") -> None:
 
 
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
-    objective = setting.objective or MeasuredFisher()
+    objective = setting.objective or PLAIN
     if problem.whole and problem.budget.max_cnots is not None:
         if (switch := switch_cnots(problem.blank, problem.channel)) > problem.budget.max_cnots:
             raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
@@ -228,7 +228,7 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     # Such a fit takes in the readout in any case.
     problem = replace(problem, whole=False, any_orders=False)
     problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
-    if (objective or PLAIN).risk and (setting.errors, setting.device) == (None, None):
+    if objective.risk and (setting.errors, setting.device) == (None, None):
         return replace(problem, noise=None)
     if setting.device is None or setting.process is not None:
         return problem
