@@ -66,7 +66,8 @@ def channel_of_circuit(circuit: Any, noise: Any, phi: Any, name: str) -> Channel
 
 
 def _with_errors_written_out(circuit: QuantumCircuit, model: Any) -> QuantumCircuit:
-    from circuits.devices.backends import located, simulated_device  # Aer is slow to import
+    from circuits.devices.backends import simulated_device  # Aer is slow to import
+    from circuits.devices.device import located
     from circuits.devices.timing import seconds_of
     from circuits.simulation.aer import kraus_instruction
 

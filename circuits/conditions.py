@@ -53,6 +53,7 @@ class Conditions(Aimed):
         backend: The calibration of the qubits in use, as plain data, so that it can be saved.
         qubits: The device's qubit for each of the circuit's, the probe first.
         process: Its delays are in seconds, once a device has said how long they are.
+        emulated: Whether the gates that emulate the uses and the SWITCH have errors too.
     """
 
     errors: Errors | None = None
@@ -61,6 +62,7 @@ class Conditions(Aimed):
     qubits: tuple[int, ...] = ()
     process: tuple[QuantumCircuit, ...] | None = None
     cycle: Cycle | None = None
+    emulated: bool = False
 
     @property
     def noisy(self) -> bool:
@@ -79,4 +81,5 @@ class Conditions(Aimed):
     @property
     def aim(self) -> tuple[Any, ...]:
         """What tells one problem from another. A new calibration or new ancillas do not."""
-        return self.errors, self.options, self.backend and self.backend["name"], self.qubits[:1]
+        place = (self.backend["name"], self.qubits[:1]) if self.backend else self.emulated
+        return self.errors, self.options, place

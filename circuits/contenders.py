@@ -16,6 +16,7 @@ from optimize.channel.dynamics import period_of
 from optimize.errors import InputError
 from optimize.machine import blas_threads
 from synth.baselines import ghz, ramsey, trains
+from synth.gates import Gate
 from synth.objectives.measured import MeasuredFisher
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
@@ -44,10 +45,14 @@ class Contender(NamedTuple):
 def judged(
     setting: Setting, strategy: GateStrategy, route: str, start: Sequence[int] = ()
 ) -> Contender:
-    experiment = Experiment(strategy, setting.channel)
-    placed = setting.holding(experiment, start)
-    bench = placed.bench(experiment)
-    return Contender(strategy, bench.merit, replace(placed, cycle=bench.cycle), route, bench=bench)
+    """Score a strategy on the circuit that would run, in the best of the layouts that are tried."""
+    strategy = setting.runnable(strategy, start)
+    experiment, found = Experiment(strategy, setting.channel), []
+    for placed in setting.layouts(experiment, start):
+        bench = placed.bench(experiment)
+        cycled = replace(placed, cycle=bench.cycle)
+        found.append(Contender(strategy, bench.merit, cycled, route, bench=bench))
+    return max(found, key=lambda contender: contender.merit)
 
 
 def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
@@ -56,14 +61,20 @@ def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
     with blas_threads(1):
         qubits = setting.best_qubits(size + 1)
         table, channel = setting.table(qubits), setting.channel_on(qubits)
+        # A probe that cannot be read hands its result to a neighbour that can.
+        moves = size == 1 and table.silent == (0,) and len(qubits) > 1
+        table = replace(table, readout=table.readout[::-1]) if moves else table
         plain = {"ramsey": ramsey(channel, table, period if uses % period == 0 else uses)}
         formulas_hold = setting.objective is None or isinstance(setting.objective, MeasuredFisher)
-        shared = not setting.drift  # on a chip that drifts, no two qubits share φ
+        # On a chip that drifts no two qubits share φ, and a GHZ state needs each to be read.
+        shared = not (setting.drift or table.silent)
         if size == 1 and uses > 1 and shared and (formulas_hold or uses <= _SIMULATED_QUBITS):
             plain["ghz"] = ghz(channel, uses, table)
         contenders = {}
         for name, (strategy, value) in plain.items():
-            contenders[name] = Contender(strategy, value * formulas_hold, setting, name)
+            strategy = _handed_on(strategy) if moves else strategy
+            written = strategy.written_in(setting.gate)
+            contenders[name] = Contender(written, value * formulas_hold, setting, name)
             if strategy.uses == 1:
                 contenders[name] = judged(setting, strategy, name)
             elif strategy.width <= _SIMULATED_QUBITS:
@@ -72,9 +83,11 @@ def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
         least = plain["ramsey"][1] / plain["ramsey"][0].uses * (1 + 1e-6)
         for name, (strategy, value) in trains(channel, table, uses).items() if uses > 1 else ():
             # The formula is exact under plain errors. Otherwise only a promising train is run.
-            if setting.objective is None:
-                contenders[name] = Contender(strategy, value, setting, name)
-            if value > least * strategy.uses and (setting.device or setting.objective):
+            strategy = _handed_on(strategy) if moves else strategy
+            promising = value > least * strategy.uses
+            if setting.objective is None and (setting.device or not setting.emulated):
+                contenders[name] = Contender(setting.runnable(strategy), value, setting, name)
+            if promising and (setting.device or setting.objective or setting.emulated):
                 with contextlib.suppress(InputError):  # its emulated uses may not fit
                     contenders[name] = judged(setting, strategy, name)
         if (count := plain["ramsey"][0].uses) > 1 and (setting.device or not formulas_hold):
@@ -86,6 +99,11 @@ def plain_contenders(setting: Setting, uses: int) -> dict[str, Contender]:
                 apart=float(np.resize(each, count).sum())
             )
     return contenders
+
+
+def _handed_on(strategy: GateStrategy) -> GateStrategy:
+    readout = *(strategy.readout or ()), Gate("cx", (0, 1))
+    return replace(strategy, width=2, readout=readout) if strategy.width == 1 else strategy
 
 
 def _one_entry(setting: Setting, use: int) -> Setting:

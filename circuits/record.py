@@ -7,6 +7,8 @@ from optimize.channel import Dynamics
 from optimize.machine import blas_threads
 from optimize.optimum import Optimum, Populations
 from synth.budget import INTERRUPTED, Budget
+from synth.gates import in_gates
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.readout.sld import Readout, readout_of
 from synth.reference.states import output_state, state_qfi
@@ -103,9 +105,12 @@ def completed(record: Record) -> Record:
         budget=record.budget,
         method=method,
         orders=strategy.orders,
+        gate=strategy.gate if strategy.gate.free else CNOT,
     )
-    exact = record.readout_method == "exact"
-    return replace(record, readout=readout_for(problem, strategy, record.populations, exact=exact))
+    readout = readout_for(
+        problem, strategy, record.populations, exact=record.readout_method == "exact"
+    )
+    return replace(record, readout=replace(readout, gates=in_gates(readout.gates, strategy.gate)))
 
 
 def record_of(

@@ -1,5 +1,6 @@
 """A user's errors, backend, process and probe qubit lead to a placed experiment and its bench."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -11,8 +12,9 @@ from circuits.building.assembly import Experiment
 from circuits.building.importing import first_places, virtual_width
 from circuits.building.process import Processes, require_process
 from circuits.conditions import Aimed, Conditions, Cycle
-from circuits.devices.backends import Device, as_device
+from circuits.devices.backends import as_device, with_gate
 from circuits.devices.clock import BestRamsey, best_ramsey
+from circuits.devices.device import Device
 from circuits.devices.feedback import (
     FREE_RESETS,
     NOT_SCHEDULED,
@@ -48,9 +50,18 @@ from circuits.estimation.dynamic import dynamic_bench
 from circuits.estimation.static import DeviceBench, plain_bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
-from optimize.errors import InputError
+from optimize.errors import InputError, flag
 from synth.gates import Pair
-from synth.noise import Errors, ErrorTable, require_errors
+from synth.gateset import CNOT, TwoQubitGate, gate_named
+from synth.noise import (
+    Errors,
+    ErrorTable,
+    best_qubits_under,
+    errors_on,
+    is_joined,
+    qubit_count,
+    require_errors,
+)
 from synth.objectives.base import Objective
 from synth.objectives.measured import PLAIN
 from synth.strategy import GateStrategy
@@ -71,6 +82,8 @@ class Setting(Aimed):
         qubits: The whole layout, if it has been fixed.
         seconds: The length of a use, where a rate is wanted.
         cycle: Under drift, the circuits of a job, once they have been chosen.
+        gate: The two-qubit gate of the circuit.
+        emulated: Whether the gates that emulate the uses and the SWITCH have errors too.
     """
 
     channel: Dynamics
@@ -82,6 +95,8 @@ class Setting(Aimed):
     qubits: tuple[int, ...] = ()
     seconds: float | None = None
     cycle: Cycle | None = None
+    gate: TwoQubitGate = CNOT
+    emulated: bool = False
 
     @classmethod
     def checked(
@@ -93,7 +108,11 @@ class Setting(Aimed):
         backend: Any = None,
         process: Any = None,
         probe_qubit: Any = None,
+        emulated: Any = None,
+        gates: Any = None,
     ) -> "Setting":
+        emulated = None if emulated is None else flag("emulated", emulated)
+        gate = None if gates is None else gate_named(gates)
         errors = None if errors is None else require_errors(errors)
         plain = None if process is None else require_process(process, probe_qubits(channel))
         if np.ndim(channel.phi) and any(one.num_parameters for one in plain or ()):
@@ -103,10 +122,16 @@ class Setting(Aimed):
                 raise InputError("probe_qubit names a qubit of a backend, and there is none")
             if (objective or PLAIN).drift:
                 raise InputError("drift is that of a backend's calibration, so it needs a backend")
-            return cls(channel, errors, objective, process=plain)
+            if emulated:
+                _require_emulable(errors, plain)
+            return cls(
+                channel, errors, objective, None, plain, gate=gate or CNOT, emulated=bool(emulated)
+            )
         if errors is not None:
             raise InputError("a backend brings its own errors, so give one or the other")
         device, origins = as_device(backend), origins_of(channel)
+        gate = gate or gate_named(device.traits.gate)
+        device = with_gate(device, gate.name)
         first = process[0] if isinstance(process, list | tuple) else process
         if probe_qubit is None and first is not None and virtual_width(first) < first.num_qubits:
             probe_qubit = (first_places(first) or [0])[0]
@@ -122,16 +147,25 @@ class Setting(Aimed):
             if probe is None:
                 probe = best_probe(device, max(process_seconds(one, device, 0) for one in plain))
         if (objective or PLAIN).drift:
+            if device.traits.source or gate.name not in ("cx", "cz"):
+                raise InputError("drift is modelled for a chip's own calibration, and for cx or cz")
             require_driftable(channel, plain, device, probe or 0)
-        return cls(channel, None, objective, device, plain, probe)
+        if emulated not in (None, plain is None):
+            raise InputError(
+                "on a backend the uses are emulated just when there is no process, such as a wait "
+                "of its own qubit; leave emulated out"
+            )
+        return cls(channel, None, objective, device, plain, probe, gate=gate, emulated=not plain)
 
     @classmethod
     def remembered(cls, channel: Dynamics, saved: Conditions, **given: Any) -> "Setting":
         """Recall what a design was made for, with whatever is given in its place."""
         given = {name: value for name, value in given.items() if value is not None}
         if "errors" in given or not (saved.backend or "backend" in given):
-            options = {"errors": saved.errors, "process": saved.process, **given}
-            return cls.checked(channel, saved.objective, **options)
+            emulated = saved.emulated and not saved.backend and "process" not in given
+            options = {"errors": saved.errors, "process": saved.process, "emulated": emulated}
+            setting = cls.checked(channel, saved.objective, **options | given)
+            return setting.on(saved.qubits) if setting.errors == saved.errors else setting
         probe = given.get("probe_qubit", saved.qubits[0] if saved.qubits else None)
         if "backend" in given:
             device = as_device(given["backend"])
@@ -165,19 +199,41 @@ class Setting(Aimed):
     def best_qubits(self, count: int, start: Sequence[int] = ()) -> list[int]:
         """List the probe's, and then its best neighbours. There may be fewer than `count`."""
         if self.device is None:
-            return list(range(count))
+            return best_qubits_under(self.errors or Errors(), count, start)
         probe = best_probe(self.device, self.wait) if self.probe is None else self.probe
         return qubits_around(self.device, start or [probe], count, self.wait)
 
     def table(self, qubits: Sequence[int], together: int = 1) -> ErrorTable:
         """Where several uses run together, as in Par, all wait for the longest."""
         if self.device is None:
-            return ErrorTable.of(self.errors or Errors(), len(qubits))
+            return ErrorTable.of(errors_on(self.errors or Errors(), qubits), len(qubits))
         waits = self.waits if together == 1 else [max(self.waits[:together])]
-        return error_table(self.device, qubits, waits)
+        return error_table(self.device, qubits, waits, self.gate)
 
     def pairs(self, qubits: Sequence[int]) -> tuple[Pair, ...] | None:
-        return None if self.device is None else usable_pairs(self.device, qubits)
+        if self.device is not None:
+            return usable_pairs(self.device, qubits)
+        if not self._uneven:
+            return None
+        places, errors = itertools.combinations(range(len(qubits)), 2), cast(Errors, self.errors)
+        return tuple((a, b) for a, b in places if is_joined(errors, qubits[a], qubits[b]))
+
+    @property
+    def _uneven(self) -> bool:
+        """Whether the errors differ from qubit to qubit, so that a circuit needs a layout."""
+        return self.errors is not None and qubit_count(self.errors) is not None
+
+    def _errors_for(self, strategy: GateStrategy) -> Errors | None:
+        qubits = self.qubits if len(self.qubits) >= strategy.system else range(strategy.system)
+        return self.errors and errors_on(self.errors, qubits)
+
+    def runnable(self, strategy: GateStrategy, start: Sequence[int] = ()) -> GateStrategy:
+        """Write a strategy in the gate that runs, and measure only the qubits that can be read."""
+        strategy = strategy.written_in(self.gate)
+        if not (self._uneven or (self.device and self.device.traits.source)):
+            return strategy
+        qubits = self.best_qubits(strategy.system, start)[: strategy.system]
+        return replace(strategy, silent=self.table(qubits).silent)
 
     def least_zz(self) -> float:
         if (device := self.device) is None:
@@ -237,7 +293,7 @@ class Setting(Aimed):
     def on(self, qubits: Sequence[int]) -> "Setting":
         """Fix the layout, with no other qubit of the device left to route through."""
         if self.device is None:
-            return self
+            return replace(self, qubits=tuple(qubits)) if self._uneven else self
         device = device_of(snapshot_of(self.device, qubits))
         return replace(self, device=device, probe=qubits[0], qubits=tuple(qubits))
 
@@ -248,10 +304,21 @@ class Setting(Aimed):
         process = self.process and with_signals(self.process, self.channel, self.device)
         return replace(self, process=process)
 
-    def holding(self, experiment: Experiment, start: Sequence[int] = ()) -> "Setting":
+    def layouts(self, experiment: Experiment, start: Sequence[int] = ()) -> list["Setting"]:
+        """List layouts to try. Emulated uses need no particular qubit, and so may go anywhere."""
+        if (
+            not (self.emulated and self.device)
+            or self.device.traits.source
+            or experiment.strategy.dynamic
+        ):
+            return [self._holding(experiment, start)]
+        placement = cast(Placement, self.placed(experiment))
+        return [self.on(placement.qubits())]
+
+    def _holding(self, experiment: Experiment, start: Sequence[int]) -> "Setting":
         """Fix a layout for the whole experiment, which begins with `start`."""
         if self.device is None:
-            return self
+            return self.on(start or self.best_qubits(experiment.strategy.system))
         if experiment.strategy.dynamic:
             start = self._for_feedback(experiment.strategy).qubits
         count = replace(experiment, process=self.process).circuit(self.channel.phi).num_qubits
@@ -266,7 +333,13 @@ class Setting(Aimed):
     def conditions(self) -> Conditions:
         backend = None if self.device is None else snapshot_of(self.device, self.qubits)
         return Conditions(
-            self.errors, self.objective, backend, self.qubits, self.process, self.cycle
+            self.errors,
+            self.objective,
+            backend,
+            self.qubits,
+            self.process,
+            self.cycle,
+            self.emulated,
         )
 
     def placed(self, experiment: Experiment) -> Placement | None:
@@ -290,7 +363,8 @@ class Setting(Aimed):
         ):
             return self._dynamic_bench(experiment, objective)
         if (placement := self.placed(experiment)) is None:
-            return plain_bench(experiment, self.errors, objective, partial(self.doubts, strategy))
+            errors, doubts = self._errors_for(strategy), partial(self.doubts, strategy)
+            return plain_bench(experiment, errors, objective, doubts, emulated=self.emulated)
         if drift := self.drift:
             return CycleBench(placement, drift, self.cycle)
         noisy = NoisyExperiment(placement)
@@ -301,14 +375,17 @@ class Setting(Aimed):
 
     def _dynamic_bench(self, experiment: Experiment, objective: Objective) -> Bench:
         strategy = experiment.strategy
-        table = None if self.errors is None else ErrorTable.of(self.errors, strategy.width)
+        errors = self._errors_for(strategy)
+        table = None if errors is None else ErrorTable.of(errors, strategy.width)
+        if self.emulated and self.device is None:
+            raise InputError("emulated uses have errors only in a circuit that is not dynamic")
         if strategy.switched:
             raise InputError("errors are simulated for a SWITCH only if its design is not dynamic")
         if self.drift:
             raise InputError("drift is not modelled for a circuit that measures on the way")
         if self.device is not None:
             qubits = self._for_feedback(strategy).qubits[: strategy.width]
-            table = error_table(self.device, qubits, self.waits, holds=True)
+            table = error_table(self.device, qubits, self.waits, self.gate, holds=True)
             experiment = replace(
                 experiment, channel=self.channel_on(qubits, strategy.probes // strategy.probe)
             )
@@ -328,6 +405,20 @@ class Setting(Aimed):
             return self
         qubits = unrouted_layout(strategy, device, self.best_qubits(1)[0], self.wait)
         return replace(self, probe=qubits[0], qubits=qubits)
+
+
+def _require_emulable(errors: Errors | None, process: Processes | None) -> None:
+    if process is not None:
+        raise InputError("a process takes the place of the emulated uses, so give one or the other")
+    if errors is None:
+        raise InputError(
+            "emulated puts errors on the emulated uses, so it needs errors or a backend"
+        )
+    if qubit_count(errors) is not None:
+        raise InputError(
+            "emulated uses need qubits of their own, which errors by qubit do not place; give "
+            "them to a qfisynth.machines.Machine, and pass that as the backend"
+        )
 
 
 def _joined(device: Device, qubits: Sequence[int]) -> bool:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from optimize.channel.sequence import sequence
     from optimize.errors import InputError
     from optimize.risk.optimal import optimal_risk
-    from qfisynth import channels, plot
+    from qfisynth import channels, machines, plot
     from qfisynth._api.bounded import bounded_strategy
     from qfisynth._api.design import design, frontier
     from qfisynth._api.detuning import measure_detuning
@@ -81,6 +81,7 @@ __all__ = [
     "load_counts",
     "load_design",
     "load_sweep",
+    "machines",
     "measure_detuning",
     "optimal_qfi",
     "optimal_risk",

@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import shortest_path
 
 from optimize.errors import InputError
 from synth.budget import Budget
-from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, cnot_count, u3_matrix
+from synth.gates import Gate, Gates, GateWriter, Pair, cnot_count, u3_matrix
+from synth.gateset import HADAMARD
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 
 _TRIALS, _TRIAL_CNOTS = 200, 6000  # placements to try, and CNOTs in all of them: about a second

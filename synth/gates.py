@@ -1,6 +1,7 @@
 """The gates that every circuit here is made of."""
 
 import cmath
+import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -8,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimize.linalg import Array, dagger
-from synth.gateset import CNOT, TWO_QUBIT_GATES, TwoQubitGate
-
-HADAMARD = np.array([[1, 1], [1, -1]]) / math.sqrt(2)
+from synth.gateset import CNOT, FULL, HADAMARD, TWO_QUBIT_GATES, TwoQubitGate
 
 
 class Gate(NamedTuple):
@@ -80,6 +79,7 @@ def u3_angles(matrix: Array) -> tuple[float, float, float]:
 
 
 def inverse(gates: Sequence[Gate]) -> Gates:
+    """Undo one-qubit gates and CNOTs."""
     return tuple(
         gate._replace(angles=u3_angles(dagger(u3_matrix(*gate.angles)))) if gate.angles else gate
         for gate in reversed(gates)
@@ -101,12 +101,15 @@ def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
     result = np.array(states, dtype=complex, order="C").reshape(len(states), -1)
     index = np.arange(len(states))
     for gate in gates:
-        if gate.entangles:  # each has one entry in a row
-            (first, second), matrix = gate.qubits, TWO_QUBIT_GATES[gate.name].matrix
-            level = (index >> first & 1) + 2 * (index >> second & 1)
-            change = level ^ np.abs(matrix).argmax(axis=1)[level]
-            source = index ^ (change & 1) << first ^ (change >> 1) << second
-            result = matrix.sum(axis=1)[level, None] * result[source]
+        if gate.entangles:
+            (first, second), matrix = gate.qubits, TWO_QUBIT_GATES[gate.name].at(*gate.angles)
+            level, old = (index >> first & 1) + 2 * (index >> second & 1), result
+            # Each row has one entry or two, so only those are visited.
+            for k in range(np.count_nonzero(matrix, axis=1).max()):
+                read = np.argsort(matrix == 0, axis=1, kind="stable")[level, k]
+                source = index ^ ((level ^ read) & 1) << first ^ ((level ^ read) >> 1) << second
+                term = matrix[level, read, None] * old[source]
+                result = result + term if k else term
         elif gate.name != "u3":
             raise ValueError(f"{gate.name} is no unitary gate")
         else:
@@ -125,9 +128,32 @@ class GateWriter:
     def single(self, qubit: int, matrix: Array) -> None:
         self._pending[qubit] = matrix @ self._pending[qubit] if qubit in self._pending else matrix
 
-    def pair(self, gate: TwoQubitGate, control: int, target: int) -> None:
-        self._flush([control, target])
-        self._gates.append(Gate(gate.name, (control, target)))
+    def pair(self, gate: TwoQubitGate, control: int, target: int, angle: float = FULL) -> None:
+        """Write a two-qubit gate. One that is free gets its least angle, which is above 0."""
+        qubits, angles, before, after = (control, target), [], np.zeros(0), np.zeros(0)
+        if gate.free:
+            angle, before, after = gate.reduced(angle)
+            angles = [angle]
+        self.each(qubits, before)
+        if angle:
+            self._flush(qubits)
+            self._gates.append(Gate(gate.name, qubits, tuple(angles)))
+        self.each(qubits, after)
+
+    def write(self, gate: Gate, native: TwoQubitGate = CNOT) -> None:
+        """Write a unitary gate. A CNOT is made of the `native` gate."""
+        if gate.name == "u3":
+            self.single(gate.qubits[0], u3_matrix(*gate.angles))
+        elif gate.name == CNOT.name and native is not CNOT:
+            self.each(gate.qubits, native.before)
+            self.pair(native, *gate.qubits)
+            self.each(gate.qubits, native.after)
+        else:
+            self.pair(TWO_QUBIT_GATES[gate.name], gate.qubits[0], gate.qubits[1], *gate.angles)
+
+    def each(self, qubits: Sequence[int], matrices: Array) -> None:
+        for qubit, matrix in zip(qubits, matrices, strict=False):
+            self.single(qubit, matrix)
 
     def cx(self, control: int, target: int) -> None:
         self.pair(CNOT, control, target)
@@ -154,12 +180,37 @@ class GateWriter:
                 self._gates.append(Gate("u3", (qubit,), u3_angles(matrix)))
 
 
-def merged(gates: Iterable[Gate]) -> Gates:
+def merged(gates: Iterable[Gate], native: TwoQubitGate = CNOT) -> Gates:
     """Join the one-qubit gates that meet, among unitary gates."""
     writer = GateWriter()
     for gate in gates:
-        if gate.entangles:
-            writer.pair(TWO_QUBIT_GATES[gate.name], *gate.qubits)
-        else:
-            writer.single(gate.qubits[0], u3_matrix(*gate.angles))
+        writer.write(gate, native)
     return writer.finish()
+
+
+def in_cnots(gates: Gates) -> Gates:
+    """Make a CNOT of each two-qubit gate that has the full angle, among unitary gates."""
+    if all(gate.name in ("u3", CNOT.name) for gate in gates):
+        return gates
+    writer = GateWriter()
+    for gate in gates:
+        if not gate.entangles or gate.angles not in ((), (FULL,)):
+            writer.write(gate)
+            continue
+        native = TWO_QUBIT_GATES[gate.name]
+        writer.each(gate.qubits, dagger(native.before))
+        writer.cx(*gate.qubits)
+        writer.each(gate.qubits, dagger(native.after))
+    return writer.finish()
+
+
+def in_gates(gates: Gates, native: TwoQubitGate) -> Gates:
+    """Make each CNOT of another two-qubit gate."""
+    if native is CNOT or all(gate.name != CNOT.name for gate in every_gate(gates)):
+        return gates
+    written: list[Gate] = []
+    for unitary, run in itertools.groupby(gates, lambda gate: gate.entangles or gate.name == "u3"):
+        written += merged(run, native) if unitary else ()
+        for gate in () if unitary else run:
+            written.append(gate._replace(cases=tuple(in_gates(one, native) for one in gate.cases)))
+    return tuple(written)

@@ -34,7 +34,8 @@ class Problem:
         whole: Whether the tolerance and the count of gates take in the SWITCH and the readout.
         orders: Those that a SWITCH superposes.
         any_orders: Whether a subgroup of those may serve instead.
-        gate: The two-qubit gate that a search builds with.
+        emulated: Whether the gates that emulate the uses and the SWITCH have errors too.
+        gate: The two-qubit gate that the result is made of.
         solved: The ceilings found so far. Problems that are made from this one share them.
         spent: The seconds of each stage that no time limit ends, shared in the same way.
     """
@@ -53,6 +54,7 @@ class Problem:
     whole: bool = False
     orders: Orders = ALL
     any_orders: bool = False
+    emulated: bool = False
     gate: TwoQubitGate = CNOT
     solved: dict[tuple[Any, ...], Ceiling] = field(default_factory=dict, compare=False, repr=False)
     spent: dict[str, float] = field(default_factory=dict, compare=False, repr=False)
@@ -133,4 +135,12 @@ class Problem:
         if pairs is not None and not any(0 in pair for pair in pairs):
             pairs = ()
         budget = replace(self.budget, max_qubits=len(qubits), coupling_map=pairs, **limits)
-        return replace(self, objective=Qfi(), noise=None, budget=budget, frontier=False)
+        return replace(
+            self,
+            objective=Qfi(),
+            noise=None,
+            budget=budget,
+            frontier=False,
+            emulated=False,
+            gate=CNOT,
+        )

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from optimize.orders import ALL, Orders
 from synth.controls import control_count
-from synth.gates import Gate, Gates, Pair, cnot_count, every_gate
+from synth.gates import Gate, Gates, Pair, cnot_count, every_gate, in_gates
+from synth.gateset import CNOT, TwoQubitGate
 
 _MOST_BITS = 12  # up to which all values of some bits are listed
 
@@ -56,6 +57,8 @@ class GateStrategy:
 
     SWI and Sup superpose the `orders`. A SWITCH that keeps to a coupling map has its `wiring`: the
     pairs that a CNOT may join, among the teeth's qubits, the controls and the environments.
+
+    The SWITCH and the emulated uses are written in `gate`. The `silent` qubits are never read.
     """
 
     family: str
@@ -67,6 +70,8 @@ class GateStrategy:
     readout: Gates | None = None
     orders: Orders = ALL
     wiring: tuple[Pair, ...] = ()
+    gate: TwoQubitGate = CNOT
+    silent: tuple[int, ...] = ()
 
     @property
     def cnots(self) -> int:
@@ -112,7 +117,8 @@ class GateStrategy:
     def unread(self) -> list[int]:
         """The qubits that are measured at the end: all that the readout has not just measured."""
         last = {qubit: gate.name for gate in self.readout or () for qubit in gate.qubits}
-        return [qubit for qubit in range(self.system) if last.get(qubit) != "measure"]
+        readable = (qubit for qubit in range(self.system) if qubit not in self.silent)
+        return [qubit for qubit in readable if last.get(qubit) != "measure"]
 
     @property
     def bits(self) -> int:
@@ -136,6 +142,15 @@ class GateStrategy:
 
     def with_readout(self, gates: Gates | None) -> "GateStrategy":
         return replace(self, readout=gates)
+
+    def written_in(self, gate: TwoQubitGate) -> "GateStrategy":
+        """Make each of its CNOTs of this gate."""
+        if gate is CNOT:
+            return self
+        written = {tooth: in_gates(tooth, gate) for tooth in set(self.teeth)}
+        teeth = tuple(written[tooth] for tooth in self.teeth)
+        readout = self.readout and in_gates(self.readout, gate)
+        return replace(self, teeth=teeth, readout=readout, gate=gate)
 
     def steps(self) -> Iterator[Step]:
         idle = range(self.probes, self.system)

@@ -8,7 +8,7 @@ from optimize.errors import InputError
 from synth.budget import Budget
 from synth.coupling import onto_map, there_and_back
 from synth.decompose.switch import control_preparation, controlled_orders
-from synth.gates import Gates, cnot_count
+from synth.gates import Gates, cnot_count, in_gates
 from synth.strategy import GateStrategy
 from synth.uses.size import fresh_qubits
 
@@ -27,12 +27,10 @@ def _gates(strategy: GateStrategy, size: int) -> tuple[Gates, Gates]:
     environments = [range(start, start + size) for start in starts[:-1]]
     opening = control_preparation(strategy)
     closing = controlled_orders(strategy, environments, discarded=True)
-    if not wiring:
-        return opening, closing
-    return (
-        there_and_back(opening, wiring, system, system),
-        there_and_back(closing, wiring, starts[-1], system),
-    )
+    if wiring:
+        opening = there_and_back(opening, wiring, system, system)
+        closing = there_and_back(closing, wiring, starts[-1], system)
+    return in_gates(opening, strategy.gate), in_gates(closing, strategy.gate)
 
 
 def switch_cnots(strategy: GateStrategy, channel: Dynamics) -> int:

@@ -72,4 +72,4 @@ def test_the_three_tiers_share_no_simulation():
 
 def test_only_public_modules_are_at_the_top():
     names = {file.stem for file in (ROOT / "qfisynth").glob("*.py")}
-    assert names == {"__init__", "__main__", "channels", "plot"}
+    assert names == {"__init__", "__main__", "channels", "machines", "plot"}

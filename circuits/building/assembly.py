@@ -17,7 +17,7 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import CXGate, U3Gate
+from qiskit.circuit.library import CXGate, CZGate, ECRGate, RXXGate, RZZGate, U3Gate
 from qiskit.quantum_info import Kraus
 
 from circuits.building.process import Processes, require_unswitched
@@ -26,14 +26,23 @@ from optimize.channel.dynamics import environment_start
 from optimize.linalg import norm, orthogonal_complement
 from synth.decompose.isometries import compile_isometry
 from synth.gates import Gate as PlainGate
-from synth.gates import Gates, cnot_count, every_gate, qubits_for, relabelled
+from synth.gates import Gates, cnot_count, every_gate, in_gates, qubits_for, relabelled
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.switch import switch_gates
 from synth.uses.embedding import environment_state, lasting_qubits, stinespring
+from synth.uses.emulation import signals_of, use_gates
 from synth.uses.size import fresh_qubits
 
 SLOT_START, SLOT_END = "slot", "end of slot"
-_STANDARD = {"u3": U3Gate, "cx": CXGate, "reset": Reset}
+_STANDARD = {
+    "u3": U3Gate,
+    "cx": CXGate,
+    "cz": CZGate,
+    "ecr": ECRGate,
+    "rzz": RZZGate,
+    "rxx": RXXGate,
+    "reset": Reset,
+}
 _Path = tuple[tuple[int, int], ...]
 
 
@@ -160,12 +169,9 @@ class Experiment:
     def for_simulation(self) -> "Experiment":
         return replace(self, recycle=self.large)
 
-    def use_gates(self, phi: float) -> list[Gates]:
+    def use_gates(self, phi: Any) -> list[Gates]:
         """For each entry, on the probe, the memory and the fresh qubits."""
-        return [
-            compile_isometry(isometry)
-            for isometry in stinespring(self.channel, phi)[: self.strategy.uses]
-        ]
+        return use_gates(self.channel, phi, self.strategy.uses, self.strategy.gate)
 
     def emulation_cnots(self) -> tuple[int, int]:
         """The CNOTs that stand in for the uses, and for the SWITCH."""
@@ -177,7 +183,8 @@ class Experiment:
     def _preparation(self) -> Gates:
         if not self.lasting:
             return ()
-        gates = compile_isometry(environment_state(self.channel).reshape(-1, 1))
+        state = environment_state(self.channel).reshape(-1, 1)
+        gates = in_gates(compile_isometry(state), self.strategy.gate)
         return relabelled(gates, range(self.strategy.system, self.strategy.system + self.kept))
 
     def with_environment_prepared(
@@ -192,13 +199,14 @@ class Experiment:
             circuit.append(Kraus(turns).to_instruction(), qubits)
         return circuit
 
-    def circuit(self, phi: float) -> QuantumCircuit:
+    def circuit(self, phi: Any) -> QuantumCircuit:
         """The whole experiment, self-contained."""
         if self.process is not None:
             return self._with_process(self.process, phi)
-        strategy, dilations = self.strategy, stinespring(self.channel, phi)[: self.strategy.uses]
-        size = qubits_for(len(dilations[0]) // dilations[0].shape[1])
-        uses, environments = list(map(compile_isometry, dilations)), self.environments(size)
+        strategy, turns = self.strategy, signals_of(self.channel)
+        dilation = stinespring(self.channel, self.channel.phi if turns else phi)[0]
+        size = qubits_for(len(dilation) // dilation.shape[1])
+        uses, environments = self.use_gates(phi), self.environments(size)
         registers = _registers(strategy, strategy.controls, environments[-1].stop - strategy.system)
         circuit = QuantumCircuit(*registers, name="experiment")
         if self.recycle:

@@ -13,9 +13,10 @@ from circuits.building.flow import CHOICES, bits_read, chosen_block
 from circuits.building.memory import ALWAYS, Memory, Value
 from optimize.errors import InputError
 from optimize.linalg import Array
-from synth.gates import Gate, Gates, branch
+from synth.gates import Gate, Gates, branch, merged
+from synth.gateset import TWO_QUBIT_GATES
 
-_BASIS = ["u3", "cx", "reset", "measure", "delay", *CHOICES]
+_BASIS = ["u3", *TWO_QUBIT_GATES, "reset", "measure", "delay", *CHOICES]
 
 
 def split_at_slots(
@@ -126,7 +127,8 @@ class GateReader:
             elif item.name == "delay":
                 raise InputError(f"{name} holds a delay, which belongs in the process")
             elif item.name in _BASIS:
-                gates.append(Gate(item.name, qubits, tuple(map(float, item.params))))
+                gate = Gate(item.name, qubits, tuple(map(float, item.params)))
+                gates += merged([gate]) if gate.entangles else [gate]  # for its least angle
             elif item.name != "barrier":
                 raise InputError(f"{name} holds {item.name}, which is no gate")
         return tuple(gates)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.quality import Durations, durations_of, native_cost
 from synth.gates import Gate, cnot_count
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
@@ -23,12 +23,13 @@ class BestRamsey(NamedTuple):
 def shot_seconds(strategy: GateStrategy, waits: Sequence[float], dead: Durations) -> float:
     """With uses of these lengths in turn. Gates on different qubits run at once."""
     clocks = np.zeros(strategy.system)
-    lengths = {"cx": dead.cnot, "u3": dead.gate, "reset": dead.reset, "measure": dead.readout}
+    lengths = {"u3": dead.gate, "reset": dead.reset, "measure": dead.readout}
     for step in strategy.steps():
         if isinstance(step, Gate) and step.cases:  # it waits for its bits
-            clocks[:] = clocks.max() + dead.gate + dead.cnot * cnot_count([step])
+            clocks[:] = clocks.max() + dead.condition + dead.gate + dead.cnot * cnot_count([step])
         elif isinstance(step, Gate):
-            clocks[list(step.qubits)] = clocks[list(step.qubits)].max() + lengths[step.name]
+            length = dead.cnot if step.entangles else lengths[step.name]
+            clocks[list(step.qubits)] = clocks[list(step.qubits)].max() + length
         elif isinstance(step, Slot):
             clocks[:] = clocks.max() + max(waits[use % len(waits)] for use, _ in step.uses)
         elif isinstance(step, Measure):

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from circuits.devices.backends import OUT_OF_ORDER, Device
+from circuits.devices.device import OUT_OF_ORDER, Device
 from circuits.devices.quality import links
 from optimize.errors import InputError
 from synth.gates import Gate, every_gate
@@ -11,9 +11,9 @@ from synth.strategy import GateStrategy
 
 FREE_RESETS = "the model takes the resets within the circuit to be free of errors"
 NOT_SCHEDULED = (
-    "the model counts the time and the error of each measurement, with gates run one after "
-    "another; it leaves out the controller's time to choose a gate, any gates that emulate a "
-    "use, and the bias from drift"
+    "the model counts the time and the error of each measurement and the time of each condition, "
+    "with gates run one after another; it leaves out any gates that emulate a use, and the bias "
+    "from drift"
 )
 _MOST_QUBITS = 6
 
@@ -31,7 +31,7 @@ def unrouted_layout(
 ) -> tuple[int, ...]:
     """The qubits around the probe that join every pair, with the least error on them."""
     steps = every_gate(step for step in strategy.steps() if isinstance(step, Gate))
-    counts = Counter(gate.qubits for gate in steps if gate.name in ("cx", "measure"))
+    counts = Counter(gate.qubits for gate in steps if gate.entangles or gate.name == "measure")
     graph, layouts = links(device), list[tuple[int, ...]]([(probe,)])
     for new in range(1, strategy.width if strategy.width <= _MOST_QUBITS else 0):
         partners = [min(pair) for pair in counts if len(pair) == 2 and max(pair) == new]

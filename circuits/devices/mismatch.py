@@ -10,7 +10,7 @@ from qiskit.quantum_info import SuperOp
 from scipy.linalg import polar
 
 from circuits.building.process import Processes
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.sensing import turning_rates, with_signal
 from circuits.devices.timing import seconds_of
 from optimize.channel import Dynamics

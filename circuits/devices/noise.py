@@ -5,17 +5,15 @@ noiseless correction in each slot, so that the noise does not jump with the comp
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
 from qiskit.circuit import Instruction, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Operator
 from qiskit_aer.noise import NoiseModel
 
-from circuits.building.assembly import SLOT_END, SLOT_START, append_gates
-from circuits.devices.backends import located
+from circuits.building.assembly import SLOT_END, SLOT_START
+from circuits.devices.device import located
 from circuits.devices.placement import Placement, on_active_qubits, probe_places
 from circuits.devices.sensing import channel_on
 from circuits.devices.tested_gate import UNTRACED, pulses_of, tested_gate
@@ -26,11 +24,11 @@ from circuits.simulation.aer import (
     outcome_probabilities,
     use_instructions,
 )
+from circuits.simulation.corrections import corrections_for
 from optimize.errors import InputError, TooLargeError
-from optimize.linalg import Array, dagger, nearest_isometry, orthogonal_complement
+from optimize.linalg import Array
 from synth.reference.fisher import misread
 from synth.strategy import Slot
-from synth.uses.embedding import stinespring
 from synth.uses.size import MOST_NOISY_QUBITS
 
 
@@ -81,6 +79,8 @@ class NoisyExperiment:
                 circuit.append(kraus_instruction(error), item.qubits, copy=False)
             if name != "delay":
                 circuit._append(item)
+                if device.scales(name) and (error := device.error_at(name, qubits, item.params)):
+                    circuit.append(kraus_instruction(error), item.qubits, copy=False)
                 continue
             if (key := (qubits[0], seconds_of(item.operation, device))) not in decays:
                 errors = filter(None, [device.idle_error(*key), device.gate_error(name, qubits)])
@@ -95,7 +95,7 @@ class NoisyExperiment:
         model = NoiseModel()
         for name, qubits in dict.fromkeys(located(self._small)):
             error = self._device.gate_error(name, tuple(self._active[qubit] for qubit in qubits))
-            if error is not None and name != "measure":
+            if error is not None and name != "measure" and not self._device.scales(name):
                 model.add_quantum_error(error, name, qubits)
         return model
 
@@ -103,7 +103,10 @@ class NoisyExperiment:
         experiment, circuit = self._experiment, self._small.copy_empty_like()
         if experiment.process is not None:
             return self._with_ideal_slots(phi)
-        size, corrections = experiment.environment, itertools.cycle(self._corrections(phi))
+        size, corrections = (
+            experiment.environment,
+            itertools.cycle(corrections_for(experiment, phi)),
+        )
         slots = zip(itertools.cycle(self._probes), experiment.environments(size), strict=False)
         for item in self._small.data:
             circuit._append(item)
@@ -113,30 +116,6 @@ class NoisyExperiment:
                 places = [*probe, *experiment.lasting, *fresh]
                 circuit.unitary(next(corrections), [item.qubits[k] for k in places])
         return circuit
-
-    def _corrections(self, phi: float) -> Iterator[Array]:
-        """Yield the unitaries nearest to 1 that move the working point's dilations to φ."""
-        channel = self._experiment.channel
-        dilations = stinespring(channel, channel.phi), stinespring(channel, phi)
-        for compiled, working, wanted in zip(self._compiled_uses, *dilations, strict=False):
-            if wanted.shape != working.shape:
-                raise InputError(
-                    f"the channel's rank at {phi:g} differs from that at its working point"
-                )
-            moved = dagger(compiled) @ wanted / (dagger(compiled) @ working)[0, 0]
-            rest = orthogonal_complement(moved)
-            if rest.size:
-                # With a signal that acts before the noise, every environment level turns alike.
-                turn = np.kron(np.eye(len(moved) // moved.shape[1]), moved[: moved.shape[1]])
-                rest = rest @ nearest_isometry(dagger(rest) @ turn[:, moved.shape[1] :])
-            yield np.hstack([moved, rest])
-
-    @cached_property
-    def _compiled_uses(self) -> list[Array]:
-        experiment = self._experiment
-        size = experiment.strategy.probe + len(experiment.lasting) + experiment.environment
-        uses = experiment.use_gates(experiment.channel.phi)
-        return [Operator(append_gates(QuantumCircuit(size), gates)).data for gates in uses]
 
     def _with_ideal_slots(self, phi: float) -> QuantumCircuit:
         """The user's process is the channel, noise and all, so the channel replaces it.

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit
@@ -10,13 +11,14 @@ from qiskit.transpiler import PassManager, TranspilerError, generate_preset_pass
 from qiskit.transpiler.passes import Decompose, GateDirection
 
 from circuits.building.assembly import SLOT_END, SLOT_START, Experiment
-from circuits.devices.backends import OUT_OF_ORDER, Device, located
+from circuits.devices.device import EARLY, OUT_OF_ORDER, Device, located
 from circuits.devices.probe_routing import ProbeAtHome
 from circuits.devices.quality import qubits_around
 from circuits.devices.timing import process_seconds, scheduled
 from circuits.simulation.aer import outcome_probabilities, without_opaque_gates
 from circuits.simulation.histories import DynamicRun
 from optimize.errors import InputError
+from synth.gateset import TWO_QUBIT_GATES
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
@@ -66,11 +68,31 @@ class Placement:
     layout: list[int] | None
     seed: int
 
-    def circuit(self, phi: float) -> QuantumCircuit:
+    def circuit(self, phi: Any) -> QuantumCircuit:
         logical = self.experiment.circuit(phi)
         routed = self.routed(logical)
-        (_check_shots if self.experiment.strategy.dynamic else _check)(logical, routed)
-        return scheduled(routed, self.device)
+        working = dict.fromkeys(logical.parameters, self.experiment.channel.phi)
+        pair = (one.assign_parameters(working) if working else one for one in (logical, routed))
+        (_check_shots if self.experiment.strategy.dynamic else _check)(*pair)
+        return scheduled(self._with_early_measurements(routed), self.device)
+
+    def qubits(self) -> list[int]:
+        """List the layout, and then any further qubits that the routing passes through."""
+        routed = self.routed(self.experiment.circuit(self.experiment.channel.phi))
+        layout = self.layout or range(
+            self.experiment.circuit(self.experiment.channel.phi).num_qubits
+        )
+        return list(dict.fromkeys([*layout, *on_active_qubits(routed)[1]]))
+
+    def _with_early_measurements(self, routed: QuantumCircuit) -> QuantumCircuit:
+        """Use the device's own instruction for each measurement on the way, where it has one."""
+        target, early = self.device.target, routed.clbits[: self.experiment.strategy.early_bits]
+        for index, (name, qubits) in enumerate(located(routed) if early else ()):
+            item = routed.data[index]
+            offered = name == "measure" and target.instruction_supported(EARLY, qubits)
+            if offered and item.clbits[0] in early:
+                routed.data[index] = item.replace(operation=target.operation_from_name(EARLY))
+        return routed
 
     def routed(self, logical: QuantumCircuit, method: str | None = None) -> QuantumCircuit:
         target = self.device.target
@@ -144,7 +166,7 @@ def _layout_around(
     logical: QuantumCircuit, device: Device, probe: int, wait: float, seed: int
 ) -> list[int]:
     """Each qubit goes, if it can, beside the first of its partners that has a place."""
-    pairs = [qubits for name, qubits in located(logical) if name == "cx"]
+    pairs = [qubits for name, qubits in located(logical) if name in TWO_QUBIT_GATES]
     order, partners = [0], {}
     while len(order) < logical.num_qubits:
         bridges = (

@@ -11,11 +11,14 @@ from qiskit import transpile
 from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.transpiler import TranspilerError
 
+from circuits.building.assembly import append_gates
 from circuits.devices.aer_model import Qubits
-from circuits.devices.backends import OUT_OF_ORDER, Device, located
+from circuits.devices.device import EARLY, OUT_OF_ORDER, Device, located
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, whole_number
 from optimize.linalg import Array
+from synth.gates import Gate as PlainGate
+from synth.gateset import CNOT, FULL, TwoQubitGate
 from synth.noise import UNTOUCHED, ErrorTable, infidelity
 
 _LINK_USES = 4  # CNOTs that an ancilla typically takes part in, against one readout and one wait
@@ -23,12 +26,13 @@ _DETOUR = 0.05  # the loss that a qubit is charged for not being next to its par
 
 
 class Durations(NamedTuple):
-    """Seconds for a CNOT, a one-qubit gate, the readout, and the reset before the next run."""
+    """These are the seconds of a two-qubit gate, any other, a readout, a reset and a condition."""
 
     cnot: float = 0.0
     gate: float = 0.0
     readout: float = 0.0
     reset: float = 0.0
+    condition: float = 0.0
 
 
 def _depolarising(device: Device, name: str, qubits: Qubits) -> float:
@@ -118,13 +122,14 @@ def usable_pairs(device: Device, qubits: Sequence[int]) -> tuple[tuple[int, int]
 
 
 @lru_cache(maxsize=256)
-def native_cost(device: Device, qubits: Qubits) -> tuple[float, float]:
-    """The depolarising and the seconds of a generic one-qubit gate, or of a CNOT.
+def native_cost(device: Device, qubits: Qubits, gate: TwoQubitGate = CNOT) -> tuple[float, float]:
+    """The depolarising and the seconds of a generic one-qubit gate, or of a whole entangler.
 
     The one-qubit gates around a native entangler merge with their neighbours, so they are free.
     """
     circuit = QuantumCircuit(len(qubits))
-    circuit.u(0.7, 0.4, 1.1, 0) if len(qubits) == 1 else circuit.cx(0, 1)
+    whole = PlainGate(gate.name, (0, 1), (FULL,) * gate.free)
+    append_gates(circuit, [whole if qubits[1:] else PlainGate("u3", (0,), (0.7, 0.4, 1.1))])
     try:
         native = transpile(
             circuit, target=device.target, initial_layout=list(qubits), optimization_level=1
@@ -141,31 +146,42 @@ def _idle(device: Device, qubit: int, seconds: float) -> Array:
     return UNTOUCHED if error is None else as_noise("idle", error).kraus
 
 
-def durations_of(device: Device, qubits: Sequence[int]) -> Durations:
+def durations_of(device: Device, qubits: Sequence[int], gate: TwoQubitGate = CNOT) -> Durations:
     pairs = [(qubits[a], qubits[b]) for a, b in usable_pairs(device, qubits)]
-    slowest = (
+    readout, reset = (
         max(device.stated("duration", name, (q,)) for q in qubits) for name in ("measure", "reset")
     )
-    cnot = float(np.mean([native_cost(device, pair)[1] for pair in pairs] or [0]))
-    return Durations(cnot, native_cost(device, (qubits[0],))[1], *slowest)
+    cnot = float(np.mean([native_cost(device, pair, gate)[1] for pair in pairs] or [0]))
+    single = native_cost(device, (qubits[0],))[1]
+    return Durations(cnot, single, readout, reset, device.traits.condition)
 
 
 def error_table(
-    device: Device, qubits: Sequence[int], waits: Sequence[float], *, holds: bool = False
+    device: Device,
+    qubits: Sequence[int],
+    waits: Sequence[float],
+    gate: TwoQubitGate = CNOT,
+    *,
+    holds: bool = False,
 ) -> ErrorTable:
     """For uses that take these seconds in turn. Gates are taken to run one after another.
 
     Args:
         holds: Whether it is for a circuit that measures on the way.
     """
-    cnot, lengths = np.ones((len(qubits),) * 2), durations_of(device, qubits)
+    cnot, lengths = np.ones((len(qubits),) * 2), durations_of(device, qubits, gate)
+    by_angle = np.zeros(cnot.shape)
     for a, b in usable_pairs(device, qubits):
-        cnot[a, b] = cnot[b, a] = native_cost(device, (qubits[a], qubits[b]))[0]
+        cnot[a, b] = cnot[b, a] = native_cost(device, pair := (qubits[a], qubits[b]), gate)[0]
+        by_angle[a, b] = by_angle[b, a] = device.by_angle(pair)
+    early = max(device.stated("duration", EARLY, (qubit,)) for qubit in qubits) or lengths.readout
+    held = early + lengths.reset + lengths.condition
     return ErrorTable(
         np.array([native_cost(device, (qubit,))[0] for qubit in qubits]),
         cnot,
+        by_angle,
         np.array([device.flips(qubit) for qubit in qubits]),
         tuple(tuple(_idle(device, qubit, wait) for qubit in qubits) for wait in waits),
         tuple(_idle(device, qubit, lengths.cnot + lengths.gate) for qubit in qubits),
-        tuple(_idle(device, qubit, lengths.readout + lengths.reset) for qubit in qubits if holds),
+        tuple(_idle(device, qubit, held) for qubit in qubits if holds),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.circuit import Parameter, QuantumCircuit
 
 from circuits.building.process import Processes
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.quality import best_probe, checked_qubit
 from circuits.devices.timing import process_seconds, seconds_of, snapped
 from optimize.channel import Channel, Dynamics

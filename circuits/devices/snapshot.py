@@ -11,9 +11,12 @@ from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 from qiskit_aer.noise import NoiseModel, kraus_error
 
-from circuits.devices.backends import Device
+from circuits.devices.device import EARLY, Device, Traits
 from optimize.channel.foreign import as_noise
 from optimize.errors import InputError, real_number
+from synth.gateset import gate_named
+from synth.noise import UNREAD, Errors
+from synth.uneven import as_text_keys
 
 _TIMING = ("granularity", "min_length", "pulse_alignment", "acquire_alignment")
 
@@ -24,7 +27,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
         operation = target.operation_from_name(name)
         if not isinstance(operation, Instruction) or not 1 <= operation.num_qubits <= 2:
             continue
-        if not isinstance(operation, Gate) and name not in ("measure", "reset", "delay"):
+        if not isinstance(operation, Gate) and name not in ("measure", EARLY, "reset", "delay"):
             continue
         angles = [angle if isinstance(angle, int | float) else None for angle in operation.params]
         for wires in itertools.permutations(sorted(qubits), operation.num_qubits):
@@ -42,12 +45,14 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
                         "kraus": None if error is None else as_noise(name, error).kraus,
                     }
                 )
+    unknown = UNREAD if device.traits.source else (0.0, 0.0)
     return {
         "name": device.name,
         "size": target.num_qubits,
         "dt": device.dt,
         "shot_delay": device.shot_delay,
         "zz": [[*pair, shift] for pair, shift in device.zz.items() if set(pair) <= set(qubits)],
+        "traits": device.traits._asdict(),
         "timed": bool(target.dt),
         "feed_forward": "if_else" in target,
         "simulator": device.model is not None,
@@ -57,7 +62,7 @@ def snapshot_of(device: Device, qubits: Sequence[int]) -> dict[str, Any]:
                 "index": qubit,
                 "t1_t2": [t if t < math.inf else None for t in device.coherence.get(qubit, ())],
                 "excited": device.excited.get(qubit, 0.0),
-                "readout": list(device.readout.get(qubit, (0.0, 0.0))),
+                "readout": list(device.readout.get(qubit, unknown)),
             }
             for qubit in sorted(qubits)
         ],
@@ -112,6 +117,18 @@ def _device(snapshot: dict[str, Any]) -> Device:
         excited,
         snapshot["shot_delay"],
         {(a, b): real_number("a ZZ", shift) for a, b, shift in snapshot.get("zz", ())},
+        _traits(**snapshot.get("traits", {})),
+    )
+
+
+def _traits(**saved: Any) -> Traits:
+    gate, shares, photons, condition, source = Traits(**saved)
+    return Traits(
+        gate_named(gate).name,
+        as_text_keys(Errors(by_angle=shares).by_angle),
+        photons and (real_number("photons", photons[0], 0), real_number("photons", photons[1], 0)),
+        real_number("the time of a condition", condition, 0),
+        str(source),
     )
 
 
@@ -119,6 +136,8 @@ def _operation(saved: dict[str, Any]) -> Instruction:
     angles = [
         Parameter(f"x{k}") if angle is None else angle for k, angle in enumerate(saved["angles"])
     ]
+    if saved["name"] == EARLY:
+        return Instruction(EARLY, 1, 1, [])
     if saved["gate"] is None:
         return Gate(saved["name"], len(saved["qubits"]), angles)
     standard = get_standard_gate_name_mapping()[saved["gate"]]

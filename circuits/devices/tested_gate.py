@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator
 from scipy.linalg import fractional_matrix_power
 
 from circuits.building.process import Processes
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import is_plain
 from optimize.linalg import Array, dagger, nearest_isometry

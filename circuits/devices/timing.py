@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.circuit import Delay, QuantumCircuit
 from qiskit.utils import apply_prefix
 
-from circuits.devices.backends import Device, located
+from circuits.devices.device import Device, located
 from optimize.errors import InputError
 
 _log = logging.getLogger("qfisynth")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qiskit.circuit import QuantumCircuit
 
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.timing import steps_for
 from circuits.drift.frames import felt_seconds
 

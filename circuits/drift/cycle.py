@@ -10,7 +10,7 @@ from qiskit.circuit.library import XGate
 
 from circuits.building.assembly import SLOT_START
 from circuits.conditions import Cycle
-from circuits.devices.backends import Device, located
+from circuits.devices.device import Device, located
 from circuits.devices.quality import links
 from circuits.devices.timing import scheduled, seconds_of, steps_for
 from circuits.drift.calibrations import write_joint_echo, write_pulse_train, write_ramsey

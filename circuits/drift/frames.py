@@ -7,7 +7,7 @@ from qiskit.circuit import CircuitInstruction, QuantumCircuit, Qubit
 from qiskit.circuit.library import RZGate
 
 from circuits.devices.aer_model import Qubits
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.timing import seconds_of
 from optimize.errors import InputError
 

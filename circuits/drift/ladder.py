@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.circuit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.timing import snapped, steps_for
 from circuits.drift.calibrations import write_pulse_train, write_ramsey
 from circuits.drift.frames import mirrored, with_items

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.drift.timeline import Pulse, Span, Timeline, Wait
 from circuits.drift.unknowns import Unknown
 from optimize.linalg import Array

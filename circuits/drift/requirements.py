@@ -1,7 +1,7 @@
 """What a design under drift needs is checked before any work."""
 
 from circuits.building.process import Processes
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from circuits.devices.sensing import waits_only
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of, period_of

@@ -16,7 +16,7 @@ from qiskit.quantum_info import Operator
 
 from circuits.building.assembly import SLOT_END, SLOT_START
 from circuits.devices.aer_model import Qubits
-from circuits.devices.backends import Device, located
+from circuits.devices.device import Device, located
 from circuits.devices.timing import seconds_of
 from circuits.drift.frames import felt_seconds
 from optimize.channel import Dynamics

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from circuits.devices.backends import Device
+from circuits.devices.device import Device
 from synth.objectives.drift import Drift
 
 # In the share of its detuning that a qubit feels during a pulse. That depends on the pulse's shape,

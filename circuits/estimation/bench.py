@@ -17,6 +17,7 @@ from circuits.estimation.fit import Fit, fitted
 from circuits.estimation.joint import Joint
 from circuits.estimation.model import Model, Tally
 from circuits.estimation.outcomes import Outcomes, distribution_at
+from circuits.estimation.photons import Brightness, are_photons, as_bit_counts, photon_totals
 from circuits.estimation.posterior import Posterior
 from circuits.simulation.verification import difference_step
 from optimize.channel.dynamics import at_phi
@@ -27,6 +28,7 @@ from optimize.machine import blas_threads
 from synth.objectives.base import Objective, Scenario
 from synth.objectives.prior import UnderPrior
 from synth.reference.fisher import Distribution, fisher_matrix
+from synth.uses.loss import loss_bits
 
 _FIRST_ORDER = "the channel is known only at its working point, so the estimate is first order"
 _REVERSED = "with their bits reversed they fit, as from Braket or Cirq: {} reverse_bits=True "
@@ -39,9 +41,11 @@ class Bench:
         outcomes: The distributions from Aer.
         predicted: Those that the model takes, from our own simulation wherever that is exact.
         omissions: What the model leaves out, for the notes of a design.
+        photons: Those of the readout, on a machine that counts them.
     """
 
     omissions: tuple[str, ...] = ()
+    photons: Brightness | None = None
     remedy = CHECK_THE_JOB
 
     def __init__(
@@ -133,7 +137,9 @@ class Bench:
 
     def tallied(self, counts: Any, reverse: bool) -> Tally:
         circuits = len(self.cycle.circuits) if self.cycle else 1
-        table = count_table(counts, self.strategy.bits, circuits)
+        bits, flags = self.strategy.bits, loss_bits(self.strategy, self.channel)
+        counts = as_bit_counts(counts, self.photons) if are_photons(counts) else counts
+        table = count_table(counts, bits, circuits, [bits - 1 - k if reverse else k for k in flags])
         return Tally(np.array([reversed_bits(row) for row in table]) if reverse else table)
 
     def fit(self, tally: Tally) -> Fit:
@@ -157,7 +163,8 @@ class Bench:
         if reach and abs(fit.phi[0] - self.channel.phi) > reach + 4 * fit.covariance.item() ** 0.5:
             warnings.append("the estimate is outside the spread that the design was made for")
         names = cast(Any, self.channel).names if np.ndim(self.channel.phi) else ()
-        found = estimate_of(fit, int(tally.counts.sum()), warnings, names, credible=prior)
+        shots = photon_totals(counts)[1] if are_photons(counts) else int(tally.counts.sum())
+        found = estimate_of(fit, shots, warnings, names, credible=prior)
         return with_likelihood(
             self.with_drift(found, fit), partial(self.model.fall, fit.peak, tally)
         )

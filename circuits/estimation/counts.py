@@ -4,6 +4,7 @@ import logging
 import numbers
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from optimize.linalg import Array
 _log = logging.getLogger("qfisynth")
 
 
-def count_vector(counts: Any, bits: int) -> Array:
-    vector, tally = np.zeros(2**bits), _tally(counts, bits)
+def count_vector(counts: Any, bits: int, flags: Sequence[int] = ()) -> Array:
+    vector, tally = np.zeros(2**bits), _tally(counts, bits, flags)
     vector[list(tally)] = list(tally.values())
     return vector
 
@@ -36,8 +37,17 @@ def counts_of_rows(bits: Array, shots: Array) -> dict[str, int]:
     return dict(counts)
 
 
-def _tally(counts: Any, bits: int) -> dict[int, int]:
-    pairs, tally = outcome_pairs(counts, bits), Counter[int]()
+def _read_loss(key: Any, bits: int, flags: Sequence[int]) -> Any:
+    """Read an L, for a lost atom, as a flag's 1. Return None if it stands for any other bit."""
+    word = re.sub(r"[\s_]", "", key).upper() if isinstance(key, str) else ""
+    if "L" not in word or not re.fullmatch(f"[01L]{{{bits}}}", word):
+        return key
+    lost = {bit for bit, letter in enumerate(reversed(word)) if letter == "L"}
+    return word.replace("L", "1") if lost <= set(flags) else None
+
+
+def _tally(counts: Any, bits: int, flags: Sequence[int] = ()) -> dict[int, int]:
+    pairs, tally, lost = outcome_pairs(counts, bits), Counter[int](), 0
     if bits > 1 and is_flat(counts):
         raise InputError(f"this design measures {bits} bits, and {NUMBERS_ALONE}")
     for key, count in pairs:
@@ -47,9 +57,18 @@ def _tally(counts: Any, bits: int) -> dict[int, int]:
                 f"the count of {key!r} must be a whole number of shots, not {str(count)[:30]}"
                 + "; multiply probabilities by the number of shots" * (real and 0 < count < 1)
             )
-        tally[_outcome(key, bits)] += int(count)
+        if (read := _read_loss(key, bits, flags)) is None:
+            lost += int(count)
+        else:
+            tally[_outcome(read, bits)] += int(count)
     if not tally.total():
-        raise InputError("counts holds no shots")
+        raise InputError("counts holds no shots" + " in which all atoms stayed" * bool(lost))
+    if lost:
+        _log.warning(
+            "%s shot(s) that lost an atom are left out; that biases nothing if the loss does not "
+            "depend on its state",
+            f"{lost:,}",
+        )
     # A spreadsheet drops leading zeros, but then no short string starts with one.
     short = [
         k for k, _ in pairs if isinstance(k, str) and re.fullmatch("0[01]+", k) and len(k) < bits
@@ -92,10 +111,10 @@ def sampled_counts(probabilities: Array, shots: int, seed: int) -> dict[str, int
     return {f"{outcome:0{bits}b}": int(count) for outcome, count in enumerate(drawn) if count}
 
 
-def count_table(result: Any, bits: int, circuits: int) -> Array:
+def count_table(result: Any, bits: int, circuits: int, flags: Sequence[int] = ()) -> Array:
     """Return a row of counts for each circuit of a job."""
     if circuits == 1:
-        return count_vector(result, bits)[None]
+        return count_vector(result, bits, flags)[None]
     if len(runs := separate_runs(result)) != circuits:
         raise InputError(
             f"counts are needed for {circuits} circuits, in the order in which they were given, "
@@ -104,7 +123,7 @@ def count_table(result: Any, bits: int, circuits: int) -> Array:
     rows = []
     for number, run in enumerate(runs, start=1):
         try:
-            rows.append(count_vector(run, bits))
+            rows.append(count_vector(run, bits, flags))
         except InputError as error:
             raise InputError(f"circuit {number} of {circuits}: {error}") from None
     return np.array(rows)

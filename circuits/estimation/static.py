@@ -26,6 +26,7 @@ from synth.reference.densities import predicted
 from synth.reference.states import after_readout, output_state
 
 _NO_DRIFT = "the risk and the estimate trust the calibration, so they leave out the bias from drift"
+_STEADY = "the machine's figures are taken as exact, so no bias from their drift is counted"
 
 
 def plain_bench(
@@ -33,9 +34,12 @@ def plain_bench(
     errors: Errors | None,
     objective: Objective,
     doubts: Callable[[], tuple[str, ...]],
+    *,
+    emulated: bool = False,
 ) -> Bench:
     strategy = experiment.strategy
-    if errors is None and any(gate.name == "reset" for gate in strategy.readout or ()):
+    resets = any(gate.name == "reset" for gate in strategy.readout or ())
+    if errors is None and (resets or strategy.silent):
         errors = Errors()  # it needs a density matrix
     table = errors and ErrorTable.of(errors, strategy.width)
 
@@ -45,10 +49,10 @@ def plain_bench(
         state = after_readout(strategy.readout or (), output_state(strategy, still)[0])
         return (np.abs(state) ** 2).sum(axis=1)
 
-    aer = partial(partial(outcomes_under, errors) if errors else aer_outcomes, experiment)
-    own = (
-        aer if errors and strategy.switched else partial(own_outcomes, chances, experiment.channel)
-    )
+    aer, own = partial(aer_outcomes, experiment), partial(own_outcomes, chances, experiment.channel)
+    if errors:
+        aer = partial(outcomes_under, errors, experiment, emulated=emulated)
+        own = aer if emulated or strategy.switched else own
     return Bench(experiment, objective, aer, own, doubts)
 
 
@@ -65,12 +69,14 @@ class DeviceBench(Bench):
         super().__init__(experiment, objective, noisy.probabilities, noisy.probabilities, doubts)
         self._exposure = Exposure(noisy.placement, noisy.circuit)
         self.shares_pulses = noisy.shares_pulses
-        self.omissions = (_NO_DRIFT,) * bool(objective.risk)
+        traits = noisy.placement.device.traits
+        self.photons = traits.photons
+        self.omissions = (_STEADY,) if traits.source else (_NO_DRIFT,) * bool(objective.risk)
 
     @cached_property
     def budget(self) -> ErrorBudget | None:
         """These are the errors of a job of the default `Drift`, at the working point."""
-        if self.objective.risk:
+        if self.omissions:
             return None
         with blas_threads(1):
             found = distribution_at(self.predicted, self.channel, self.uses)
@@ -86,6 +92,7 @@ class DeviceBench(Bench):
             biases = None if unknown else self._exposure.biases(phi, self.curve.gain(phi))
         if biases is not None:
             return with_budget(estimate, ErrorBudget(estimate.standard_error, biases), fitted=False)
-        estimate = replace(estimate, warnings=(*estimate.warnings, *(unknown or [TOO_WIDE])))
+        warnings = (one for one in unknown or [TOO_WIDE] if one != _STEADY)  # the design says that
+        estimate = replace(estimate, warnings=(*estimate.warnings, *warnings))
         one = isinstance(estimate, Estimate)
         return replace(estimate, systematic_error=None) if one else estimate

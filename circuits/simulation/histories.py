@@ -21,6 +21,7 @@ from circuits.simulation.aer import kraus_instruction, simulate, use_instruction
 from optimize.channel.dynamics import period_of
 from optimize.linalg import Array
 from optimize.machine import require_memory
+from synth.gateset import TWO_QUBIT_GATES
 from synth.noise import ErrorTable
 from synth.strategy import unknown_step
 
@@ -128,16 +129,22 @@ class DynamicRun:
         self._nodes = self._compiled(circuit, range(self._qubits), range(self._bits))
         self._maps = _transfer_matrices(steps for _, steps in self._stretches.values())
 
-    def _error(self, kind: str, qubits: tuple[int, ...], use: int = 0) -> Instruction:
+    def _error(
+        self, kind: str, qubits: tuple[int, ...], use: int = 0, angle: float = np.pi / 2
+    ) -> Instruction:
         table = cast(ErrorTable, self._table)
         if kind in ("gate", "cnot"):
-            return kraus_instruction(depolarizing_error(getattr(table, kind)[qubits], len(qubits)))
+            share = table.by_angle[qubits] if kind == "cnot" else 0.0
+            chance = getattr(table, kind)[qubits] * (1 - share + share * 2 * angle / np.pi)
+            return kraus_instruction(depolarizing_error(chance, len(qubits)))
         return kraus_instruction(
             (table.idle[use] if kind == "idle" else getattr(table, kind))[qubits[0]]
         )
 
-    def _after(self, name: str, qubits: tuple[int, ...], bit: int) -> list[_Step]:
-        """The errors that follow an instruction."""
+    def _after(
+        self, name: str, qubits: tuple[int, ...], bit: int, angles: Sequence[Any]
+    ) -> list[_Step]:
+        """List the errors that follow an instruction."""
         if (table := self._table) is None or self._experiment is None:
             return []
         strategy, others = (
@@ -145,8 +152,9 @@ class DynamicRun:
             [(q,) for q in range(self._width) if q not in qubits],
         )
         errors: list[tuple[Any, ...]] = [("gate", qubits)] * (name == "u3")
-        if name == "cx":
-            errors = [("cnot", qubits), *(("pause", other) for other in others if table.pause)]
+        if name in TWO_QUBIT_GATES:
+            pauses = (("pause", other) for other in others if table.pause)
+            errors = [("cnot", qubits, 0, *angles), *pauses]
         elif name == "measure" and bit < strategy.early_bits and table.hold:
             errors = [("hold", other) for other in others]
         elif name.startswith("slot_") and qubits[0] == 0:
@@ -179,7 +187,7 @@ class DynamicRun:
                 nodes.append(_Use(int(item.name[5:]) - 1, (*on, *range(self._width, self._qubits))))
             elif item.name not in ("barrier", "delay"):
                 steps.append((item.operation, on))
-            steps += self._after(item.name, on, into[0] if into else 0)
+            steps += self._after(item.name, on, into[0] if into else 0, item.params)
         return [*nodes, *self._maps_of(steps)]
 
     def _maps_of(self, steps: list[_Step]) -> Iterator[_Map]:

@@ -1,5 +1,6 @@
 """Score what the routes found on the circuits that would run, and choose among them."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,8 +8,8 @@ from typing import cast
 
 from circuits.building.assembly import Experiment
 from circuits.contenders import Contender, baselines, judged, plain_contenders
-from circuits.devices.backends import Device
 from circuits.devices.clock import shot_seconds
+from circuits.devices.device import Device
 from circuits.devices.feedback import FREE_RESETS
 from circuits.devices.quality import durations_of
 from circuits.estimation.bench import Bench
@@ -16,6 +17,7 @@ from circuits.estimation.budget import job_warning
 from circuits.record import Record, record_of
 from circuits.setting import Setting
 from optimize.channel.dynamics import period_of
+from optimize.errors import InputError
 from qfisynth._api.rivals import bounds_of, rivals_of
 from synth.objectives.measured import PLAIN
 from synth.problem import Problem
@@ -38,6 +40,12 @@ class Judge:
     def scored(self, candidate: Candidate) -> Contender:
         return judged(self.setting, candidate.strategy, candidate.route, candidate.qubits)
 
+    def _if_placed(self, candidate: Candidate) -> Contender | None:
+        """Score a candidate, unless its emulated uses do not fit the device or the simulator."""
+        with contextlib.suppress(*[InputError] * self.setting.emulated):
+            return self.scored(candidate)
+        return None
+
     def is_clear(self, contender: Contender) -> bool:
         """Tell if counts set apart all the values of φ that the objective allows for."""
         if not ((self.setting.objective or PLAIN).reach and contender.merit):
@@ -49,14 +57,17 @@ class Judge:
         return contender.bench or contender.setting.bench(experiment)
 
     def enough(self, best: float) -> float:
-        return best * (1 - max(self.problem.budget.tolerance, tuning.PRICE))
+        return best * (
+            1 - max(self.problem.budget.tolerance, tuning.PRICE * (not self.setting.emulated))
+        )
 
     def best(self, outcome: Outcome) -> Contender:
         """Take the fewest CNOTs within the tolerance of the best."""
         contenders, needed = [], 0.0
-        share = 0.0 if self.setting.drift else _CONTENDER  # a value hides a bias
+        share = 0.0 if self.setting.drift or self.setting.emulated else _CONTENDER  # values mislead
         for candidate in reversed(outcome.candidates):
-            if candidate.value >= needed and self.is_clear(contender := self.scored(candidate)):
+            contender = candidate.value >= needed and self._if_placed(candidate)
+            if contender and self.is_clear(contender):
                 needed = needed or share * self.enough(candidate.value)
                 contenders.append(contender)
         contenders = contenders or [self.scored(outcome.candidates[-1])]
@@ -79,9 +90,10 @@ class Judge:
 
     def frontier(self, outcome: Outcome) -> list[Record]:
         rising: list[Contender] = []
-        for contender in map(self.scored, outcome.candidates):
+        for contender in filter(None, map(self._if_placed, outcome.candidates)):
             if not rising or contender.merit > rising[-1].merit * (1 + tuning.PRICE):
-                rising.append(contender)
+                size = contender.strategy.own_cnots
+                rising = [*(one for one in rising if one.strategy.own_cnots != size), contender]
         below = sum(contender.merit < self.enough(rising[-1].merit) for contender in rising)
         return self.records(rising[: below + 1], outcome)
 
@@ -135,6 +147,7 @@ class Judge:
             notes=tuple(notes),
             conditions=contender.setting.conditions,
             fisher=contender.merit,
+            any_orders=contender.strategy.orders != self.problem.orders,
         )
 
     def _drift_notes(self, contender: Contender) -> list[str]:
@@ -154,15 +167,19 @@ class Judge:
         """Score a design that was not fitted, with its readout, under the same conditions."""
         strategy = record.measured
         [scored] = self.records([judged(self.setting, strategy, record.route)], Outcome())
+        silent = scored.strategy.silent
         kind = "a dynamic circuit" if strategy.dynamic else f"the method {record.method}"
+        kind = "the route loss" if record.route == "loss" else kind
         unfitted = [f"{kind} is not fitted to the conditions, only scored in them"]
         notes = (
             *record.notes,
             *scored.notes,
-            *unfitted * (self.problem.method != "search" or strategy.dynamic),
+            *unfitted
+            * (self.problem.method != "search" or strategy.dynamic or record.route == "loss"),
         )
         return replace(
             record,
+            strategy=replace(record.strategy, silent=silent),
             notes=notes,
             conditions=scored.conditions,
             fisher=scored.fisher,
@@ -185,5 +202,7 @@ def _seconds(contender: Contender) -> float:
     """Return the time of one shot, on the device's own clock."""
     setting, strategy = contender.setting, contender.strategy
     device = cast(Device, setting.device)
-    dead = durations_of(device, setting.qubits[: strategy.width] or [setting.probe or 0])
+    dead = durations_of(
+        device, setting.qubits[: strategy.width] or [setting.probe or 0], setting.gate
+    )
     return shot_seconds(strategy, setting.waits, dead) + (device.shot_delay or 0.0)

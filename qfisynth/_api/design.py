@@ -23,7 +23,8 @@ from synth.budget import Budget
 from synth.noise import Errors
 from synth.objectives.drift import Drift
 from synth.routes.pipeline import run_routes
-from synth.routes.table import why_static
+from synth.routes.table import why_flag_is_touched, why_static
+from synth.uses.loss import loses
 
 if TYPE_CHECKING:
     from circuits.setting import Setting
@@ -42,6 +43,7 @@ def design(
     *,
     measured: bool = False,
     orders: Any = None,
+    gates: str | None = None,
     method: str = "search",
     tolerance: float = 1e-6,
     max_cnots: int | None = None,
@@ -58,6 +60,7 @@ def design(
     backend: Any = None,
     process: Any = None,
     probe_qubit: int | None = None,
+    emulated: bool | None = None,
     spread: float | None = None,
     drift: Drift | None = None,
     prior: Any = None,
@@ -81,6 +84,8 @@ def design(
             bits, and `max_cnots` and `coupling_map` hold for the SWITCH and the readout too.
         orders: For SWI and Sup, those that are superposed: "all", "cyclic", or permutations that
             generate a group. By default it is all or, if `measured`, whichever group is cheapest.
+        gates: The two-qubit gate: "cx", "cz", "ecr", or "rzz" or "rxx" of any angle. By default it
+            is "cx", or that of a `Machine`. Every count of CNOTs is then a count of this gate.
         method: "search" fits a short circuit; "narrow" stops before pruning it; "exact" decomposes
             the optimal strategy. The last two are not fitted to errors, only scored under them.
         tolerance: The share of the information that may be given up for a shorter circuit.
@@ -100,6 +105,8 @@ def design(
         backend: A device, whose errors, waits and coupling map are used.
         process: Your own circuit for one use, such as a delay, or a list of them that take turns.
         probe_qubit: The backend's qubit for the probe; by default, its best.
+        emulated: Put the errors also on the gates that emulate the uses and the SWITCH, and fit
+            that whole circuit. A backend without a process always does.
         spread: Be good and unambiguous for every φ within this of the working point.
         drift: How far the backend may be from its calibration. The design is then a cycle of
             `circuits` whose job has the least whole error, variance plus squared bias.
@@ -115,8 +122,16 @@ def design(
     options = options_of(
         Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
         solver,
-        Hardware(errors, backend, process, probe_qubit),
-        dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
+        Hardware(errors, backend, process, probe_qubit, emulated),
+        dict(
+            spread=spread,
+            drift=drift,
+            prior=prior,
+            cost=cost,
+            weight=weight,
+            gates=gates,
+            **objective,
+        ),
     )
     kind: dict[str, Any] = dict(method=method, readout=readout, dynamic=dynamic, measured=measured)
     request = checked_request(channel, uses, family, options, orders=orders, **kind)
@@ -130,6 +145,7 @@ def frontier(
     *,
     measured: bool = False,
     orders: Any = None,
+    gates: str | None = None,
     tolerance: float = 1e-6,
     max_cnots: int | None = None,
     max_qubits: int | None = None,
@@ -143,6 +159,7 @@ def frontier(
     backend: Any = None,
     process: Any = None,
     probe_qubit: int | None = None,
+    emulated: bool | None = None,
     spread: float | None = None,
     drift: Drift | None = None,
     prior: Any = None,
@@ -159,8 +176,16 @@ def frontier(
     options = options_of(
         Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
         solver,
-        Hardware(errors, backend, process, probe_qubit),
-        dict(spread=spread, drift=drift, prior=prior, cost=cost, weight=weight, **objective),
+        Hardware(errors, backend, process, probe_qubit, emulated),
+        dict(
+            spread=spread,
+            drift=drift,
+            prior=prior,
+            cost=cost,
+            weight=weight,
+            gates=gates,
+            **objective,
+        ),
     )
     request = checked_request(
         channel, uses, family, options, frontier=True, measured=measured, orders=orders
@@ -238,6 +263,9 @@ def _announced(request: Request, record: Record) -> Design:
         and not record.strategy.wiring
     ):
         notes.append("the SWITCH and its readout are not on the coupling map, unless measured=True")
+    if loses(problem.channel) and record.route != "loss":
+        cause = why_flag_is_touched(problem)
+        notes.append(f"gates may act on the flag of the loss, as on any qubit, since {cause}")
     if request.baseline is not None:
         record = replace(
             record, baselines={**baselines_of(Design(record)), "own": request.baseline}

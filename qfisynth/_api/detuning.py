@@ -12,7 +12,8 @@ from typing import Any, cast
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
-from circuits.devices.backends import Device, as_device
+from circuits.devices.backends import as_device
+from circuits.devices.device import Device
 from circuits.devices.quality import checked_qubit
 from circuits.drift.bench import CycleBench
 from circuits.drift.cycle import Circuits

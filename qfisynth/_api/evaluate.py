@@ -23,7 +23,7 @@ from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import caveats_of, environment_levels, is_plain, period_of
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
-from qfisynth._api.request import Options
+from qfisynth._api.request import Hardware, Options
 from qfisynth._files.circuits import as_circuit
 from qfisynth._results.evaluation import Evaluation
 from synth.gates import Gate, Gates, cnot_count
@@ -50,6 +50,7 @@ def evaluate(
     backend: Any = None,
     process: Any = None,
     probe_qubit: int | None = None,
+    emulated: bool | None = None,
     spread: float | None = None,
     drift: Drift | None = None,
     **objective: Any,
@@ -93,7 +94,7 @@ def evaluate(
     circuits, ending, notes = _on_common_qubits(circuits, ending)
     reader = GateReader()
     strategy = _strategy(require_channel(channel), reader, circuits, family, uses, ending)
-    given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+    given = Hardware(errors, backend, process, probe_qubit, emulated)._asdict()
     setting = Setting.checked(
         channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
     )

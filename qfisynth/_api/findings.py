@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from circuits.devices.backends import Device
 from circuits.devices.clock import best_ramsey, dead_seconds
+from circuits.devices.device import Device
 from circuits.devices.sensing import slow_deviation
 from circuits.drift.fit import Drifted
 from circuits.drift.ladder import REACH, first_guess

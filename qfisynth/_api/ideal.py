@@ -1,25 +1,41 @@
 """Records for what the routes found without errors, with a note on whatever fell short."""
 
 from dataclasses import replace
+from typing import cast
 
 from circuits.conditions import Conditions
 from circuits.record import SAVED_SHORTER, Record, completed, record_of
 from optimize.bounds.attained import damping_of
 from qfisynth._api.request import Request
 from synth.budget import Budget
+from synth.gates import every_gate, in_cnots, in_gates
+from synth.gateset import CNOT, FULL
 from synth.problem import Problem
 from synth.readout.early import measured_early
 from synth.readout.sld import Readout
 from synth.readout.symmetric import ADAPTIVE_USES, symmetric_readout
 from synth.routes.counted import run_whole
+from synth.routes.native import in_own_gates
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.pipeline import run_routes
-from synth.routes.table import is_long, readable_width, route_named, why_static, within_reach
+from synth.routes.table import (
+    is_long,
+    readable_width,
+    route_named,
+    why_fixed_angles,
+    why_flag_is_touched,
+    why_static,
+    within_reach,
+)
 from synth.uses.size import too_wide
 
 
 def _found(problem: Problem) -> Outcome:
-    return run_whole(problem) if problem.whole else run_routes(problem)
+    deadline, limit = problem.budget.deadline(), problem.budget.time_limit
+    first = problem.within(time_limit=limit and limit * (0.7 if problem.gate.free else 1))
+    if problem.whole and why_flag_is_touched(problem):
+        return in_own_gates(problem, run_whole(replace(first, gate=CNOT)), deadline)
+    return in_own_gates(problem, run_routes(first), deadline)
 
 
 def ideal_design(request: Request) -> Record:
@@ -40,8 +56,9 @@ def ideal_design(request: Request) -> Record:
         )
         reading = record.readout_method if record.wide else "search"
         record = replace(record, notes=(note, *record.notes), shorter=short, readout_method=reading)
-    if problem.dynamic and not record.measured.dynamic:
+    if problem.dynamic and not record.measured.dynamic and record.route != "loss":
         record = _with_early_readings(problem, record)
+    record = replace(record, notes=(*record.notes, *_gate_notes(problem, record)))
     if problem.whole:
         return record
     if request.readout and record.wide:
@@ -58,16 +75,37 @@ def _with_early_readings(problem: Problem, record: Record) -> Record:
     if record.populations and not problem.whole:
         readout = symmetric_readout(record.populations, record.channel, dynamic=True)
         if record.strategy.with_readout(readout.gates).dynamic:
-            return replace(record, readout=readout)
+            return replace(
+                record, readout=replace(readout, gates=in_gates(readout.gates, problem.gate))
+            )
         cause = "axes that depend on outcomes gain nothing here"
         if problem.uses > ADAPTIVE_USES:
             cause = f"axes depend on outcomes for at most {ADAPTIVE_USES} uses"
     elif not record.wide and record.readout_method != "exact":
-        record = completed(record)
-        if record.readout and (early := measured_early(record.measured)).deferrable:
-            return replace(record, readout=replace(record.readout, gates=early.readout or ()))
+        plain = completed(replace(record, strategy=replace(record.strategy, gate=CNOT)))
+        readout = cast(Readout, plain.readout)
+        read = plain.strategy.with_readout(in_cnots(readout.gates))
+        if (early := measured_early(read)).deferrable:
+            gates = in_gates(early.readout or (), problem.gate)
+            return replace(record, readout=replace(readout, gates=gates))
+        record = replace(
+            record, readout=replace(readout, gates=in_gates(readout.gates, problem.gate))
+        )
         cause += "; no qubit of the readout only controls"
     return replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
+
+
+def _gate_notes(problem: Problem, record: Record) -> list[str]:
+    """Say so if no angle of a free gate was fitted, or if the flags of a loss choose nothing."""
+    gates = list(every_gate(sum(record.measured.teeth, record.measured.readout or ())))
+    notes, angles = [], {gate.angles for gate in gates if gate.entangles}
+    if angles == {(FULL,)} and (cause := why_fixed_angles(problem, record.measured)):
+        notes.append(f"each {problem.gate.name} has the angle of a whole CNOT, since {cause}")
+    if record.route == "loss":
+        notes.append("a lost qubit is taken to be replaced at once by a fresh one in |0>")
+        if problem.dynamic and not any(gate.cases for gate in gates):
+            notes.append("dynamic has no effect: no gate gains from knowing of a loss")
+    return notes
 
 
 def ideal_frontier(request: Request) -> list[Record]:
@@ -118,7 +156,7 @@ def _record(request: Request, outcome: Outcome, candidate: Candidate) -> Record:
     if route.name == "repeated":
         record = replace(record, upper_bound=problem.ceiling.upper)
     if (
-        route.name != "whole"
+        route.name not in ("whole", "loss")
         and is_long(problem)
         and not (record.optimal or within_reach(problem.channel, problem.uses))
     ):
@@ -141,6 +179,10 @@ def _ended(problem: Problem, record: Record, outcome: Outcome) -> Record:
         )
         if problem.whole and record.route == "symmetric":
             cause = "no better readout is known for so many qubits"
+        if record.route == "loss" and not (outcome.ending or limited):
+            cause = "no gate acts on the flag" + ", or depends on it without dynamic" * (
+                not problem.dynamic
+            )
         what = "measured Fisher information" if problem.whole else "QFI"
         note = f"{cause}: the {what} is {100 * (record.shortfall or 0):.3g}% below the optimum"
         if not problem.whole and (width := readable_width(problem)):

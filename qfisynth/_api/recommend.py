@@ -32,7 +32,7 @@ from synth.objectives.drift import Drift
 from synth.objectives.measured import PLAIN
 from synth.routes.outcome import Outcome
 from synth.routes.pipeline import run_routes
-from synth.routes.table import route_named, why_alone
+from synth.routes.table import EMULATED_USES, route_named, why_alone
 
 _log = logging.getLogger("qfisynth")
 _USES = (1, 2, 3)  # under errors, more seldom pay, and each takes minutes
@@ -132,7 +132,9 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     if (sensor.options.objective or PLAIN).drift:
         return _under_drift(sensor, uses)
     setting, budget, notes = sensor.at(None), sensor.options.budget, []
-    ideal = sensor.options._replace(objective=None, hardware=Hardware(process=setting.process))
+    ideal = sensor.options._replace(
+        objective=None, hardware=Hardware(process=setting.process), gates=setting.gate.name
+    )
     request = checked_request(setting.channel, uses, family, ideal, frontier=True)
     front, problem = frontier_for(request), replace(request.problem, frontier=False)
     designs = list(front)
@@ -152,7 +154,8 @@ def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_E
     if setting.device is not None and budget.coupling_map is not None:
         problem = problem.within(coupling_map=None)
         notes.append("coupling_map holds for the ideal designs; the others use the backend's own")
-    fits = family in ("par", "seq")
+    fits = family in ("par", "seq") or (setting.emulated and uses <= EMULATED_USES)
+    problem = replace(problem, any_orders=problem.blank.switched)
     judge = Judge(
         fitted_problem(problem if fits else replace(problem, family="seq"), setting), setting
     )
@@ -236,6 +239,10 @@ def _judges(scan: WaitScan, counts: list[int] | None, family: str) -> tuple[list
     return sorted(judges, key=lambda judge: judge.problem.uses), notes
 
 
+def _rate(entry: _Entry) -> float:
+    return entry.fisher / (entry.seconds or 1)
+
+
 def _by_rate(
     sensor: Sensor, counts: list[int] | None, family: str
 ) -> tuple[Frontier, list[_Entry], list[str]]:
@@ -252,14 +259,21 @@ def _by_rate(
         [_entry("ramsey", sensor, plain, plain.plain["ramsey"], Outcome())],
         (plain, Outcome()),
     )
+    rivals = []
     for first in judges:
         _log.info("choosing the design and the wait for %d use(s)", first.problem.uses)
-        judge, outcome, contender = scan.fastest(first)
+        judge, outcome, contender = scan.fastest(first, found := run_routes(first.problem))
         entries.append(_entry("fitted", sensor, judge, contender, outcome))
-        if entries[-1] is max(entries[1:], key=lambda entry: entry.fisher / (entry.seconds or 1)):
+        if entries[-1] is max(entries[1:], key=_rate):
             leader = judge, outcome
         if outcome.interrupted:
             notes.append(f"the search was interrupted at {first.problem.uses} use(s)")
             break
+        lone = tuple(one for one in found.candidates if not one.strategy.own_cnots)
+        if lone and contender.strategy.own_cnots and first.problem.uses > 1:
+            judge, outcome, contender = scan.fastest(first, Outcome(lone))
+            rivals.append(_entry("no_cnots", sensor, judge, contender, outcome))
+    if rivals and _rate(rival := max(rivals, key=_rate)) > _rate(entries[0]):
+        entries.append(rival)
     front = Frontier([Design(record) for record in leader[0].frontier(leader[1])])
     return front, entries, [*scan.notes, *notes]

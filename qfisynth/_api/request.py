@@ -14,9 +14,11 @@ from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
 from optimize.errors import InputError, TooLargeError, flag, one_of, whole_number
 from optimize.families import FAMILIES
+from optimize.orders import cyclic
 from optimize.sdp.solvers import solver_named
 from qfisynth._api.ico import ico_gap
 from synth.budget import Budget
+from synth.gateset import gate_named
 from synth.noise import Errors
 from synth.objectives import COMPANIONS, OBJECTIVES, objective_named
 from synth.objectives.base import Objective
@@ -24,7 +26,7 @@ from synth.objectives.measured import PLAIN
 from synth.objectives.qfi import Qfi
 from synth.problem import METHODS, Problem
 from synth.routes.measured_flags import SHAPE
-from synth.routes.table import why_static
+from synth.routes.table import EMULATED_USES, why_flag_is_touched, why_static
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
 from synth.uses.size import MOST_NOISY_QUBITS, simulated_qubits
@@ -72,6 +74,7 @@ class Hardware(NamedTuple):
     backend: Any = None
     process: Any = None
     probe_qubit: int | None = None
+    emulated: bool | None = None
 
 
 class Options(NamedTuple):
@@ -81,6 +84,13 @@ class Options(NamedTuple):
     solver: str
     objective: Objective | None
     hardware: Hardware
+    gates: str | None = None
+
+    def setting(self, channel: Dynamics) -> "Setting":
+        from circuits.setting import Setting  # Aer is slow to import
+
+        objective = objective_for(channel, self.objective)
+        return Setting.checked(channel, objective, gates=self.gates, **self.hardware._asdict())
 
 
 def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
@@ -92,13 +102,14 @@ def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[st
             "dynamic is an option of design alone, since a dynamic circuit has one size for its "
             "uses"
         )
-    known = (*_LIMITS, "solver", *Hardware._fields, *OBJECTIVES, *COMPANIONS)
+    known = (*_LIMITS, "solver", "gates", *Hardware._fields, *OBJECTIVES, *COMPANIONS)
     named = {one_of("option", name, known): value for name, value in more.items()}
     if (solver := str(named.pop("solver", solver)).lower()) != "auto":
         solver_named(solver)
     budget = replace(budget, **{name: named.pop(name) for name in _LIMITS if name in named})
     given = {name: named.pop(name) for name in Hardware._fields if name in named}
-    return Options(budget, solver, objective_named(named), hardware._replace(**given))
+    gates = None if (gates := named.pop("gates", None)) is None else gate_named(gates).name
+    return Options(budget, solver, objective_named(named), hardware._replace(**given), gates)
 
 
 def checked_options(options: Mapping[str, Any]) -> Options:
@@ -128,7 +139,7 @@ def checked_request(
     measured: bool = False,
     orders: Any = None,
 ) -> Request:
-    budget, solver, objective, hardware = options
+    budget, solver, objective, hardware, gates = options
     started = time.monotonic()
     method = one_of("method", method, METHODS)
     readout = None if readout is None else one_of("readout", readout, ("search", "exact"))
@@ -136,6 +147,7 @@ def checked_request(
     objective = objective_for(channel, objective)
     problem = Problem(channel, uses, family, Qfi(), budget, None, method, solver, frontier)
     problem = replace(problem, orders=orders_for(channel, uses, family, orders))
+    problem = replace(problem, gate=gate_named(gates or "cx"))
     if flag("measured", measured):
         _require_choice(method, readout)
         problem = replace(problem, whole=True, any_orders=orders is None and problem.blank.switched)
@@ -147,9 +159,10 @@ def checked_request(
     if all(given is None for given in hardware) and objective is None:
         return Request(problem, None, readout, started=started)
     from circuits.devices.feedback import require_feed_forward, unrouted_layout
-    from circuits.setting import Setting  # Aer is slow to import
 
-    setting = Setting.checked(channel, objective, **hardware._asdict())
+    problem = replace(problem, gate=(setting := options.setting(channel)).gate)
+    if setting.device and gates not in (None, "cx", *setting.device.target.operation_names):
+        raise InputError(f"{setting.device.name} has no gate {gates}; leave gates out")
     require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
         require_unswitched(problem.blank)
@@ -158,7 +171,12 @@ def checked_request(
     if setting.risk:
         _require_risk(problem, setting)
     else:
-        require_fittable(family, budget, setting.device is not None)
+        if setting.emulated:
+            _require_fittable_switch(problem, setting)
+        require_fittable("seq" if setting.emulated else family, budget, setting.device is not None)
+    described = setting.device.traits.source if setting.device else not setting.emulated
+    if described and objective is None and not (frontier or why_flag_is_touched(problem)):
+        return request
     if dynamic and setting.device is not None:
         require_feed_forward(setting.device)
     if dynamic and not why_static(problem):
@@ -174,7 +192,18 @@ def checked_request(
             "teeth, so "
             'it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
         )
+    problem = replace(problem, any_orders=orders is None and problem.blank.switched)
     return replace(request, problem=fitted_problem(problem, setting))
+
+
+def _require_fittable_switch(problem: Problem, setting: "Setting") -> None:
+    if problem.family in ("par", "seq") or problem.method != "search":
+        return
+    if setting.objective or problem.budget.coupling_map is not None or problem.uses > EMULATED_USES:
+        raise InputError(
+            f"an emulated SWITCH is fitted for the Fisher information of up to {EMULATED_USES} "
+            "uses, and on no coupling map but a backend's"
+        )
 
 
 def _require_choice(method: str, readout: str | None) -> None:
@@ -226,14 +255,17 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
             raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
         problem = problem.within(max_cnots=problem.budget.max_cnots - switch)
     # Such a fit takes in the readout in any case.
-    problem = replace(problem, whole=False, any_orders=False)
+    problem = replace(problem, whole=False, any_orders=problem.any_orders and setting.emulated)
+    problem = replace(problem, gate=setting.gate, emulated=setting.emulated)
     problem = replace(problem, channel=setting.channel, objective=objective, noise=setting)
     if objective.risk and (setting.errors, setting.device) == (None, None):
         return replace(problem, noise=None)
     if setting.device is None or setting.process is not None:
         return problem
     # The qubits that emulate the uses are not the search's to take.
-    taken = simulated_qubits(GateStrategy(problem.family, problem.uses, 0, 0, ()), problem.channel)
+    orders = cyclic(problem.uses) if problem.any_orders else problem.orders
+    bare = GateStrategy(problem.family, problem.uses, 0, 0, (), orders=orders)
+    taken = simulated_qubits(bare, problem.channel)
     room = len(setting.best_qubits(MOST_NOISY_QUBITS)) - taken
     if room < problem.probes:
         raise TooLargeError(
@@ -247,8 +279,8 @@ def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
 def require_fittable(family: str, budget: Budget, on_a_device: bool) -> None:
     if family not in ("par", "seq"):
         raise InputError(
-            "errors, a backend and a spread are fitted for Par and Seq only, since a SWITCH is "
-            "emulated; `recommend` ranks its ideal designs under errors"
+            "errors and a spread are fitted for Par and Seq only, since a physical SWITCH has "
+            "errors of its own; emulated=True fits the circuit that emulates it"
         )
     if on_a_device and budget.coupling_map is not None:
         raise InputError("a backend brings its own coupling map, so give one or the other")

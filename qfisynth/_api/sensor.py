@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from circuits.devices.backends import Device, as_device
+from circuits.devices.backends import as_device
 from circuits.devices.clock import shot_seconds
+from circuits.devices.device import Device
 from circuits.devices.quality import Durations, checked_qubit, durations_of
 from circuits.devices.sensing import waiting
 from circuits.devices.timing import snapped
@@ -20,6 +21,7 @@ from synth.gates import Gate
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
+_STATIC = "cnot", "gate", "readout", "reset"  # the durations of a circuit without conditions
 _ANY_GATE = Gate("u3", (0,), (1.0, 1.0, 1.0))
 
 
@@ -72,10 +74,12 @@ class Sensor:
         if "use" in given and (not isinstance(self.channel, Dynamics) or self.at(None).wait):
             notes.append("the duration of a use has no effect, since the wait sets it")
         if device is None:
-            missing = [name for name in Durations._fields if name not in given]
+            missing = [name for name in _STATIC if name not in given]
             return notes + [f"no time is counted for {', '.join(missing)}"] * bool(missing)
         if "reset" in given:
             return notes
+        if device.traits.source:
+            return [*notes, f"the figures of {device.name}: {device.traits.source}"]
         if device.shot_delay is None:
             return [
                 *notes,
@@ -112,7 +116,8 @@ class Sensor:
 
     def at(self, wait: float | None) -> Setting:
         channel, hardware, seconds = self._hardware_at(wait)
-        setting = Setting.checked(channel, self.options.objective, **hardware._asdict())
+        objective, gates = self.options.objective, self.options.gates
+        setting = Setting.checked(channel, objective, gates=gates, **hardware._asdict())
         return replace(setting, seconds=setting.wait or seconds)
 
     def judge(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Judge:
@@ -131,7 +136,8 @@ class Sensor:
     def dead_times(self, setting: Setting, width: int) -> Durations:
         known = Durations()
         if (device := setting.device) is not None:
-            known = durations_of(device, setting.qubits[:width] or setting.best_qubits(width))
+            qubits = setting.qubits[:width] or setting.best_qubits(width)
+            known = durations_of(device, qubits, setting.gate)
         return known._replace(**{k: v for k, v in self.durations.items() if k != "use"})
 
     def run_seconds(self, setting: Setting, strategy: GateStrategy) -> float | None:

@@ -27,7 +27,6 @@ from synth.objectives.measured import MeasuredFisher
 from synth.reference.densities import predicted
 from synth.routes.measured import refitted
 from synth.routes.outcome import Candidate, Outcome
-from synth.routes.pipeline import run_routes
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.pauli import transfer_jets
@@ -152,9 +151,9 @@ class WaitScan:
         peak, usual = self._peaks(uses)[0], self.ramsey_wait / uses**_FASTER_DECAY
         return usual if peak.top / 2 < usual < peak.high and peak.low < usual else peak.top
 
-    def fastest(self, first: Judge) -> tuple[Judge, Outcome, Contender]:
+    def fastest(self, first: Judge, found: Outcome) -> tuple[Judge, Outcome, Contender]:
         """Refit the layouts of one search at the wait and the size that pay most."""
-        found, problem = run_routes(first.problem), first.problem
+        problem = first.problem
         tried: list[tuple[float, Judge, Outcome, Candidate]] = []
 
         def rate(wait: float | None) -> float:

@@ -5,7 +5,7 @@ from typing import NoReturn
 
 from optimize.errors import InputError
 from qfisynth import __version__
-from qfisynth._cli.values import orders_typed, true_value
+from qfisynth._cli.values import backend_typed, orders_typed, true_value
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,7 +33,12 @@ def _problem(parser: argparse.ArgumentParser, *, optional: bool = False) -> None
 
 def _device(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("device").add_argument
-    add("--backend", metavar="NAME", help="an offline IBM backend, such as FakeTorino")
+    add(
+        "--backend",
+        type=backend_typed,
+        metavar="NAME|FILE",
+        help="trapped_ions, neutral_atoms, nv_centre, a machine's file, or one such as FakeTorino",
+    )
     add("--probe-qubit", type=int, metavar="Q", help="the backend's qubit for the probe (its best)")
     add(
         "--process",
@@ -49,6 +54,9 @@ def _errors(parser: argparse.ArgumentParser) -> None:
     add("--cnot-error", type=float, metavar="P", help="depolarising after each CNOT")
     add("--gate-error", type=float, metavar="P", help="depolarising after each one-qubit gate")
     add("--readout-error", metavar="P[,P]", help="of a flipped bit, or P(1|0),P(0|1)")
+    add("--by-angle", type=float, metavar="S", help="the share of --cnot-error that is by angle")
+    add("--errors", metavar="FILE", help="all of these as JSON or YAML, also by qubit and pair")
+    add("--emulated", action="store_true", default=None, help="put them on the emulated uses too")
     add("--memory", metavar="CHANNEL", help="the noise on waiting qubits, such as dephasing:p=0.01")
 
 
@@ -86,6 +94,7 @@ def _search(parser: argparse.ArgumentParser) -> None:
     add("--t2", metavar="TIME", help="the same, from a Hahn echo")
     add("--t2-star", metavar="TIME", help="when Ramsey's contrast is 1/e")
     add = parser.add_argument
+    add("--gates", help="the two-qubit gate: cx, cz, ecr, rzz or rxx (cx, or the machine's)")
     add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
     add(
         "--max-cnots",
@@ -208,6 +217,7 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "--qasm", type=int, choices=(2, 3), help="version (2, or 3 if it waits or chooses)"
     )
+    sub.add_argument("--dialect", help="standard (default) or braket")
     sub.add_argument("--phi", type=true_value, help="the true value (the working point)")
     sub.add_argument("--measure", action="store_true", help="add the readout and measurements")
     _device(sub)
@@ -215,7 +225,8 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--circuit", type=int, metavar="K", help="this one of a cycle, counted from 1")
     sub.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
 
-    _simulation(command("simulate", "print the counts of a simulated run, as JSON"))
+    _simulation(sub := command("simulate", "print the counts of a simulated run, as JSON"))
+    sub.add_argument("--photons", action="store_true", help="count photons, as on an NV centre")
 
     _simulation(sub := command("estimate", "estimate phi from counts, real or simulated"))
     sub.add_argument(
@@ -241,6 +252,7 @@ def parser() -> argparse.ArgumentParser:
     add("--cnots", action="store_true", help="also compile each point, and count CNOTs")
     _whole(sub)
     add("--tolerance", type=float, help="share that each circuit may give up (1e-6)")
+    add("--gates", help="the two-qubit gate that is counted (cx)")
     add("--out", metavar="FILE", help="write rows here as they finish, and resume from it")
     add("--workers", type=int, help="processes (one for each core)")
     add("--dask", metavar="ADDRESS", help="run on the Dask scheduler at this address")

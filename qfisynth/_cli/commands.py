@@ -36,6 +36,7 @@ _SEARCH = (
     "effort",
     "workers",
     "solver",
+    "gates",
 )
 
 
@@ -82,13 +83,9 @@ def design(args: Namespace) -> int:
 
 def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
     """Return the conditions that a design will have, as far as they tell it from another."""
-    from circuits.setting import Setting
-    from qfisynth._api.request import checked_options, objective_for
+    from qfisynth._api.request import checked_options
 
-    options = checked_options(aim)
-    setting = Setting.checked(
-        channel, objective_for(channel, options.objective), **options.hardware._asdict()
-    )
+    setting = checked_options(aim).setting(channel)
     return setting.on(setting.best_qubits(1)).conditions
 
 
@@ -272,14 +269,14 @@ def verify(args: Namespace) -> int:
 def export(args: Namespace) -> int:
     saved, options = (
         qs.load_design(args.design),
-        _given(args, "phi", "measure", "slots", "tooth", "circuit"),
+        _given(args, "phi", "measure", "slots", "tooth", "circuit", "dialect"),
     )
     sys.stdout.write(saved.qasm(args.qasm, **options, **aim_given(args, saved.channel)))
     return 0
 
 
 def simulate(args: Namespace) -> int:
-    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
+    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed", "photons")
     print(json.dumps(saved.simulate(**simulation, **aim_given(args, saved.channel)), indent=2))
     return 0
 
@@ -311,7 +308,9 @@ def sweep(args: Namespace) -> int:
 
     _require_free_picture(args)
     settings, uses = varied_settings(args.vary), whole_numbers("uses", args.uses)
-    wanted = _given(args, "tolerance", "orders") | ({"measured": True} if args.measured else {})
+    wanted = _given(args, "tolerance", "orders", "gates") | (
+        {"measured": True} if args.measured else {}
+    )
     with ExitStack() as stack:
         executor = (
             stack.enter_context(_dask_client(args.dask)).get_executor() if args.dask else None

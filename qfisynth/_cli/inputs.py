@@ -20,12 +20,13 @@ from qfisynth._api.named_channel import (
     source_named,
     sources_named,
 )
-from qfisynth._cli.values import drift_sizes, prior_named, seconds_in, time_of, weight_matrix
+from qfisynth._cli.values import drift_sizes, prior_named, seconds_in, weight_matrix
 from qfisynth._files.channel import ChannelFile
-from qfisynth._files.numbers import parse_real
+from qfisynth._files.machine import load_errors
+from qfisynth._files.numbers import parse_real, time_of
 
 _log = logging.getLogger("qfisynth")
-_ERRORS = ("cnot_error", "gate_error", "readout_error", "memory")
+_ERRORS = ("cnot_error", "gate_error", "readout_error", "memory", "by_angle")
 
 
 def _own_times(args: Namespace) -> dict[str, Any]:
@@ -68,7 +69,9 @@ def risk_given(args: Namespace) -> dict[str, Any]:
 
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
     """Those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
-    aim = {name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread")}
+    aim = {
+        name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread", "emulated")
+    }
     aim |= risk_given(args)
     if getattr(args, "drift", None) is not None:
         aim["drift"] = drift_sizes(args.drift)
@@ -80,7 +83,11 @@ def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
             raise InputError(f"--objective takes one objective, as in spread=0.1, not {text!r}")
         aim[one_of("objective", name, OBJECTIVES)] = setting_value(name, value)
     if any(getattr(args, name, None) is not None for name in _ERRORS):
+        if args.errors is not None:
+            raise InputError("--errors holds all errors, so it goes with no flag for one of them")
         aim["errors"] = _errors(args)
+    elif getattr(args, "errors", None) is not None:
+        aim["errors"] = load_errors(args.errors, _memory)
     if args.process is not None and getattr(args, "channel", "saved") is not None:
         aim["process"] = [_process(text, args, channel) for text in args.process]
     return {name: value for name, value in aim.items() if value is not None}
@@ -113,16 +120,17 @@ def _time_is_open(source: Source) -> bool:
 
 def _errors(args: Namespace, **time: float) -> Any:
     flips = [parse_real("--readout-error", text) for text in (args.readout_error or "0").split(",")]
-    memory = None
-    if args.memory is not None:
-        source = source_named(args.memory)
-        if isinstance(source, ChannelFile):  # a memory has no signal, so its file need give none
-            still = {} if "derivative" in source.fields else {"generator": [[0, 0], [0, 0]]}
-            memory = source(**still, **time)
-        else:
-            memory = channel_of(source, **{"phi": 0.0, **given_settings(source, time)})
-    readout = flips[0] if len(flips) == 1 else flips
-    return qs.Errors(args.cnot_error or 0.0, args.gate_error or 0.0, readout, memory)
+    memory = None if args.memory is None else _memory(args.memory, **time)
+    readout, by_angle = flips[0] if len(flips) == 1 else flips, args.by_angle or 0.0
+    return qs.Errors(args.cnot_error or 0.0, args.gate_error or 0.0, readout, memory, by_angle)
+
+
+def _memory(text: str, **time: float) -> Dynamics:
+    source = source_named(text)
+    if isinstance(source, ChannelFile):  # a memory has no signal, so its file need give none
+        still = {} if "derivative" in source.fields else {"generator": [[0, 0], [0, 0]]}
+        return source(**still, **time)
+    return channel_of(source, **{"phi": 0.0, **given_settings(source, time)})
 
 
 def _seconds(text: str, args: Namespace, channel: Dynamics | None) -> float:

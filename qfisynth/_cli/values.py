@@ -1,16 +1,18 @@
 """Lists and ranges as they are typed in flags."""
 
 import math
+import os
 import re
+from argparse import ArgumentTypeError
 from typing import Any
 
 from optimize.errors import InputError
 from qfisynth._api.named_channel import setting_value
-from qfisynth._files.numbers import parse_real
+from qfisynth._files.machine import load
+from qfisynth._files.numbers import parse_real, time_of
 
 _MOST = 1_000_000
 _UNITS = {"": 1.0, "%": 0.01, "hz": math.tau, "khz": 1e3 * math.tau, "mhz": 1e6 * math.tau}
-_PREFIXES = {"": 1.0, "m": 1e-3, **dict.fromkeys("uµμ", 1e-6), "n": 1e-9, "p": 1e-12}
 
 
 def whole_numbers(name: str, text: str) -> list[int]:
@@ -54,6 +56,16 @@ def coupling_pairs(text: str) -> list[tuple[int, int]]:
     return pairs
 
 
+def backend_typed(text: str) -> Any:
+    """Read a machine's file, or leave a name as it is."""
+    if not (os.path.isfile(text) or re.search(r"[./\\]", text)):
+        return text
+    try:
+        return load(text)
+    except InputError as error:  # any other kind loses its message
+        raise ArgumentTypeError(str(error)) from None
+
+
 def orders_typed(text: str) -> Any:
     """Read a name, or permutations such as `1,0,2/0,2,1`. Up to ten uses need no commas."""
     if not re.search(r"\d", text):
@@ -62,15 +74,6 @@ def orders_typed(text: str) -> Any:
     words = [re.findall(r"[^\s,()\[\]]+", part) for part in parts]
     listed = (one[0] if len(one) == 1 else one for one in words if one)
     return [[int(word) if word.isdecimal() else word for word in one] for one in listed]
-
-
-def time_of(text: str) -> tuple[float, str] | None:
-    """A length such as 50us, as a number and the unit "s", "dt", "t1" or "t2"; else None."""
-    match = re.fullmatch(r"\s*([\d.]+(?:e[-+]?\d+)?)\s*([mnpuµμ]?s|dt|t1|t2)\s*", text.lower())
-    if match is None:
-        return None
-    prefix = _PREFIXES.get(match[2].removesuffix("s"))
-    return parse_real("a time", match[1]) * (prefix or 1), "s" if prefix else match[2]
 
 
 def named_times(text: str) -> dict[str, float]:

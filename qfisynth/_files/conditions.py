@@ -16,12 +16,14 @@ from synth.noise import Errors
 from synth.objectives import objective_named
 from synth.objectives.measured import PLAIN
 from synth.strategy import GateStrategy
+from synth.uneven import as_text_keys
 
 
 def conditions_data(conditions: Conditions) -> dict[str, Any]:
     return {
         **vars(conditions),
-        "errors": conditions.errors and vars(conditions.errors),
+        "errors": conditions.errors
+        and {name: as_text_keys(figure) for name, figure in vars(conditions.errors).items()},
         "objective": conditions.options,
         "process": conditions.process and process_data(conditions.process),
         "cycle": conditions.cycle and vars(conditions.cycle),
@@ -67,6 +69,7 @@ def conditions_of(saved: dict[str, Any] | None, strategy: GateStrategy) -> Condi
         if saved["process"] is None
         else require_process(process_of(saved["process"]), strategy.probe),
         _cycle(saved["cycle"], strategy) if (objective or PLAIN).drift else None,
+        flag("emulated", saved["emulated"]),
     )
 
 

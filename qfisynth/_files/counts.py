@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from circuits.estimation.photons import photon_totals
 from circuits.estimation.results import from_decimal, outcome_pairs, separate_runs
 from optimize.errors import InputError
 from qfisynth._files.numbers import parse_real
 from qfisynth._files.text import PathLike, csv_rows, decode, plain, read_bytes
 from qfisynth._files.tree import parse_tree
 
-_OUTCOME = re.compile(r"[01][01 _]*|0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
+_OUTCOME = re.compile(r"[01L][01L _]*|0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
 _COUNT_TITLE = re.compile(r"count|shot|freq|occur|^n$", re.IGNORECASE)
 _OUTCOME_TITLE = re.compile(r"bit|outcome|state|result|meas|key", re.IGNORECASE)
 
@@ -20,7 +21,8 @@ def load_counts(path: PathLike) -> dict[str, int]:
     """Read counts: JSON such as {"010": 412}, a list of shots, or a CSV of outcomes and counts.
 
     The JSON may also be a result as Qiskit, IBM, IonQ, Braket, pytket or Cirq saves it. Its
-    outcomes then come back in Qiskit's bit order.
+    outcomes then come back in Qiskit's bit order. An L stands for a lost atom, and a file may give
+    "photons" and "shots" in place of outcomes.
     """
     return load_runs(path, several=False)[0]
 
@@ -32,14 +34,34 @@ def load_runs(
     text = plain(decode(read_bytes(path)))
     try:
         if not re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000]):
-            return [_counts(from_decimal(_table_pairs(csv_rows(text))))]
-        tree = parse_tree(text)
+            rows = csv_rows(text)
+            photons = _photons({row[0]: row[1] for row in rows if len(row) > 1})
+            return [photons or _counts(from_decimal(_table_pairs(rows)))]
+        if photons := _photons(tree := parse_tree(text)):
+            return [photons]
         return [
             _counts(outcome_pairs(run, bits))
             for run in (separate_runs(tree) if several else [tree])
         ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _photons(tree: Any) -> dict[str, int]:
+    """Return the photons and the shots of a run, if that is what a file holds."""
+
+    def whole(name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {_count(name, key): _count("shots", one) for key, one in value.items()}
+        return (
+            [_count(name, one) for one in value] if isinstance(value, list) else _count(name, value)
+        )
+
+    named = {key.strip().lower(): tree[key] for key in tree} if isinstance(tree, dict) else {}
+    if not {"photons"} <= set(named) <= {"photons", "shots"}:
+        return {}
+    totals = photon_totals({name: whole(name, value) for name, value in named.items()})
+    return dict(zip(("photons", "shots"), totals, strict=True))
 
 
 def _counts(pairs: Iterable[tuple[Any, Any]]) -> dict[str, int]:

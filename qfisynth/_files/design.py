@@ -22,12 +22,13 @@ from qfisynth._files.migrations import migrated
 from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._reports.comparison import TITLES
 from synth.budget import Budget
+from synth.gateset import gate_named
 from synth.problem import METHODS
 from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _encoded(value: Any) -> Any:
@@ -59,6 +60,8 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
                 name: getattr(strategy, name)
                 for name in ("family", "uses", "probe", "width", "layout", "orders", "wiring")
             },
+            "gate": strategy.gate.name,
+            "silent": strategy.silent,
             "teeth": [gates_data(tooth) for tooth in strategy.teeth],
         },
         "optimum": optimum and _public(optimum),
@@ -179,9 +182,23 @@ def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     wiring = tuple(
         (whole_number("wiring", a, 0), whole_number("wiring", b, 0)) for a, b in saved["wiring"]
     )
+    gate = gate_named(saved["gate"])
+    silent = tuple(whole_number("a silent qubit", qubit, 0) for qubit in saved["silent"])
     strategy = GateStrategy(
-        family, uses, probe_qubits(channel), width, teeth, layout, None, orders, wiring
+        family,
+        uses,
+        probe_qubits(channel),
+        width,
+        teeth,
+        layout,
+        None,
+        orders,
+        wiring,
+        gate,
+        silent,
     )
+    if not set(silent) < set(range(min(strategy.system, 10**5))):
+        raise InputError("it is damaged: its silent qubits do not match its teeth")
     if len(teeth) != (1 if family == "par" else uses) or not strategy.probes <= width <= max(
         64, 2 * uses
     ):

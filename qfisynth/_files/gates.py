@@ -4,8 +4,10 @@ from typing import Any
 
 from optimize.errors import InputError, real_number, whole_number
 from synth.gates import Gate, Gates, branch
+from synth.gateset import FULL, TWO_QUBIT_GATES
 
-_SHAPES = {"u3": (1, 3), "cx": (2, 0), "reset": (1, 0), "measure": (1, 0)}
+_SHAPES = {"u3": (1, 3), "reset": (1, 0), "measure": (1, 0)}
+_SHAPES |= {name: (2, int(gate.free)) for name, gate in TWO_QUBIT_GATES.items()}
 
 
 def gates_data(gates: Gates) -> list[Any]:
@@ -29,7 +31,8 @@ def gates_of_data(saved: list[Any], width: int, bits: list[int], *, inner: bool 
         shaped = _SHAPES.get(name) == (len(wires), len(second)) and len(wires) == len(first)
         if not shaped or max(wires) >= width or (inner and name == "measure"):
             raise InputError(f"it is damaged: {str([name, first, second])[:80]} is not a gate")
-        angles = tuple(real_number("an angle", angle) for angle in second)
+        ends = (0.0, FULL) if name in TWO_QUBIT_GATES else ()
+        angles = tuple(real_number("an angle", angle, *ends) for angle in second)
         gates.append(Gate(name, tuple(first), angles, len(bits) if name == "measure" else -1))
         bits += [len(bits)] * (name == "measure")
     return tuple(gates)

@@ -13,7 +13,7 @@ _LOST_UNIT = (
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
-    for step in (_from_1, _from_2, _from_3)[content["format_version"] - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4)[content["format_version"] - 1 :]:
         step(content)
     return content
 
@@ -49,6 +49,13 @@ def _from_3(content: dict[str, Any]) -> None:
     """Every SWITCH had all orders and lay off the map, and every tolerance was on the QFI."""
     content |= {"whole": False, "any_orders": False, "orders_qfi": None}
     content["plan"] |= {"orders": [], "wiring": []}
+
+
+def _from_4(content: dict[str, Any]) -> None:
+    """All gates were CNOTs, and all qubits were read. Emulated uses had errors on a backend."""
+    content["plan"] |= {"gate": "cx", "silent": []}
+    if conditions := content["conditions"]:
+        conditions["emulated"] = bool(conditions["backend"]) and conditions["process"] is None
 
 
 def _in_seconds(process: QuantumCircuit, dt: float | None) -> QuantumCircuit:

@@ -9,6 +9,7 @@ from qfisynth._files.text import plain
 
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _COMPLEX = re.compile(rf"[-+]?{_REAL}|(?:[-+]?{_REAL}(?=[-+]))?[-+]?(?:{_REAL})?j", re.ASCII)
+_PREFIXES = {"": 1.0, "m": 1e-3, **dict.fromkeys("uµμ", 1e-6), "n": 1e-9, "p": 1e-12}
 
 
 def parse_complex(name: str, text: str) -> complex:
@@ -41,3 +42,12 @@ def parse_flag(name: str, value: Any) -> bool:
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"{name} must be true or false, not {str(value)[:40]!r}")
     return word in ("true", "yes", "on", "1")
+
+
+def time_of(text: str) -> tuple[float, str] | None:
+    """Read a length such as 50us, as a number and the unit "s", "dt", "t1" or "t2"; else None."""
+    match = re.fullmatch(r"\s*([\d.]+(?:e[-+]?\d+)?)\s*([mnpuµμ]?s|dt|t1|t2)\s*", text.lower())
+    if match is None:
+        return None
+    prefix = _PREFIXES.get(match[2].removesuffix("s"))
+    return parse_real("a time", match[1]) * (prefix or 1), "s" if prefix else match[2]

@@ -7,6 +7,7 @@ from circuits.record import Record
 from optimize.families import FAMILIES
 from qfisynth._reports.risk import risk_in
 from qfisynth._reports.summary import cnots_of, places_text
+from synth.gateset import CNOT
 
 _COST = "{total_cnots} CNOTs (teeth {cnots}, SWITCH {switch_cnots}, readout {readout_cnots})"
 _REGISTERS = {
@@ -25,6 +26,8 @@ def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str
     cost = f"{strategy.cnots} CNOTs in its teeth"
     if record.readout and "measure" in circuit.count_ops():
         cost = _COST.format(**cnots_of(record))
+    if strategy.gate is not CNOT:
+        cost = cost.replace("CNOTs", f"{strategy.gate.name.upper()} gates")
     lines = [
         f"qfisynth {circuit.name}: {FAMILIES[strategy.family].title} strategy for "
         f"{strategy.uses} use(s), {cost}, {worth}",
@@ -38,7 +41,7 @@ def qasm_header(record: Record, circuit: QuantumCircuit, phi: float) -> list[str
     if circuit.layout:
         lines.append(f"qubits: {places_text(circuit.layout.initial_index_layout(True))}")
     for register in [*circuit.qregs, *circuit.cregs]:
-        early = register.name == "meas" and "if_else" in circuit.count_ops()
+        early = register.name == "meas" and (record.measured.dynamic or strategy.silent)
         meaning = "a bit for each measurement, in turn" if early else _REGISTERS[register.name]
         lines.append(f"{register.name}: {meaning}")
     if "slot_1" in circuit.count_ops():

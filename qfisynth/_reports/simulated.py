@@ -88,7 +88,7 @@ def full_report(record: Record, verification: Verification, bench: Bench | None)
 
 def _add_systematics(report: dict[str, Any], record: Record, bench: Bench) -> None:
     if (budget := bench.budget) is None:
-        report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"] and not record.measured.dynamic)
+        report["notes"] += [TOO_WIDE] * bool(report["aer_fisher"] and not bench.omissions)
         return
     drift = record.conditions.drift
     report |= {
@@ -124,12 +124,17 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
         return
     if isinstance(bench, DeviceBench) and bench.shares_pulses:
         return  # only Aer's model has φ in the teeth
-    setting, together = Setting.remembered(channel, conditions), strategy.probes // strategy.probe
+    if strategy.switched or (conditions.emulated and not conditions.backend):
+        return  # or errors on the gates that emulate
+    setting, together = (
+        Setting.remembered(channel, conditions, gates=strategy.gate.name),
+        strategy.probes // strategy.probe,
+    )
     qubits = conditions.qubits[: strategy.width] or range(strategy.width)
     measured = record.measured
     pairs = setting.pairs(qubits)
     joined = {
-        tuple(sorted(g.qubits)) for g in measured.steps() if isinstance(g, Gate) and g.name == "cx"
+        tuple(sorted(g.qubits)) for g in measured.steps() if isinstance(g, Gate) and g.entangles
     }
     if pairs is not None and not joined <= set(pairs):
         return  # swaps are in Aer's model only

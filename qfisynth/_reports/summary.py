@@ -16,6 +16,7 @@ from synth.gates import cnot_count
 from synth.noise import memory_infidelity
 from synth.objectives.measured import MeasuredFisher
 from synth.switch import switch_cnots
+from synth.uneven import as_text_keys
 
 REPORT_VERSION = 1
 _LONG_READOUT, _NARROW = 300, 6  # CNOTs, and the qubits up to which a readout seldom has more
@@ -23,6 +24,7 @@ _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
 )
+_ERRORS = "cnot", "gate", "readout", "by_angle"
 _FISHER = "; Fisher information {fisher:.8g}"
 _MEMORY_NOTE = (
     "each run starts with a fresh environment, and so does each run of a repeated baseline; "
@@ -39,6 +41,7 @@ _DRIFT_NOTE = (
     "that are "
     "not in use, and slow noise beyond a given T2*"
 )
+_MACHINE_NOTE = "the model leaves out crosstalk, leakage, and atoms that gates or readouts lose"
 _RISK_NOTE = "the model leaves out crosstalk, leakage, ZZ and slow noise beyond a given T2*"
 
 
@@ -75,7 +78,9 @@ def summary(record: Record) -> dict[str, Any]:
         **cnots_of(record),
         "cnots_per_tooth": [cnot_count(tooth) for tooth in strategy.teeth],
         "cnots_before_schmidt": list(record.cnots_before_schmidt) or None,
+        "gates": strategy.gate.name,
         "qubits": strategy.width,
+        "unread_qubits": list(strategy.silent),
         "measured": record.whole,
         "orders": [list(order) for order in strategy.orders]
         or ("all" if strategy.switched else None),
@@ -94,7 +99,9 @@ def summary(record: Record) -> dict[str, Any]:
     }
     if record.whole:
         report["fisher"] = record.information
-    if record.conditions.backend and not record.measured.dynamic:
+    if source := (record.conditions.backend or {}).get("traits", {}).get("source"):
+        report["notes"] += [f"the machine's figures: {source}", _MACHINE_NOTE]
+    elif record.conditions.backend and not record.measured.dynamic:
         plain = _DEVICE_NOTES[record.conditions.process is None]
         plain = _RISK_NOTE if record.conditions.risk else plain
         report["notes"].append(_DRIFT_NOTE if record.conditions.cycle else plain)
@@ -132,8 +139,8 @@ def readout_notes(record: Record) -> list[str]:
 def _conditions(record: Record) -> dict[str, Any]:
     conditions = record.conditions
     errors = conditions.errors and {
-        **{name: getattr(conditions.errors, name) for name in ("cnot", "gate", "readout")},
-        "memory_infidelity": memory_infidelity(conditions.errors),
+        **{name: as_text_keys(getattr(conditions.errors, name)) for name in _ERRORS},
+        "memory_infidelity": as_text_keys(memory_infidelity(conditions.errors)),
     }
     return {
         "errors": errors,
@@ -142,6 +149,7 @@ def _conditions(record: Record) -> dict[str, Any]:
         and {"title": conditions.objective.title, **conditions.options},
         "backend": conditions.backend and conditions.backend["name"],
         "process": conditions.process is not None,
+        "emulated": conditions.emulated,
         "cycle": (cycle := conditions.cycle)
         and {"circuits": list(cycle.circuits), "echo": cycle.echo},
         "device_qubits": list(conditions.qubits) or None,
@@ -185,14 +193,23 @@ def _order_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "orders", shown + f", and {len(orders) - 8} more" * (len(orders) > 8)
 
 
+def _rounded(figure: Any) -> Any:
+    if isinstance(figure, dict):
+        return "{" + ", ".join(f"{key}: {_rounded(one)}" for key, one in figure.items()) + "}"
+    return None if figure is None else np.round(figure, 9).tolist()
+
+
 def _condition_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if report["errors"]:
         known = (
-            f"{name.replace('_', ' ')} {np.round(value, 9).tolist()}"
+            f"{name.replace('_', ' ')} {_rounded(value)}"
             for name, value in report["errors"].items()
             if value
         )
-        yield "errors", ", ".join(known) or "none"
+        emulated = ", also on the emulated uses" * report["emulated"]
+        yield "errors", (", ".join(known) or "none") + emulated
+        if report["device_qubits"]:
+            yield "placed", places_text(report["device_qubits"])
     if report["backend"]:
         yield "backend", f"{report['backend']}, {places_text(report['device_qubits'])}"
     if report["spread"]:
@@ -263,7 +280,8 @@ def _information_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     total, readout = report["total_cnots"], report.get("readout")
-    yield "CNOTs", "not known without a readout" if total is None else f"{total} in all"
+    kind = "CNOTs" if report["gates"] == "cx" else f"{report['gates'].upper()} gates"
+    yield kind, "not known without a readout" if total is None else f"{total} in all"
     yield "  teeth", _terms(report["cnots_per_tooth"])
     if report["switch_cnots"] or report["orders"] == "all":
         yield "  SWITCH", f"{report['switch_cnots']} (emulated)"
@@ -274,7 +292,8 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "  readout", found
     if report["cnots_before_schmidt"]:
         yield "before Schmidt", _terms(report["cnots_before_schmidt"])
-    yield "qubits", str(report["qubits"])
+    unread = ", ".join(map(str, report["unread_qubits"]))
+    yield "qubits", str(report["qubits"]) + f" (not read: {unread})" * bool(unread)
     if report["early_measurements"]:
         yield (
             "measured on the way",
@@ -289,7 +308,7 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if not report["process"]:
         yield (
             "emulated uses",
-            "{channel_cnots} CNOTs, {environment_qubits} more qubits".format(**cost),
+            "{channel_cnots} {0}, {environment_qubits} more qubits".format(kind, **cost),
         )
     if cost["control_qubits"]:
         yield "control qubits", str(cost["control_qubits"])

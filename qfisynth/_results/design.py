@@ -17,12 +17,13 @@ from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
 from circuits.building.process import require_unswitched
-from circuits.building.qasm import to_qasm, waits_in_slot
+from circuits.building.qasm import DIALECTS, to_qasm, waits_in_slot
+from circuits.estimation.photons import drawn_photons
 from circuits.record import Record, completed
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
-from optimize.errors import InputError, TooLargeError, flag, whole_number
+from optimize.errors import InputError, TooLargeError, flag, one_of, whole_number
 from optimize.optimum import Optimum
 from optimize.orders import listed
 from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
@@ -50,11 +51,11 @@ _log = logging.getLogger("qfisynth")
 class Design:
     """A design is a strategy as gates. Get one from `design`, `frontier` or `load_design`.
 
-    Methods that take `backend` accept a `BackendV2`, or the name of an offline IBM fake backend.
+    Methods that take `backend` accept a `BackendV2`, or the name of a ready or offline one.
     Those that take `process` put that circuit in each slot, in place of the channel's dilation.
     A list of circuits take turns.
-    Where `errors`, `backend`, `process` or `probe_qubit` is left out, it is what the design was
-    made for.
+    Where `errors`, `backend`, `process`, `probe_qubit` or `emulated` is left out, it is what the
+    design was made for.
     """
 
     def __init__(self, record: Record) -> None:
@@ -85,6 +86,11 @@ class Design:
     def route(self) -> str:
         """The name of the route that made the gates, such as "jump_flags" or "repeated"."""
         return self._record.route
+
+    @property
+    def gates(self) -> str:
+        """The two-qubit gate, which every count of CNOTs counts."""
+        return self._record.strategy.gate.name
 
     @property
     def optimum(self) -> Optimum | None:
@@ -190,7 +196,9 @@ class Design:
     def _setting(self, **given: Any) -> "Setting":
         from circuits.setting import Setting
 
-        setting = Setting.remembered(self.channel, self._record.conditions, **given)
+        setting = Setting.remembered(
+            self.channel, self._record.conditions, gates=self.gates, **given
+        )
         if setting.process is not None:
             require_unswitched(self._record.strategy)
         return setting
@@ -335,10 +343,12 @@ class Design:
         process: Any = None,
         backend: Any = None,
         probe_qubit: int | None = None,
+        dialect: str = "standard",
     ) -> str:
         """Write `circuit` as OpenQASM 2 or, if asked for or a delay or a condition needs it, 3.
 
         With `tooth`, that tooth alone. With `circuit`, that one of `circuits`. Both count from 1.
+        The `dialect` "braket" is QASM 3 with the names that Amazon Braket gives the gates.
         """
         device: dict[str, Any] = {
             "process": process,
@@ -369,10 +379,11 @@ class Design:
         waits = bool(cycled or (sensing and waits_in_slot(chosen)))
         if version == 2 and waits:
             raise InputError("QASM 2 has no delay; export this circuit as QASM 3")
-        version = (
-            (3 if waits or "if_else" in chosen.count_ops() else 2) if version is None else version
-        )
-        return to_qasm(chosen, version, qasm_header(self._record, chosen, self._phi(phi)))
+        braket = one_of("dialect", dialect, DIALECTS) == "braket"
+        if version is None:
+            version = 3 if braket or waits or "if_else" in chosen.count_ops() else 2
+        header = qasm_header(self._record, chosen, self._phi(phi))
+        return to_qasm(chosen, version, header, braket=braket)
 
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
@@ -392,13 +403,18 @@ class Design:
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
+        emulated: bool | None = None,
     ) -> Any:
         """Return the classical Fisher information of the measured circuit, as Aer finds it.
 
         For several parameters it is a matrix.
         """
         bench = self._bench(
-            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+            errors=errors,
+            backend=backend,
+            process=process,
+            probe_qubit=probe_qubit,
+            emulated=emulated,
         )
         return bench.fisher_information(self._phi(phi))
 
@@ -412,16 +428,25 @@ class Design:
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
+        emulated: bool | None = None,
+        photons: bool = False,
     ) -> Any:
         """Draw counts from the probabilities that Aer gives, for `estimate` to read.
 
         A design under drift shares the shots among its `circuits`, and gives a list of counts. Its
-        chip keeps to the calibration here; `DriftedChip` simulates one that does not.
+        chip keeps to the calibration here; `DriftedChip` simulates one that does not. With
+        `photons`, a machine that counts those gives their total, and the shots.
         """
         shots, seed = shot_count("shots", shots), whole_number("seed", seed, 0)
         bench = self._bench(
-            errors=errors, backend=backend, process=process, probe_qubit=probe_qubit
+            errors=errors,
+            backend=backend,
+            process=process,
+            probe_qubit=probe_qubit,
+            emulated=emulated,
         )
+        if flag("photons", photons):
+            return drawn_photons(bench.outcomes([self._phi(phi)])[0, 0], shots, seed, bench.photons)
         return bench.counts(self._phi(phi), shots, seed)
 
     def estimate(
@@ -432,6 +457,7 @@ class Design:
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
+        emulated: bool | None = None,
         reverse_bits: bool = False,
     ) -> Any:
         """Return the most likely φ. The errors are part of the model, so they do not bias it.
@@ -444,10 +470,17 @@ class Design:
 
         Args:
             counts: A mapping, a list of shots, or a result of Qiskit, Braket, pytket or Cirq. For
-                several `circuits`, a list of those in their order, or the result of one job.
+                several `circuits`, a list of those in their order, or the result of one job. An L
+                in an outcome is a lost atom. For photons, give {"photons": total, "shots": shots}.
             reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
         """
-        given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+        given = dict(
+            errors=errors,
+            backend=backend,
+            process=process,
+            probe_qubit=probe_qubit,
+            emulated=emulated,
+        )
         bench = self._bench(**given)
         estimate = bench.estimate(counts, flag("reverse_bits", reverse_bits))
         for warning in estimate.warnings:
@@ -462,6 +495,7 @@ class Design:
         backend: Any = None,
         process: Any = None,
         probe_qubit: int | None = None,
+        emulated: bool | None = None,
         reverse_bits: bool = False,
     ) -> Any:
         """Return what is known of φ after these counts, as a prior for the next design.
@@ -473,7 +507,13 @@ class Design:
 
         if "prior" not in self._record.conditions.options:
             raise InputError("a posterior needs a design that was made with a prior")
-        given = dict(errors=errors, backend=backend, process=process, probe_qubit=probe_qubit)
+        given = dict(
+            errors=errors,
+            backend=backend,
+            process=process,
+            probe_qubit=probe_qubit,
+            emulated=emulated,
+        )
         bench = self._bench(**given)
         tally = bench.tallied(counts, flag("reverse_bits", reverse_bits))
         return cast(Posterior, bench.model).as_prior(tally)

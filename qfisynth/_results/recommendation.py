@@ -66,6 +66,23 @@ class Recommendation(Tabular):
         seconds, fisher = self.seconds[index], self.fisher[index]
         return (seconds / fisher) ** 0.5 if seconds and fisher else None
 
+    @property
+    def entanglement_gain(self) -> float | None:
+        """The best score with two-qubit gates over the best without, or None if one is missing.
+
+        It is by the second wherever the choice is.
+        """
+        sides: list[list[float]] = [[], []]
+        for design, score in zip(self.designs, self._scores, strict=True):
+            sides[design.total_cnots > 0].append(score)
+        return max(sides[1]) / max(sides[0]) if all(sides) and max(sides[0]) > 0 else None
+
+    def _entanglement_line(self) -> str:
+        gain, unit = self.entanglement_gain, "by the second" if self.by_rate else "for as many uses"
+        if gain and gain > 1 + _TIE:
+            return f"entanglement pays: {gain_text(gain)} {unit}, over the best without it"
+        return f"entanglement does not pay here, {unit}, in any circuit that was found"
+
     def report(self) -> dict[str, Any]:
         """Return the comparison as plain data."""
         keys = ("method", "uses", *_COSTS, "qubits", "qfi")
@@ -92,6 +109,7 @@ class Recommendation(Tabular):
             "gain_on_best": gain["gain_on_best"],
             "best_baseline": gain["best_baseline"],
             "gain_per_second": rival and self.sensitivity and (rival / self.sensitivity) ** 2,
+            "entanglement_gain": self.entanglement_gain,
             "backend": self.backend,
             "candidates": candidates,
             "sensitivity": self.sensitivity,
@@ -138,4 +156,6 @@ class Recommendation(Tabular):
         lines += [f"{label}: {text}" for label, text in leading_rows(report)]
         gains = {"on Ramsey": report["gain"], "per second": report["gain_per_second"]}
         lines += [f"gain {label}: {gain_text(gain)}" for label, gain in gains.items() if gain]
+        if self.entanglement_gain or not self.best.total_cnots:
+            lines.append(self._entanglement_line())
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])

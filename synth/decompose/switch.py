@@ -16,7 +16,8 @@ from optimize.linalg import Array
 from optimize.orders import Order, after
 from synth.controls import Stages, branches_of, stages_of, swaps_of
 from synth.decompose.isometries import compile_isometry, completed
-from synth.gates import HADAMARD, Gates, GateWriter, inverse, real_turn, relabelled
+from synth.gates import Gates, GateWriter, inverse, real_turn, relabelled
+from synth.gateset import HADAMARD
 from synth.strategy import GateStrategy
 
 _Y_TO_Z = HADAMARD @ np.diag([1, -1j])

@@ -11,7 +11,7 @@ _FLIP = (math.pi, 0.0, math.pi)  # X, as the angles of a u3
 
 def _only_controls(gate: Gate, qubit: int) -> bool:
     if gate.entangles:
-        return gate.qubits[0] == qubit
+        return gate.name == "cx" and gate.qubits[0] == qubit
     return gate.name == "u3" and abs(u3_matrix(*gate.angles)[0, 1]) < 1e-12
 
 

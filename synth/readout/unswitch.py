@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from optimize.linalg import Array
-from synth.gates import HADAMARD, Gates, GateWriter, real_turn
+from synth.gates import Gates, GateWriter, real_turn
+from synth.gateset import HADAMARD
 
 USES = 3
 

@@ -56,8 +56,7 @@ def _after_gate(states: Array, gate: Gate, table: ErrorTable) -> Array:
         return _noisy(states, RESET, gate.qubits[0])
     for _ in range(2):
         states = apply_gates([gate], states).conj().swapaxes(0, 1)
-    chance = (table.cnot if gate.entangles else table.gate)[gate.qubits]
-    states = _depolarised(states, chance, gate.qubits)
+    states = _depolarised(states, table.chance(gate), gate.qubits)
     for qubit, kraus in enumerate(table.pause if gate.entangles else ()):
         states = states if qubit in gate.qubits else _noisy(states, kraus, qubit)
     return states
@@ -81,7 +80,9 @@ def predicted(strategy: GateStrategy, channel: Dynamics, table: ErrorTable) -> D
                 states = _noisy(states, decays[qubit], qubit)
         elif isinstance(step, Measure):
             jet = np.einsum("iix->xi", states).real.reshape(2, -1, size).sum(axis=1)
-            return Distribution(*misread(jet, table.readout.tolist()))
+            bits = misread(jet, table.readout.tolist()).reshape(2, *[2] * width)
+            silent = tuple(width - qubit for qubit in strategy.silent)
+            return Distribution(*bits.sum(axis=silent).reshape(2, -1))
         else:
             raise unknown_step(step)
     raise ValueError("the strategy has no readout")

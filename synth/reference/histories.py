@@ -83,17 +83,17 @@ class _Walk:
         for gate in gates:
             matrix = apply_gates([gate], np.eye(self._size))
             mixed = jets = matrix @ jets @ dagger(matrix)
-            if chance := (self.table.cnot if gate.name == "cx" else self.table.gate)[gate.qubits]:
+            if chance := self.table.chance(gate):
                 for qubit in gate.qubits:
                     mixed = self._noisy(mixed, PAULIS / 2, qubit)
                 jets = (1 - chance) * jets + chance * mixed
             others = set(range(self.strategy.width)) - set(gate.qubits)
-            jets = self._decayed(jets, self.table.pause, others if gate.name == "cx" else ())
+            jets = self._decayed(jets, self.table.pause, others if gate.entangles else ())
         return jets
 
     def _run(self, bits: Array, jets: Array, gates: Iterable[Gate], read: Array) -> Array:
         """Run anything but a measurement, and mark in `read` the bits that a branch reads."""
-        for kind, run in itertools.groupby(gates, lambda gate: gate.name in ("u3", "cx")):
+        for kind, run in itertools.groupby(gates, lambda gate: gate.entangles or gate.name == "u3"):
             if kind:
                 jets = self._gates(jets, tuple(run))
             for gate in () if kind else run:

@@ -45,7 +45,8 @@ def aimed_search(problem: Problem, qubits: Sequence[int]) -> Search | None:
     bounds = problem.risk_bounds
     _log.info("the risk is at least %.8g; fitting teeth and readout", bounds.lower)
     top, use = objective.merit_at(bounds.lower), plain_use(problem.channel.entries[0])
-    return Search(problem, tuple(qubits), use, lambda uses: top) if top > 0 else None
+    search = Search(problem, tuple(qubits), use, lambda uses: top, gate=problem.gate)
+    return search if top > 0 else None
 
 
 def run(problem: Problem) -> Outcome:

@@ -14,6 +14,7 @@ from synth.gates import (
     qubits_for,
     relabelled,
 )
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.readout.classical import classical_blocks
 from synth.readout.sld import Readout, readout_of
@@ -62,12 +63,12 @@ def block_readout(
     ):
         return None, False
     level = np.array([[block[0], level_slope(block) / qfi**0.5] for block in blocks.jets])
-    model = fixed_state_model(problem.gate, np.moveaxis(level, 0, 3).reshape(2, rows, -1))
+    model = fixed_state_model(CNOT, np.moveaxis(level, 0, 3).reshape(2, rows, -1))
     model = scored(model._replace(marks=np.tile(np.arange(values), columns)), 1e-5 * gap)
     width, work = qubits_for(rows), max(tuning.READOUT_LEAST_WORK, _WORK * problem.budget.effort)
     skeleton, bits = Ansatz.of(turned(range(width)), width), range(len(blocks.copied))
     task = Task(model, skeleton, (0,), 1 - gap, width, most, frugal=False, fit_work=work / 10)
-    task = replace(task, effort=problem.budget.effort, bits=(bits,), gate=problem.gate)
+    task = replace(task, effort=problem.budget.effort, bits=(bits,))
     undoing = [(~bit, one[0]) for bit, one in enumerate(blocks.copied.values()) if len(one) == 1]
     with pool.at_most(work):
         found = run_steps(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 
-from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.reference.states import output_state, resolved_share
 from synth.routes.outcome import Outcome, ideal_candidate
@@ -34,7 +33,7 @@ def ideal_search(problem: Problem, *, cramped: bool = False) -> Search:
         problem.budget.max_qubits or readable_width(problem) or max(_WIDEST, problem.probes + 1)
     )
     simple = problem.uses >= _REAL_USES and problem.family != "swi" and not cramped
-    use = (simplest_use if simple and problem.gate is CNOT else plain_use)(problem.channel)
+    use = (simplest_use if simple else plain_use)(problem.channel)
     qubits = tuple(problem.best_qubits(min(dilated, widest)))
     return Search(problem, qubits, use, lambda uses: problem.ceiling.upper or 1.0)
 

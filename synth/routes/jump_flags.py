@@ -5,26 +5,22 @@ The whole circuit is brought onto the coupling map if there is one, and refitted
 
 import logging
 from dataclasses import replace
-from typing import cast
 
 from synth.coupling import within_budget
 from synth.gates import relabelled
 from synth.problem import Problem
-from synth.routes.flagged_teeth import PRUNE_EFFORT, PRUNE_WORK, flagged_outcome
-from synth.routes.ideal import as_sound_as, goal_of, ideal_search, outcome_of
+from synth.routes.again import pruned_again
+from synth.routes.flagged_teeth import PRUNE_WORK, flagged_outcome
+from synth.routes.ideal import ideal_search, outcome_of
 from synth.routes.measured import candidates_of, measured_search, with_any_readout
 from synth.routes.outcome import Outcome
 from synth.routes.table import CONTESTED_USES
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
-from synth.search.kernel import Purified
-from synth.search.models import scored
 from synth.search.moves import drop
-from synth.search.passes.finish import finish_all, polish, strip
-from synth.search.passes.prune import prune, shed
-from synth.search.space import Search
-from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_pool
-from synth.strategy import GateStrategy
+from synth.search.passes.finish import finish_all
+from synth.search.passes.prune import shed
+from synth.search.walkers import Walker, until_interrupt, walker_pool
 from synth.uses.size import require_verifiable
 
 _log = logging.getLogger("qfisynth")
@@ -57,34 +53,12 @@ def _on_a_map(problem: Problem) -> Outcome | None:
     with walker_pool(budget, deadline) as pool, pool.at_most(time_share=0.5):
         if problem.uses <= CONTESTED_USES and not outcome.interrupted:
             with until_interrupt(pool):
-                strategies[-1] = _without_needless_swaps(search, strategies[-1], pool)
+                work = PRUNE_WORK * (problem.uses - 2) * budget.effort
+                strategies[-1] = pruned_again(search, strategies[-1], pool, work)
         if not (admitted := [strategy for strategy in strategies if budget.admits(strategy)]):
             return None
         routed = outcome_of(problem, admitted, pool, outcome.ending or pool.ending)
     return replace(routed, interrupted=routed.interrupted or outcome.interrupted)
-
-
-def _without_needless_swaps(
-    search: Search, strategy: GateStrategy, pool: WalkerPool
-) -> GateStrategy:
-    """Prune the whole circuit, and its readout with it."""
-    problem, read = search.problem, strategy.readout is not None
-    task, effort = search.task(goal_of(problem, problem.budget.tolerance)), problem.budget.effort
-    if read:
-        task = replace(
-            task,
-            model=scored(cast(Purified, task.model), 1e-10),
-            open_teeth=(*task.open_teeth, problem.uses),
-        )
-    ansatz = Ansatz.of_strategy(strategy, turns_idle=False)
-    ansatz = replace(ansatz, value=task.evaluate(ansatz))
-    task = replace(task, goal=min(task.goal, ansatz.value * (1 - 1e-9)), frugal=False)
-    work = PRUNE_WORK * (problem.uses - 2) * effort
-    best = prune(Archive(task, [ansatz]), pool, work, PRUNE_EFFORT).best
-    sound = as_sound_as(search, ansatz)
-    best = pool.run_one(lambda walker: strip(task, polish(task, best, walker, sound), walker))
-    pruned = search.strategy(best, read=read)
-    return pruned if pruned.cnots <= strategy.cnots and sound(best) else strategy
 
 
 def _under_errors(problem: Problem) -> Outcome | None:
@@ -108,7 +82,7 @@ def _under_errors(problem: Problem) -> Outcome | None:
     def start(walker: Walker) -> Ansatz:
         if strategy.readout is None:
             return with_any_readout(task, strategy, 2 * strategy.width, walker)
-        ansatz = Ansatz.of_strategy(strategy, turns_idle=True)
+        ansatz = Ansatz.of_strategy(strategy, task.gate, turns_idle=True)
         while ansatz.cnots > task.max_cnots:
             ansatz = drop(task, ansatz, ansatz.entanglers[-1])
         return walker.fit(task, ansatz, patience=100)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 from optimize.channel.dynamics import period_of
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.routes.measured import candidate_of, measured_search
 from synth.routes.outcome import Outcome
@@ -25,7 +26,7 @@ _SEED_USES, _SEED_EFFORT = 4, 0.2  # random starts find the best of so few gates
 
 
 def run(problem: Problem) -> Outcome:
-    problem = replace(problem, lone=True)
+    problem = replace(problem, lone=True, gate=CNOT)  # each copy takes a whole one
     search, period = measured_search(problem), period_of(problem.channel)
     tasks, effort = partial(search.task, math.inf, spare=0), problem.budget.effort
     first = tasks([1] * in_step(_SEED_USES, problem.uses, period))

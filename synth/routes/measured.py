@@ -31,7 +31,7 @@ def measured_search(
             f"the probe needs {problem.probes} qubits, and only {len(qubits)} may be used"
         )
     unit = cache(partial(problem.objective.unit, problem.channel))
-    return Search(problem, tuple(qubits), plain_use(problem.channel), unit)
+    return Search(problem, tuple(qubits), plain_use(problem.channel), unit, gate=problem.gate)
 
 
 def task_for(search: Search, uses: int) -> Task:
@@ -51,7 +51,7 @@ def candidates_of(search: Search, circuits: Iterable[Ansatz]) -> tuple[Candidate
 
 def with_any_readout(task: Task, strategy: GateStrategy, most: int, walker: Walker) -> Ansatz:
     """Add the best of a few random readouts to teeth that were fitted without errors."""
-    teeth, trials = Ansatz.of_strategy(strategy.with_readout(None), turns_idle=True), []
+    teeth, trials = Ansatz.of_strategy(strategy.with_readout(None), task.gate, turns_idle=True), []
     for _ in range(max(2, round(_READOUT_TRIES * task.brevity))):
         trial = with_random_readout(task, teeth, int(walker.rng.integers(most + 1)), walker)
         # A poor readout would pull the teeth away before it is mended itself.
@@ -65,6 +65,7 @@ def refitted(problem: Problem, outcome: Outcome) -> Outcome:
     """Fit the same layouts to a neighbouring problem, such as another waiting time."""
     earlier = [*outcome.candidates, *outcome.fewer_uses]
     fits = [candidate.fit for candidate in earlier if candidate.fit]
+    problem = replace(problem, gate=earlier[0].strategy.gate)
     searches = {qubits: measured_search(problem, qubits) for _, qubits in fits}
     tasks = [searches[qubits].task(repeats=train.repeats) for train, qubits in fits]
 

@@ -16,7 +16,8 @@ from synth.decompose.two_qubit import unitary_from
 from synth.feedback.contexts import Memory, decision_tree, levels_of
 from synth.feedback.damping import damping_teeth
 from synth.feedback.mixed import mixed_teeth
-from synth.gates import HADAMARD, Gate, Gates, GateWriter, Pair, apply_gates, inverse, u3_angles
+from synth.gates import Gate, Gates, GateWriter, Pair, apply_gates, inverse, u3_angles
+from synth.gateset import HADAMARD
 from synth.problem import Problem
 from synth.routes.outcome import Outcome, ideal_candidate
 from synth.strategy import GateStrategy

@@ -134,10 +134,12 @@ def _pooled(problem: Problem, outcomes: list[Outcome]) -> Outcome:
         ending = last.ending if last.interrupted else outcome.ending
         return replace(outcome, candidates=(best,), ending=ending, interrupted=last.interrupted)
     candidates = [candidate for one in outcomes for candidate in one.candidates]
-    # The search does not see a bias, so under drift no route's circuit rules out another's.
+    # The search sees neither a bias nor the routing of emulated uses. So with either of those, no
+    # route's circuit rules out another's.
+    unranked = problem.objective.drift or problem.emulated
     by_size = sorted(candidates, key=lambda one: (one.strategy.own_cnots, -one.value))
     return Outcome(
-        tuple(by_size) if problem.objective.drift else _rising(problem, candidates),
+        tuple(by_size) if unranked else _rising(problem, candidates),
         next((one.ending for one in reversed(outcomes) if one.ending), ""),
         last.interrupted,
         tuple(candidate for one in outcomes for candidate in one.fewer_uses),

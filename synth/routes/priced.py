@@ -109,6 +109,6 @@ def _aimed_seeds(search: Search, task: Task, pool: WalkerPool) -> list[Ansatz]:
     ideal = replace(source.task(_IDEAL_GOAL), edges=task.edges, fit_work=max(0.3, work / 30))
     grown = grow(Archive(ideal), pool, work).but(price=10 * tuning.PRICE).rising()[1:]
     return [
-        Ansatz.of_strategy(source.strategy(one), turns_idle=True)
+        Ansatz.of_strategy(source.strategy(one), task.gate, turns_idle=True)
         for one in grown[-tuning.WALKERS :]
     ]

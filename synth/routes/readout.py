@@ -17,6 +17,7 @@ from synth.gates import (
     inverse,
     qubits_for,
 )
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.readout.sld import Readout, edges_for_readout, exact_readout, optimal_basis, readout_of
 from synth.readout.unswitch import USES, unswitch
@@ -220,7 +221,7 @@ def partial_readout(problem: Problem, strategy: GateStrategy) -> Readout:
     A SWITCH's preparation is undone. The fit then sees only whether its controls are back at zero.
     """
     jet, width, budget = output_state(strategy, problem.channel), strategy.width, problem.budget
-    first = inverse(switch_gates(strategy, 0)[0])
+    first = inverse(switch_gates(replace(strategy, gate=CNOT), 0)[0])
     first = first if cnot_count(first) <= most_readout_cnots(problem) else ()
     state = _without_controls(strategy, first, jet)
     parts = [_traced(part) for part in (state[:1], state[1:]) if len(part)]

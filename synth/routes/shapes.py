@@ -5,6 +5,7 @@ from functools import partial
 
 from optimize.bounds import ceilings
 from optimize.channel.dynamics import period_of
+from synth.gateset import CNOT
 from synth.problem import Problem
 from synth.routes.ideal import ideal_search
 from synth.routes.table import within_reach
@@ -51,9 +52,13 @@ def shaped_searches(problem: Problem) -> list[Search]:
             shapes.append(Shape(qubits, 5, True))
         shapes.append(Shape(qubits, cnots, True))
 
+    def unit(uses: int) -> float:
+        return top if uses == problem.uses else rough(uses)
+
     def search(shape: Shape) -> Search:
         use = flagged if flagged and shape.flagged else use_for_memory(channel, shape.qubits)
-        return Search(problem, layout, use, lambda n: top if n == problem.uses else rough(n), shape)
+        gate = CNOT if use.real else problem.gate
+        return Search(problem, layout, use, unit, shape, gate)
 
     return list(map(search, shapes))
 

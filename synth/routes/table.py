@@ -19,9 +19,11 @@ from optimize.orders import commute
 from synth.decompose.isometries import is_compilable
 from synth.gates import qubits_for
 from synth.problem import Problem
+from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.frames import simplest_use
 from synth.uses.jumps import flagged_use, jumps_of
+from synth.uses.loss import loses
 
 LOOSE = 3e-3  # a tolerance that growth reaches, with far fewer CNOTs than pruning would leave
 CONTESTED_USES = 4  # up to here, a search without flags is quick enough to try as well
@@ -39,6 +41,8 @@ _GAP_EACH, _GAP = 3, 12  # CNOTs for each use, and in all, up to which a frontie
 _GAP_USES = 10
 _MIXED_HISTORIES = 8  # uses; each doubles the angles to be fitted
 _WHOLE_USES, _WHOLE_COLUMNS, _WHOLE_PROBES = 6, 300, 6  # up to which one fit takes in the readout
+_LOSSY_USES = EMULATED_USES = 4  # up to which a fit with the readout takes under a minute
+_MOST_ANGLES = 400  # gates; one fit of more takes a minute
 _ZZ_BIAS = 2.0  # standard errors; no entanglement that was tried gains enough to make up for this
 
 Refusal = Callable[[Problem], str | None]
@@ -162,6 +166,42 @@ def why_static(problem: Problem) -> str | None:
     )
 
 
+def why_fixed_angles(problem: Problem, strategy: GateStrategy) -> str | None:
+    """Why the angles of a circuit of CNOTs are not fitted anew, if that is so."""
+    long = problem.uses > _MOST_AIMED or strategy.resets
+    pure = strategy.readout is None or problem.family != "seq" or problem.uses <= CONTESTED_USES
+    return _first(
+        (problem.method != "search", f"the method {problem.method} does not search for them"),
+        (strategy.dynamic, "the circuit measures on the way"),
+        (strategy.switched and strategy.readout is not None, "the SWITCH's readout is kept"),
+        (
+            long or not pure or strategy.width > _READABLE or strategy.cnots > _MOST_ANGLES,
+            "the circuit is too large to fit again",
+        ),
+    )
+
+
+def why_flag_is_touched(problem: Problem) -> str | None:
+    """Why the flag of a loss cannot be left alone, if that is so."""
+    return _first(
+        (not loses(problem.channel), "the channel loses no qubit"),
+        (problem.method != "search", f"the method {problem.method} compiles the optimum as it is"),
+        (problem.objective.measured, "this objective, or this hardware, takes the flag as a qubit"),
+        (problem.family not in ("par", "seq"), "a measured flag would tell the orders apart"),
+        (problem.uses > _LOSSY_USES, f"flags are measured for at most {_LOSSY_USES} uses"),
+        (problem.budget.coupling_map is not None, "the flag has a place on the coupling map"),
+    )
+
+
+def _no_emulation(problem: Problem) -> str | None:
+    return _first(
+        (not problem.emulated, "the uses are physical"),
+        (problem.objective.option, "circuits without errors are made for the QFI"),
+        (problem.uses > EMULATED_USES, "whole circuits without errors take too long to find"),
+        (problem.budget.coupling_map is not None, "the priced route keeps to the map"),
+    )
+
+
 def _no_lone_probe(problem: Problem) -> str | None:
     asked = problem.lone or problem.objective.drift
     return _first((not asked, "without drift, the priced route finds these circuits too"))
@@ -172,8 +212,8 @@ def _no_flags(problem: Problem) -> str | None:
         return reason
     uses, measured = problem.uses, problem.objective.measured
     lengths = _FLAGGED_UNDER_ERRORS if measured else _FLAGGED.get(problem.family, ())
-    if problem.objective.risk:
-        return "flags are made for the QFI"
+    if problem.objective.risk or (measured and problem.family != "seq"):
+        return "flags are made for the QFI, and fitted to errors for Seq"
     if problem.method != "search" or problem.family not in _FLAGGED or uses not in lengths:
         return "flags are for a few uses of Seq and Sup"
     qubits, setting = problem.best_qubits(uses + 2), 2 * uses - 1
@@ -247,6 +287,7 @@ def _no_aim(problem: Problem) -> str | None:
 def _no_price(problem: Problem) -> str | None:
     return why_alone(problem) or _first(
         (not problem.objective.measured, "nothing has a price"),
+        (problem.emulated and problem.family in ("swi", "sup"), "it has no SWITCH"),
         (is_long(problem), "the repeated route starts with it"),
         (not _no_aim(problem), "without errors, a risk has a bound to aim at"),
     )
@@ -266,6 +307,7 @@ def _no_narrow_resort(problem: Problem) -> str | None:
 
 _UNSEARCHED = ("tolerance", "time_limit", "seed", "effort", "workers")
 ROUTES = (
+    Route("loss", "search", why_flag_is_touched),
     Route("lone_probe", "search", _no_lone_probe),
     Route(
         "measured_flags",
@@ -288,6 +330,7 @@ ROUTES = (
     Route("grow_prune", "search", _no_growth),
     Route("aimed", "search", _no_aim),
     Route("priced", "search", _no_price),
+    Route("emulated", "search", _no_emulation),
     Route(
         "narrow",
         "narrow",
@@ -307,6 +350,8 @@ def route_named(name: str) -> Route:
 
 def routes_for(problem: Problem) -> tuple[list[Route], list[Route]]:
     """Return those to try, and those to fall back on."""
+    if not why_flag_is_touched(problem):
+        return [route_named("loss")], []
     first = [route for route in ROUTES if route.refusal(problem) is None]
     if not why_static(problem) and (problem.dynamic == "must" or damping_of(problem.channel)):
         return [route_named("measured_flags")], []

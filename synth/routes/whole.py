@@ -110,7 +110,7 @@ class _Race:
         placed = replace(leader, qubits=strategy.layout or leader.qubits)
         search = whole_search(placed, plain_use(problem.channel))
         task = replace(search.task(found.task.goal), max_qubits=strategy.width, frugal=False)
-        start = Ansatz.of_strategy(strategy, turns_idle=False)
+        start = Ansatz.of_strategy(strategy, task.gate, turns_idle=False)
         if task.cost(start) < _CHEAP_FIT:
             valued = replace(start, value=task.evaluate(start))
             self.found = {search: Archive(task, [valued]), **self.found}

@@ -7,25 +7,25 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optimize.linalg import PAULIS, Array, dagger
+from optimize.linalg import Array, dagger
 from synth.gates import Gate, Gates, GateWriter, u3_matrix
-from synth.gateset import TwoQubitGate
+from synth.gateset import FULL, TwoQubitGate
 from synth.search.kernel import GATE, PAIR, RESET, USE
 from synth.strategy import GateStrategy, Measure, Slot, Switch, unknown_step
 from synth.uses.frames import Use
 
 Op = tuple[int, int, int]
 _IDENTITY = np.array([1.0, 0.0])
-# Depending on the state that it meets, a controlled Pauli gate is nearest to one of these turns of
-# its two qubits, in quarters of a circle about the axes that commute with it.
-_QUARTERS = np.array([[0, 2, 0, 1], [0, 0, 2, 1]])[..., None, None] * np.pi / 4
-_STAND_INS = np.cos(_QUARTERS) * PAULIS[0] - 1j * np.sin(_QUARTERS) * PAULIS[:, None, None]
 _PAULI_STAND_INS = (0, 0), (1, 0), (0, 1)
 
 
 def matrix_of(column: Array) -> Array:
     a, b = column.tolist()
     return np.array([[a, -b.conjugate()], [b, a.conjugate()]]) / math.hypot(abs(a), abs(b))
+
+
+def _angle_column(angle: float) -> Array:
+    return np.array([math.cos((angle - FULL) / 2), math.sin((angle - FULL) / 2)])
 
 
 def turned(qubits: Iterable[int]) -> list[Op]:
@@ -63,7 +63,9 @@ class Ansatz:
         return cls(np.array(ops, np.int64), columns, width)
 
     @classmethod
-    def of_strategy(cls, strategy: GateStrategy, *, turns_idle: bool) -> "Ansatz":
+    def of_strategy(
+        cls, strategy: GateStrategy, gate: TwoQubitGate, *, turns_idle: bool
+    ) -> "Ansatz":
         """Read a strategy. With `turns_idle`, the qubits that wait have a gate after each slot."""
         ops: list[Op] = []
         columns: list[Array] = []
@@ -76,7 +78,7 @@ class Ansatz:
                 columns.append(_IDENTITY)
 
         write(free=range(strategy.width))
-        for step in strategy.steps():
+        for step in strategy.written_in(gate).steps():
             if isinstance(step, Slot):
                 more = strategy.readout is not None or step.uses[-1][0] + 1 < strategy.uses
                 free = strategy.width if turns_idle else strategy.probes
@@ -87,6 +89,8 @@ class Ansatz:
             elif isinstance(step, Gate):
                 first, second = (*step.qubits, 0)[:2]
                 write((PAIR if step.entangles else RESET, first, second), free=step.qubits)
+                for angle in step.angles:
+                    columns[-3] = _angle_column(angle)
             elif not isinstance(step, Switch | Measure):
                 raise unknown_step(step)
         return cls(np.array(ops, np.int64), np.array(columns, complex), strategy.width)
@@ -116,23 +120,37 @@ class Ansatz:
     def redrawn(self, rng: np.random.Generator, part: slice = slice(None)) -> "Ansatz":
         columns = self.columns.copy()
         columns[part] = random_columns(rng, len(columns[part]), self.real)
+        columns[self.entanglers] = self.columns[self.entanglers]
         return Ansatz(self.ops, columns, self.width, stripped=self.stripped)
 
     def last_gate(self, qubit: int, before: int) -> int:
         return before - 1 - self.ops[before - 1 :: -1].tolist().index([GATE, qubit, 0])
 
-    def inserted(self, position: int, pair: Sequence[int], frames: Array) -> "Ansatz":
-        """Add a two-qubit gate in the one-qubit bases `frames`."""
+    def angle(self, position: int) -> float:
+        """Return the angle of the two-qubit gate at a position, if that gate is free."""
+        cos, sin = self.columns[position].real.tolist()
+        return FULL + 2 * math.atan2(sin, cos)
+
+    def inserted(
+        self,
+        position: int,
+        pair: Sequence[int],
+        frames: Array,
+        gate: TwoQubitGate,
+        angle: float = 0,
+    ) -> "Ansatz":
+        """Add a CNOT in the one-qubit bases `frames`, or only that `angle` of a free gate."""
         columns, after = self.columns.copy(), []
         wires = [qubit for qubit in pair if qubit >= 0]
-        for qubit, frame in zip(wires, map(matrix_of, frames), strict=False):
+        for k, (qubit, frame) in enumerate(zip(wires, map(matrix_of, frames), strict=False)):
             previous = self.last_gate(qubit, position)
-            columns[previous] = frame @ columns[previous]
-            after.append(dagger(frame)[:, 0])
+            columns[previous] = (frame if angle else gate.before[k] @ frame) @ columns[previous]
+            after.append((dagger(frame) if angle else dagger(frame) @ gate.after[k])[:, 0])
+        own = _angle_column(angle or FULL)
         ops = [(PAIR, *pair), *turned(wires)]
         return Ansatz(
             np.concatenate([self.ops[:position], ops, self.ops[position:]]),
-            np.concatenate([columns[:position], [_IDENTITY, *after], columns[position:]]),
+            np.concatenate([columns[:position], [own, *after], columns[position:]]),
             self.width,
         )
 
@@ -146,8 +164,8 @@ class Ansatz:
             paulis = _PAULI_STAND_INS[: end - position]
             real = [self._without_real(position, end, *one) for one in paulis]
             return Ansatz(ops, real[0], self.width), real
-        variants = np.repeat(columns[None], _QUARTERS.shape[1], axis=0)
-        stand_ins = _STAND_INS[gate.axes, (0, 1)][position + 3 - end :]
+        stand_ins = gate.stand_ins(self.angle(position))[position + 3 - end :]
+        variants = np.repeat(columns[None], stand_ins.shape[1], axis=0)
         for offset, turns in enumerate(stand_ins, start=1):
             previous = self.last_gate(self.ops[position + offset, 1].item(), position)
             after = matrix_of(self.columns[position + offset])
@@ -181,6 +199,18 @@ class Ansatz:
                 flipped.append(index)
         turns[flipped] = turns[flipped].conj()
         return np.delete(turns, slice(position, end)).view(float).reshape(-1, 2)
+
+    def with_least_angles(self, gate: TwoQubitGate) -> "Ansatz":
+        """Bring each free angle between 0 and π/2, while there are gates around it to make up."""
+        columns = self.columns.copy()
+        for position in self.entanglers if gate.free and not self.stripped else ():
+            angle, before, after = gate.reduced(self.angle(position))
+            columns[position] = _angle_column(angle)
+            for k in range(2):
+                previous = self.last_gate(self.ops[position, 1 + k].item(), position)
+                columns[previous] = before[k] @ columns[previous]
+                columns[position + 1 + k] = matrix_of(columns[position + 1 + k]) @ after[k][:, 0]
+        return replace(self, columns=columns)
 
     def without_gate(self, position: int) -> "Ansatz":
         ops, columns = (np.delete(part, position, 0) for part in (self.ops, self.columns))
@@ -269,11 +299,11 @@ class Ansatz:
         teeth: list[Gates] = []
         done: list[Gate] = []
         writer = GateWriter()
-        for (kind, first, second), column in zip(self.ops.tolist(), self.columns, strict=True):
+        for position, (kind, first, second) in enumerate(self.ops.tolist()):
             if kind == GATE:
-                writer.single(first, matrix_of(column))
+                writer.single(first, matrix_of(self.columns[position]))
             elif kind == PAIR:
-                writer.pair(gate, first, second)
+                writer.pair(gate, first, second, self.angle(position) if gate.free else FULL)
             else:
                 done, writer = [*done, *writer.finish()], GateWriter()
                 if kind == RESET:

@@ -14,7 +14,8 @@ from optimize.linalg import PAULIS, Array, dagger
 from optimize.slack import Slack, slack_of
 from synth.search import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.kernel import Purified
+from synth.search.kernel import GATE, PAIR, Purified
+from synth.search.kernel.simulation import gate_room
 from synth.search.kernel.tangents import tangents, through_gates, through_use
 from synth.search.task import Task
 
@@ -33,7 +34,7 @@ def after_use(model: Purified, number: int, qubit: int, states: Array) -> Array:
 def last_state(model: Purified, ansatz: Ansatz) -> Array:
     """Return what a circuit leaves, laid out as a model's `start` is."""
     state = np.eye(2**ansatz.width, len(model.start)) @ model.start
-    gates, index = np.array([model.gate.ravel()] * 4, state.dtype), -1
+    gates, index = gate_room(model.gate, state.dtype), -1
     for number in range(len(ansatz.uses) + 1):
         if number:
             state = after_use(model, number - 1, ansatz.ops[index, 1], state[None])[0]
@@ -80,7 +81,8 @@ def curvature_cost(task: Task, ansatz: Ansatz, turns: int) -> float:
 def curvature(task: Task, ansatz: Ansatz, turns: Array) -> Array:
     """Return the curvature by some turns, which are numbered as for `tangents`.
 
-    Turn 0 of a two-qubit gate takes it towards the identity, which it reaches at 1.
+    Turn 0 of a fixed two-qubit gate takes it towards the identity, which it reaches at 1. Turn 2 of
+    a free one is half of its angle.
     """
     model = cast(Purified, task.model)
     dual = cast(Callable[[], Slack], task.dual)()
@@ -88,9 +90,10 @@ def curvature(task: Task, ansatz: Ansatz, turns: Array) -> Array:
     columns, ops, rows = ansatz.columns.astype(complex), ansatz.ops, 2**ansatz.width
     if ansatz.real:
         model, turns = as_complex(model), 2 * turns
-    generators = np.zeros((4, 16), complex)
-    generators[0], generators[1:, :4] = 0.5j * np.pi * (np.eye(4) - gate.matrix).ravel(), _TURNS
-    gates = np.array([model.gate.ravel()] * 4, complex)
+    generators = np.zeros((2, 4, 16), complex)
+    generators[GATE, 1:, :4], generators[PAIR, 2] = _TURNS, gate.generator.ravel()
+    generators[PAIR, 0] = 0.5j * np.pi * (np.eye(4) - gate.matrix).ravel()
+    gates = model.gate.copy()
     states, first = (np.eye(rows, len(model.start)) @ model.start)[None], 0
     total = np.zeros((len(turns),) * 2)
 

@@ -10,7 +10,7 @@ from optimize.linalg import Array, column_space, dagger
 from optimize.orders import Orders
 from optimize.sdp.orbits import pair_orbits
 from optimize.sdp.packing import unpack
-from synth.gateset import TwoQubitGate
+from synth.gateset import FULL, TwoQubitGate
 from synth.noise import ErrorTable
 from synth.objectives.base import Objective, Scenario
 from synth.objectives.qfi import Qfi
@@ -25,6 +25,17 @@ from synth.uses.pauli import in_pauli_basis, reading, transfer_matrix
 _NONE = np.zeros(0, np.int64)
 
 
+def _table(gate: TwoQubitGate) -> Array:
+    free = [gate.matrix, gate.generator @ gate.matrix, gate.generator] * gate.free
+    return np.array([*[gate.matrix] * 4, *free], complex).reshape(-1, 16)
+
+
+def _planes(action: Array) -> Array:
+    """List the Pauli strings that a quarter turn moves, each before its image, and the others."""
+    moved = np.argwhere((action > 0) & (action.T < 0))[:, ::-1]
+    return np.concatenate([moved.ravel(), np.flatnonzero(action.diagonal())[1:]])
+
+
 def purified_model(gate: TwoQubitGate, maps: Sequence[Array], sign: float = 1.0) -> Purified:
     """Model the QFI after links that are indexed (order, new column, old column, output, input)."""
     shapes, jet = np.array([link.shape[1:3] for link in maps], np.int64), max(map(len, maps))
@@ -34,7 +45,7 @@ def purified_model(gate: TwoQubitGate, maps: Sequence[Array], sign: float = 1.0)
     for padded, link in zip(links, maps, strict=True):
         padded[: len(link), : link.shape[1], : link.shape[2]] = link
     start = np.eye(1, jet, dtype=links.dtype)
-    model = Purified(gate.matrix, start, links, shapes, _NONE, 1e-14, 0, np.zeros(0), sign)
+    model = Purified(_table(gate), start, links, shapes, _NONE, 1e-14, 0, np.zeros(0), sign)
     return model._replace(mixing=np.zeros((0, 0), links.dtype))
 
 
@@ -83,7 +94,7 @@ def chain_model(
     maps = maps.copy()
     maps[:, 1:] /= np.sqrt(ceiling)
     counts, no_basis = np.array(repeats, np.int64), np.zeros((0, 0), maps.dtype)
-    return Chain(gate.matrix, maps, start, trace, use.sign, counts, int(sheds), floor, no_basis)
+    return Chain(_table(gate), maps, start, trace, use.sign, counts, int(sheds), floor, no_basis)
 
 
 def leaping(chain: Chain, width: int) -> Chain:
@@ -102,20 +113,58 @@ def leaping(chain: Chain, width: int) -> Chain:
 
 
 def measured_model(
-    gate: TwoQubitGate, table: ErrorTable, objective: Objective, scenarios: Sequence[Scenario]
+    gate: TwoQubitGate,
+    table: ErrorTable,
+    objective: Objective,
+    scenarios: Sequence[Scenario],
+    share: float = 1.0,
 ) -> Measured:
-    """Model a run of one use at a time. All scenarios share the environment's components."""
+    """Model a run of one use at a time, after each of which this share of the probe survives.
+
+    All scenarios share the environment's components.
+    """
     channel, jet = scenarios[0].channel, 1 + objective.derivatives
     steps = [step for scenario in scenarios for step in qubit_steps(scenario.channel)]
     maps, start, trace = hidden_components(steps, environment_start(channel))
     maps = in_pauli_basis(maps.reshape(len(scenarios), period_of(channel), *maps.shape[1:]))
     maps[np.abs(maps) < 1e-15 * np.abs(maps).max(axis=(3, 4, 5, 6), keepdims=True)] = 0
+    maps[..., 1:, :] *= share
     rule = np.array([np.eye(jet), np.outer(np.arange(jet) > 0, np.arange(jet) == 0)])
     whole = np.einsum("sexnoab,xij,st->easnibtoj", maps, rule, np.eye(len(scenarios)))
     scenario, component, order = np.indices(whole.shape[2:5]).reshape(3, -1)
-    spare = (0, len(order) % 2)  # the kernel takes columns in pairs
     whole = whole.reshape(len(whole), *(maps.shape[-1], len(order)) * 2)
-    action, probe = transfer_matrix(gate.matrix[None]).round(), probe_qubits(channel)
+    ends = start[component] * (order == 0), trace[component], scenario * jet + order
+    return _measured(gate, table, objective, scenarios, whole, ends)
+
+
+def linked_model(
+    gate: TwoQubitGate,
+    table: ErrorTable,
+    objective: Objective,
+    scenarios: Sequence[Scenario],
+    links: Sequence[Array],
+) -> Measured:
+    """Model a run from links that start with one column, and end with a state and its slope."""
+    size = max(link.shape[1] for link in links)
+    whole = np.zeros((len(links), 4, size, 4, size))
+    for padded, link in zip(whole, links, strict=True):
+        padded[:, : link.shape[1], :, : link.shape[3]] = np.where(np.abs(link) > 1e-14, link, 0)
+    ends = np.eye(size)[0], np.ones(2), np.arange(2)
+    return _measured(gate, table, objective, scenarios, whole, ends)
+
+
+def _measured(
+    gate: TwoQubitGate,
+    table: ErrorTable,
+    objective: Objective,
+    scenarios: Sequence[Scenario],
+    maps: Array,
+    ends: tuple[Array, Array, Array],
+) -> Measured:
+    """The `ends` are each column's first weight, its last weight, and its row in the table."""
+    start, trace, rows = ends
+    spare = (0, len(start) % 2)  # the kernel takes columns in pairs
+    action, probe = transfer_matrix(gate.matrix[None]).round(), probe_qubits(scenarios[0].channel)
 
     def losses(noises: Sequence[Sequence[Array]]) -> Array:
         matrices = np.array([list(map(transfer_matrix, turn)) for turn in noises])
@@ -126,20 +175,22 @@ def measured_model(
     return Measured(
         np.abs(action).argmax(axis=1),
         action.sum(axis=1),
-        *tiled(np.pad(whole, ((0, 0), (0, 0), spare, (0, 0), spare))),
-        np.pad(start[component] * (order == 0), spare),
-        trace[component],
-        scenario * jet + order,
+        _planes(action) if gate.free else _NONE,
+        *tiled(np.pad(maps, ((0, 0), (0, 0), spare, (0, 0), spare))),
+        np.pad(start, spare),
+        trace,
+        rows,
         probe,
         probe,
         losses(table.idle),
         losses([table.pause]),
         1 - table.gate,
         1 - table.cnot.clip(objective.least_cnot_error),
+        table.cnot * table.by_angle / FULL,
         reading(table.readout),
         _NONE,
         score_address(objective.score),
         np.array(objective.settings(scenarios), float),
-        (len(scenarios), jet),
+        (len(scenarios), 1 + objective.derivatives),
         1.0,
     )

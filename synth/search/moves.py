@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from synth.search import tuning
-from synth.search.ansatz import Ansatz, random_columns
+from synth.search.ansatz import Ansatz, matrix_of, random_columns
 from synth.search.task import Task
 from synth.search.walkers import Walker, steers
 
@@ -41,14 +41,14 @@ def add(
         places = tuple(place for place, _ in task.places(ansatz))
     plain = task.priced and rng.random() < tuning.PLAIN
     position, frames = places[index], _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
-    ansatz = ansatz.inserted(position, pair, frames)
+    weak = task.gate.free and not (plain or twice) and rng.random() < tuning.WEAK
+    ansatz = ansatz.inserted(position, pair, frames, task.gate, tuning.WEAK_ANGLE * weak)
     if twice:
         still = _UNTURNED.real if ansatz.real else _UNTURNED
         nudge = (still + 0.15 * random_columns(rng, 2, ansatz.real))[min(pair) < 0 :]
-        ansatz = ansatz.inserted(position, pair, still)
-        ansatz.columns[position + 1 :][: len(nudge)] = (
-            nudge / np.linalg.norm(nudge, axis=1)[:, None]
-        )
+        ansatz = ansatz.inserted(position, pair, still, task.gate)
+        for at, column in enumerate(nudge, start=position + 1):
+            ansatz.columns[at] = matrix_of(column) @ ansatz.columns[at]
     return ansatz
 
 
@@ -78,12 +78,17 @@ def dispensable(task: Task, ansatz: Ansatz, walker: Walker) -> list[int]:
     movable = task.movable(ansatz)
     if not steers(task, ansatz):
         return list(walker.rng.permutation(movable).tolist())
-    turns = np.sort(np.concatenate([task.turns(ansatz), movable * (2 if ansatz.real else 4)]))
+    places = movable * (2 if ansatz.real else 4) + 2 * task.gate.free
+    turns = np.union1d(task.turns(ansatz), places)
     hessian = walker.curvature(task, ansatz, turns)
     hessian.flat[:: len(turns) + 1] += tuning.DROP_DAMPING + 1e-12 * hessian.max()
-    own = turns % (2 if ansatz.real else 4) == 0
-    beside, angles = hessian[~own][:, own], hessian[~own][:, ~own]
-    losses = hessian.diagonal()[own] - (beside * np.linalg.solve(angles, beside)).sum(axis=0)
+    own = np.isin(turns, places)
+    if task.gate.free:  # its angle must go to nothing, and all the other angles may make up
+        halves = np.array([task.gate.reduced(ansatz.angle(at))[0] / 2 for at in movable])
+        losses = halves**2 / np.linalg.inv(hessian).diagonal()[own]
+    else:
+        beside, angles = hessian[~own][:, own], hessian[~own][:, ~own]
+        losses = hessian.diagonal()[own] - (beside * np.linalg.solve(angles, beside)).sum(axis=0)
     luck = walker.rng.lognormal(0, tuning.DROP_LUCK, len(losses))
     return list(movable[np.argsort(losses * luck)].tolist())
 

@@ -12,6 +12,7 @@ from optimize.linalg import Array
 from optimize.machine import require_memory
 from synth.controls import branches_of
 from synth.gates import Gates, relabelled
+from synth.gateset import CNOT, TwoQubitGate
 from synth.noise import Errors, ErrorTable, with_echoes
 from synth.objectives.risk import Risk
 from synth.problem import Problem
@@ -25,6 +26,7 @@ from synth.search.starts.lengthen import Train, after_idle_uses, repeated_teeth
 from synth.search.task import Task
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
+from synth.uses.emulation import surviving_share
 from synth.uses.frames import Use, simplest_use
 from synth.uses.links import purified_links
 
@@ -68,6 +70,7 @@ class Search:
         use: The channel, in the frame in which the gates are fitted.
         unit: For a number of uses, what a circuit is worth if its value is 1.
         shape: That of all teeth, in a long strategy without errors.
+        gate: What it builds with. Real gates and flags need the CNOT.
     """
 
     problem: Problem
@@ -75,6 +78,7 @@ class Search:
     use: Use
     unit: Callable[[int], float]
     shape: Shape | None = None
+    gate: TwoQubitGate = CNOT
 
     @cached_property
     def _risk(self) -> Risk | None:
@@ -117,7 +121,7 @@ class Search:
             fit_work=tuning.FIT_WORK * problem.budget.effort if goal == math.inf else math.inf,
             effort=problem.budget.effort,
             late=late,
-            gate=problem.gate,
+            gate=self.gate,
             dual=dual,
         )
 
@@ -145,14 +149,14 @@ class Search:
         size = 100.0 * len(use.hidden.start) * 4**width * problem.uses
         require_memory(size * (tuning.WALKERS if shape else 1), what, "Try fewer qubits or uses.")
         sheds, floor = (shape.sheds, CHAIN_FLOOR) if shape else (False, 1e-14)
-        chain = models.chain_model(problem.gate, use, repeats, self.unit(uses), sheds, floor)
+        chain = models.chain_model(self.gate, use, repeats, self.unit(uses), sheds, floor)
         return models.leaping(chain, width) if shape else chain
 
     def purified(self) -> Purified:
         """Model the QFI of the uses in one order, as a purification."""
         use, uses = self.use, self.problem.uses
         links = purified_links(use.steps, use.start, uses)
-        model = models.purified_model(self.problem.gate, links, use.sign)
+        model = models.purified_model(self.gate, links, use.sign)
         model.links[:, 1:] /= np.sqrt(self.unit(uses))
         return model
 
@@ -170,7 +174,8 @@ class Search:
         problem, noise = self.problem, self.problem.noise
         channel = noise.channel_on(self.qubits, problem.together) if noise else problem.channel
         scenarios = problem.objective.scenarios(channel, problem.uses)
-        return models.measured_model(problem.gate, self.table, problem.objective, scenarios)
+        share = surviving_share(channel, self.gate, self.table) if problem.emulated else 1.0
+        return models.measured_model(self.gate, self.table, problem.objective, scenarios, share)
 
     @cached_property
     def _comb(self) -> Purified:
@@ -178,7 +183,7 @@ class Search:
         jet = self._objective.comb(problem.channel, uses)
         jet = _through_switch(jet, problem.blank) if self._controls else jet
         links = models.comb_links(jet, 2**self.use.qubits, uses + self._controls)
-        return models.purified_model(problem.gate, links)
+        return models.purified_model(self.gate, links)
 
     @property
     def _objective(self) -> Risk:
@@ -217,10 +222,8 @@ class Search:
         ansatz, repeats = circuit if isinstance(circuit, Train) else Train.of(circuit)
         repeats = repeats[: len(repeats) - self._controls]
         if self.shape and self.shape.flagged:
-            teeth = (
-                with_one_flag(ansatz).unframed(simplest_use(problem.channel)).teeth(problem.gate)
-            )
-        teeth = teeth or ansatz.unframed(self.use).teeth(problem.gate)
+            teeth = with_one_flag(ansatz).unframed(simplest_use(problem.channel)).teeth(self.gate)
+        teeth = teeth or ansatz.unframed(self.use).teeth(self.gate)
         kept, uses = self.kept(ansatz, sum(repeats)), uses or sum(repeats)
         order = [*kept, *range(problem.probes, problem.probes + self._controls)]
         places = [order.index(qubit) if qubit in order else -1 for qubit in range(ansatz.width)]
@@ -239,6 +242,7 @@ class Search:
             () if problem.budget.coupling_map is None else tuple(self.qubits[k] for k in kept),
             readout if measured or read else None,
             problem.orders,
+            gate=self.gate,
         )
 
 

@@ -134,6 +134,7 @@ class Task:
             return 2 * ansatz.gates + 1
         free = np.zeros((len(ansatz.ops) + 2, 4), bool)
         free[ansatz.gates, 1:] = True
+        free[ansatz.entanglers, 2] = self.gate.free and not ansatz.stripped
         if not (ansatz.stripped or (isinstance(self.model, Measured) and self.model.pause.size)):
             pairs = ansatz.entanglers
             wired = ansatz.ops[pairs, 1] >= 0

@@ -7,7 +7,6 @@ aims at a known goal, and for one that prices its CNOTs, in that order.
 WALKERS = 8  # fixed, so that the result does not depend on the cores; 2, 4 or 8 share it evenly
 
 # Fitting the angles
-PER_GATE = 4  # parameters that a two-qubit gate brings
 PRICE = 1e-4  # the share that a CNOT must gain, even if it has no error; fits resolve no less
 HEADROOM = 1.02  # without a goal, a fit aims this far up, which sets how fine a gain it chases
 FREE_HEADROOM = 1.3  # the same where it has no circuit to beat
@@ -32,6 +31,7 @@ IMPATIENCE = 3.0  # a steered fit needs so much more patience to go on, since it
 TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
 UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
 PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
+WEAK, WEAK_ANGLE = 0.5, 0.3  # the share of new free gates that start weak, and their angle
 TRIED_REMOVALS = 5, 2  # each costs a short fit; fewer do where the curvature ranks them
 DROP_DAMPING, DROP_LUCK = 1e-6, 0.5  # in that ranking, the price of a turn, and the scatter
 HOTTEST, HEAT = 0.5, 0.7  # a walk cools as CNOTs are added, since each accounts for less of the gap

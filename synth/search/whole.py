@@ -100,7 +100,7 @@ class WholeSearch(Search):
             edges=None if self.flags else problem.pairs(self.qubits),
             effort=problem.budget.effort,
             bits=tuple(bits) if bits[-1] else (),
-            gate=problem.gate,
+            gate=self.gate,
             dual=dual,
         )
 
@@ -125,13 +125,13 @@ class WholeSearch(Search):
             tail = replace(tail, columns=tail.columns.astype(complex))
             if self.use.sign < 0:
                 tail = tail.then(Ansatz(np.array([[GATE, 0, 0]]), _TO_Y, 1))
-            *teeth, last = head.teeth(problem.gate)
+            *teeth, last = head.teeth(self.gate)
             # After the SWITCH, bit k is read on the k-th of the flags and the controls.
             places = [*range(ansatz.width), *reversed(range(flags.start, blank.system))]
             sorting = sorting_gates(blank, flags) if self.mixing else ()
             teeth = [
                 *teeth,
-                merged((*last, *sorting, *relabelled(tail.teeth(problem.gate)[0], places))),
+                merged((*last, *sorting, *relabelled(tail.teeth(self.gate)[0], places))),
             ]
         on_a_map = problem.budget.coupling_map is not None and not self.flags
         return replace(

@@ -21,14 +21,14 @@ from synth.search.kernel.matrices import (
     multiply_by_adjoint,
 )
 from synth.search.kernel.powers import leap, leap_back
-from synth.search.kernel.simulation import GATE, RESET, USE, backward, forward
+from synth.search.kernel.simulation import GATE, RESET, USE, backward, forward, gate_room
 
 
 class Chain(NamedTuple):
     """A chain is a long sequence of teeth that are made of gates.
 
     Attributes:
-        gate: The matrix of the two-qubit gate.
+        gate: The table of the two-qubit gate, as `step` reads it.
         maps, start, trace: As in `Hidden`. If the maps are real, all else is. The state has ρ and
             its derivatives for each component of the environment.
         sign: -1 if the derivative of ρ is i times the antisymmetric matrix that stands for it.
@@ -53,7 +53,7 @@ class Chain(NamedTuple):
     ) -> tuple[Callable[[Any], float], Array, Array, Array]:
         """Return the simulator, and room for the gates, for the teeth and for LAPACK."""
         teeth = np.empty((len(self.repeats), 2 << width, 1 << width - self.sheds), self.maps.dtype)
-        gates = np.array([self.gate.ravel()] * 4, self.maps.dtype)
+        gates = gate_room(self.gate, self.maps.dtype)
         return _with_gates, gates, teeth, lapack_room(1 << width)
 
     def carrying(self, width: int, dimension: int) -> float:

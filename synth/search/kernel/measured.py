@@ -41,12 +41,15 @@ class Measured(NamedTuple):
 
     Attributes:
         sources, signs: The two-qubit gate makes each Pauli string from this one, with this sign.
+        planes: For a free gate, the four pairs of strings that it turns, and then the other strings
+            but the identity. It is empty for any other gate.
         tiles, places: The uses and their transposes, as from `tiled`.
         start, trace, rows: Each column's first weight, and its weight in that row of the table.
         probe, probes: The qubits of one use, and of all in a slot. The others meet `idle`.
         idle: Transfer matrices, and their transposes, for each entry and qubit.
         pause: The same for the qubits beside a two-qubit gate. Either is empty if nothing is lost.
         gate, pair: The share of the state that survives one, by qubits.
+        relief: The further share that survives, for each radian that a free gate is below π/2.
         repeats: How many uses in a row each tooth serves. If it is empty, each serves one.
         score, settings, table: The address and the numbers of the score, and its table's shape.
         unit: The value is the score in units of this.
@@ -54,6 +57,7 @@ class Measured(NamedTuple):
 
     sources: Array
     signs: Array
+    planes: Array
     tiles: Array
     places: Array
     start: Array
@@ -65,6 +69,7 @@ class Measured(NamedTuple):
     pause: Array
     gate: Array
     pair: Array
+    relief: Array
     reading: Array
     repeats: Array
     score: int
@@ -183,6 +188,35 @@ def _apply_gate(group: Group) -> Sequence[Lanes]:
     return ()
 
 
+@swept(2)
+def _twist(group: Group) -> Sequence[Lanes]:
+    """Turn the first state by a free gate's excess over π/2.
+
+    It returns the overlaps of the second state with that turn's generator, and with all that errors
+    can erase.
+    """
+    cos, sin = group.numbers(2)
+    old, pull = ([group.load(state, group.level(k)) for k in range(15)] for state in (0, 1))
+    for k in range(0, 8, 2):
+        group.store(0, group.level(k), cos * old[k] - sin * old[k + 1])
+        group.store(0, group.level(k + 1), sin * old[k] + cos * old[k + 1])
+    return dot(old[:8:2], pull[1:8:2]) - dot(old[1:8:2], pull[:8:2]), dot(old, pull)
+
+
+@compiled
+def _excess(columns: Array, index: int) -> tuple[float, float]:
+    """Return the cosine and the sine of a free gate's angle less π/2."""
+    a, b = columns[index, 0].real, columns[index, 1].real
+    return a * a - b * b, min(1.0, max(-1.0, 2 * a * b))
+
+
+@compiled
+def _surviving(columns: Array, ops: Array, index: int, model: Measured) -> float:
+    first, second = ops[index, 1], ops[index, 2]
+    below = np.arcsin(abs(_excess(columns, index)[1])) if len(model.planes) else 0.0
+    return model.pair[first, second] + model.relief[first, second] * below
+
+
 @compiled
 def _rotation(first: complex, second: complex, share: float, m: Array, at: int) -> None:
     w, a, b, c, k = first.real, -second.imag, second.real, -first.imag, 2 * share
@@ -232,8 +266,35 @@ def _gates(columns: Array, ops: Array, index: int, model: Measured, numbers: Arr
             _rotation(columns[at, 0], columns[at, 1], model.gate[ops[at, 1]], numbers, 9 * k)
         else:
             _rotation(1 + 0j, 0j, 1.0, numbers, 9 * k)
+    share = _surviving(columns, ops, index, model) if pair else 1.0
     for k in range(16 * pair):
-        numbers[18 + k] = model.signs[k] * (model.pair[ops[index, 1], ops[index, 2]] if k else 1.0)
+        numbers[18 + k] = model.signs[k] * (share if k else 1.0)
+
+
+@compiled
+def _twisted(
+    columns: Array,
+    ops: Array,
+    index: int,
+    model: Measured,
+    both: tuple[Array, Array],
+    back: int,
+    numbers: Array,
+) -> float:
+    """Apply the excess of a free gate to a state, or undo it in a state and its gradient.
+
+    On the way back it returns the derivative by half of the angle.
+    """
+    first, second = ops[index, 1], ops[index, 2]
+    cos, sin = _excess(columns, index)
+    numbers[0], numbers[1], slope = cos, -sin if back else sin, 0.0
+    for k in range(1 + back):
+        digits = 1 << 2 * first, 1 << 2 * second, 2
+        turning, erasable = _twist(both[k], both[back], digits, numbers, model.planes)
+        rate = model.relief[first, second] * ((sin * cos > 0) - (sin * cos < 0))
+        if not k:
+            slope = turning + erasable * rate / max(_surviving(columns, ops, index, model), 1e-9)
+    return 2 * slope
 
 
 def _simulate(pointer: Any) -> float:
@@ -256,6 +317,9 @@ def _simulate(pointer: Any) -> float:
         old, new = (side, side ^ (kind > PAIR)) if back else (step + 2, step + 3)
         joined, digits = fused(ops, index), (1 << 2 * first, (kind == PAIR) << 2 * second, 2)
         use -= back * (kind == USE)
+        twists = kind == PAIR and len(model.planes) > 0
+        if twists and not back:
+            _twisted(columns, ops, index, model, (states[old], states[old]), back, numbers)
         if kind <= PAIR:
             _gates(columns, ops, index, model, numbers)
         if kind == USE:
@@ -286,6 +350,9 @@ def _simulate(pointer: Any) -> float:
             if qubit != first and qubit != second if kind == PAIR else qubit >= model.probes:
                 noise = waits[use % len(waits), qubit, back]
                 mix_four(states[new], states[new], (1 << 2 * qubit, 0, 2), noise, sources)
+        if twists and back:
+            both = states[step + 2], states[new]
+            gradient[index, 2] += _twisted(columns, ops, index, model, both, back, numbers)
         side, at, step = new * back, at + 1 + 2 * joined, step + 1 - back
         use += (1 - back) * (kind == USE)
     return value

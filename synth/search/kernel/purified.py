@@ -18,7 +18,7 @@ from synth.search.kernel.matrices import (
     multiply_by_adjoint,
     nearest_unitary,
 )
-from synth.search.kernel.simulation import GATE, USE, apply_use, backward, forward
+from synth.search.kernel.simulation import GATE, USE, apply_use, backward, forward, gate_room
 
 _MIXED_COLUMNS = 64  # from here on, a state with fewer rows is scored by its density matrix
 
@@ -43,7 +43,7 @@ class Purified(NamedTuple):
     """This model is a run without errors, as a pure state of the system and all that was lost.
 
     Attributes:
-        gate: The matrix of the two-qubit gate.
+        gate: The table of the two-qubit gate, as `step` reads it.
         start: The first state. A row holds Ψ, and then each of its derivatives.
         links, shapes: Those of `purified_links`, padded to one size, and the new and old columns
             of each. They take turns. The second axis of `links` counts Ψ and its derivatives.
@@ -105,7 +105,7 @@ class Purified(NamedTuple):
         widths, jet = self.widths(ops[:, 0].tolist().count(USE)), self.links.shape[1]
         judge, size = self.judge(1 << width, widths[-1] // jet)
         return judge, Room(
-            np.array([self.gate.ravel()] * 4, self.start.dtype),
+            gate_room(self.gate, self.start.dtype),
             np.empty((len(widths), 2 << width, max(widths)), self.start.dtype),
             np.array(widths),
             np.empty((3, size, size), self.start.dtype),

@@ -2,7 +2,8 @@
 
 A circuit is a list of operations (kind, qubit, qubit), each with the first column (a, b) of a gate
 in SU(2). On a real state that gate is a rotation about y. A two-qubit gate with the control -k is a
-CNOT on the columns that met the second of two Kraus operators k uses ago.
+CNOT on the columns that met the second of two Kraus operators k uses ago. A two-qubit gate with the
+free angle π/2 + 2h has the column (cos h, sin h), and so it is fitted as a rotation about y is.
 
 A gradient is given as torques, which are the derivatives by small turns after each gate. They stand
 where iZ, -iY and iX would change the column (1, 0): in the second, third and fourth real number.
@@ -19,6 +20,11 @@ from synth.search.kernel.lanes import Group, Lanes, dot, swept
 from synth.search.kernel.matrices import clear
 
 GATE, PAIR, USE, RESET = range(4)
+
+
+def gate_room(table: Array, kind: np.dtype) -> Array:
+    """Return a copy of a gate's table, for states of this type."""
+    return np.array(table.real if kind == np.dtype(float) else table)
 
 
 def _by_matrix(size: int) -> Any:
@@ -59,7 +65,8 @@ def fused(ops: Array, index: int) -> bool:
 def step(columns: Array, ops: Array, index: int, span: int, gates: Array, state: Array) -> None:
     """Apply one operation or three fused ones. A negative span undoes them.
 
-    `gates` holds the two-qubit gate, and room for three more matrices.
+    `gates` holds the two-qubit gate, and room for three more matrices. A free gate then has its
+    matrix at the full angle, the derivative of that by h, and its generator.
     """
     matrix, first, second = gates[1], ops[index, 1], ops[index, 2]
     if first < 0:
@@ -79,6 +86,9 @@ def step(columns: Array, ops: Array, index: int, span: int, gates: Array, state:
     clear(matrix)
     for entry in range(size * size):
         k, j = entry >> size // 2, entry & size - 1
+        if size == 4 and len(gates) > 4:
+            a, b = columns[index, 0], columns[index, 1]
+            gates[0, entry] = a * gates[4, entry] + b * gates[5, entry]
         for i in range(4 * (gates[0, entry] != 0) if size == 4 else 1):
             value, row = gates[2, entry & 3], k
             if size == 4:
@@ -121,6 +131,15 @@ def backward(
             for axis in range(1, gradient.shape[1]):
                 gradient[at, axis] = 2 * torques[axis - 1]
         step(columns, ops, index, -span, gates, both)
+        if ops[index, 0] == PAIR and len(gates) > 4:
+            low, high, total = ops[index, 1], ops[index, 2], 0.0
+            for row in range(4 * len(state)):
+                i, change = row >> 2, row & 3
+                level, j = (i >> low & 1) + 2 * (i >> high & 1), i ^ (change & 1) << low
+                value, j = gates[6, 4 * level + (level ^ change)], j ^ (change >> 1) << high
+                for column in range(state.shape[1] if value else 0):
+                    total += (pull[i, column].conjugate() * value * state[j, column]).real
+            gradient[index, 2] = 2 * total
     return index
 
 

@@ -33,7 +33,8 @@ def tangents(
     for index in range(len(ops) - 1, -1, -1):
         step(columns, ops, index, np.int64(-1), gates, carried[:, :-size])
         while k >= 0 and turns[k] >> 2 == index:
-            low, high, generator = 1 << ops[index, 1], 1 << ops[index, 2], generators[turns[k] & 3]
+            low, high = 1 << ops[index, 1], 1 << ops[index, 2]
+            generator = generators[ops[index, 0], turns[k] & 3]
             if ops[index, 0] == GATE:
                 mix_two(state, turned, (low, 0, 1), generator, ops)
             else:

@@ -47,6 +47,7 @@ def strip(
     floor = ansatz.value - min(loss, max(ansatz.value - task.goal, 0) or loss)
     usual = tuning.TIGHT_STRIP_WORK if steers(task, ansatz) else tuning.STRIP_WORK[task.priced]
     end = walker.work + task.brevity * (usual if work is None else work)
+    ansatz = ansatz.with_least_angles(task.gate)
     for position in ansatz.gates[::-1]:
         if walker.stopped() or walker.work > end or len(ansatz.ops) == 1:
             break

@@ -20,7 +20,7 @@ _NEGLIGIBLE, _PATIENCE, _LIMIT = 2e-9, 5, 150  # what all the rounding may cost,
 
 def readable_teeth(task: Task, ansatz: Ansatz, sound: Callable[[Ansatz], bool]) -> list[Gates]:
     """List the teeth of a complex circuit, which has no two gates in a row on one wire."""
-    if len(ansatz.gates) > _MOST_GATES:
+    if len(ansatz.gates) > _MOST_GATES or task.gate.free:
         return ansatz.teeth(task.gate)
     # Each gate becomes its three rotations, by λ about z, by θ about y, and by φ about z.
     euler = np.array([u3_angles(matrix_of(column)) for column in ansatz.columns[ansatz.gates]])

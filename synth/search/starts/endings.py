@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-from synth.search import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
@@ -22,7 +21,7 @@ def in_layers(found: Archive, pool: WalkerPool, least: int, parameters: int) -> 
     """Fit ever more gates from random angles, until they have an exact readout's parameters."""
     task, width = replace(found.task, fit_work=4 * found.task.fit_work), found.task.skeleton.width
     smooth = replace(task, model=scored(cast(Purified, task.model), _SMOOTH / 2**width), dual=None)
-    sizes = [round(share * parameters / tuning.PER_GATE) for share in _SHARES]
+    sizes = [round(share * parameters / task.gate.parameters) for share in _SHARES]
     sizes[:0] = (least << k for k in range(5) if least << k < 0.6 * sizes[0])
 
     def job(cnots: int, walker: Walker) -> Ansatz:

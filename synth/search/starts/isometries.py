@@ -14,7 +14,6 @@ import numpy as np
 from optimize.linalg import Array, dagger, nearest_isometry
 from optimize.slack import Slack
 from synth.gates import qubits_for
-from synth.search import tuning
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.curvature import after_use, as_complex, last_state, no_teeth
@@ -67,7 +66,7 @@ def _ranks(task: Task, dual: Slack, probes: int) -> list[int]:
 def fitted_tooth(task: Task, pool: WalkerPool, parameters: float) -> Ansatz:
     """Fit one tooth, with about as many gates as bring these parameters, or with a few more."""
     width, trials = task.skeleton.width, []
-    cnots = max(0, int(np.ceil((parameters - 3 * width) / tuning.PER_GATE)))
+    cnots = max(0, int(np.ceil((parameters - 3 * width) / task.gate.parameters)))
     cnots += cnots // _SPARE
 
     def job(cnots: int, walker: Walker) -> Ansatz:
