@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from qfisynth._api.bounded import bounded_strategy
     from qfisynth._api.design import design, frontier
     from qfisynth._api.detuning import measure_detuning
+    from qfisynth._api.dilate import dilate
     from qfisynth._api.evaluate import evaluate
     from qfisynth._api.isometry import compile_isometry
     from qfisynth._api.jobs import RunError
@@ -29,9 +30,9 @@ if TYPE_CHECKING:
     from qfisynth._files.channel import load_channel
     from qfisynth._files.counts import load_counts
     from qfisynth._results.design import Design, load_design
+    from qfisynth._results.witness import load_witness
     from qfisynth._sweep.run import sweep
     from qfisynth._sweep.table import load_sweep
-    from synth.decompose.dilation import dilate
     from synth.noise import Errors
     from synth.objectives.drift import Drift
 
@@ -47,13 +48,14 @@ _HOMES = {
     "bounds": "optimize.bounds",
     "compile_isometry": "qfisynth._api.isometry",
     "design": "qfisynth._api.design",
-    "dilate": "synth.decompose.dilation",
+    "dilate": "qfisynth._api.dilate",
     "evaluate": "qfisynth._api.evaluate",
     "frontier": "qfisynth._api.design",
     "load_channel": "qfisynth._files.channel",
     "load_counts": "qfisynth._files.counts",
     "load_design": "qfisynth._results.design",
     "load_sweep": "qfisynth._sweep.table",
+    "load_witness": "qfisynth._results.witness",
     "measure_detuning": "qfisynth._api.detuning",
     "optimal_qfi": "optimize.algorithm",
     "optimal_risk": "optimize.risk.optimal",
@@ -81,6 +83,7 @@ __all__ = [
     "load_counts",
     "load_design",
     "load_sweep",
+    "load_witness",
     "machines",
     "measure_detuning",
     "optimal_qfi",

@@ -21,10 +21,11 @@ from qfisynth._sweep.table import Table
 
 if TYPE_CHECKING:
     from circuits.estimation.estimate import JointEstimate
+    from circuits.witness.verdict import Verdict
     from qfisynth._results.design import Design
     from qfisynth._results.frontier import Frontier
 
-__all__ = ["circuit", "ellipse", "frontier", "growth", "hierarchy"]
+__all__ = ["circuit", "ellipse", "frontier", "growth", "hierarchy", "witness"]
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -156,15 +157,12 @@ def frontier(designs: "Frontier", *, ax: Axes | None = None, path: PathLike | No
 def circuit(
     design: "Design", *, measure: bool = False, ax: Axes | None = None, path: PathLike | None = None
 ) -> Axes:
-    """Draw the strategy's gates, with a box for each use."""
+    """Draw the strategy's gates, with a box for each use, and a SWITCH as controlled swaps."""
     if not hasattr(design, "teeth"):
         raise InputError("design must be a Design")
-    from circuits.building.drawing import with_named_gates
+    from qfisynth._results.design import drawing_of
 
-    drawn = design.circuit(measure=measure, slots=True)
-    if len(drawn) > 1000:
-        raise InputError(f"the circuit has {len(drawn)} gates, too many to draw; export it instead")
-    drawn = with_named_gates(drawn)
+    drawn = drawing_of(design, measure)
     columns = min(drawn.depth() + 3, 28)
     rows = (drawn.num_qubits + 1 + measure) * (1 + drawn.depth() // 16)
     axes = _axes(ax, path, size=(0.8 * columns, 0.7 * rows))
@@ -172,6 +170,35 @@ def circuit(
     style = {"displaytext": slots, "displaycolor": dict.fromkeys(slots, ("#F0E442", "#000000"))}
     drawn.draw("mpl", ax=axes, style={"name": "clifford", **style})
     return _saved(axes, path)
+
+
+def witness(
+    results: "Verdict | Iterable[Verdict]", *, ax: Axes | None = None, path: PathLike | None = None
+) -> Axes:
+    """Draw what each witness measured, with its standard error, beside the families' bounds."""
+    listed = list(results) if isinstance(results, Iterable) else [results]
+    if not listed or not all(hasattr(one, "sigmas") for one in listed):
+        raise InputError("results must be those of one or more witnesses")
+    bounds = {family: bound for one in listed for family, bound in one.bounds.items()}
+    if not all(
+        np.allclose([bounds[k] for k in one.bounds], [*one.bounds.values()]) for one in listed
+    ):
+        raise InputError("these witnesses differ in their channel or their uses; draw them apart")
+    axes = _axes(ax, path, (6.2, 3.6))
+    for family in sorted(bounds, key=bounds.__getitem__, reverse=True):
+        label = f"bound on {FAMILIES[family].title}"
+        axes.axhline(bounds[family], label=label, linewidth=1.2, **_STYLES[family])
+    names = []
+    for place, one in enumerate(listed):
+        colour = _STYLES[one.family]["color"]
+        axes.errorbar(place, one.fisher, one.standard_error, fmt="o", capsize=4, color=colour)
+        if one.limit > one.bounds[one.beats]:
+            axes.hlines(one.limit, place - 0.3, place + 0.3, "0.4", label="limit after checks")
+        over = f"\n{one.sigmas:.1f}σ over {FAMILIES[one.beats].title}" * (one.sigmas >= 1)
+        names.append(FAMILIES[one.family].title + over)
+    axes.set_xticks(range(len(listed)), names)
+    axes.set(xlim=(-0.6, len(listed) - 0.4), ylabel="measured Fisher information")
+    return _finished(axes, "", path, labelled=True, beside=True)
 
 
 def ellipse(

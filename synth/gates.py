@@ -4,6 +4,7 @@ import cmath
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -96,20 +97,32 @@ def relabelled(gates: Iterable[Gate], qubits: Sequence[int]) -> Gates:
     )
 
 
+def _listed(gate: Gate, size: int) -> tuple[Array, Array]:
+    (first, second), matrix = gate.qubits, TWO_QUBIT_GATES[gate.name].at(*gate.angles)
+    index, most = np.arange(size), np.count_nonzero(matrix, axis=1).max()
+    level = (index >> first & 1) + 2 * (index >> second & 1)
+    read = np.argsort(matrix == 0, axis=1, kind="stable")[level, :most].T
+    sources = index ^ ((level ^ read) & 1) << first ^ ((level ^ read) >> 1) << second
+    return sources, matrix[level, read, None]
+
+
+_kept = lru_cache(maxsize=1024)(_listed)
+
+
+def _entries(gate: Gate, size: int) -> tuple[Array, Array]:
+    """Return the columns and the values of the one or two entries in each row of a gate."""
+    return (_kept if size <= 256 else _listed)(gate, size)
+
+
 def apply_gates(gates: Iterable[Gate], states: Array) -> Array:
     """Apply unitary gates to the first axis of an array."""
     result = np.array(states, dtype=complex, order="C").reshape(len(states), -1)
-    index = np.arange(len(states))
     for gate in gates:
         if gate.entangles:
-            (first, second), matrix = gate.qubits, TWO_QUBIT_GATES[gate.name].at(*gate.angles)
-            level, old = (index >> first & 1) + 2 * (index >> second & 1), result
-            # Each row has one entry or two, so only those are visited.
-            for k in range(np.count_nonzero(matrix, axis=1).max()):
-                read = np.argsort(matrix == 0, axis=1, kind="stable")[level, k]
-                source = index ^ ((level ^ read) & 1) << first ^ ((level ^ read) >> 1) << second
-                term = matrix[level, read, None] * old[source]
-                result = result + term if k else term
+            (sources, weights), old = _entries(gate, len(states)), result
+            result = weights[0] * old[sources[0]]
+            if len(sources) > 1:
+                result += weights[1] * old[sources[1]]
         elif gate.name != "u3":
             raise ValueError(f"{gate.name} is no unitary gate")
         else:

@@ -282,3 +282,12 @@ class Noise(Protocol):
 
     def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
         """What the probes really pass through, if they are the first of these qubits."""
+
+
+def weakened(errors: Errors, share: float) -> Errors:
+    """Return a share of errors that are alike on all qubits. The memory decays with that chance."""
+    memory = errors.memory
+    if memory is not None:
+        memory = np.concatenate([share**0.5 * memory, (1 - share) ** 0.5 * UNTOUCHED])
+    flips = tuple(share * flip for flip in flips_of(errors.readout))
+    return Errors(share * errors.cnot, share * errors.gate, flips, memory, errors.by_angle)

@@ -39,3 +39,12 @@ def checked_value(task, ansatz, rng):
     above, below = (task.evaluate(turned_by(ansatz, turns, h * direction)) for h in (1e-6, -1e-6))
     assert found.gradient @ direction == approx((above - below) / 2e-6, rel=1e-5)
     return found.value
+
+
+def with_any_angles(task, ansatz, rng):
+    """Draw all one-qubit gates, and the angle of each free two-qubit gate."""
+    ansatz = ansatz.redrawn(rng)
+    for position in ansatz.entanglers if task.gate.free else ():
+        half = rng.uniform(-np.pi, np.pi)
+        ansatz.columns[position] = np.cos(half), np.sin(half)
+    return ansatz

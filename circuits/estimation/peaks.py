@@ -9,7 +9,7 @@ from circuits.estimation.model import RIVAL, Model, Peak, Tally
 from optimize.linalg import Array
 
 _FAINT = 1e-3  # the precision of a prior on each parameter, so that no error is infinite
-_STEPS, _MOST_IMAGED = 40, 2
+_STEPS, _MOST_IMAGED, _MOST_IMAGES = 40, 2, 60
 _PATIENCE = 10  # a climb ends if so many steps like its last would not catch up
 
 
@@ -62,8 +62,9 @@ def within(ranges: Array, point: Array) -> bool:
 def peaks_of(model: Model, tally: Tally) -> list[Peak]:
     """Return the likeliest peak near the working point, and then its rivals."""
     peaks, starts, size = list[Peak](), model.starts(tally), len(model.centre)
-    while starts:
-        if height_at(model, tally, start := starts.pop(0)) > -math.inf:
+    # At an edge, peaks that differ only by rounding could oust one another without end.
+    for _ in range(len(starts) + _MOST_IMAGES):
+        if starts and height_at(model, tally, start := starts.pop(0)) > -math.inf:
             new = climbed(model, tally, start, found=peaks)
             fresh = all(_apart(new, old, size) for old in peaks)
             peaks = sorted([*peaks, new], key=lambda peak: -peak.height)

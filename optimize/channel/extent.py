@@ -87,7 +87,7 @@ def _walk(channel: Dynamics, turn: float, step: float) -> Side:
         turns.append(turns[-1] + bend)
         heading = (there - here) / moved if moved > 1e-11 else heading
         here, length = there, length + moved
-        if turns[-1] > math.pi:
+        if turns[-1] > math.pi + 0.01:  # a fold is π, and rounding must not decide what follows
             end = float(np.interp(turn, turns, np.abs(knots)))
             return Side((*(abs(knot) for knot in knots[1:] if abs(knot) < end), end), False)
         if moved < _SETTLED * length and abs(step) > abs(knots[-1]) / 4:

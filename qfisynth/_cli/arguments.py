@@ -141,6 +141,30 @@ def _simulation(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, help="of the simulation (0)")
 
 
+def _witness(parser: argparse.ArgumentParser) -> None:
+    _saved(parser)
+    _errors(parser)
+    add = parser.add_argument
+    add("--beats", metavar="FAMILY", help="par, seq or swi (seq for Sup, and par otherwise)")
+    add("--shots", type=int, help="of each circuit (enough for 5 sigma in nine runs of ten)")
+    add("--out", metavar="FOLDER", help="save the plan here, with its circuits and checks")
+    add("--force", action="store_true", help="replace files that are in the way")
+    add("--json", action="store_true", help="print JSON")
+
+
+def _result(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("plan", nargs="+", help="a folder written by `witness --out`")
+    for name, whose in ("counts", "the two circuits"), ("checks", "the check circuits"):
+        purpose = f"those of {whose}, in order ({name}*.json or .csv in the folder)"
+        add(f"--{name}", action="extend", nargs="+", metavar="FILE", help=purpose)
+    add("--reverse-bits", action="store_true", help="the counts have meas[0] first")
+    add("--simulate", action="store_true", help="draw the counts from the plan's model")
+    add("--plot", metavar="FILE", help="draw each measured value beside the bounds")
+    add("--force", action="store_true", help="replace a picture that is in the way")
+    add("--json", action="store_true", help="print JSON")
+
+
 def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="qfisynth", description="Optimal quantum-metrology strategies, as gates.")
     root.add_argument("--version", action="version", version=f"qfisynth {__version__}")
@@ -224,6 +248,12 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument("--slots", action="store_true", help="leave an empty gate for each use")
     sub.add_argument("--circuit", type=int, metavar="K", help="this one of a cycle, counted from 1")
     sub.add_argument("--tooth", type=int, metavar="K", help="only this tooth, counted from 1")
+    sub.add_argument("--latex", action="store_true", help="a drawing as LaTeX, in place of QASM")
+
+    _saved(sub := command("outcomes", "each outcome, with its share of the Fisher information"))
+    _errors(sub)
+    sub.add_argument("--phi", type=true_value, help="the true value (the working point)")
+    sub.add_argument("--json", action="store_true", help="print JSON")
 
     _simulation(sub := command("simulate", "print the counts of a simulated run, as JSON"))
     sub.add_argument("--photons", action="store_true", help="count photons, as on an NV centre")
@@ -237,6 +267,9 @@ def parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("--reverse-bits", action="store_true", help="the counts have meas[0] first")
     sub.add_argument("--json", action="store_true", help="print JSON")
+
+    _witness(command("witness", "plan two circuits whose counts show that a family is beaten"))
+    _result(command("result", "test the counts of a witness against its limit"))
 
     _channel(sub := command("sweep", "the QFI over settings, uses and families, as CSV"))
     add = sub.add_argument

@@ -3,7 +3,6 @@
 import inspect
 import json
 import logging
-import os
 import sys
 import warnings
 from argparse import Namespace
@@ -20,9 +19,9 @@ from optimize.families import FAMILIES
 from optimize.optimum import InterruptedSolve
 from qfisynth._api.named_channel import BUILT_INS
 from qfisynth._cli.inputs import aim_given, channel_given, risk_given, sensor_given, source_given
+from qfisynth._cli.output import given, require_free_picture, show
 from qfisynth._cli.values import coupling_pairs, named_times, varied_settings, whole_numbers
 from qfisynth._files.atomic import require_writable
-from qfisynth._files.pictures import picture_format
 from qfisynth._files.text import as_path
 from qfisynth._reports.tables import text_table
 
@@ -40,22 +39,9 @@ _SEARCH = (
 )
 
 
-def _show(args: Namespace, data: Any, text: object) -> None:
-    print(json.dumps(data, indent=2, default=lambda array: array.tolist()) if args.json else text)
-
-
-def _given(args: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-
-
 def _search_options(args: Namespace) -> dict[str, Any]:
     pairs = {"coupling_map": coupling_pairs(args.coupling_map)} if args.coupling_map else {}
-    return {**_given(args, *_SEARCH), **pairs}
-
-
-def _require_free_picture(args: Namespace) -> None:
-    if args.plot and picture_format(args.plot) and os.path.exists(args.plot) and not args.force:
-        raise InputError(f"{args.plot} exists; choose another name, or pass --force")
+    return {**given(args, *_SEARCH), **pairs}
 
 
 def design(args: Namespace) -> int:
@@ -67,8 +53,8 @@ def design(args: Namespace) -> int:
         require_free(
             as_path(args.out), channel, uses, family, args.force, _conditions(channel, aim)
         )
-    options = {**_search_options(args), **_given(args, "method", "readout", "dynamic"), **aim}
-    options |= _given(args, "measured", "orders", "baseline")
+    options = {**_search_options(args), **given(args, "method", "readout", "dynamic"), **aim}
+    options |= given(args, "measured", "orders", "baseline")
     made = qs.design(channel, uses, family, **options)
     _log.info("verifying in Aer, and finding the readout")
     report = made.report()
@@ -77,7 +63,7 @@ def design(args: Namespace) -> int:
         _log.info("saved in %s", args.out)
     from qfisynth._reports.summary import report_rows
 
-    _show(args, report, text_table(report_rows(report)))
+    show(args, report, text_table(report_rows(report)))
     return int(not report["verified"] or _missed(made))
 
 
@@ -107,9 +93,9 @@ def qfi(args: Namespace) -> int:
             continue
         try:
             options = {"solver": args.solver, "symmetry": not args.no_symmetry}
-            options |= _given(args, "tolerance", "time_limit")
+            options |= given(args, "tolerance", "time_limit")
             if args.family or family in ("swi", "sup"):
-                options |= _given(args, "orders")
+                options |= given(args, "orders")
             with warnings.catch_warnings(record=True, action="always") as caught:
                 found[family] = qs.optimal_qfi(channel, args.uses, family, **options)
             for warning in caught:
@@ -130,7 +116,7 @@ def qfi(args: Namespace) -> int:
         (FAMILIES[k].title, f"{o.qfi:.8g}", f"{o.lower:.10g}", f"{o.upper:.10g}")
         for k, o in found.items()
     ]
-    _show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
+    show(args, data, text_table([("family", "QFI", "lower", "upper"), *rows]))
     if interruption:
         raise interruption
     if "ico" in found and all(best.upper <= best.lower * (1 + 1e-5) for best in found.values()):
@@ -159,7 +145,7 @@ def risk(args: Namespace) -> int:
     rows = [
         (FAMILIES[k].title, f"{best.lower:.10g}", f"{best.upper:.10g}") for k, best in found.items()
     ]
-    _show(
+    show(
         args,
         {k: asdict(best) for k, best in found.items()},
         text_table([("family", "lower", "upper"), *rows]),
@@ -187,11 +173,11 @@ def bounds(args: Namespace) -> int:
         rows.append(("Seq attains", f"{found.attained:.8g} (by measuring each jump)"))
     if args.qubits is not None:
         data["reached"] = qs.bounded_strategy(
-            channel, args.uses, **_given(args, "qubits", "time_limit")
+            channel, args.uses, **given(args, "qubits", "time_limit")
         ).qfi
         rows.append(("Seq at least", f"{data['reached']:.8g} (on {args.qubits} qubits)"))
     rows.append(("for large N", f"{found.coefficient:.8g} {power} ({found.scaling} scaling)"))
-    _show(args, data, text_table(rows + [("note", note) for note in found.notes]))
+    show(args, data, text_table(rows + [("note", note) for note in found.notes]))
     return 0
 
 
@@ -200,7 +186,7 @@ def frontier(args: Namespace) -> int:
 
     channel = channel_given(args)
     options = _search_options(args) | aim_given(args, channel)
-    _require_free_picture(args)
+    require_free_picture(args)
     if args.out:
         require_writable(as_path(args.out))
     result: Any
@@ -217,10 +203,10 @@ def frontier(args: Namespace) -> int:
             args.uses,
             args.family,
             **options,
-            **_given(args, "measured", "orders", "baseline"),
+            **given(args, "measured", "orders", "baseline"),
         )
         named = {}
-    _show(args, result.report(), result)
+    show(args, result.report(), result)
     if args.plot:
         qs.plot.frontier(front, path=args.plot)
     if args.out:
@@ -245,7 +231,7 @@ def recommend(args: Namespace) -> int:
     result = qs.recommend(
         channel, uses, args.family, durations=durations, **aim, **_search_options(args)
     )
-    _show(args, result.report(), result)
+    show(args, result.report(), result)
     if args.out:
         result.best.save(args.out, overwrite=args.force)
         _log.info("saved in %s", args.out)
@@ -254,29 +240,42 @@ def recommend(args: Namespace) -> int:
 
 def evaluate(args: Namespace) -> int:
     channel = channel_given(args)
-    options = _given(args, "uses", "readout") | aim_given(args, channel)
+    options = given(args, "uses", "readout") | aim_given(args, channel)
     result = qs.evaluate(channel, args.teeth, args.family, **options)
-    _show(args, result.report(), result)
+    show(args, result.report(), result)
     return int(not result.verified)
 
 
 def verify(args: Namespace) -> int:
     result = qs.load_design(args.design).verify()
-    _show(args, asdict(result), result)
+    show(args, asdict(result), result)
     return int(not result.passed)
 
 
 def export(args: Namespace) -> int:
     saved, options = (
         qs.load_design(args.design),
-        _given(args, "phi", "measure", "slots", "tooth", "circuit", "dialect"),
+        given(args, "phi", "measure", "slots", "tooth", "circuit", "dialect"),
     )
-    sys.stdout.write(saved.qasm(args.qasm, **options, **aim_given(args, saved.channel)))
+    aim = aim_given(args, saved.channel)
+    if not args.latex:
+        sys.stdout.write(saved.qasm(args.qasm, **options, **aim))
+    elif args.qasm or aim or set(options) - {"measure", "slots"}:
+        raise InputError("--latex draws the design itself, so it goes only with --measure")
+    else:
+        print(saved.latex(measure=args.measure))
+    return 0
+
+
+def outcomes(args: Namespace) -> int:
+    saved = qs.load_design(args.design)
+    table = saved.outcomes(**given(args, "phi"), **aim_given(args, saved.channel))
+    show(args, table, table)
     return 0
 
 
 def simulate(args: Namespace) -> int:
-    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed", "photons")
+    saved, simulation = qs.load_design(args.design), given(args, "shots", "phi", "seed", "photons")
     print(json.dumps(saved.simulate(**simulation, **aim_given(args, saved.channel)), indent=2))
     return 0
 
@@ -286,7 +285,7 @@ def estimate(args: Namespace) -> int:
     from qfisynth._files.counts import load_runs
     from qfisynth._results.design import with_its_readout
 
-    saved, simulation = qs.load_design(args.design), _given(args, "shots", "phi", "seed")
+    saved, simulation = qs.load_design(args.design), given(args, "shots", "phi", "seed")
     if args.counts and simulation:
         raise InputError(
             f"--{next(iter(simulation))} is for a simulation, and does not go with --counts"
@@ -299,16 +298,16 @@ def estimate(args: Namespace) -> int:
     counts = (runs[0] if len(runs) == 1 else runs) or saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)
     sign = {"sign": DETUNING_SIGN} if getattr(result, "unit", "") else {}
-    _show(args, {**asdict(result), "interval": result.interval, **sign}, result)
+    show(args, {**asdict(result), "interval": result.interval, **sign}, result)
     return 0
 
 
 def sweep(args: Namespace) -> int:
     from qfisynth._sweep.table import csv_bytes
 
-    _require_free_picture(args)
+    require_free_picture(args)
     settings, uses = varied_settings(args.vary), whole_numbers("uses", args.uses)
-    wanted = _given(args, "tolerance", "orders", "gates") | (
+    wanted = given(args, "tolerance", "orders", "gates") | (
         {"measured": True} if args.measured else {}
     )
     with ExitStack() as stack:

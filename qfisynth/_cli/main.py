@@ -38,9 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parser().parse_args(argv)
         log.setLevel(logging.WARNING if args.quiet else logging.INFO)
-        from qfisynth._cli import commands  # after parsing, so that --help is instant
+        from qfisynth._cli import commands, witness  # after parsing, so that --help is instant
 
-        status: int = getattr(commands, args.command)(args)
+        status: int = (vars(witness) | vars(commands))[args.command](args)
         sys.stdout.flush()
         return status
     except InputError as error:

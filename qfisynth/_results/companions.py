@@ -1,23 +1,19 @@
 """The files that stand beside design.json, for people and other programs to read."""
 
 import contextlib
-import itertools
 import json
 from collections.abc import Sequence
 
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
-from circuits.building.drawing import with_named_gates
+from circuits.building.drawing import drawn
 from circuits.building.qasm import to_qasm, to_qpy, waits_in_slot
 from circuits.record import Record
 from optimize.errors import InputError
 from qfisynth._reports.header import qasm_header
 from qfisynth._reports.summary import report_rows
 from qfisynth._reports.tables import text_table
-from synth.gates import every_gate
-
-_LONGEST_DRAWING = 1000  # gates
 
 
 def companions(record: Record, report: str, measured: Sequence[QuantumCircuit]) -> dict[str, bytes]:
@@ -27,10 +23,9 @@ def companions(record: Record, report: str, measured: Sequence[QuantumCircuit]) 
         return to_qasm(circuit, version, qasm_header(record, circuit, record.channel.phi)).encode()
 
     experiment, conditions = Experiment(record.strategy, record.channel), record.conditions
-    whole, slotted = experiment.circuit(record.channel.phi), experiment.slotted()
-    gates = every_gate(itertools.chain(*record.strategy.teeth))
-    drawable = sum(1 for _ in gates) + record.strategy.uses <= _LONGEST_DRAWING
-    drawing = with_named_gates(slotted).draw("text", fold=120) if drawable else "too long to draw"
+    whole, drawing = experiment.circuit(record.channel.phi), "too long to draw"
+    with contextlib.suppress(InputError):
+        drawing = drawn(experiment).draw("text", fold=120)
     files = {
         "report.json": report.encode(),
         "report.txt": (text_table(report_rows(json.loads(report))) + "\n").encode(),

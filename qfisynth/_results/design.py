@@ -13,17 +13,19 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import ParameterExpression, QuantumCircuit
 
 from circuits.building.assembly import Experiment, tooth_circuits
+from circuits.building.drawing import as_latex, drawn
 from circuits.building.process import require_unswitched
 from circuits.building.qasm import DIALECTS, to_qasm, waits_in_slot
 from circuits.estimation.photons import drawn_photons
 from circuits.record import Record, completed
 from optimize.channel import Dynamics
-from optimize.channel.dynamics import origins_of, scalar_parts
+from optimize.channel.dynamics import at_phi, origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
 from optimize.errors import InputError, TooLargeError, flag, one_of, whole_number
+from optimize.linalg import Array
 from optimize.optimum import Optimum
 from optimize.orders import listed
 from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
@@ -32,20 +34,25 @@ from qfisynth._reports.header import qasm_header
 from qfisynth._reports.summary import readout_notes, report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
 from qfisynth._results.companions import companions
+from qfisynth._results.outcomes import OutcomeTable
 from synth.gates import cnot_count
 from synth.noise import Errors
 from synth.objectives.drift import shot_count
 from synth.readout.sld import Readout
+from synth.reference.combs import operator_of
 from synth.reference.states import output_state, state_qfi
 from synth.switch import switch_cnots
+from synth.uses.emulation import signals_of
 
 if TYPE_CHECKING:
     from circuits.drift.bench import CycleBench
     from circuits.estimation.bench import Bench
     from circuits.setting import Setting
     from circuits.simulation.verification import Verification
+    from qfisynth._results.witness import Witness
 
 _log = logging.getLogger("qfisynth")
+_CONDITIONS, _LISTED_BITS = ("errors", "backend", "process", "probe_qubit", "emulated"), 13
 
 
 class Design:
@@ -172,6 +179,11 @@ class Design:
         return tooth_circuits(self._record.strategy)
 
     @property
+    def choi(self) -> Array:
+        """The comb of this very circuit, laid out as `optimum.strategy.choi` is."""
+        return operator_of(self._record.strategy, self.channel).choi
+
+    @property
     def readout_cnots(self) -> int:
         """The CNOTs after the last use. The readout is searched for when it is first needed."""
         return cnot_count(self._readout.gates)
@@ -246,7 +258,18 @@ class Design:
         return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
 
     def _phi(self, phi: Any) -> Any:
+        if isinstance(phi, ParameterExpression):
+            raise InputError("only `circuit` takes a Parameter; give phi as a number")
         return self.channel.phi if phi is None else checked_phi(self.channel, phi)
+
+    def _symbol(self, phi: ParameterExpression, process: Any) -> ParameterExpression:
+        conditions = self._record.conditions
+        if process or conditions.process or conditions.cycle or not signals_of(self.channel):
+            raise InputError(
+                "phi can be a Parameter only where the uses are emulated, and it is a rotation of "
+                "a qubit beside fixed noise; otherwise the gates change with it"
+            )
+        return phi
 
     def circuit(
         self,
@@ -263,19 +286,19 @@ class Design:
         Args:
             phi: The true value, by default the working point. It binds a process's parameter. Where
                 a process has none, giving it adds a rotation after each delay, which stands in for
-                the signal in a simulator. Leave it out for hardware.
+                the signal in a simulator. Leave it out for hardware. With emulated uses it may be a
+                Qiskit `Parameter`, if it is a rotation beside fixed noise.
             measure: Add the readout, and measure all but env into the register meas.
             slots: Leave an opaque gate `slot_k` in the place of use k.
             backend: Compile to this device's gates and connectivity.
         """
+        value = (
+            self._symbol(phi, process) if isinstance(phi, ParameterExpression) else self._phi(phi)
+        )
         if self._record.conditions.cycle and measure and not slots:
             _log.warning("this is only the first circuit of a cycle; a job needs all of circuits()")
             return self.circuits(phi, process=process, backend=backend, probe_qubit=probe_qubit)[0]
-        value, made_for, experiment = (
-            self._phi(phi),
-            self._record.conditions,
-            self._experiment(measure),
-        )
+        made_for, experiment = self._record.conditions, self._experiment(measure)
         given = {"backend": backend, "process": process, "probe_qubit": probe_qubit}
         unchanged = all(option is None for option in given.values())
         if slots:
@@ -385,6 +408,10 @@ class Design:
         header = qasm_header(self._record, chosen, self._phi(phi))
         return to_qasm(chosen, version, header, braket=braket)
 
+    def latex(self, *, measure: bool = False) -> str:
+        """Write the drawing of `plot.circuit` as a LaTeX document, for the package qcircuit."""
+        return as_latex(drawing_of(self, measure))
+
     def verify(self) -> "Verification":
         """Run the emitted gates in Aer, and compare their QFI with `qfi`."""
         from circuits.simulation.verification import verify, verify_each, verify_symmetric
@@ -417,6 +444,43 @@ class Design:
             emulated=emulated,
         )
         return bench.fisher_information(self._phi(phi))
+
+    def outcomes(self, *, phi: Any = None, **conditions: Any) -> OutcomeTable:
+        """List each outcome with its share of the Fisher information, the greatest first.
+
+        The `conditions` are those of `fisher_information`.
+        """
+        from circuits.estimation.outcomes import distribution_at
+
+        if np.ndim(self.channel.phi) or self._record.conditions.cycle:
+            raise InputError("outcomes are listed for one parameter, and for one circuit")
+        if (bits := self._experiment(measure=True).strategy.bits) > _LISTED_BITS:
+            raise TooLargeError(f"the outcomes of {bits} bits are too many to list")
+        bench = self._bench(**{one_of("option", k, _CONDITIONS): v for k, v in conditions.items()})
+        channel = at_phi(self.channel, self._phi(phi))
+        return OutcomeTable.of(distribution_at(bench.outcomes, channel, self.uses))
+
+    def witness(
+        self,
+        beats: str | None = None,
+        *,
+        errors: Errors | None = None,
+        backend: Any = None,
+        probe_qubit: int | None = None,
+        shots: int | None = None,
+    ) -> "Witness":
+        """Plan two circuits whose counts show that this design beats a whole family.
+
+        The errors act on the emulated uses and the SWITCH too. They only serve to plan.
+
+        Args:
+            beats: That family. By default it is Seq for Sup, and Par otherwise.
+            shots: Those of each circuit. With them, even a design that cannot win gets a plan.
+        """
+        from qfisynth._api.witness import witness_for
+
+        setting = self._setting(errors=errors, backend=backend, probe_qubit=probe_qubit)
+        return witness_for(self._experiment(measure=True), setting, self._record.qfi, beats, shots)
 
     def simulate(
         self,
@@ -558,6 +622,10 @@ def with_its_readout(design: Design) -> Record:
 def with_any_readout(design: Design) -> Record:
     """Return the record, with its readout unless that is too large to make."""
     return replace(design._record, readout=design._readout_if_any())
+
+
+def drawing_of(design: Design, measure: bool) -> QuantumCircuit:
+    return drawn(design._experiment(measure))
 
 
 def baselines_of(design: Design) -> dict[str, float | None]:

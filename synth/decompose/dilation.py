@@ -20,14 +20,11 @@ from synth.reference.states import (
 
 
 def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
-    """The isometries V^(k), from ancilla ⊗ output of use k-1 to ancilla ⊗ input of use k.
-
-    Ancilla k has dimension rank P^(k), counting the eigenvalues above `cutoff`. Par and SWI need
-    only a state, so they have one isometry. For Par, the first use's input is the least
-    significant. For Sup these are the teeth of each branch.
-    """
+    """Return the isometries, as `qfisynth.dilate` describes them."""
     if not isinstance(strategy, Strategy):
-        raise InputError(f"strategy must be a Strategy, not a {type(strategy).__name__}")
+        raise InputError(
+            f"strategy must be a Strategy or a Design, not a {type(strategy).__name__}"
+        )
     if strategy.family == "ico":
         raise InputError("no circuit is known for ICO strategies; use Sup")
     if (

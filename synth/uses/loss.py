@@ -45,7 +45,7 @@ def lossy_use(channel: Dynamics, *, in_bits: bool) -> tuple[Use, Array]:
     flags = np.arange(2 << qubits_for(max(counts))) % 2 if in_bits else np.repeat([0, 1], counts)
     step = np.zeros((2, len(flags), 1, 2, 1, 2), complex)
     for flag, part in enumerate((kept, lost)):
-        step[:, np.flatnonzero(flags == flag)[: counts[flag]], 0, :, 0] = part
+        step[:, :, 0, :, 0][:, np.flatnonzero(flags == flag)[: counts[flag]]] = part
     return Use([step], environment_start(channel), 1.0, np.eye(2), np.eye(2)), flags
 
 

@@ -101,3 +101,10 @@ def test_the_gate_under_test_is_wrong_in_the_teeth_too(pulses, uses):
     assert circuit.count_ops()["sx"] > pulses * uses and made.report()["verified"]
     assert found.phi - np.pi / 2 == approx(0.05, abs=3 * found.standard_error)
     assert made.report()["gain_on_best"] > 0.99
+
+
+@pytest.mark.parametrize("common", range(4))
+def test_an_estimate_in_a_corner_of_the_range_ends(common):
+    made = KINDS["two rates"][0]()
+    found = made.estimate({f"{common:02b}": 800, f"{3 - common:02b}": 200})
+    assert any("edge" in warning for warning in found.warnings)

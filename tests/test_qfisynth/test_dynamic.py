@@ -9,7 +9,7 @@ import pytest
 from devices import line
 from lab_channels import TILTED
 from pytest import approx
-from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3
 from qiskit.circuit import IfElseOp
 from qiskit.circuit.classical import expr
 from qiskit_aer import AerSimulator
@@ -67,8 +67,8 @@ def test_aer_runs_the_exported_circuit(three):
     text = three.qasm(measure=True, phi=4.5e5)
     found = three.estimate(in_aer(qasm3.loads(text), 4000))
     assert found.phi == approx(4.5e5, abs=4 * found.standard_error) and not found.warnings
-    with pytest.raises(qs.InputError, match="export QASM 3"):
-        three.qasm(2)
+    found = three.estimate(in_aer(qasm2.loads(three.qasm(2, measure=True, phi=4.5e5)), 4000))
+    assert found.phi == approx(4.5e5, abs=4 * found.standard_error) and not found.warnings
 
 
 def test_each_measurement_has_its_own_bit(three):
@@ -150,7 +150,7 @@ def test_saving(three, tmp_path, cli):
     assert qs.load_design(tmp_path / "run").qasm(measure=True) == three.qasm(measure=True)
     assert (tmp_path / "run" / "measured.qasm").read_text().startswith("OPENQASM 3")
     assert cli("design amplitude_damping:p=0.5 -n 2 --dynamic --out two")[0] == 0
-    assert cli("export two --qasm 2 --measure")[0] == 2
+    assert "if(meas==1)" in cli("export two --qasm 2 --measure")[1]
     content = json.loads((tmp_path / "two" / "design.json").read_text())
     content["plan"]["teeth"][0].append(["branch", 0, [[], []]])
     (tmp_path / "two" / "design.json").write_text(json.dumps(content))

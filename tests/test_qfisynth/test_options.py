@@ -45,6 +45,10 @@ OPTIONS = {
         True,
         lambda made, searches: record_in(made).whole or record_in(made).conditions.fitted,
     ),
+    "gates": (
+        "cz",
+        lambda made, searches: made.gates == "cz" and "cx" not in made.teeth[0].count_ops(),
+    ),
     "tolerance": (0.6, lambda made, searches: not made.cnots or named("tolerance", made)),
     "max_cnots": (0, lambda made, searches: not made.cnots),
     "max_qubits": (1, lambda made, searches: made.qubits == 1),
@@ -62,7 +66,7 @@ OPTIONS = {
     "durations": ({"use": 2e-5, "reset": 1.0}, None),
 }
 # These need channels or checks of their own, and are tried in other files.
-APART = "orders", "drift", "prior", "cost", "weight", "baseline"
+APART = "orders", "drift", "prior", "cost", "weight", "baseline", "emulated"
 UNSEARCHED = "time_limit", "seed", "effort", "workers"
 TOGETHER = *UNSEARCHED, "solver"
 REFUSED = {
@@ -74,6 +78,7 @@ REFUSED = {
     ("dynamic", "spread"): "does not go with spread",
     ("coupling_map", "backend"): "its own coupling map",
     ("errors", "backend"): "its own errors",
+    ("gates", "backend"): "has no gate cz",
 }
 
 

@@ -79,7 +79,7 @@ def test_version_2_with_memory_still_opens():
 def test_a_newer_version_is_refused(tmp_path):
     text = (SAMPLES / "design-v1/design.json").read_text()
     (tmp_path / "design.json").write_text(
-        text.replace('"format_version": 1', '"format_version": 5')
+        text.replace('"format_version": 1', '"format_version": 6')
     )
     with pytest.raises(qs.InputError, match="upgrade"):
         qs.load_design(tmp_path)

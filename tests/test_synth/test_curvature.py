@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kernels import checked_value, seeded_walker, turned_by
+from kernels import checked_value, seeded_walker, turned_by, with_any_angles
 from lab_channels import TILTED
 from oracles import Z_HALF, haar_isometry, teeth_qfi
 from pytest import approx
@@ -12,17 +12,12 @@ from scipy import stats
 
 import qfisynth as qs
 from synth.budget import Budget
-from synth.gateset import CZ
-from synth.noise import ErrorTable
-from synth.objectives.measured import MeasuredFisher
+from synth.gateset import gate_named
 from synth.objectives.prior import UnderPrior
 from synth.problem import Problem
-from synth.reference.densities import predicted
 from synth.reference.states import output_state, state_qfi
-from synth.routes import grow_prune
 from synth.routes.aimed import aimed_search
 from synth.routes.ideal import ideal_search
-from synth.routes.measured import measured_search
 from synth.search.archive import Archive
 from synth.search.curvature import curvature
 from synth.search.moves import added_up_to
@@ -96,21 +91,15 @@ def test_the_exact_readout_is_fitted_unless_the_method_is_exact():
     assert fitted.fisher_information() == approx(fitted.qfi, rel=1e-6)
 
 
-def test_a_search_builds_with_the_gate_that_it_is_handed(damping):
-    problem = Problem(damping, 2, gate=CZ, budget=Budget(effort=0.3))
-    [found] = grow_prune.run(problem).candidates
-    names = {gate.name for tooth in found.strategy.teeth for gate in tooth}
-    assert names == {"u3", "cz"} and found.strategy.cnots == 4
-    assert found.value == approx(2.1792667, rel=1e-6)
-
-
-@pytest.mark.long
-def test_that_gate_under_errors():
-    walker, errors = seeded_walker(), qs.Errors(0.03, 0.01, 0.02)
-    search = measured_search(Problem(RANDOM, 2, objective=MeasuredFisher(), gate=CZ))
-    search.__dict__["table"] = table = ErrorTable.of(errors, 4)
-    task = search.task()
-    ansatz = added_up_to(replace(task, max_qubits=3), task.skeleton, 5, walker).redrawn(walker.rng)
+@pytest.mark.parametrize("name", ["cz", "ecr", "rzz", "rxx"])
+def test_the_kernel_takes_the_gate_that_it_is_handed(name):
+    search, walker = (
+        replace(ideal_search(Problem(RANDOM, 2)), gate=gate_named(name)),
+        seeded_walker(),
+    )
+    task = replace(search.task(), max_qubits=3)
+    ansatz = with_any_angles(task, added_up_to(task, task.skeleton, 5, walker), walker.rng)
     strategy = search.strategy(ansatz)
-    wanted = predicted(strategy, RANDOM, table.among(range(strategy.width))).fisher()
-    assert checked_value(task, ansatz, walker.rng) * search.unit(2) == approx(wanted, rel=1e-6)
+    assert {gate.name for tooth in strategy.teeth for gate in tooth} == {"u3", name}
+    wanted = state_qfi(output_state(strategy, RANDOM))
+    assert checked_value(task, ansatz, walker.rng) * search.unit(2) == approx(wanted, rel=1e-8)

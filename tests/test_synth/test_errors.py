@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from kernels import checked_value, seeded_walker
+from kernels import checked_value, seeded_walker, with_any_angles
 from oracles import noisy_fisher
 from pytest import approx
 from qiskit import QuantumCircuit
@@ -14,6 +14,7 @@ from qiskit_aer.noise import amplitude_damping_error
 import qfisynth as qs
 from circuits.contenders import ideal_baselines
 from circuits.setting import Setting
+from synth.gateset import gate_named
 from synth.noise import ErrorTable
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
@@ -24,6 +25,7 @@ from synth.search.passes.readout import with_random_readout
 from synth.search.starts.layers import layered
 from synth.search.starts.lengthen import Train
 
+OTHERS = "cz", "ecr", "rzz", "rxx"
 ERRORS = qs.Errors(cnot=0.01, readout=0.01, memory=amplitude_damping_error(0.05))
 UNEVEN = qs.Errors(
     0.02, 0.004, (0.01, 0.06), [0.97**0.5 * np.eye(2), *0.03**0.5 * qs.channels.random(2).kraus]
@@ -35,8 +37,11 @@ def fitted(damping):
     return qs.design(damping, 2, errors=ERRORS, effort=0.1)
 
 
-@pytest.mark.parametrize(("family", "dimension"), [("seq", 2), ("par", 2), ("seq", 3)])
-def test_the_kernel_against_density_matrices(family, dimension):
+@pytest.mark.parametrize(
+    ("family", "dimension", "gate"),
+    [("seq", 2, "cx"), ("par", 2, "cx"), ("seq", 3, "cx"), *(("seq", 2, name) for name in OTHERS)],
+)
+def test_the_kernel_against_density_matrices(family, dimension, gate):
     rng, channel = np.random.default_rng(0), qs.channels.random(1, dimension=dimension)
     noises, pairs = (
         [qs.channels.random(seed).kraus for seed in range(4)],
@@ -44,17 +49,17 @@ def test_the_kernel_against_density_matrices(family, dimension):
     )
     # A pause must commute with gates here, since they are written as late as they can be.
     pauses = [qs.channels.depolarising(p, phi=0).kraus for p in rng.uniform(0, 0.1, 4)]
-    table = ErrorTable(
-        rng.uniform(0, 0.1, 4), pairs + pairs.T, rng.uniform(0, 0.1, (4, 2)), [noises], pauses
-    )
+    singles, flips = rng.uniform(0, 0.1, 4), rng.uniform(0, 0.1, (4, 2))
+    table = ErrorTable(singles, pairs + pairs.T, 9 * (pairs + pairs.T), flips, [noises], pauses)
     noise = SimpleNamespace(
         table=lambda *_: table, pairs=lambda _: None, channel_on=lambda *_: channel
     )
     search = measured_search(
-        Problem(channel, 2, family, MeasuredFisher(), noise=noise), (0, 1, 2, 3)
+        Problem(channel, 2, family, MeasuredFisher(), noise=noise, gate=gate_named(gate)),
+        (0, 1, 2, 3),
     )
     task = task_for(search, 2)
-    ansatz = added_up_to(task, task.skeleton, 4, seeded_walker()).redrawn(rng)
+    ansatz = with_any_angles(task, added_up_to(task, task.skeleton, 4, seeded_walker()), rng)
     value, made = (
         checked_value(task, ansatz, rng),
         candidate_of(search, Train.of(ansatz)),
