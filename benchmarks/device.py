@@ -17,9 +17,9 @@ import qfisynth as qs
 from optimize.channel.dynamics import origin_of
 
 QUBITS = {
-    "FakeTorino": (24, 5, 60, 100),
-    "FakeSherbrooke": (3, 40, 104),
-    "FakeBoston": (0, 43, 120, 2, 64),
+    "FakeTorino": (24,),
+    "FakeSherbrooke": (104,),
+    "FakeBoston": (120, 2),
 }
 STEP = 1e-3  # radians in one wait
 

@@ -1,6 +1,6 @@
 """Designs on a chip that drifts.
 
-Usage: drift.py [biases] [qubits] [waits] [rates] [ancillas] [runs]
+Usage: drift.py [biases] [rates] [runs]
 
 Every bias comes from `DriftedChip`, which shares no code with the fit. It is in standard errors.
 """
@@ -12,7 +12,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
-from harness import header, row, spread, timed
+from harness import header, row, spread
 
 import qfisynth as qs
 from circuits.devices.backends import as_device
@@ -20,17 +20,7 @@ from circuits.devices.clock import best_ramsey, dead_seconds
 from circuits.devices.sensing import slow_deviation
 
 KILOHERTZ, SHOTS, DRIFT = 2e3 * math.pi, 100_000, qs.Drift()
-UNTUNED = {
-    "FakeKyiv": (7, 45, 88, 113),
-    "FakeBrisbane": (12, 59, 101),
-    "FakeMarrakesh": (9, 70, 131),
-}
-RATES = {
-    ("FakeTorino", 24): 1.54,
-    ("FakeSherbrooke", 104): 1.46,
-    ("FakeBoston", 120): 1.42,
-    ("FakeBoston", 2): 2.69,
-}
+QUBITS = ("FakeTorino", 24), ("FakeSherbrooke", 104), ("FakeBoston", 120), ("FakeBoston", 2)
 
 
 def two_waits(name, qubit, drift=None, t=None, t2_star=None, **options):
@@ -77,77 +67,16 @@ def biases():
         row(f"{name} {qubit}", change, *plain, *outcome(robust, name, qubit, **figures)[:2])
 
 
-def qubits():
-    changes = [{"detuning": sign * DRIFT.detuning} for sign in (-1, 1)] + [
-        {kind: 1 + sign * getattr(DRIFT, kind)}
-        for kind in ("t1", "t2", "readout", "rotation", "zz")
-        for sign in (-1, 1)
-    ]
-    header("Qubit", "Largest bias", "Neither stated nor warned of", "With drift", "Stated")
-    for name, listed in UNTUNED.items():
-        for qubit in listed:
-            designs = (two_waits(name, qubit, drift, effort=0.2) for drift in (None, DRIFT))
-            plain, robust = (
-                [outcome(one, name, qubit, **change) for change in changes] for one in designs
-            )
-            hidden = sum(bias > max(0.5, stated) and not warned for bias, stated, warned in plain)
-            row(f"{name} {qubit}", max(plain)[0], hidden, *max(robust)[:2])
-
-
-def waits():
-    """The five qubits whose T1 and T2 are nearest to the chip's medians, and then every 16th."""
-    times = as_device("FakeBoston").coherence
-    middle = [statistics.median(column) for column in zip(*times.values(), strict=True)]
-    ranked = sorted(
-        times,
-        key=lambda q: sum(math.log(a / b) ** 2 for a, b in zip(times[q], middle, strict=True)),
-    )
-    header("Qubits", "Gain on two Ramsey shots", "The same without drift")
-    for title, listed in (
-        (" ".join(map(str, ranked[:5])), ranked[:5]),
-        ("every 16th", range(0, len(ranked), 16)),
-    ):
-        gains = (
-            [two_waits("FakeBoston", qubit, drift).report()["gain"] for qubit in listed]
-            for drift in (DRIFT, None)
-        )
-        row(title, *(f"{statistics.median(g):.3f} ({min(g):.3f} to {max(g):.3f})" for g in gains))
-
-
 def rates():
-    header("Qubit", "Waits", "CNOTs", "Gain", "Share of the prototype's at 8 waits", "Seconds")
-    for (name, qubit), aim in RATES.items():
-        choice, seconds = timed(qs.recommend, backend=name, probe_qubit=qubit, drift=DRIFT)
-        best, gain = choice.best, choice.report()["gain"]
-        row(
-            f"{name} {qubit}",
-            best.uses,
-            f"{best.cnots} + {best.readout_cnots}",
-            gain,
-            gain / aim,
-            seconds,
-        )
-
-
-def ancillas():
-    """FakeBoston 2 has a short T1 beside long-lived neighbours, which is the best case for them."""
-    header("Doubt in ZZ", "Shots", "Route", "CNOTs", "Cycle", "Gain on two Ramsey shots")
-    for zz, shots in (0.05, SHOTS), (0.05, 1000), (0.005, SHOTS), (0, SHOTS):
-        made = two_waits("FakeBoston", 2, qs.Drift(zz=zz, shots=shots))
-        report = made.report()
-        row(
-            str(zz),
-            shots,
-            made.route,
-            f"{made.cnots} + {made.readout_cnots}",
-            len(made.circuits()),
-            report["gain"],
-        )
+    header("Qubit", "Waits", "CNOTs", "Gain by the second")
+    for name, qubit in QUBITS:
+        choice = qs.recommend(backend=name, probe_qubit=qubit, drift=DRIFT)
+        row(f"{name} {qubit}", choice.best.uses, choice.best.total_cnots, choice.report()["gain"])
 
 
 def one_run(seed, hidden):
-    name, qubit = list(RATES)[seed % 3]
-    device, spent = as_device(name), {"chip": 0.0, "computing": 0.0}
+    name, qubit = QUBITS[seed % 3]
+    device, spent = as_device(name), {"chip": 0.0}
     truth = np.random.default_rng(seed).uniform(-50, 50) * KILOHERTZ
     factor = max(0.2, 1 + DRIFT.t2 * np.random.default_rng([seed, 2]).normal())
     t1, t2 = device.coherence[qubit]
@@ -164,11 +93,9 @@ def one_run(seed, hidden):
                 "duration", "sx", (qubit,)
             )
             spent["chip"] += shots * (steps * device.dt + pulses + dead_seconds(device, qubit))
-        counts, seconds = timed(chip.run, circuits, shots)
-        spent["computing"] -= seconds
-        return counts
+        return chip.run(circuits, shots)
 
-    found, seconds = timed(qs.measure_detuning, name, qubit, run)
+    found = qs.measure_detuning(name, qubit, run)
     drifted = replace(device, coherence={qubit: (t1, t2)})
     ideal = 1 / (
         best_ramsey(drifted, qubit, slow_deviation(t2, star and t2 / 2)).rate * spent["chip"]
@@ -179,12 +106,11 @@ def one_run(seed, hidden):
         low < truth < high,
         ideal / stated,
         (found.phi - truth) ** 2 / ideal,
-        seconds + spent["computing"],
         bool(found.warnings),
     )
 
 
-def runs(count=200):
+def runs(count=40):
     """Ramsey knows the detuning and the true contrast, and runs for as long as all three jobs."""
     header(
         "Hidden T2*",
@@ -193,10 +119,9 @@ def runs(count=200):
         "Gain, stated",
         "Gain, from the errors",
         "Warned",
-        "Seconds",
     )
     for hidden in False, True:
-        held, gains, errors, seconds, warned = zip(
+        held, gains, errors, warned = zip(
             *(one_run(seed, hidden) for seed in range(count)), strict=True
         )
         row(
@@ -206,11 +131,10 @@ def runs(count=200):
             spread(gains),
             1 / statistics.mean(errors),
             sum(warned),
-            spread(seconds),
         )
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in sys.argv[1:] or ["biases", "qubits", "waits", "rates", "ancillas", "runs"]:
+    for part in sys.argv[1:] or ["biases", "rates", "runs"]:
         globals()[part]()

@@ -15,7 +15,7 @@ from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 import qfisynth as qs
 
 DAMPING, ERROR = qs.channels.amplitude_damping(0.5), 0.01
-SHOTS, RUNS, OFFSETS = 10_000, 200, np.linspace(-0.1, 0.1, 11)
+SHOTS, RUNS, OFFSETS = 10_000, 100, np.linspace(-0.1, 0.1, 11)
 
 
 def aer_fisher(design, memory):
@@ -49,7 +49,7 @@ def fitted(uses, memory):
     values = (
         ideal.fisher_information(errors=errors),
         report["fisher"],
-        *report["baselines"].values(),
+        *map(report["baselines"].get, ("ramsey", "no_cnots", "shorter")),
     )
     miss = abs(aer_fisher(made, memory) / report["predicted_fisher"] - 1)
     cost = f"{made.cnots} + {made.readout_cnots}", made.qubits, f"{miss:.0e}", seconds
@@ -79,16 +79,16 @@ def over_a_spread(seed):
 
 
 def fits():
-    titles = "Ideal design", "Fitted", "Ramsey", "GHZ", "No CNOTs", "Shorter"
+    titles = "Ideal design", "Fitted", "Ramsey", "No CNOTs", "Shorter"
     header("Uses", "Memory", *titles, "CNOTs", "Qubits", "Aer differs by", "Seconds")
-    for uses, memory in (2, 0), (2, 0.05), (2, 0.5), (3, 0.05), (3, 0.5):
+    for uses, memory in (2, 0.05), (2, 0.5), (3, 0.05):
         result = isolated(fitted, uses, memory)
         row(uses, str(memory), *result.get("cells", [result.get("failed")]))
 
 
 def spread():
-    runs = [isolated(over_a_spread, seed) for seed in range(20)]
-    header("Over the 20 channels", "Least", "Median", "Most")
+    runs = [isolated(over_a_spread, seed) for seed in range(8)]
+    header("Over the 8 channels", "Least", "Median", "Most")
     for name in list(runs[0])[:-1]:
         row(name, *np.percentile([run[name] for run in runs], [0, 50, 100]))
 

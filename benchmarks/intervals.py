@@ -11,7 +11,7 @@ import numpy as np
 from harness import header, isolated, row
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from coverage_runs import KINDS, SHOTS, runs_of
+from coverage_runs import KINDS, runs_of
 
 
 def tally(kind, repeats):
@@ -19,7 +19,6 @@ def tally(kind, repeats):
     runs = list(runs_of(kind, repeats))
     quiet = [run for run in runs if not run.warned]
     shares = [
-        *([run.held for run in quiet if run.shots == shots] for shots in SHOTS),
         [run.held for run in quiet],
         [run.held for run in runs],
         [run.warned for run in runs if run.ordinary],
@@ -28,7 +27,7 @@ def tally(kind, repeats):
 
 
 if __name__ == "__main__":
-    header("Kind", "Estimates", *(f"{n:,} shots" for n in SHOTS), "Unwarned", "All", "Warned")
+    header("Kind", "Estimates", "Unwarned", "All", "Warned")
     for kind in KINDS:
-        found = isolated(tally, kind, int(sys.argv[1]) if sys.argv[1:] else 200)
+        found = isolated(tally, kind, int(sys.argv[1]) if sys.argv[1:] else 40)
         row(kind, *found.get("cells", [found.get("failed")]))

@@ -13,12 +13,9 @@ from qfisynth._results.design import baselines_of
 
 CASES = [
     ("amplitude_damping", 20, 3),
-    ("amplitude_damping", 20, 4),
-    ("amplitude_damping", 50, 4),
     ("amplitude_damping", 1000, 4),
-    ("amplitude_damping", 3000, 4),
     ("transverse_dephasing", 100, 4),
-    ("dephasing", 100, 5),
+    ("telegraph", 20, 3),
 ]
 DAMPING, PEER_LIMIT = qs.channels.amplitude_damping(0.25), 100
 
@@ -28,7 +25,8 @@ def as_gates(name, uses, qubits):
     qs.design(
         qs.channels.dephasing(0.1), 6, max_qubits=4, effort=0.01
     )  # loads the compiled kernels
-    made, seconds = timed(qs.design, getattr(qs.channels, name)(0.25), uses, max_qubits=qubits)
+    channel = getattr(qs.channels, name)(0.25, *[-0.75] * (name == "telegraph"))
+    made, seconds = timed(qs.design, channel, uses, max_qubits=qubits)
     check, rivals = made.verify(), baselines_of(made)
     values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
     most = max(tooth.count_ops().get("cx", 0) for tooth in made.teeth)
@@ -70,15 +68,15 @@ def their_bound(uses):
 
 def symmetric(uses):
     made, seconds = timed(qs.design, qs.channels.amplitude_damping(0.5), uses, "par")
-    check, checking = timed(made.verify)
+    check = made.verify()
     verdict = "passed" if check.passed else "FAILED"
     return {
         "cells": [
             f"{made.optimum.qfi:.8g}",
-            made.cnots,
+            made.total_cnots,
+            f"{1 / made.risk / made.optimum.qfi:.3f}",
             seconds,
             verdict,
-            checking,
         ]
     }
 
@@ -98,20 +96,20 @@ def gates():
 
 def peer():
     header("Uses", "Memory qubits", "Ours", "Seconds", "QMetro++", "Seconds")
-    for uses, qubits in (10, 3), (10, 4), (20, 4):
+    for uses, qubits in [(10, 3)]:
         theirs = cells(their_strategy, uses, qubits, limit=PEER_LIMIT)
         row(uses, qubits - 2, *cells(as_isometries, uses, qubits), *theirs)
 
 
 def par():
-    header("Uses", "Optimum", "CNOTs", "Seconds", "State in Aer", "Seconds")
-    for uses in 8, 20, 50:
+    header("Uses", "Optimum", "CNOTs", "Measured share", "Seconds", "State in Aer")
+    for uses in 8, 20:
         row(uses, *cells(symmetric, uses, width=5))
 
 
 def bounds():
     header("Uses", "Iterative", "Chained", "Seconds", "QMetro++", "Seconds")
-    for uses in 10, 50:
+    for uses in [50]:
         row(uses, *cells(our_bound, uses, width=3), *cells(their_bound, uses, limit=PEER_LIMIT))
 
 

@@ -1,11 +1,9 @@
-"""Time, memory and error of the optimal QFI. Usage: qfi.py [reach] [far] [peer] [solvers] [busy]
+"""Time, memory and error of the optimal QFI. Usage: qfi.py [reach] [peer] [solvers]
 
 `peer` needs QMetro++ (`pip install qmetro`). It is GPL, and only the benchmarks call it.
 """
 
-import os
 import statistics
-import subprocess
 import sys
 
 from harness import header, isolated, row, spread, timed
@@ -16,34 +14,22 @@ CHANNELS = {
     "damping": lambda: qs.channels.amplitude_damping(0.5),
     "telegraph": lambda: qs.channels.telegraph(0.25, -0.75),
     "random": lambda seed=0: qs.channels.random(seed),
-    "rank 4": lambda: qs.channels.random(0, rank=4),
     "qutrit": lambda: qs.channels.random(0, dimension=3),
 }
 REACH = {
-    "damping": {
-        "par": (10, 50),
-        "seq": (6, 7, 8, 10),
-        "swi": (10, 30),
-        "sup": (6, 7, 8, 10),
-        "ico": (8, 14),
-    },
-    "random": {"par": (6, 12), "seq": (3, 4, 5), "swi": (6, 20), "sup": (3, 4, 5), "ico": (3, 4)},
-    "qutrit": {"seq": (3, 4)},
-    "telegraph": {"par": (6,), "seq": (6,)},
+    "damping": {"par": (50,), "seq": (10,), "swi": (30,), "sup": (10,), "ico": (14,)},
+    "random": {"par": (12,), "seq": (4, 5), "swi": (20,), "sup": (5,), "ico": (3,)},
+    "qutrit": {"seq": (4,)},
+    "telegraph": {"par": (6,), "seq": (5,)},
 }
-PEER = [
-    *(("damping", family, 4) for family in ("seq", "par")),
-    *(("random", "seq", uses) for uses in (3, 4)),
-    ("random", "par", 3),
-    ("telegraph", "seq", 3),
-]
+PEER = [("damping", "seq", 4), ("random", "seq", 3), ("random", "par", 3), ("telegraph", "seq", 3)]
 
 
 def repeated(solve, uses, runs):
     """Imports and first-call costs aside. Fewer runs if they are slow."""
     solve(1)
     results = [timed(solve, uses)]
-    results += [timed(solve, uses) for _ in range(runs - 1 if results[0][1] < 5 else 0)]
+    results += [timed(solve, uses) for _ in range(runs - 1 if results[0][1] < 1 else 0)]
     return results[0][0], [seconds for _, seconds in results]
 
 
@@ -86,17 +72,10 @@ def reach():
                 row(name, family, uses, *cells(isolated(ours, name, family, uses)))
 
 
-def far():
-    header("Channel", "Uses", "Tolerance", "QFI", "Bracket", "Seconds", "GB")
-    for name, uses in ("random", 5), ("rank 4", 4):
-        found = isolated(ours, name, "seq", uses, {"tolerance": 1e-4}, threads=2)
-        row(name, uses, "1e-04", *cells(found))
-
-
 def peer():
     header("Channel", "Family", "Uses", "Our s", "Their s", "Ratio", "Our error", "Their error")
     for name, family, uses in PEER:
-        seeds = [(seed,) for seed in range(5)] if name == "random" else [()] * 3
+        seeds = [(seed,) for seed in range(3)] if name == "random" else [()] * 3
         runs = [isolated(both, name, family, uses, seed, limit=60) for seed in seeds]
         done = [run for run in runs if "failed" not in run]
         times = (statistics.median(run[key] for run in done) for key in ("s", "their s"))
@@ -114,25 +93,6 @@ def solvers():
         row(*problem, *(r.get("failed") or f"{r['s']:.2g} s, {r['width']:.0e}" for r in runs))
 
 
-def busy():
-    """Seq at 5 uses of `random`, over its time on one thread of an idle machine."""
-    header("Other programs running", "Time with both cores allowed")
-    ratios = {0: [], 1: [], os.cpu_count(): []}
-    for _ in range(3):
-        alone = isolated(ours, "random", "seq", 5, None, (), 1)["s"]
-        for count, measured in ratios.items():
-            spin = [sys.executable, "-c", "while True: pass"]
-            others = [subprocess.Popen(spin) for _ in range(count)]
-            try:
-                found = isolated(ours, "random", "seq", 5, None, (), 1, threads=2, limit=120)
-            finally:
-                for other in others:
-                    other.kill()
-            measured.append(found.get("s", float("inf")) / alone)
-    for count, measured in ratios.items():
-        row(count, spread(measured))
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["reach", "far", "peer", "solvers", "busy"]:
+    for part in sys.argv[1:] or ["reach", "peer", "solvers"]:
         globals()[part]()

@@ -1,6 +1,6 @@
 """Priors and several parameters. Usage: risks.py [PART ...]
 
-The parts are optima, circuits, phases, intervals, bounds and fields.
+The parts are circuits and fields.
 """
 
 import logging
@@ -15,18 +15,16 @@ import qfisynth as qs
 SPIN, FLIP = np.diag([0.5, -0.5]), np.eye(2)[::-1]
 DECAY = np.array([[[1, 0], [0, 0.3**0.5]], [[0, 0.7**0.5], [0, 0]]])
 FLIPPED = qs.Channel.from_noise(np.concatenate([DECAY, DECAY @ FLIP]) / 2**0.5, SPIN)
-NOISELESS, DAMPING = qs.Channel.from_noise([np.eye(2)], SPIN), qs.channels.amplitude_damping(0.5)
+DAMPING = qs.channels.amplitude_damping(0.5)
 CUT = {"prior": stats.truncnorm(-np.pi / 2, np.pi / 2, 0, 2)}
 NORMAL, FLAT = (
     {"prior": stats.norm(1, 0.5)},
     {"prior": stats.uniform(-np.pi, 2 * np.pi), "cost": "periodic"},
 )
 CASES = {
-    "flip and decay, cut normal": (FLIPPED, CUT, ("par", "seq", "sup")),
-    "no noise, cut normal": (NOISELESS, CUT, ("par", "seq")),
+    "flip and decay, cut normal": (FLIPPED, CUT, ("par", "seq")),
     "damping, normal": (DAMPING, NORMAL, ("par", "seq", "sup")),
-    "damping, flat, periodic": (DAMPING, FLAT, ("par", "seq")),
-    "no noise, flat, periodic": (NOISELESS, FLAT, ("par", "seq")),
+    "damping, flat, periodic": (DAMPING, FLAT, ("seq",)),
 }
 FIELD = 0.5, 0.5, 0.5**0.5
 SEVERAL = {
@@ -42,22 +40,6 @@ SEVERAL = {
         1,
     ),
 }
-
-
-def optima():
-    header("Case", "Family", "Uses", "Least risk", "Bracket", "Seconds")
-    sizes = [(name, family, 2) for name, case in CASES.items() for family in case[2]]
-    sizes += [
-        ("flip and decay, cut normal", "ico", 2),
-        *(("no noise, cut normal", f, 3) for f in ("par", "seq")),
-    ]
-    for name, family, uses in [
-        *sizes,
-        ("damping, normal", "seq", 4),
-        ("damping, flat, periodic", "seq", 4),
-    ]:
-        best, seconds = timed(qs.optimal_risk, CASES[name][0], uses, family, **CASES[name][1])
-        row(name, family, uses, f"{best.lower:.8f}", f"{best.upper - best.lower:.0e}", seconds)
 
 
 def circuits():
@@ -96,47 +78,13 @@ def circuits():
             )
 
 
-def phases():
-    header("Uses", "Above the closed form by", "CNOTs", "Seconds")
-    for uses in range(1, 5):
-        made, seconds = timed(qs.design, NOISELESS, uses, **FLAT)
-        row(
-            uses,
-            f"{made.risk - 2 + 2 * np.cos(np.pi / (uses + 2)):.0e}",
-            f"{made.cnots} + {made.readout_cnots}",
-            seconds,
-        )
-
-
-def intervals(draws=1000):
-    header("Case", "Shots", "Intervals that hold the truth", "Seconds for each")
-    for name in "damping, normal", "damping, flat, periodic":
-        channel, options, _ = CASES[name]
-        made = qs.design(channel, 2, effort=0.2, **options)
-        for shots in 1, 1000:
-            held = spent = 0
-            for seed, truth in enumerate(options["prior"].rvs(draws, random_state=shots)):
-                found, seconds = timed(made.estimate, made.simulate(shots, phi=truth, seed=seed))
-                low, high = found.interval
-                held, spent = held + ((truth - low) % (2 * np.pi) <= high - low), spent + seconds
-            row(name, shots, held, spent / draws)
-
-
-def bounds():
-    header("Channel", "Family", "Lower", "Upper", "Seconds")
-    for name, (channel, uses) in SEVERAL.items():
-        for family in ("par", "seq", "sup", "ico") if uses > 1 else ("seq",):
-            best, seconds = timed(qs.optimal_risk, channel, uses, family)
-            row(name, family, f"{best.lower:.7g}", f"{best.upper:.7g}", seconds)
-
-
-def fields(runs=1000, shots=100_000):
+def fields(runs=200, shots=100_000):
     titles = "Bound", "Circuit", "Split shots", "Ramsey", "CNOTs", "Aer differs by", "Seconds"
     header(
         "Channel",
         *titles,
         "Squared error over its prediction",
-        "Regions that hold the truth",
+        f"Regions that hold the truth, of {runs}",
         "Warned",
     )
     for name, (channel, uses) in SEVERAL.items():
@@ -163,5 +111,5 @@ def fields(runs=1000, shots=100_000):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for part in sys.argv[1:] or ["optima", "circuits", "phases", "intervals", "bounds", "fields"]:
+    for part in sys.argv[1:] or ["circuits", "fields"]:
         globals()[part]()

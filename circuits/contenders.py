@@ -46,7 +46,9 @@ def judged(
     setting: Setting, strategy: GateStrategy, route: str, start: Sequence[int] = ()
 ) -> Contender:
     """Score a strategy on the circuit that would run, in the best of the layouts that are tried."""
-    strategy = setting.runnable(strategy, start)
+    if not (runnable := setting.runnable(strategy, start)).bits and strategy.width == 1:
+        runnable = setting.runnable(_handed_on(strategy), start)
+    strategy = runnable
     experiment, found = Experiment(strategy, setting.channel), []
     for placed in setting.layouts(experiment, start):
         bench = placed.bench(experiment)

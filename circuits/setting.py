@@ -68,6 +68,7 @@ from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
 _UNTIMED = "the backend does not say how long each gate takes, so no qubit decays during one"
+_FRACTIONAL = "on IBM, RZZ runs only if you get the backend with use_fractional_gates=True"
 _UNCHECKED = "for several parameters, the process is taken to be the channel without a check"
 
 
@@ -279,16 +280,18 @@ class Setting(Aimed):
     def notes(self, strategy: GateStrategy) -> tuple[str, ...]:
         """Return what the user should hear about a strategy, once its layout is fixed."""
         probes, origins = self.qubits[: strategy.probes], origins_of(self.channel)
+        ibm = self.device is not None and self.gate.free and not self.device.traits.source
+        notes = (*self.doubts(strategy), *[_FRACTIONAL] * ibm)
         if not self.device or all(
             (o.backend, (o.qubit,)) == (self.device.name, probes) for o in origins
         ):
-            return self.doubts(strategy)
+            return notes
         moved = (
             f"the channel and its QFI are those of qubit {origins[0].qubit} of "
             f"{origins[0].backend}; in the Fisher information each probe has its own qubit's, here "
             f"{', '.join(map(str, probes))} of {self.device.name}"
         )
-        return (*self.doubts(strategy), *[moved] * (self.channel_on(probes) is not self.channel))
+        return (*notes, *[moved] * (self.channel_on(probes) is not self.channel))
 
     def on(self, qubits: Sequence[int]) -> "Setting":
         """Fix the layout, with no other qubit of the device left to route through."""

@@ -148,12 +148,11 @@ def errors_on(errors: Errors, qubits: Sequence[int]) -> Errors:
         2: {k: [qubits[k[0]], qubits[k[1]]] for k in places},
     }
     keys[2] = {key: pair for key, pair in keys[2].items() if is_joined(errors, *pair)}
-    return Errors(
-        **{
-            name: {key: figure_at(getattr(errors, name), *at) for key, at in keys[size].items()}
-            for name, (size, _) in _FIGURES.items()
-        }
-    )
+    figures = {
+        name: {key: figure_at(getattr(errors, name), *at) for key, at in keys[size].items()}
+        for name, (size, _) in _FIGURES.items()
+    }
+    return Errors(**figures | {"readout": _each(flips_of, figures["readout"])})
 
 
 def best_qubits_under(errors: Errors, count: int, start: Sequence[int] = ()) -> list[int]:

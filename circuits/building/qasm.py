@@ -27,8 +27,8 @@ _SPARE_BITS = 3  # that a condition does not read; each doubles the comparisons
 _COMPARED_BITS = 12  # up to which QASM 2 gets a comparison for each value of the bits so far
 _WRITTEN = "u3", *TWO_QUBIT_GATES, "reset", "measure", "if_else"
 _DEFINED = {  # up to a phase, in gates that every reader knows
-    "rzz": "gate rzz(angle) a,b { cx a,b; rz(angle) b; cx a,b; }",
-    "rxx": "gate rxx(angle) a,b { cx a,b; rx(angle) a; cx a,b; }",
+    "rzz": "gate rzz(theta) a,b { cx a,b; rz(theta) b; cx a,b; }",
+    "rxx": "gate rxx(theta) a,b { cx a,b; rx(theta) a; cx a,b; }",
     "ecr": "gate ecr a,b { s a; rx(pi/2) b; cx a,b; x a; }",
 }
 _IN_BRAKET = {"u3": "U", "cx": "cnot", "rzz": "zz", "rxx": "xx"}

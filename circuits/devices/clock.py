@@ -62,7 +62,7 @@ def best_ramsey(
         contrast = (1 - up - down) * gates * math.exp(-wait / t2 - (slow * wait) ** 2 / 2)
         # The largest of c² sin²θ / (1 - (offset + c cos θ)²) over θ.
         low, high = (math.sqrt((1 + sign * offset) ** 2 - contrast**2) for sign in (-1, 1))
-        return wait**2 * (1 - (low + high) ** 2 / 4 + offset**2) / (wait + beside)
+        return wait**2 * (1 - (low + high) ** 2 / 4) / (wait + beside)
 
     scale = min(t2, 1 / (slow or 1e-300))
     found = minimize_scalar(

@@ -78,8 +78,8 @@ def best_probe(device: Device, wait: float) -> int:
         beside = (_LINK_USES * e + _loss(device, q, wait) for q, e in links(device)[qubit].items())
         return _loss(device, qubit, wait) + 0.25 * min(beside, default=10)
 
-    known = [q for q in links(device) if q in device.coherence] or list(links(device))
-    return min(known, key=loss)
+    read = [q for q in links(device) if not device.traits.source or q in device.readout]
+    return min([q for q in read if q in device.coherence] or read, key=loss)
 
 
 def qubits_around(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from circuits.witness.statistic import Statistic
 from optimize.linalg import Array
 
 AFFORDABLE = 10**7  # shots of each circuit, which take a chip about an hour
-_FLOORS, _STEPS = (1e-4, 1e-6, 1e-5, 1e-3, 1e-2), 100
+_FLOORS, _STEPS, _REFINED = (1e-4, 1e-6, 1e-5, 3e-5, 3e-4, 1e-3, 3e-3, 1e-2), 100, 10
 _FAINTEST = 1e-3  # of the errors; below that, the fault is not theirs
 
 
@@ -69,7 +69,7 @@ def _scanned(outcomes: Outcomes, phi: float, uses: int, rate: float) -> list[Sta
     angles = np.linspace(0, math.pi / 2, _STEPS + 1)[1:]
     pairs = (np.exp(1j * np.outer([-angle, angle], orders)) @ series for angle in angles)
     return [
-        Statistic(pair.real.clip(0), _FLOORS[0], angle / rate)
+        Statistic(pair.real.clip(0), _FLOORS[0], float(angle / rate))
         for pair, angle in zip(pairs, angles, strict=True)
     ]
 
@@ -85,12 +85,12 @@ def best_statistic(
 ) -> Statistic:
     """Take the δ that needs the fewest shots or, if none will do, that measures the most."""
     scanned = _scanned(outcomes, phi, uses, signal.rate)
-    best = max(scanned, key=lambda one: _clearance(one, limit))
+    ranked = sorted(scanned, key=lambda one: -_clearance(one, limit))
+    tried = (replace(one, floor=floor) for one in ranked[:_REFINED] for floor in _FLOORS)
+    best = min(tried, key=lambda one: one.shots(limit))
     if best.shots(limit) > 100 * (shots or math.inf):
         best = max(scanned, key=lambda one: one.lower(one.predicted * shots))
-    predicted = outcomes([phi - best.step, phi + best.step]).clip(0)
-    floored = (Statistic(predicted, floor, best.step) for floor in _FLOORS)
-    return min(floored, key=lambda one: one.shots(limit))
+    return replace(best, predicted=outcomes([phi - best.step, phi + best.step]).clip(0))
 
 
 def share_that_works(

@@ -19,7 +19,7 @@ from optimize.linalg import Array
 FIVE_SIGMA, MOST_SHOTS = float(ndtr(-5)), 1e12
 _POWER, _LEVEL = 0.9, 0.05
 # Each bet does best if the gap is so many standard errors. The second is the best for 5σ.
-_TUNINGS, _SHARES = np.array([2.5, 5.6, 11, 22]), np.array([0.2, 0.7, 0.06, 0.04])
+_TUNINGS, _SHARES = np.array([2.5, 5.5, 11, 22]), np.array([0.15, 0.8, 0.03, 0.02])
 _BOLDEST = 0.8  # the most of its stake that a bet may lose on one shot
 
 

@@ -64,10 +64,12 @@ class Judge:
     def best(self, outcome: Outcome) -> Contender:
         """Take the fewest CNOTs within the tolerance of the best."""
         contenders, needed = [], 0.0
-        share = 0.0 if self.setting.drift or self.setting.emulated else _CONTENDER  # values mislead
+        share = 0.0 if self.setting.drift else _CONTENDER  # a value hides a bias
         for candidate in reversed(outcome.candidates):
             contender = candidate.value >= needed and self._if_placed(candidate)
             if contender and self.is_clear(contender):
+                if self.setting.emulated:  # routing may cost any of them much, but adds nothing
+                    needed = max(needed, share * self.enough(contender.merit))
                 needed = needed or share * self.enough(candidate.value)
                 contenders.append(contender)
         contenders = contenders or [self.scored(outcome.candidates[-1])]

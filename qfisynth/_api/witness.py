@@ -118,7 +118,7 @@ def witness_for(
 
 
 def _rounded_up(shots: float) -> int:
-    unit = 10 ** max(0, math.floor(math.log10(shots)) - 1)
+    unit = 10 ** max(0, math.floor(math.log10(shots)) - 2)
     return int(unit * math.ceil(shots / unit))
 
 

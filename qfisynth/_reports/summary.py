@@ -292,8 +292,8 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "  readout", found
     if report["cnots_before_schmidt"]:
         yield "before Schmidt", _terms(report["cnots_before_schmidt"])
-    unread = ", ".join(map(str, report["unread_qubits"]))
-    yield "qubits", str(report["qubits"]) + f" (not read: {unread})" * bool(unread)
+    unread = len(report["unread_qubits"])
+    yield "qubits", str(report["qubits"]) + f", of which {unread} cannot be read" * bool(unread)
     if report["early_measurements"]:
         yield (
             "measured on the way",

@@ -35,9 +35,9 @@ from synth.uses.emulation import surviving_share, switched_links, typical
 from synth.uses.size import MOST_NOISY_QUBITS, fresh_qubits
 
 _log = logging.getLogger("qfisynth")
-_TOLERANCES = {1: (3e-3,), 2: (3e-3, 1e-2, 3e-3), 3: (3e-3,), 4: (1e-2,)}  # a search for each
-_HOPELESS = 0.5  # the errors of all gates together, past which a circuit is not worth scoring
-_WORK, _CHEAP, _DEAR = 3.0, 3e-4, 0.05  # for moves; seconds of an evaluation with and without them
+_TOLERANCES = {1: (3e-3,), 2: (3e-3, 1e-2), 3: (1e-2, 3e-3), 4: (1e-2,)}  # a search for each
+_HOPELESS = 1.0  # the errors of all gates together, past which a circuit is not worth scoring
+_WORK, _CHEAP, _DEAR = 2.0, 3e-4, 0.2  # for moves; seconds of an evaluation with and without them
 _WIDEST_SWITCH = 10  # Pauli digits of the map that stands for it
 
 
@@ -58,7 +58,7 @@ def run(problem: Problem) -> Outcome | None:
         raise InputError(
             "no emulated circuit keeps to the limits, and is narrow enough to simulate"
         )
-    candidates = tuple(Candidate(strategy, 0.0) for strategy in found)
+    candidates = tuple(Candidate(strategy, problem.ceiling.upper) for strategy in found)
     return Outcome(candidates, ending, interrupted) if found else None
 
 
@@ -79,12 +79,11 @@ def _without_errors(problem: Problem, error: float) -> Iterator[Outcome]:
         time_limit=budget.time_limit and budget.time_limit / (2 + len(tolerances)),
     )
     most = budget.max_cnots and budget.max_cnots + switch_cnots(problem.blank, problem.channel)
-    for number, tolerance in enumerate(tolerances[: max(1, round(3 * budget.effort))]):
+    for number, tolerance in enumerate(tolerances[: max(1, round(2 * budget.effort))]):
         limits = dict(tolerance=tolerance, seed=budget.seed + number, max_cnots=most)
         with contextlib.suppress(InputError):
             yield run_whole(replace(ideal, whole=True).within(**limits), last_resort=False)
-    # From three uses on, its readout is so long that only the faintest errors leave it a chance.
-    if problem.uses < 3 or error * 8**problem.uses < _HOPELESS:
+    if problem.uses < 4 or not (problem.blank.switched and problem.any_orders):  # or it is too wide
         with contextlib.suppress(InputError):
             outcome = run_routes(ideal := replace(ideal, any_orders=False))
             best = outcome.candidates[-1]

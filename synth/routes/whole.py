@@ -12,7 +12,7 @@ from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.passes import Step, run_steps
 from synth.search.passes.frontier import smaller_circuits
-from synth.search.passes.grow import grow, lengthen, settle, without_cnots
+from synth.search.passes.grow import fit_on, grow, lengthen, settle, without_cnots
 from synth.search.passes.prune import prune
 from synth.search.passes.readout import simplified, sturdiest
 from synth.search.starts.read import teeth_first, with_classical_bits
@@ -29,6 +29,7 @@ _WORK, _MOST_WORK = {1: 3, 2: 8, 3: 25}, 40  # by uses
 # These shares of it go to growth, to a start with flags, to one without, and to adding gates.
 _GLANCE, _FLAGGED, _PLAIN, _LONGER = 0.02, 0.3, 0.35, 0.6
 _PRUNE_EFFORT = 0.3
+_NEAR = 2  # times the tolerance
 _FEW = 2  # gates beside the fixed ones, without which a search with flags is of no use
 _CHEAP_FIT = 3e-4  # seconds of an evaluation, up to which a circuit is pruned again on all wires
 
@@ -70,7 +71,18 @@ class _Race:
         flagged = whole_search(plain, use, flags=True)
         return flagged if flagged.room >= problem.probes and flagged.fixed_cnots <= most else None
 
-    def reach(self) -> None:
+    def run(self) -> None:
+        with self._pool.at_most(self.work):
+            self._reach()
+            if not self._near_miss:
+                return self._shorten()
+        # Any other route takes several times as many gates, so a near miss earns more work.
+        with self._pool.at_most(self.work):
+            self._run(self.leader, Step(fit_on, False, _LONGER / 2, 0.3))
+            self._run(self.leader, Step(lengthen, False, _LONGER, 0.5))
+            self._shorten()
+
+    def _reach(self) -> None:
         """Find a first circuit with flags and one without, and lengthen the better if need be."""
         plain, task = self._plain, self._task
         self._run(plain, Step(partial(grow, work=_GLANCE * self.work), False))
@@ -85,7 +97,13 @@ class _Race:
         )
         self._run(self.leader, Step(lengthen, False, _LONGER, 0.7))
 
-    def shorten(self) -> None:
+    @property
+    def _near_miss(self) -> bool:
+        found = self.found[self.leader]
+        near = 1 - found.best.value < _NEAR * (1 - self._task.goal)
+        return near and not found.reached and self._problem.ceiling.optimum is not None
+
+    def _shorten(self) -> None:
         """Prune the best circuit of each search that may yet win."""
         leader, problem = self.leader, self._problem
         # Where only a bound is known, the tolerance is on the best that was found.
@@ -140,10 +158,9 @@ def run(problem: Problem) -> Outcome:
     _log.info("fitting teeth and readout together")
     with walker_pool(problem.budget) as pool:
         race = _Race(problem, pool)
-        with until_interrupt(pool), pool.at_most(race.work):
+        with until_interrupt(pool):
             if problem.ceiling.upper:
-                race.reach()
-                race.shorten()
+                race.run()
         ending, strategies = pool.ending, [race.leader.strategy(race.found[race.leader].best)]
         with until_interrupt(pool):
             strategies.insert(0, race.finished())
