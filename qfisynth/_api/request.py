@@ -250,7 +250,7 @@ def _require_risk(problem: Problem, setting: "Setting") -> None:
 
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     objective = setting.objective or PLAIN
-    if problem.whole and problem.budget.max_cnots is not None:
+    if problem.whole and problem.budget.max_cnots is not None and not setting.emulated:
         if (switch := switch_cnots(problem.blank, problem.channel)) > problem.budget.max_cnots:
             raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
         problem = problem.within(max_cnots=problem.budget.max_cnots - switch)

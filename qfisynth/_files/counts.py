@@ -14,6 +14,7 @@ from qfisynth._files.tree import parse_tree
 
 _OUTCOME = re.compile(r"[01L][01L _]*|0x[0-9a-f]+|0b[01]+", re.IGNORECASE)
 _COUNT_TITLE = re.compile(r"count|shot|freq|occur|^n$", re.IGNORECASE)
+_TIMES = re.compile(r"shots|counts?|occurrences|frequency")
 _OUTCOME_TITLE = re.compile(r"bit|outcome|state|result|meas|key", re.IGNORECASE)
 
 
@@ -35,8 +36,7 @@ def load_runs(
     try:
         if not re.match(r"(\s*(//|#).*\n)*\s*[\[{]", text[:2000]):
             rows = csv_rows(text)
-            photons = _photons({row[0]: row[1] for row in rows if len(row) > 1})
-            return [photons or _counts(from_decimal(_table_pairs(rows)))]
+            return [_photons(_photon_tree(rows)) or _counts(from_decimal(_table_pairs(rows)))]
         if photons := _photons(tree := parse_tree(text)):
             return [photons]
         return [
@@ -45,6 +45,26 @@ def load_runs(
         ]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _photon_tree(rows: list[list[str]]) -> dict[str, Any]:
+    """Read a row for the photons and one for the shots, or else a column that is named photons."""
+    filled = [cells for row in rows if (cells := [c.strip().lower() for c in row if c.strip()])]
+    if (start := next((k for k, row in enumerate(filled) if "photons" in row), None)) is None:
+        return {}
+    head, *body = filled[start:]
+    if any(row[0] == "shots" and row[1:] for row in filled) and head[0] == "photons":
+        return {row[0]: "".join(row[1:2]) for row in filled if row[0] in ("photons", "shots")}
+    if not body or {len(row) for row in body} != {len(head)}:
+        raise InputError("photons need a row of their total and one of the shots, or a full column")
+    numbers = [row[head.index("photons")] for row in body]
+    if (times := next((k for k, name in enumerate(head) if _TIMES.fullmatch(name)), None)) is None:
+        return {"photons": numbers}
+    if len(body) == 1:
+        return {"photons": numbers[0], "shots": body[0][times]}
+    if len(set(numbers)) < len(numbers):
+        raise InputError("a number of photons is listed twice")
+    return {"photons": {number: row[times] for number, row in zip(numbers, body, strict=True)}}
 
 
 def _photons(tree: Any) -> dict[str, int]:

@@ -18,6 +18,7 @@ from qfisynth._sweep.points import Job, Point, blank_row, computed, laid_out
 from qfisynth._sweep.table import Row, Table
 from qfisynth._sweep.workers import on_executor, on_processes
 from synth.budget import Budget
+from synth.gateset import gate_named
 
 _log = logging.getLogger("qfisynth")
 
@@ -80,10 +81,11 @@ def _options(cnots: bool | Mapping[str, Any]) -> dict[str, Any] | None:
         return {} if cnots else None
     names = [field.name for field in fields(Budget)]
     options = {
-        one_of("option", key, [*names, "method", "measured", "orders"]): value
+        one_of("option", key, [*names, "method", "measured", "orders", "gates"]): value
         for key, value in cnots.items()
     }
     one_of("method", options.get("method", "search"), ("search", "narrow", "exact"))
+    gate_named(options.get("gates", "cx"))
     flag("measured", options.get("measured", False))
     Budget(**{key: value for key, value in options.items() if key in names})
     return options

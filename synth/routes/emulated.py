@@ -30,7 +30,7 @@ from synth.search.passes.finish import finish_all
 from synth.search.task import Task
 from synth.search.walkers import WalkerPool, walker_pool
 from synth.strategy import GateStrategy
-from synth.switch import switch_cnots
+from synth.switch import switch_cnots, total_cnots
 from synth.uses.emulation import surviving_share, switched_links, typical
 from synth.uses.size import MOST_NOISY_QUBITS, fresh_qubits
 
@@ -66,7 +66,7 @@ def _is_hopeful(problem: Problem, strategy: GateStrategy, error: float) -> bool:
     copies = problem.uses if strategy.switched else 1
     narrow = strategy.system + copies * fresh_qubits(problem.channel) <= MOST_NOISY_QUBITS
     short = strategy.own_cnots * error < _HOPELESS or strategy.own_cnots < 8 * problem.uses
-    return narrow and short and strategy.own_cnots <= problem.budget.most_cnots
+    return narrow and short and total_cnots(strategy, problem.channel) <= problem.budget.most_cnots
 
 
 def _without_errors(problem: Problem, error: float) -> Iterator[Outcome]:
@@ -78,9 +78,8 @@ def _without_errors(problem: Problem, error: float) -> Iterator[Outcome]:
         max_qubits=None if roomy else budget.max_qubits,
         time_limit=budget.time_limit and budget.time_limit / (2 + len(tolerances)),
     )
-    most = budget.max_cnots and budget.max_cnots + switch_cnots(problem.blank, problem.channel)
     for number, tolerance in enumerate(tolerances[: max(1, round(2 * budget.effort))]):
-        limits = dict(tolerance=tolerance, seed=budget.seed + number, max_cnots=most)
+        limits = dict(tolerance=tolerance, seed=budget.seed + number)
         with contextlib.suppress(InputError):
             yield run_whole(replace(ideal, whole=True).within(**limits), last_resort=False)
     if problem.uses < 4 or not (problem.blank.switched and problem.any_orders):  # or it is too wide
@@ -148,7 +147,7 @@ def _task(problem: Problem, strategy: GateStrategy, table: ErrorTable) -> Task:
         (*range(uses if problem.family in ("seq", "sup") else 1), uses + strategy.controls),
         np.inf,
         strategy.system,
-        problem.budget.most_cnots,
+        problem.budget.most_cnots - switch_cnots(strategy, channel),
         price=tuning.PRICE,
         fit_work=tuning.FIT_WORK * problem.budget.effort,
         effort=problem.budget.effort,

@@ -69,8 +69,14 @@ def test_photons_come_in_several_forms(spin, tmp_path):
     each = {0: 97_500, 1: 2450, 2: 50}
     assert spin.estimate({"photons": each}).phi == wanted
     assert spin.estimate({"photons": np.repeat([*each], [*each.values()])}).phi == wanted
-    (tmp_path / "run.csv").write_text("Photons,2550\r\nShots,100000\r\n")
-    assert spin.estimate(qs.load_counts(tmp_path / "run.csv")).phi == wanted
+    for text in (
+        "Run 4\r\n,Photons,2550\r\n,Shots,100000\r\n",
+        "photons;shots\n2550;100000\n",
+        "photons,count\n0,97500\n1,2450\n2,50\n",
+        "photons\n" + "0\n" * 97_450 + "1\n" * 2550,
+    ):
+        (tmp_path / "run.csv").write_text(text)
+        assert qs.load_counts(tmp_path / "run.csv") == {"photons": 2550, "shots": 100_000}
     with pytest.raises(qs.InputError, match="'shots': M"):
         spin.estimate({"photons": 2550})
 

@@ -42,7 +42,7 @@ def test_the_whole_export_holds_no_other_gate(gates, uses, options):
     ("uses", "options"),
     [
         (3, {"dynamic": True}),
-        (6, {"family": "par"}),
+        pytest.param(6, {"family": "par"}, marks=pytest.mark.long),
         (20, {"family": "par"}),
         (3, {"family": "sup"}),
     ],
@@ -105,3 +105,8 @@ def test_ibms_fractional_gate_is_used():
 def test_bad_gates_and_errors_are_named(call, cause):
     with pytest.raises(qs.InputError, match=cause):
         call()
+
+
+def test_a_sweep_counts_the_gate(cli):
+    status, printed, _ = cli("sweep dephasing:p=0.1 -n 2 --family seq --gates rzz --workers 1")
+    assert status == 0 and "total_cnots" in printed

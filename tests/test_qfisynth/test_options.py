@@ -110,7 +110,11 @@ def searches(monkeypatch):
     ("name", "pair"),
     [
         # The other two go through the checks of `design`, so a quick run takes a few of theirs.
-        pytest.param(name, pair, marks=[pytest.mark.long] * bool(name != "design" and number % 5))
+        pytest.param(
+            name,
+            pair,
+            marks=[pytest.mark.long] * bool((name != "design" or "gates" in pair) and number % 5),
+        )
         for name in ("design", "frontier", "recommend")
         for number, pair in enumerate(pairs_of(getattr(qs, name)))
     ],

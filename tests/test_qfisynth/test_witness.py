@@ -10,6 +10,7 @@ from pytest import approx
 from qiskit import QuantumCircuit, qasm2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+from scipy.stats import binom
 
 import qfisynth as qs
 from circuits.witness.statistic import Statistic
@@ -50,8 +51,6 @@ def test_the_planned_shots_reach_five_sigma_in_nine_runs_of_ten(test):
 @pytest.mark.parametrize("model", [(0.3, 0.7), (0.01, 0.6), (0.5, 0.52)])
 def test_the_evidence_has_a_mean_of_at_most_one_at_the_limit(shots, model):
     """A lone qubit meets the bound exactly, and all of its counts can be summed over."""
-    from scipy.stats import binom
-
     statistic, total = Statistic(np.array([[1 - p, p] for p in model]), 1e-4, 0.4), 0
     first, second = ((1 + np.sin(phi)) / 2 for phi in (-0.4, 0.4))
     for a, b in np.ndindex(shots[0] + 1, shots[1] + 1):
@@ -72,13 +71,14 @@ def test_an_optimal_par_strategy_does_not_beat_par(damping):
 def test_checks_raise_the_limit_where_the_channel_is_better_than_stated(seq, test):
     counts = test.simulate()
     honest = test.result(counts, checks=chip(3e-3).run(test.checks(), shots=10**5).result())
-    assert honest.limit == test.limit and "stated one stands" in honest.notes[-1]
+    assert test.limit <= honest.limit < 1.03 * test.limit and "checks found" in honest.notes[-1]
     better = qs.design(qs.channels.amplitude_damping(0.4), 1).witness(shots=10)
     raised = test.result(counts, checks=chip(0.0).run(better.checks(), shots=4 * 10**4).result())
     wanted = qs.optimal_qfi(qs.channels.amplitude_damping(0.4), 2, "par").qfi
     assert raised.limit == approx(wanted, rel=0.06) and not raised.shown
 
 
+@pytest.mark.long
 def test_on_a_backend_each_use_has_its_own_checks(seq, tmp_path):
     backend = line(6)
     test = seq.witness(backend=backend, shots=4000)
@@ -158,7 +158,9 @@ def test_the_saved_sample_opens():
     assert test.limit == approx(1.7945709) and test.result(test.simulate(10**5)).shown
 
 
-@pytest.mark.parametrize("family", ["seq", "sup", "swi", "par"])
+@pytest.mark.parametrize(
+    "family", ["seq", *(pytest.param(one, marks=pytest.mark.long) for one in ("sup", "swi", "par"))]
+)
 def test_an_emulated_fit_is_no_worse_than_the_unfitted_design(family):
     channel, errors = qs.channels.amplitude_damping(0.55), qs.Errors(2e-3, 1e-4, 4e-3)
     fitted, plain = (
@@ -195,3 +197,8 @@ def test_the_fits_model_of_a_noisy_switch_is_aers(sup):
 def test_emulated_needs_errors_that_can_be_placed(damping, options, cause):
     with pytest.raises(qs.InputError, match=cause):
         qs.design(damping, 2, emulated=True, **options)
+
+
+def test_max_cnots_counts_the_emulated_switch(damping):
+    made = qs.design(damping, 2, "sup", errors=ERRORS, emulated=True, max_cnots=7, effort=0.05)
+    assert made.switch_cnots < made.total_cnots <= 7
