@@ -39,8 +39,13 @@ nav:
       - how-to/errors.md
       - how-to/device.md
       - how-to/drift.md
+      - how-to/gates.md
+      - how-to/ions.md
+      - how-to/nv-centre.md
+      - how-to/witness.md
       - how-to/recommend.md
       - how-to/export.md
+      - how-to/inspect.md
       - how-to/estimate.md
       - how-to/evaluate.md
       - how-to/many-uses.md
@@ -58,6 +63,7 @@ nav:
       - explanation/readout.md
       - explanation/device-model.md
       - explanation/drift.md
+      - explanation/witness.md
   - Reference:
       - reference/api.md
       - reference/commands.md

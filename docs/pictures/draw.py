@@ -14,6 +14,8 @@ for page in sys.argv[1:] or [
     "how-to/drift.md",
     "how-to/prior.md",
     "how-to/parameters.md",
+    "how-to/witness.md",
+    "how-to/inspect.md",
 ]:
     text = Path("..", page).read_text("utf-8")
     exec("\n".join(re.findall(r"(?s)```python\n(.*?)```", text)), {})
