@@ -49,8 +49,7 @@ CASES = {
 def limited(name):
     logging.disable(logging.WARNING)
     channel, uses, options = CASES[name]
-    made, seconds = timed(qs.design, channel(), uses, time_limit=LIMIT, **options)
-    if seconds < 20:  # a new channel, so that no bound is remembered
+    for _ in range(2):  # each has a new channel, so that no bound is remembered
         made, seconds = timed(qs.design, channel(), uses, time_limit=LIMIT, **options)
     said = next((note.split("cut short ")[1] for note in made.notes if "cut short" in note), "")
     kept = "yes" if seconds < 1.5 * LIMIT + 2 else "by its note" if said else "**no**"
@@ -61,6 +60,7 @@ def interrupted(name):
     logging.disable(logging.WARNING)
     channel, uses, options = CASES[name]
     channel, design = channel(), qs.design
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
     (timer := threading.Timer(INTERRUPTED_AT, os.kill, (os.getpid(), signal.SIGINT))).start()
 
     def call():

@@ -12,6 +12,7 @@ from harness import header, row, timed
 from whole import BUILT_IN, DAMPING
 
 import qfisynth as qs
+from qfisynth._reports.comparison import TITLES
 
 
 def gates():
@@ -39,7 +40,7 @@ def ions():
         report = choice.report()
         gains = (f"{report[key]:.2f}" for key in ("entanglement_gain", "gain"))
         cost = choice.best.uses, choice.best.total_cnots
-        row(name, *cost, next(gains), report["best_baseline"], next(gains))
+        row(name, *cost, next(gains), TITLES[report["best_baseline"]], next(gains))
 
 
 def photons(runs=1000, shots=10**6):

@@ -6,6 +6,7 @@ The parts are errors, backends and coverage.
 import logging
 import re
 import sys
+from functools import partial
 
 import numpy as np
 from harness import header, row, timed
@@ -53,14 +54,15 @@ def errors():
 
 
 def backends():
-    header("Backend", "Claim", "Unfitted", "Fitted", "Shots", "σ in the backend's own run")
+    header("Backend", "Claim", "Unfitted", "Fitted", "Shots", "σ in five runs of the backend")
     for name, family in ("FakeBoston", "seq"), ("FakeTorino", "seq"), ("FakeBoston", "sup"):
         backend = getattr(fake_provider, name)()
         made, sigmas = qs.design(DAMPING, 2, family, backend=backend), ""
         values = qs.design(DAMPING, 2, family).fisher_information(backend=backend), 1 / made.risk
         if (shots := shots_of(made))[0].isdigit() and (test := made.witness()).shots < 10**7:
-            job = backend.run(test.circuits(), shots=max(35_000, test.shots), seed_simulator=0)
-            sigmas = f"{test.result(job.result()).sigmas:.1f}"
+            run = partial(backend.run, test.circuits(), shots=max(35_000, test.shots))
+            jobs = (run(seed_simulator=10**7 * seed) for seed in range(1, 6))
+            sigmas = " ".join(f"{test.result(job.result()).sigmas:.1f}" for job in jobs)
         claim = "Seq > Par" if family == "seq" else "Sup > Seq"
         row(name, claim, *(f"{value:.3f}" for value in values), shots, sigmas)
 

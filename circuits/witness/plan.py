@@ -1,5 +1,6 @@
 """A plan is all that must be fixed before a witness runs: the two values of φ, and the test."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from circuits.witness.statistic import Statistic
 from optimize.linalg import Array
 
 AFFORDABLE = 10**7  # shots of each circuit, which take a chip about an hour
-_FLOORS, _STEPS, _REFINED = (1e-4, 1e-6, 1e-5, 3e-5, 3e-4, 1e-3, 3e-3, 1e-2), 100, 10
+_FLOORS, _STEPS, _REFINED = (1e-5, 1e-7, 1e-6, 1e-4, 1e-3, 1e-2), 100, 8
 _FAINTEST = 1e-3  # of the errors; below that, the fault is not theirs
 
 
@@ -86,7 +87,11 @@ def best_statistic(
     """Take the δ that needs the fewest shots or, if none will do, that measures the most."""
     scanned = _scanned(outcomes, phi, uses, signal.rate)
     ranked = sorted(scanned, key=lambda one: -_clearance(one, limit))
-    tried = (replace(one, floor=floor) for one in ranked[:_REFINED] for floor in _FLOORS)
+    softer = min(1.0, math.sqrt(limit / (ranked[0].fisher(ranked[0].predicted)[0] or 1))) or 1.0
+    tried = (
+        replace(one, floor=floor, exponent=exponent)
+        for one, floor, exponent in itertools.product(ranked[:_REFINED], _FLOORS, (1.0, softer))
+    )
     best = min(tried, key=lambda one: one.shots(limit))
     if best.shots(limit) > 100 * (shots or math.inf):
         best = max(scanned, key=lambda one: one.lower(one.predicted * shots))

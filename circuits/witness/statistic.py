@@ -31,11 +31,13 @@ class Statistic:
         predicted: The model's p and q, as two rows.
         floor: What is added to both in f = √(q/p), so that no rare outcome weighs too much.
         step: δ.
+        exponent: The bets take f to this power. A little under 1, it loses less gap than scatter.
     """
 
     predicted: Array
     floor: float
     step: float
+    exponent: float = 1.0
 
     @cached_property
     def _scores(self) -> Array:
@@ -49,13 +51,14 @@ class Statistic:
 
     def _gains(self, shots: Array, limit: float) -> Array:
         """Return the logarithm of what each bet wins, indexed (bet, circuit, outcome)."""
-        means, variances = self._moments(self.predicted, self._scores)
+        scores = self._scores**self.exponent
+        means, variances = self._moments(self.predicted, scores)
         lean = means - means.mean()
         wanted = _TUNINGS / math.sqrt((variances / shots).sum() + 1e-300)
-        most = _BOLDEST * shots / (self._scores.max(axis=1) + np.abs(lean))
+        most = _BOLDEST * shots / (scores.max(axis=1) + np.abs(lean))
         stakes = np.minimum(wanted, most.min())[:, None] / shots
         overlap = math.cos(min(math.pi / 2, self.step * math.sqrt(limit)))
-        return np.log1p(stakes[..., None] * ((overlap + lean)[:, None] - self._scores))
+        return np.log1p(stakes[..., None] * ((overlap + lean)[:, None] - scores))
 
     def log_evidence(self, counts: Array, limit: float) -> float:
         won = (self._gains(counts.sum(axis=1), limit) * counts).sum(axis=(1, 2))

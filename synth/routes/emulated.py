@@ -35,7 +35,7 @@ from synth.uses.emulation import surviving_share, switched_links, typical
 from synth.uses.size import MOST_NOISY_QUBITS, fresh_qubits
 
 _log = logging.getLogger("qfisynth")
-_TOLERANCES = {1: (3e-3,), 2: (3e-3, 1e-2), 3: (1e-2, 3e-3), 4: (1e-2,)}  # a search for each
+_TOLERANCES = {1: (3e-3,), 2: (3e-3, 1e-2, 3e-3), 3: (1e-2, 3e-3), 4: (1e-2,)}  # a search for each
 _HOPELESS = 1.0  # the errors of all gates together, past which a circuit is not worth scoring
 _WORK, _CHEAP, _DEAR = 2.0, 3e-4, 0.2  # for moves; seconds of an evaluation with and without them
 _WIDEST_SWITCH = 10  # Pauli digits of the map that stands for it
@@ -78,7 +78,7 @@ def _without_errors(problem: Problem, error: float) -> Iterator[Outcome]:
         max_qubits=None if roomy else budget.max_qubits,
         time_limit=budget.time_limit and budget.time_limit / (2 + len(tolerances)),
     )
-    for number, tolerance in enumerate(tolerances[: max(1, round(2 * budget.effort))]):
+    for number, tolerance in enumerate(tolerances[: max(1, round(3 * budget.effort))]):
         limits = dict(tolerance=tolerance, seed=budget.seed + number)
         with contextlib.suppress(InputError):
             yield run_whole(replace(ideal, whole=True).within(**limits), last_resort=False)

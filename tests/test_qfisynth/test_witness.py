@@ -49,9 +49,10 @@ def test_the_planned_shots_reach_five_sigma_in_nine_runs_of_ten(test):
 
 @pytest.mark.parametrize("shots", [(1, 1), (3, 2), (7, 30), (60, 60)])
 @pytest.mark.parametrize("model", [(0.3, 0.7), (0.01, 0.6), (0.5, 0.52)])
-def test_the_evidence_has_a_mean_of_at_most_one_at_the_limit(shots, model):
+@pytest.mark.parametrize("exponent", [1.0, 0.9])
+def test_the_evidence_has_a_mean_of_at_most_one_at_the_limit(shots, model, exponent):
     """A lone qubit meets the bound exactly, and all of its counts can be summed over."""
-    statistic, total = Statistic(np.array([[1 - p, p] for p in model]), 1e-4, 0.4), 0
+    statistic, total = Statistic(np.array([[1 - p, p] for p in model]), 1e-4, 0.4, exponent), 0
     first, second = ((1 + np.sin(phi)) / 2 for phi in (-0.4, 0.4))
     for a, b in np.ndindex(shots[0] + 1, shots[1] + 1):
         counts = np.array([[shots[0] - a, a], [shots[1] - b, b]])
