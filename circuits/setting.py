@@ -182,6 +182,12 @@ class Setting(Aimed):
             return setting
         return replace(setting.on(saved.qubits), cycle=saved.cycle)
 
+    def offering(self, gates: str | None) -> "Setting":
+        """Refuse to design in a gate that the device lacks. A CNOT is made of any."""
+        if self.device and gates not in (None, CNOT.name, *self.device.target.operation_names):
+            raise InputError(f"{self.device.name} has no gate {gates}; leave gates out")
+        return self
+
     @property
     def resets_freely(self) -> bool:
         return self.device is None

@@ -90,7 +90,8 @@ class Options(NamedTuple):
         from circuits.setting import Setting  # Aer is slow to import
 
         objective = objective_for(channel, self.objective)
-        return Setting.checked(channel, objective, gates=self.gates, **self.hardware._asdict())
+        setting = Setting.checked(channel, objective, gates=self.gates, **self.hardware._asdict())
+        return setting.offering(self.gates)
 
 
 def options_of(budget: Budget, solver: str, hardware: Hardware, more: Mapping[str, Any]) -> Options:
@@ -161,8 +162,6 @@ def checked_request(
     from circuits.devices.feedback import require_feed_forward, unrouted_layout
 
     problem = replace(problem, gate=(setting := options.setting(channel)).gate)
-    if setting.device and gates not in (None, "cx", *setting.device.target.operation_names):
-        raise InputError(f"{setting.device.name} has no gate {gates}; leave gates out")
     require_one_probe(objective, family)
     if setting.process is not None and setting.device is None:
         require_unswitched(problem.blank)

@@ -118,7 +118,7 @@ class Sensor:
         channel, hardware, seconds = self._hardware_at(wait)
         objective, gates = self.options.objective, self.options.gates
         setting = Setting.checked(channel, objective, gates=gates, **hardware._asdict())
-        return replace(setting, seconds=setting.wait or seconds)
+        return replace(setting.offering(gates), seconds=setting.wait or seconds)
 
     def judge(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Judge:
         setting, plain = self.at(wait), self.options._replace(objective=None, hardware=Hardware())
