@@ -1,4 +1,4 @@
-"""The plain data of a design."""
+"""A record is the plain data of a design."""
 
 from dataclasses import dataclass, field, replace
 

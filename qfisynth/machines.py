@@ -1,4 +1,4 @@
-"""Machines other than IBM's, which go wherever a backend goes."""
+"""Machines other than IBM's go wherever a backend goes."""
 
 from circuits.devices.machine import Machine
 from circuits.devices.ready import neutral_atoms, nv_centre, trapped_ions

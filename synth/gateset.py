@@ -1,4 +1,4 @@
-"""The two-qubit gates that a search can be handed."""
+"""These are the two-qubit gates that a search can be handed."""
 
 import math
 from dataclasses import dataclass

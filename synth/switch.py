@@ -1,4 +1,4 @@
-"""The SWITCH as a step of a whole circuit: its gates, their number, and their place on a map."""
+"""The SWITCH is a step of a whole circuit, whose gates are counted and put on a map."""
 
 from dataclasses import replace
 from functools import lru_cache

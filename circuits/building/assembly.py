@@ -92,7 +92,7 @@ def _write(
 
 
 def _paths(gates: Gates, path: _Path) -> Iterator[tuple[_Path, Gates]]:
-    """Each run of plain gates, with the values of the bits that lead to it."""
+    """Yield each run of plain gates, with the values of the bits that lead to it."""
     for plain, run in itertools.groupby(gates, lambda gate: not gate.cases):
         if plain:
             yield path, tuple(run)
@@ -122,7 +122,7 @@ def _registers(strategy: GateStrategy, controls: int = 0, environment: int = 0) 
 
 @dataclass(frozen=True)
 class Experiment:
-    """A strategy with a channel in its slots.
+    """An experiment is a strategy with a channel in its slots.
 
     Attributes:
         process: The user's own circuits for the uses, in place of the dilation.
@@ -170,11 +170,11 @@ class Experiment:
         return replace(self, recycle=self.large)
 
     def use_gates(self, phi: Any) -> list[Gates]:
-        """For each entry, on the probe, the memory and the fresh qubits."""
+        """List the gates of each entry, on the probe, the memory and the fresh qubits."""
         return use_gates(self.channel, phi, self.strategy.uses, self.strategy.gate)
 
     def emulation_cnots(self) -> tuple[int, int]:
-        """The CNOTs that stand in for the uses, and for the SWITCH."""
+        """Count the CNOTs that stand in for the uses, and for the SWITCH."""
         switch = sum(map(cnot_count, self.switch_gates(self.environment)))
         counts = list(map(cnot_count, self.use_gates(self.channel.phi)))
         uses = sum(counts[use % len(counts)] for use in range(self.strategy.uses))
@@ -190,7 +190,7 @@ class Experiment:
     def with_environment_prepared(
         self, circuit: QuantumCircuit, qubits: Sequence[Any]
     ) -> QuantumCircuit:
-        """By a random unitary, which a simulator of density matrices can apply."""
+        """Prepare it by a random unitary, which a simulator of density matrices can apply."""
         columns = environment_state(self.channel)[: len(environment_start(self.channel)), :, None]
         turns = [
             np.hstack([column, norm(column) * orthogonal_complement(column)]) for column in columns
@@ -200,7 +200,7 @@ class Experiment:
         return circuit
 
     def circuit(self, phi: Any) -> QuantumCircuit:
-        """The whole experiment, self-contained."""
+        """Return the whole experiment, self-contained."""
         if self.process is not None:
             return self._with_process(self.process, phi)
         strategy, turns = self.strategy, signals_of(self.channel)
@@ -224,7 +224,7 @@ class Experiment:
         return circuit
 
     def slotted(self) -> QuantumCircuit:
-        """The strategy alone, with an opaque gate `slot_k` for use k.
+        """Return the strategy alone, with an opaque gate `slot_k` for use k.
 
         Under a SWITCH a slot also takes the controls, which say whose turn it is.
         """
@@ -256,7 +256,7 @@ class Experiment:
         return [range(start, start + size) for start in starts]
 
     def switch_gates(self, size: int) -> Sequence[Gates]:
-        """Those before the first tooth and after the last use, for environments of this size."""
+        """Return the gates before the first tooth and after the last use, for such environments."""
         return switch_gates(self.strategy, size)
 
     def _with_process(self, process: Processes, phi: float) -> QuantumCircuit:

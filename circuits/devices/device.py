@@ -68,7 +68,7 @@ class Device:
     _moves: dict[str, Array] = field(default_factory=dict)
 
     def stated(self, what: str, name: str, qubits: Qubits) -> float:
-        """The "error" or "duration" that the target gives for an instruction, or zero."""
+        """Return the "error" or "duration" that the target gives for an instruction, or zero."""
         known = self.target[name].get(qubits) if name in self.target else None
         return getattr(known, what, None) or 0.0
 
@@ -95,7 +95,7 @@ class Device:
         return name in ("rzz", "rxx") and bool(self.traits.by_angle)
 
     def _error_of_target(self, name: str, qubits: Qubits) -> QuantumError | None:
-        """Aer's own device model, for one gate, since that of a whole chip takes seconds."""
+        """Build Aer's device model for one gate, since that of a whole chip takes seconds."""
         if name in ("measure", EARLY, "delay") or name not in self.target:
             return None
         timed = all(qubit in self.coherence for qubit in qubits)
@@ -112,7 +112,7 @@ class Device:
         return thermal_relaxation_error(*self.coherence[qubit], seconds, self.excited.get(qubit, 0))
 
     def flips(self, qubit: int) -> tuple[float, float]:
-        """P(1|0) and P(0|1), with those of a quantum error on the measurement."""
+        """Return P(1|0) and P(0|1), with those of a quantum error on the measurement."""
         if self.traits.source and qubit not in self.readout:
             return UNREAD
         up, down = self.readout.get(qubit, (0.0, 0.0))
@@ -125,7 +125,7 @@ class Device:
 
 
 def located(circuit: QuantumCircuit) -> list[tuple[str, Qubits]]:
-    """The name and the qubits of each instruction."""
+    """List the name and the qubits of each instruction."""
     index = {qubit: number for number, qubit in enumerate(circuit.qubits)}
     return [(item.name, tuple(index[qubit] for qubit in item.qubits)) for item in circuit.data]
 

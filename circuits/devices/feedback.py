@@ -29,7 +29,7 @@ def require_feed_forward(device: Device) -> None:
 def unrouted_layout(
     strategy: GateStrategy, device: Device, probe: int, wait: float
 ) -> tuple[int, ...]:
-    """The qubits around the probe that join every pair, with the least error on them."""
+    """Find the qubits around the probe that join every pair, with the least error on them."""
     steps = every_gate(step for step in strategy.steps() if isinstance(step, Gate))
     counts = Counter(gate.qubits for gate in steps if gate.entangles or gate.name == "measure")
     graph, layouts = links(device), list[tuple[int, ...]]([(probe,)])

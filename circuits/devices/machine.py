@@ -1,4 +1,4 @@
-"""A machine that a user describes by its figures, as a Qiskit backend."""
+"""A user describes a machine by its figures, and it then serves as a Qiskit backend."""
 
 import itertools
 import math

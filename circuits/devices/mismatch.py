@@ -46,7 +46,7 @@ def mismatch(
 def _transfer(
     process: QuantumCircuit, phi: float, device: Device | None, qubits: Sequence[int]
 ) -> Array:
-    """The block that acts on Pauli strings, with the identity's row and column."""
+    """Return the block that acts on Pauli strings, with the identity's row and column."""
     total = SuperOp(np.eye(4**process.num_qubits))
     for item in process.assign_parameters([phi] * process.num_parameters).data:
         wires = [process.find_bit(qubit).index for qubit in item.qubits]
@@ -124,6 +124,6 @@ def _turn_fault(made: Array, wanted: Array, allowed: float) -> str | None:
 
 
 def _moved(jet: Array) -> float:
-    """The size of a transfer matrix on the directions that its derivative acts on."""
+    """Return the size of a transfer matrix on the directions that its derivative acts on."""
     _, sizes, rows = np.linalg.svd(jet[1])
     return norm(jet[0] @ rows[sizes > 1e-6 * sizes[0]].T) or 1.0

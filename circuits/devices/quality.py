@@ -1,4 +1,4 @@
-"""Which qubits of a device to use, and their errors in the terms of the search."""
+"""This chooses the qubits of a device, and gives their errors in the terms of the search."""
 
 import itertools
 import math
@@ -36,7 +36,7 @@ class Durations(NamedTuple):
 
 
 def _depolarising(device: Device, name: str, qubits: Qubits) -> float:
-    """The chance of depolarising that has the same fidelity as a gate's error."""
+    """Return the chance of depolarising that has the same fidelity as a gate's error."""
     if (error := device.gate_error(name, qubits)) is None:
         return 0.0
     return min(1.0, infidelity(as_noise(name, error).kraus) / (1 - 0.25 ** len(qubits)))
@@ -44,7 +44,7 @@ def _depolarising(device: Device, name: str, qubits: Qubits) -> float:
 
 @lru_cache(maxsize=8)
 def links(device: Device) -> dict[int, dict[int, float]]:
-    """For each qubit, its neighbours with the least stated error of a gate between them."""
+    """Map each qubit to its neighbours, with the least stated error of a gate between them."""
     target = device.target
     found: dict[int, dict[int, float]] = {qubit: {} for qubit in range(target.num_qubits)}
     for name in target.operation_names:
@@ -57,7 +57,7 @@ def links(device: Device) -> dict[int, dict[int, float]]:
 
 
 def _loss(device: Device, qubit: int, wait: float) -> float:
-    """About the logarithm of the Fisher information that one wait and readout cost."""
+    """Estimate the logarithm of the Fisher information that one wait and readout cost."""
     contrast = max(1e-9, 1 - sum(device.flips(qubit)))
     return 2 * wait / device.coherence.get(qubit, (0, math.inf))[1] - 2 * math.log(contrast)
 
@@ -72,7 +72,7 @@ def checked_qubit(name: str, qubit: object, device: Device) -> int:
 
 
 def best_probe(device: Device, wait: float) -> int:
-    """The best for a Ramsey experiment, with a little weight on its best neighbour."""
+    """Take the best for a Ramsey experiment, with a little weight on its best neighbour."""
 
     def loss(qubit: int) -> float:
         beside = (_LINK_USES * e + _loss(device, q, wait) for q, e in links(device)[qubit].items())
@@ -113,7 +113,7 @@ def qubits_around(
 
 
 def usable_pairs(device: Device, qubits: Sequence[int]) -> tuple[tuple[int, int], ...]:
-    """By their places in `qubits`."""
+    """List them by their places in `qubits`."""
     return tuple(
         (a, b)
         for a, b in itertools.combinations(range(len(qubits)), 2)
@@ -164,7 +164,7 @@ def error_table(
     *,
     holds: bool = False,
 ) -> ErrorTable:
-    """For uses that take these seconds in turn. Gates are taken to run one after another.
+    """Make it for uses that take these seconds in turn. Gates are taken to run one after another.
 
     Args:
         holds: Whether it is for a circuit that measures on the way.

@@ -1,4 +1,4 @@
-"""A qubit of a device as the sensor: its channel, and the signal that it picks up as it waits."""
+"""A qubit of a device can be the sensor, which picks up the signal as it waits."""
 
 import itertools
 import math
@@ -62,7 +62,7 @@ def checked_origin(device: Device, qubit: Any, t: Any, t1: Any, t2: Any, t2_star
 
 
 def with_own_times(device: Device, origin: Origin) -> Device:
-    """With the user's T1 and T2 for that qubit. A T2 that was not given stays within 2 T1."""
+    """Put in the user's T1 and T2 for that qubit. A T2 that was not given stays within 2 T1."""
     if origin.backend != device.name or (origin.t1, origin.t2) == (None, None):
         return device
     t1, t2 = device.coherence.get(origin.qubit, (math.inf, math.inf))
@@ -76,7 +76,7 @@ def _with_times(device: Device, qubit: int, times: tuple[float, float]) -> Devic
 
 
 def slow_deviation(t2: float, t2_star: float | None) -> float:
-    """Of a Gaussian detuning, in rad/s, that with T2 leaves a contrast of 1/e at T2*."""
+    """Return that of a Gaussian detuning, in rad/s, which with T2 leaves a contrast of 1/e at T2*."""
     return 0.0 if t2_star is None else math.sqrt(2 * max(0.0, 1 - t2_star / t2)) / t2_star
 
 
@@ -97,7 +97,7 @@ def qubit_channel(device: Device, origin: Origin, phi: float) -> Channel:
 
 
 def origin_on(origin: Origin, device: Device, qubit: int) -> Origin:
-    """The same wait for this qubit. The user's own times belong to the qubit that they name."""
+    """Return the same wait for this qubit. The user's times belong to the qubit that they name."""
     same = (origin.backend, origin.qubit) == (device.name, qubit)
     return origin if same else Origin(device.name, qubit, origin.seconds)
 

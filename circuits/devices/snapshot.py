@@ -1,4 +1,4 @@
-"""A device's calibration on some of its qubits, as plain data, and the device that it describes."""
+"""A snapshot is a device's calibration on some of its qubits, as plain data."""
 
 import itertools
 import math

@@ -51,7 +51,7 @@ class Circuits:
 
     @cached_property
     def _steps(self) -> list[tuple[CircuitInstruction, int, int | None]]:
-        """Each instruction with its first qubit and, for a delay in a slot, that slot's number."""
+        """Give each instruction its first qubit and, for a delay in a slot, that slot's number."""
         steps, opened, inside = [], 0, False
         for item, (name, qubits) in zip(self.base.data, located(self.base), strict=True):
             if name == "barrier":

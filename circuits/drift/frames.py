@@ -34,7 +34,7 @@ def with_items(like: QuantumCircuit, items: Iterable[CircuitInstruction]) -> Qua
 
 
 def mirrored(items: Iterable[CircuitInstruction]) -> Iterator[CircuitInstruction]:
-    """The complex conjugate, pulse by pulse. It sees -φ, and the same T1, readout and angles."""
+    """Conjugate each pulse. The result sees -φ, and the same T1, readout and angles."""
     for item in items:
         if item.name == "rz":
             yield turn(-float(item.params[0]), item.qubits[0])

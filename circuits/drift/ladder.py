@@ -22,7 +22,7 @@ REACH = math.pi / _FIRST_TURN  # the range that is told apart, over the one that
 
 
 def blank(device: Device, qubit: int, name: str) -> QuantumCircuit:
-    """With one bit, on the device's own qubits."""
+    """Build it with one bit, on the device's own qubits."""
     registers = QuantumRegister(device.target.num_qubits, "q"), ClassicalRegister(1, "meas")
     return QuantumCircuit(*registers, name=name)
 
@@ -45,7 +45,7 @@ def ladder_circuits(device: Device, qubit: int, within: float) -> list[QuantumCi
 
 
 def further_circuits(device: Device, qubit: int, within: float) -> list[QuantumCircuit]:
-    """For T1, which sets the rotations between the waits, and for the detuning during pulses."""
+    """Plan for T1, which sets the rotations between the waits, and for the detuning during pulses."""
     decay, train = blank(device, qubit, "t1"), blank(device, qubit, "pulses")
     decay.x(qubit)
     decay.delay(

@@ -46,7 +46,7 @@ class Histories(NamedTuple):
         return self.logs[:, None] + np.log(self.states[..., 0].clip(1e-300))
 
     def densities(self, qubits: int) -> Array:
-        """Of the first qubits, indexed (history, φ, row, column)."""
+        """Return those of the first qubits, indexed (history, φ, row, column)."""
         return np.tensordot(self.states[..., : 4**qubits], _paulis(qubits), 1) / 2**qubits
 
 
@@ -108,7 +108,7 @@ def _applied(matrices: Array, states: Array, qubits: tuple[int, ...]) -> Array:
 
 
 class DynamicRun:
-    """A circuit with `slot_k` for the uses of an experiment, under the errors of a table."""
+    """This runs a circuit with `slot_k` for the uses of an experiment, under the errors of a table."""
 
     def __init__(
         self,
@@ -209,7 +209,7 @@ class DynamicRun:
         return self._walked(phis, np.zeros((1, self._bits), np.int8), 1, None)
 
     def drawn(self, phis: Sequence[float], shots: int, seed: int) -> Histories:
-        """By their chances at the first φ."""
+        """Draw them by their chances at the first φ."""
         return self._walked(
             phis, np.zeros((1, self._bits), np.int8), shots, np.random.default_rng(seed)
         )

@@ -1,4 +1,4 @@
-"""The outcomes of an experiment under `Errors`, from Aer."""
+"""Aer gives the outcomes of an experiment under `Errors`."""
 
 import itertools
 from collections.abc import Iterable, Sequence

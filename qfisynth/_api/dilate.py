@@ -1,4 +1,4 @@
-"""The isometries of an optimal strategy, or those of a design's own circuit."""
+"""This gives the isometries of an optimal strategy, or those of a design's own circuit."""
 
 from optimize.linalg import Array
 from optimize.strategy import Strategy

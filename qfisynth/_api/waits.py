@@ -201,7 +201,7 @@ def _point(sensor: Sensor, wait: float) -> _Point | None:
 
 
 def _speed(point: _Point, uses: int) -> float:
-    """About the Fisher information of so many uses in a row."""
+    """Estimate the Fisher information of so many uses in a row."""
     total = 0.0
     for matrix, slope in point.jets:
         jet = np.block([[matrix, np.zeros_like(matrix)], [slope, matrix]])

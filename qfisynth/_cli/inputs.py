@@ -1,4 +1,4 @@
-"""The channel, errors and process that the flags describe."""
+"""The flags describe a channel, errors and a process."""
 
 import logging
 import os
@@ -68,7 +68,7 @@ def risk_given(args: Namespace) -> dict[str, Any]:
 
 
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
-    """Those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
+    """Return those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
     aim = {
         name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread", "emulated")
     }

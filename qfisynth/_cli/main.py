@@ -1,4 +1,4 @@
-"""The entry point: results to standard output, progress and notes to standard error."""
+"""A command sends results to standard output, and progress and notes to standard error."""
 
 import gc
 import io

@@ -1,4 +1,4 @@
-"""The comment at the top of an exported circuit."""
+"""This writes the comment at the top of an exported circuit."""
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit

@@ -1,4 +1,4 @@
-"""A compiled strategy, and everything that can be done with it.
+"""A design is a compiled strategy, with everything that can be done with it.
 
 Aer and the search are imported where they are used, so that exporting needs neither.
 """
@@ -220,8 +220,9 @@ class Design:
             if note not in self._record.notes:
                 _log.warning("%s", note)
 
-    def _bench(self, **given: Any) -> "Bench":
+    def _bench(self, *ordered: Any, **given: Any) -> "Bench":
         """Return a bench, and keep it. Backends are told apart by identity, all else by value."""
+        given |= zip(_CONDITIONS, ordered, strict=False)
         given = {name: value for name, value in given.items() if value is not None}
         backend = given.get("backend")
         model = getattr(getattr(backend, "options", None), "noise_model", None)
@@ -436,13 +437,7 @@ class Design:
 
         For several parameters it is a matrix.
         """
-        bench = self._bench(
-            errors=errors,
-            backend=backend,
-            process=process,
-            probe_qubit=probe_qubit,
-            emulated=emulated,
-        )
+        bench = self._bench(errors, backend, process, probe_qubit, emulated)
         return bench.fisher_information(self._phi(phi))
 
     def outcomes(self, *, phi: Any = None, **conditions: Any) -> OutcomeTable:
@@ -502,13 +497,7 @@ class Design:
         `photons`, a machine that counts those gives their total, and the shots.
         """
         shots, seed = shot_count("shots", shots), whole_number("seed", seed, 0)
-        bench = self._bench(
-            errors=errors,
-            backend=backend,
-            process=process,
-            probe_qubit=probe_qubit,
-            emulated=emulated,
-        )
+        bench = self._bench(errors, backend, process, probe_qubit, emulated)
         if flag("photons", photons):
             return drawn_photons(bench.outcomes([self._phi(phi)])[0, 0], shots, seed, bench.photons)
         return bench.counts(self._phi(phi), shots, seed)
@@ -538,14 +527,7 @@ class Design:
                 in an outcome is a lost atom. For photons, give {"photons": total, "shots": shots}.
             reverse_bits: Read each outcome backwards, as bare bit strings from Braket need.
         """
-        given = dict(
-            errors=errors,
-            backend=backend,
-            process=process,
-            probe_qubit=probe_qubit,
-            emulated=emulated,
-        )
-        bench = self._bench(**given)
+        bench = self._bench(errors, backend, process, probe_qubit, emulated)
         estimate = bench.estimate(counts, flag("reverse_bits", reverse_bits))
         for warning in estimate.warnings:
             _log.warning("%s", warning)
@@ -571,14 +553,7 @@ class Design:
 
         if "prior" not in self._record.conditions.options:
             raise InputError("a posterior needs a design that was made with a prior")
-        given = dict(
-            errors=errors,
-            backend=backend,
-            process=process,
-            probe_qubit=probe_qubit,
-            emulated=emulated,
-        )
-        bench = self._bench(**given)
+        bench = self._bench(errors, backend, process, probe_qubit, emulated)
         tally = bench.tallied(counts, flag("reverse_bits", reverse_bits))
         return cast(Posterior, bench.model).as_prior(tally)
 

@@ -1,4 +1,4 @@
-"""A strategy as isometries with the least ancilla (Bisio, D'Ariano, Perinotti and Chiribella)."""
+"""This finds the smallest isometries of a strategy (Bisio, D'Ariano, Perinotti and Chiribella)."""
 
 import math
 
@@ -59,7 +59,7 @@ def dilate(strategy: Strategy, *, cutoff: float = 1e-7) -> tuple[Array, ...]:
 
 
 def isometries_qfi(isometries: tuple[Array, ...], strategy: Strategy, channel: Dynamics) -> float:
-    """The QFI that a dilation of the strategy reaches."""
+    """Return the QFI that a dilation of the strategy reaches."""
     state, steps = first_state(channel, 1), steps_of(channel)
     for use in range(strategy.uses):
         if use < len(isometries):

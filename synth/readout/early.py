@@ -1,4 +1,4 @@
-"""A readout that measures some qubits first, and lets their bits choose gates in place of CNOTs."""
+"""A readout may measure some qubits first, and let their bits choose gates in place of CNOTs."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A readout for a wide state, in which the classical qubits only control."""
+"""In this readout of a wide state, the classical qubits only control."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""The route for a circuit whose uses and SWITCH are emulated by gates that have errors.
+"""This is the route for a circuit whose uses and SWITCH are emulated by gates that have errors.
 
 Circuits of equal QFI differ widely under errors. So it offers several that are best without errors,
 each as it is and fitted again, for the caller to score on the circuit that would run.

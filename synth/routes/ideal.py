@@ -1,4 +1,4 @@
-"""The search for a QFI without errors, which several routes share."""
+"""Several routes share this search for a QFI without errors."""
 
 from collections.abc import Callable, Iterable
 

@@ -1,4 +1,4 @@
-"""The route for a loss that can only be detected: its flag is measured, and no gate acts on it.
+"""This route is for a loss that can only be detected, so no gate acts on its flag.
 
 The search sees one qubit, and each flag as a classical bit. Teeth and readout are fitted together.
 """

@@ -1,4 +1,4 @@
-"""The last step of a search without errors, which brings its circuits into the gate asked for.
+"""The last step of a search without errors brings its circuits into the gate asked for.
 
 Flags and real gates, which make most circuits short, are found with CNOTs. A gate of any angle can
 do all that those do, so its own search starts from there, and never ends with more gates.

@@ -1,4 +1,4 @@
-"""A circuit under search: two-qubit gates, each followed by a free gate on both of its qubits."""
+"""In a circuit under search, each two-qubit gate is followed by a free gate on both qubits."""
 
 import math
 from collections import defaultdict

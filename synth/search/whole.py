@@ -1,4 +1,4 @@
-"""The search for a whole circuit without errors: teeth, SWITCH and readout, valued by its bits."""
+"""This search values a whole circuit without errors, with SWITCH and readout, by its bits."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The gates that emulate a use, and what the uses and the SWITCH become when those have errors."""
+"""Gates emulate each use and the SWITCH, and their errors make other channels of those."""
 
 import itertools
 from collections.abc import Sequence

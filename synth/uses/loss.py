@@ -1,4 +1,4 @@
-"""A channel that may lose its qubit, which is then in a third level that can only be detected."""
+"""A channel may lose its qubit, which is then in a third level that can only be detected."""
 
 from functools import lru_cache
 

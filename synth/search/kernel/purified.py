@@ -1,4 +1,4 @@
-"""A few uses without errors, carried as a purification, and the gradient of their value."""
+"""This carries a few uses without errors as a purification, and finds the gradient."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

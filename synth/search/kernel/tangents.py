@@ -1,4 +1,4 @@
-"""How the state after a tooth changes with each of the tooth's parameters."""
+"""Tangents say how the state after a tooth changes with each of the tooth's parameters."""
 
 import numpy as np
 
