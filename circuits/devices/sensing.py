@@ -76,7 +76,7 @@ def _with_times(device: Device, qubit: int, times: tuple[float, float]) -> Devic
 
 
 def slow_deviation(t2: float, t2_star: float | None) -> float:
-    """Return that of a Gaussian detuning, in rad/s, which with T2 leaves a contrast of 1/e at T2*."""
+    """Return that of a Gaussian detuning, in rad/s, which makes the contrast 1/e at T2*."""
     return 0.0 if t2_star is None else math.sqrt(2 * max(0.0, 1 - t2_star / t2)) / t2_star
 
 

@@ -45,7 +45,7 @@ def ladder_circuits(device: Device, qubit: int, within: float) -> list[QuantumCi
 
 
 def further_circuits(device: Device, qubit: int, within: float) -> list[QuantumCircuit]:
-    """Plan for T1, which sets the rotations between the waits, and for the detuning during pulses."""
+    """Plan for T1, which sets the rotations between waits, and for the detuning in pulses."""
     decay, train = blank(device, qubit, "t1"), blank(device, qubit, "pulses")
     decay.x(qubit)
     decay.delay(

@@ -108,7 +108,7 @@ def _applied(matrices: Array, states: Array, qubits: tuple[int, ...]) -> Array:
 
 
 class DynamicRun:
-    """This runs a circuit with `slot_k` for the uses of an experiment, under the errors of a table."""
+    """This runs a circuit with `slot_k` for its uses, under the errors of a table."""
 
     def __init__(
         self,

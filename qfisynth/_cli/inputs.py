@@ -68,7 +68,7 @@ def risk_given(args: Namespace) -> dict[str, Any]:
 
 
 def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
-    """Return those of `errors`, `backend`, `process`, `probe_qubit` and an objective that were given."""
+    """Return the options for hardware and for an objective that were given."""
     aim = {
         name: getattr(args, name, None) for name in ("backend", "probe_qubit", "spread", "emulated")
     }
