@@ -17,6 +17,7 @@ from circuits.witness.statistic import Statistic
 from synth.routes import emulated
 
 ERRORS = qs.Errors(cnot=3e-3, readout=3e-3)
+SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def chip(error):
@@ -24,6 +25,12 @@ def chip(error):
     model.add_all_qubit_quantum_error(depolarizing_error(error, 2), "cx")
     model.add_all_qubit_readout_error(ReadoutError([[1 - error, error], [error, 1 - error]]))
     return AerSimulator(method="density_matrix", noise_model=model, seed_simulator=1)
+
+
+@pytest.fixture(scope="module")
+def seq():
+    """Errors tell circuits of equal QFI apart, and which one a search finds depends on rounding."""
+    return qs.load_design(SAMPLES / "design-v1")
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +48,7 @@ def test_seq_beats_par_on_a_noisy_chip(test):
 
 
 def test_the_planned_shots_reach_five_sigma_in_nine_runs_of_ten(test):
-    results = [test.result(test.simulate(seed=seed)) for seed in range(300)]
+    results = [test.result(test.simulate(seed=seed)) for seed in range(800)]
     assert 0.87 < np.mean([one.shown for one in results]) < 0.98
     assert np.std([one.fisher for one in results]) == approx(results[0].standard_error, rel=0.15)
     assert max(one.lower for one in results) < 2.1792667
@@ -145,9 +152,10 @@ def test_from_a_design_to_the_figure_on_the_command_line(cli, sup):
     status, printed, _ = cli("witness sup --cnot-error 1e-4 --out plan")
     assert status == 0 and "no proof of indefinite causal order" in printed
     assert "--force" in cli("witness sup --out plan")[2] and "no counts" in cli("result plan")[2]
+    shots = 2 * qs.load_witness("plan").shots
     for number in 1, 2:
         circuit = qasm2.load(f"plan/circuit-{number}.qasm")
-        counts = chip(1e-4).run(circuit, shots=3 * 10**5).result().get_counts()
+        counts = chip(1e-4).run(circuit, shots=shots).result().get_counts()
         Path(f"plan/counts-{number}.json").write_text(json.dumps(counts))
     assert json.loads(cli("result plan --json --plot shown.png")[1])["shown"]
     assert Path("shown.png").stat().st_size > 1000
@@ -155,7 +163,7 @@ def test_from_a_design_to_the_figure_on_the_command_line(cli, sup):
 
 
 def test_the_saved_sample_opens():
-    test = qs.load_witness(Path(__file__).parents[1] / "samples" / "witness-v1")
+    test = qs.load_witness(SAMPLES / "witness-v1")
     assert test.limit == approx(1.7945709) and test.result(test.simulate(10**5)).shown
 
 

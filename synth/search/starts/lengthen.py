@@ -132,9 +132,11 @@ def _with_first_repeats(
 
 
 def _with_more_repeats(
-    train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
+    train: Train, most: int, tasks: Tasks, pool: WalkerPool, effort: float
 ) -> Train:
-    repeats, limit = _raised(train, int(np.argmax(train.repeats)), more), tuning.STAGE_FIT * effort
+    """Double the uses, or add the most that are left. The tooth already takes its own output."""
+    repeats = _raised(train, int(np.argmax(train.repeats)), min(most, train.uses))
+    limit = tuning.STAGE_FIT * effort
     return Train(pool.run_one(lambda w: _fit(tasks(repeats), train.ansatz, w, limit)), repeats)
 
 
@@ -194,7 +196,7 @@ def lengthened(
         elif max(train.repeats) == 1:
             train = _with_first_repeats(train, uses - train.uses, tasks, pool, effort)
         else:
-            train = _with_more_repeats(train, more, tasks, pool, effort)
+            train = _with_more_repeats(train, uses - train.uses, tasks, pool, effort)
         if train.ansatz.cnots or train.ansatz.width > 1:
             _log.info("  fitted %d of %d uses", train.uses, uses)
         yield _reshuffled(train, period, tasks, pool, effort) if train.uses == uses else train
