@@ -72,11 +72,17 @@ def built_in():
     sizes += [("sup", 2), ("sup", 3)]
     header("Channel", *(f"{family.title()} {uses}" for family, uses in sizes))
     for name, settings in BUILT_IN.items():
-        channel, cells = getattr(qs.channels, name)(*settings), []
+        channel, cells, in_turn = getattr(qs.channels, name)(*settings), [], {}
         for family, uses in sizes:
-            apart = (name, family) == ("random", "seq") and uses > 2  # those are in `generic`
-            skipped = apart or (family == "sup" and channel.environment is not None)
-            cells.append("" if skipped else cell(*whole(channel, uses, family)))
+            apart = (name, family, uses) == ("random", "seq", 4)  # it is slow, and in `generic`
+            if apart or (family == "sup" and channel.environment is not None):
+                cells.append("")
+                continue
+            made, share, seconds = whole(channel, uses, family)
+            if family == "seq":
+                in_turn[uses] = share * made.upper_bound
+            below = family == "sup" and share * made.upper_bound < in_turn[uses] * (1 - 1e-9)
+            cells.append(cell(made, share, seconds) + ", **below Seq**" * below)
         row(name, *cells)
 
 

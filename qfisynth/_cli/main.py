@@ -12,7 +12,7 @@ from optimize.errors import InputError
 
 def command() -> int:
     """Run as a process of its own, which need not keep looking for garbage among its imports."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     try:
         if sys.argv[1:2] not in (["design"], ["frontier"]) or {"-h", "--help"} & set(sys.argv):
             return main()
