@@ -70,16 +70,16 @@ class Conditions(Aimed):
 
     @property
     def fitted(self) -> bool:
-        """Whether the aim was anything but the QFI at the working point."""
+        """Say whether the aim was anything but the QFI at the working point."""
         return self.noisy or self.objective is not None
 
     @property
     def options(self) -> dict[str, Any]:
-        """The keyword that asks for the objective, with its value."""
+        """Return the keyword that asks for the objective, with its value."""
         return {self.objective.option: self.objective.value} if self.objective else {}
 
     @property
     def aim(self) -> tuple[Any, ...]:
-        """What tells one problem from another. A new calibration or new ancillas do not."""
+        """Return what tells two problems apart, which a calibration or the ancillas do not."""
         place = (self.backend["name"], self.qubits[:1]) if self.backend else self.emulated
         return self.errors, self.options, place

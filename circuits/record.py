@@ -62,12 +62,12 @@ class Record:
 
     @property
     def information(self) -> float:
-        """The information that the tolerance is on."""
+        """Return the information that the tolerance is on."""
         return self.readout.fisher if self.whole and self.readout else self.qfi
 
     @property
     def total_cnots(self) -> int:
-        """The CNOTs of a shot, with those of the readout if it has one yet."""
+        """Return the CNOTs of a shot, with those of the readout if it has one yet."""
         return total_cnots(self.measured, self.channel)
 
     @property
@@ -80,12 +80,12 @@ class Record:
 
     @property
     def measured(self) -> GateStrategy:
-        """The strategy with its readout, if it has one yet."""
+        """Return the strategy with its readout, if it has one yet."""
         return self.strategy.with_readout(self.readout.gates if self.readout else None)
 
     @property
     def wide(self) -> bool:
-        """Whether it is known by its populations alone."""
+        """Say whether it is known by its populations alone."""
         return self.populations is not None and too_wide(self.strategy, self.channel)
 
 

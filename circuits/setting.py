@@ -194,7 +194,7 @@ class Setting(Aimed):
 
     @property
     def waits(self) -> list[float]:
-        """Seconds that the other qubits wait during each use in turn."""
+        """Return the seconds that the other qubits wait during each use in turn."""
         if self.device is None or self.process is None:
             return [0.0]
         return [process_seconds(one, self.device, self.probe or 0) for one in self.process]
@@ -227,7 +227,7 @@ class Setting(Aimed):
 
     @property
     def _uneven(self) -> bool:
-        """Whether the errors differ from qubit to qubit, so that a circuit needs a layout."""
+        """Say whether the errors differ from qubit to qubit, so that a circuit needs a layout."""
         return self.errors is not None and qubit_count(self.errors) is not None
 
     def _errors_for(self, strategy: GateStrategy) -> Errors | None:
@@ -251,7 +251,7 @@ class Setting(Aimed):
 
     @property
     def senses(self) -> bool:
-        """Whether φ is the detuning of a qubit of the device, which only waits."""
+        """Say whether φ is the detuning of a qubit of the device, which only waits."""
         if self.device is None or self.probe not in self.device.coherence:
             return False
         return waits_only(self.channel, self.process, self.device)

@@ -48,7 +48,7 @@ def optimal_qfi(
     tolerance: float | None = None,
     time_limit: float | None = None,
 ) -> Optimum:
-    """The greatest QFI that a family of strategies draws from `uses` uses (Theorem 1).
+    """Return the greatest QFI that a family of strategies draws from `uses` uses (Theorem 1).
 
     If the time limit ends the solve, the bracket so far is returned, with a warning. Ctrl-C raises
     `KeyboardInterrupt` as usual, and that exception's `optimum` holds the bracket so far.
@@ -92,7 +92,7 @@ def optimum_of(
     aim: float | None = None,
     watch: Watch | None = None,
 ) -> Optimum:
-    """The same as a step of something longer, which Ctrl-C should end as a whole."""
+    """Find the optimum as a step of something longer, which Ctrl-C should end as a whole."""
     uses, family = whole_number("uses", uses, 1), one_of("family", family, FAMILIES)
     if (solver := str(solver).lower()) != "auto":
         solver_named(solver)

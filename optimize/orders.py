@@ -1,4 +1,4 @@
-"""The groups of orders that a SWITCH may superpose.
+"""This holds the groups of orders that a SWITCH may superpose.
 
 An order lists the uses, counted from 0, in the sequence in which they run.
 """

@@ -1,4 +1,4 @@
-"""The dual of Theorem 1 for a chain of teeth, as a sum of squares.
+"""This writes the dual of Theorem 1 for a chain of teeth as a sum of squares.
 
 Before tooth k, the probe and the ancillas are in a state with some columns, for all that was lost.
 Let S_k be that state after the tooth, with a row for each level of the ancillas, and a column for

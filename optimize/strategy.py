@@ -1,4 +1,4 @@
-"""A strategy, as the operator that meets the uses."""
+"""A strategy is the operator that meets the uses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from optimize.orders import ALL, Orders, listed
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Strategy:
-    """An exactly valid strategy.
+    """This strategy is exactly valid.
 
     Attributes:
         operator: Its smallest description. For seq, and for one branch of sup, the comb P^(N) on
@@ -31,7 +31,7 @@ class Strategy:
 
     @property
     def choi(self) -> Array:
-        """The Choi operator P̃ on (in_1, out_1, ..., in_N, out_N), with the future traced out."""
+        """Return the Choi operator P̃ on (in_1, out_1, ..., in_N, out_N), without the future."""
         size, uses = (self.d_in * self.d_out) ** self.uses, self.uses
         require_memory(64.0 * size**2, f"the Choi operator of {uses} uses")
         if len(self.operator) == size:
@@ -54,13 +54,13 @@ class Strategy:
 
 
 def switch_branch(state: Array, uses: int) -> Array:
-    """The state, with each output wired to the next input."""
+    """Return the state, with each output wired to the next input."""
     identity = np.eye(len(state))
     return reduce(np.kron, [state, *[np.outer(identity, identity)] * (uses - 1), identity])
 
 
 def in_order(branch: Array, order: Sequence[int]) -> Array:
-    """An operator whose slot k holds use `order[k]`, with its slots sorted by use."""
+    """Return an operator whose slot k holds use `order[k]`, with its slots sorted by use."""
     size = round(len(branch) ** (1 / len(order)))
     return _permuted(branch, [size] * len(order), np.argsort(order).tolist())
 

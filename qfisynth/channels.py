@@ -53,7 +53,7 @@ def dephasing(
 def transverse_dephasing(
     p: float, *, phi: float = 1.0, t: float = 1.0, noise_first: bool = False, estimate: str = "phi"
 ) -> Channel:
-    """An X flip with probability p: dephasing across the signal."""
+    """Make an X flip with probability p, which is dephasing across the signal."""
     return built_in("transverse_dephasing", **locals())
 
 
@@ -149,7 +149,7 @@ def swap_memory(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """As swap_noise, but the same environment qubit meets every use."""
+    """Make `swap_noise` with the same environment qubit in every use."""
     return built_in("swap_memory", **locals())
 
 

@@ -1,4 +1,4 @@
-"""Plots. Each draws on `ax`, or on new axes, saves to `path` if given, and returns the axes."""
+"""Each plot draws on `ax`, or on new axes, saves to `path` if given, and returns the axes."""
 
 import io
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""How the control qubits of a SWITCH stand for the orders of a group.
+"""This says how the control qubits of a SWITCH stand for the orders of a group.
 
 The group is built up through ever larger subgroups. Each of those stages has a control for every
 rearrangement that it adds, and at most one control of a stage is set.

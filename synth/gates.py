@@ -1,4 +1,4 @@
-"""The gates that every circuit here is made of."""
+"""Every circuit here is made of these gates."""
 
 import cmath
 import itertools
@@ -28,7 +28,7 @@ class Gate(NamedTuple):
 
     @property
     def entangles(self) -> bool:
-        """Whether it is a two-qubit gate, of whichever kind."""
+        """Say whether it is a two-qubit gate, of whichever kind."""
         return len(self.qubits) == 2 and not self.cases
 
 

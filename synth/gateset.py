@@ -48,12 +48,12 @@ class TwoQubitGate:
 
     @property
     def parameters(self) -> int:
-        """The number of angles that each such gate brings to a fit."""
+        """Return the number of angles that each such gate brings to a fit."""
         return 4 + self.free
 
     @cached_property
     def generator(self) -> Array:
-        """The derivative of a free gate by half of its angle, at the angle 0."""
+        """Return the derivative of a free gate by half of its angle, at the angle 0."""
         return -1j * np.kron(PAULIS[self.axes[1]], PAULIS[self.axes[0]])
 
     def at(self, angle: float = FULL) -> Array:

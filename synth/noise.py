@@ -1,4 +1,4 @@
-"""The errors of gates, readout and memory, as users state them and as the models read them."""
+"""This holds the errors of gates, readout and memory, for users and for the models."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ UNREAD = 0.0, 1.0  # the flips of a qubit that cannot be read, which always give
 
 
 def infidelity(kraus: Array) -> float:
-    """One minus the process fidelity with the identity."""
+    """Return one minus the process fidelity with the identity."""
     return float(1 - (np.abs(np.trace(kraus, axis1=1, axis2=2) / kraus.shape[1]) ** 2).sum())
 
 
@@ -224,7 +224,7 @@ class ErrorTable:
 
     @property
     def silent(self) -> tuple[int, ...]:
-        """The qubits that cannot be read."""
+        """Return the qubits that cannot be read."""
         return tuple(np.flatnonzero((self.readout == UNREAD).all(axis=1)).tolist())
 
     @property
@@ -261,26 +261,26 @@ def with_echoes(table: ErrorTable) -> ErrorTable:
 
 
 class Noise(Protocol):
-    """What a search needs to know of the hardware. Qubits are named as the hardware names them."""
+    """This is what a search needs to know of the hardware, with the hardware's names of qubits."""
 
     @property
     def resets_freely(self) -> bool:
-        """Whether a qubit can be reset in mid-circuit, at no cost in time or error."""
+        """Say whether a qubit can be reset in mid-circuit, at no cost in time or error."""
 
     def best_qubits(self, count: int) -> list[int]:
-        """The probe's first. There may be fewer than `count`."""
+        """List the best qubits, the probe's first. There may be fewer than `count`."""
 
     def table(self, qubits: Sequence[int], together: int = 1) -> ErrorTable:
-        """The errors of these qubits, where so many uses run together."""
+        """Return the errors of these qubits, where so many uses run together."""
 
     def pairs(self, qubits: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
-        """The places in `qubits` that a CNOT may join, or None for all."""
+        """Return the places in `qubits` that a CNOT may join, or None for all."""
 
     def least_zz(self) -> float:
-        """The weakest static ZZ between the probe and a neighbour, in rad/s."""
+        """Return the weakest static ZZ between the probe and a neighbour, in rad/s."""
 
     def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
-        """What the probes really pass through, if they are the first of these qubits."""
+        """Return what the probes really pass through, if they are the first of these qubits."""
 
 
 def weakened(errors: Errors, share: float) -> Errors:

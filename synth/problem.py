@@ -71,12 +71,12 @@ class Problem:
 
     @property
     def together(self) -> int:
-        """The number of uses that run at the same time."""
+        """Return the number of uses that run at the same time."""
         return self.uses if self.family == "par" else 1
 
     @property
     def probes(self) -> int:
-        """The number of qubits that pass through a use."""
+        """Return the number of qubits that pass through a use."""
         return probe_qubits(self.channel) * self.together
 
     @property
@@ -87,7 +87,7 @@ class Problem:
 
     @property
     def optimum(self) -> Optimum:
-        """The certified optimum of the QFI, whatever it costs."""
+        """Return the certified optimum of the QFI, whatever it costs."""
         key = self.channel, self.uses, self.family, self.orders
         if (optimum := self.solved.get(key, Ceiling(None)).optimum) is None:
             from optimize.algorithm import optimum_of  # a saved design needs no solver
@@ -99,7 +99,7 @@ class Problem:
 
     @property
     def ceiling(self) -> Ceiling:
-        """The optimum if it is known or cheap, and otherwise a bound."""
+        """Return the optimum if it is known or cheap, and otherwise a bound."""
         if (key := (self.channel, self.uses, self.family, self.orders)) not in self.solved:
             with self.timed(_CEILING):
                 self.solved[key] = self.objective.ceiling(*key[:3], lambda: self.optimum)

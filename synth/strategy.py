@@ -1,4 +1,4 @@
-"""A strategy as gates, and the steps of one run of it, which every simulator and exporter reads."""
+"""A strategy is held as gates, and as the steps of one run, which simulators and exporters read."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -79,7 +79,7 @@ class GateStrategy:
 
     @property
     def probes(self) -> int:
-        """The number of qubits that pass through a use."""
+        """Return the number of qubits that pass through a use."""
         return self.probe * (self.uses if self.family == "par" else 1)
 
     @property
@@ -92,7 +92,7 @@ class GateStrategy:
 
     @cached_property
     def early_bits(self) -> int:
-        """The number of measurements before the last."""
+        """Return the number of measurements before the last."""
         gates = itertools.chain(*self.teeth, self.readout or ())
         return sum(gate.name == "measure" for gate in gates)
 
@@ -102,7 +102,7 @@ class GateStrategy:
 
     @property
     def deferrable(self) -> bool:
-        """Whether only the readout measures on the way, and touches no qubit that it has measured.
+        """Say whether only the readout measures on the way, and leaves measured qubits alone.
 
         Those measurements could then as well come last, with their qubits as controls.
         """
@@ -115,29 +115,29 @@ class GateStrategy:
 
     @property
     def unread(self) -> list[int]:
-        """The qubits that are measured at the end: all that the readout has not just measured."""
+        """List the qubits that are read at the end: all that the readout has not just read."""
         last = {qubit: gate.name for gate in self.readout or () for qubit in gate.qubits}
         readable = (qubit for qubit in range(self.system) if qubit not in self.silent)
         return [qubit for qubit in readable if last.get(qubit) != "measure"]
 
     @property
     def bits(self) -> int:
-        """The number of bits in an outcome."""
+        """Return the number of bits in an outcome."""
         return self.early_bits + len(self.unread) * (self.readout is not None)
 
     @property
     def controls(self) -> int:
-        """The number of the SWITCH's control qubits."""
+        """Return the number of the SWITCH's control qubits."""
         return control_count(self.uses, self.orders) if self.switched else 0
 
     @property
     def system(self) -> int:
-        """The qubits of the teeth, and the SWITCH's controls after them."""
+        """Return the qubits of the teeth, and the SWITCH's controls after them."""
         return self.width + self.controls
 
     @property
     def own_cnots(self) -> int:
-        """The two-qubit gates of the teeth and the readout. A SWITCH's depend on the channel."""
+        """Count the two-qubit gates of teeth and readout. A SWITCH's depend on the channel."""
         return self.cnots + cnot_count(self.readout or ())
 
     def with_readout(self, gates: Gates | None) -> "GateStrategy":

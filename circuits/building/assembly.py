@@ -49,7 +49,7 @@ _Path = tuple[tuple[int, int], ...]
 def append_gates(
     circuit: QuantumCircuit, gates: Iterable[PlainGate], *, flat: bool = False
 ) -> QuantumCircuit:
-    """With `flat`, no condition stands inside another, since IBM's devices do not allow that."""
+    """Append the gates. With `flat`, conditions do not nest, which IBM's devices refuse."""
     _write(circuit, gates, circuit.qubits, circuit.clbits, flat)
     return circuit
 
@@ -144,24 +144,24 @@ class Experiment:
 
     @property
     def lasting(self) -> range:
-        """The qubits that hold an environment from use to use."""
+        """Return the qubits that hold an environment from use to use."""
         return range(self.strategy.system, self.strategy.system + lasting_qubits(self.channel))
 
     @property
     def kept(self) -> int:
-        """Those qubits, and the ones that purify their first state."""
+        """List the lasting qubits, and those that purify their first state."""
         return len(self.lasting) + (
             0 if self.recycle else qubits_for(len(environment_start(self.channel)))
         )
 
     @property
     def environment(self) -> int:
-        """Fresh environment qubits for each use."""
+        """List the fresh environment qubits of each use."""
         return fresh_qubits(self.channel)
 
     @property
     def large(self) -> bool:
-        """Whether a density matrix is the better way to simulate it."""
+        """Say whether a density matrix is the better way to simulate it."""
         total = self.strategy.system + self.kept + self.strategy.uses * self.environment
         cheaper = total > max(20, 2 * (self.lasting.stop + self.environment))
         return self.strategy.resets or (cheaper and not self.strategy.switched)

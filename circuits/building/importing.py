@@ -52,7 +52,7 @@ def _parts(name: str, operation: Instruction) -> Iterable[QuantumCircuit] | None
 
 
 def _hides_timing_or_flow(operation: Instruction) -> bool:
-    """Any other composite stays whole, since a noise model may know it by its name or label."""
+    """Say whether to unroll it. Others stay whole, since a noise model may know their names."""
     inner = (type(operation) is Instruction and operation.definition) or ()
     return any(
         item.name == "delay" or item.is_control_flow() or _hides_timing_or_flow(item.operation)

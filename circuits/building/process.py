@@ -1,4 +1,4 @@
-"""A process: the user's own circuit for one use of the channel."""
+"""A process is the user's own circuit for one use of the channel."""
 
 from qiskit.circuit import QuantumCircuit
 

@@ -51,7 +51,7 @@ class GateReader:
 
     @property
     def overwrites(self) -> bool:
-        """Whether some result is in no bit of its own at the end."""
+        """Say whether some result is in no bit of its own at the end."""
         kept = (v.sources for v in self._memory.output() if len(v.sources) == 1 and np.ptp(v.table))
         return len(set(kept)) < self._count + len(self._last)
 

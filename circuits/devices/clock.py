@@ -1,4 +1,4 @@
-"""How long a shot takes, and what Ramsey would gain in that time."""
+"""This finds how long a shot takes, and what Ramsey would gain in that time."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ class BestRamsey(NamedTuple):
 
 
 def shot_seconds(strategy: GateStrategy, waits: Sequence[float], dead: Durations) -> float:
-    """With uses of these lengths in turn. Gates on different qubits run at once."""
+    """Time a shot with uses of these lengths in turn. Gates on different qubits run at once."""
     clocks = np.zeros(strategy.system)
     lengths = {"u3": dead.gate, "reset": dead.reset, "measure": dead.readout}
     for step in strategy.steps():
@@ -40,7 +40,7 @@ def shot_seconds(strategy: GateStrategy, waits: Sequence[float], dead: Durations
 
 
 def dead_seconds(device: Device, qubit: int) -> float:
-    """What a Ramsey shot takes beside its wait."""
+    """Return what a Ramsey shot takes beside its wait."""
     dead = durations_of(device, [qubit])
     return 2 * dead.gate + dead.readout + dead.reset + (device.shot_delay or 0.0)
 
@@ -48,7 +48,7 @@ def dead_seconds(device: Device, qubit: int) -> float:
 def best_ramsey(
     device: Device, qubit: int, slow: float = 0.0, dead: float | None = None
 ) -> BestRamsey:
-    """For a known detuning and contrast, at the best phase of the fringe.
+    """Rate Ramsey for a known detuning and contrast, at the best phase of the fringe.
 
     Args:
         slow: The deviation of the detuning from shot to shot.

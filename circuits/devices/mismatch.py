@@ -1,4 +1,4 @@
-"""Whether a process makes the channel that a design takes it for."""
+"""This checks that a process makes the channel that a design takes it for."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -30,7 +30,7 @@ _FADED = 1e-9
 def mismatch(
     process: Processes, channel: Dynamics, device: Device | None, probes: Sequence[Sequence[int]]
 ) -> str | None:
-    """A sentence, if it plainly does not. `probes` has the qubits of each use in one slot."""
+    """Say so, if it plainly does not. `probes` has the qubits of each use in one slot."""
     count = len(probes) if len(probes) > 1 else math.lcm(len(process), period_of(channel))
     for use in range(count):
         entry, qubits = channel.entries[use % period_of(channel)], probes[use % len(probes)]

@@ -54,7 +54,7 @@ class NoisyExperiment:
 
     @cached_property
     def shares_pulses(self) -> bool:
-        """Whether the teeth hold a pulse in which φ may be."""
+        """Say whether the teeth hold a pulse in which φ may be."""
         names, inside = {item.name for item in pulses_of(self._experiment.process)}, False
         for item in self._small.data:
             inside = item.label == SLOT_START if item.label in (SLOT_START, SLOT_END) else inside

@@ -123,7 +123,7 @@ def usable_pairs(device: Device, qubits: Sequence[int]) -> tuple[tuple[int, int]
 
 @lru_cache(maxsize=256)
 def native_cost(device: Device, qubits: Qubits, gate: TwoQubitGate = CNOT) -> tuple[float, float]:
-    """The depolarising and the seconds of a generic one-qubit gate, or of a whole entangler.
+    """Return the depolarising and seconds of a generic one-qubit gate, or of an entangler.
 
     The one-qubit gates around a native entangler merge with their neighbours, so they are free.
     """

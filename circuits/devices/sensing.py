@@ -105,7 +105,7 @@ def origin_on(origin: Origin, device: Device, qubit: int) -> Origin:
 def channel_on(
     channel: Dynamics, device: Device, probes: Sequence[int], *, slow: bool = True
 ) -> Dynamics:
-    """The wait of a backend's qubit, as it is for these probes. Other channels stay as they are.
+    """Return the wait of a backend's qubit as it is for these probes. Other channels stay.
 
     Args:
         slow: Whether to keep the slow noise behind a T2*, which no device reports.
@@ -124,7 +124,7 @@ def channel_on(
 
 
 def turning_rates(jet: Array) -> Array | None:
-    """How fast φ turns each qubit about z, if that is all that it does to this transfer matrix."""
+    """Return how fast φ turns each qubit about z, if it does no more to this transfer matrix."""
     matrix, slope = jet
     width = qubits_for(len(matrix)) // 2
     turn = np.zeros((4, 4))
@@ -143,7 +143,7 @@ def turning_rates(jet: Array) -> Array | None:
 def with_signal(
     process: QuantumCircuit, entry: Entry, device: Device | None
 ) -> QuantumCircuit | None:
-    """With φ as its parameter, for a simulator. None if it is not known how φ would enter.
+    """Return the process with φ as its parameter, or None if it is not known how φ enters.
 
     A process that has no parameter picks the signal up during its delays. A rotation after each
     stands in for that.
@@ -169,14 +169,14 @@ def with_signal(
 
 
 def with_signals(process: Processes, channel: Dynamics, device: Device | None) -> Processes:
-    """The same for a list that takes turns. A circuit stays as it is where nothing is known."""
+    """Do the same for a list that takes turns. A circuit stays where nothing is known."""
     pairs = zip(itertools.cycle(process), itertools.cycle(channel.entries), strict=False)
     turns = itertools.islice(pairs, math.lcm(len(process), period_of(channel)))
     return tuple(with_signal(circuit, entry, device) or circuit for circuit, entry in turns)
 
 
 def waits_only(channel: Dynamics, process: Processes | None, device: Device) -> bool:
-    """Whether each use is a bare delay, and the channel that of a qubit for just so long."""
+    """Say whether each use is a bare delay, and the channel that of a qubit for just so long."""
     if process is None or not (origins := origins_of(channel)):
         return False
     pairs = zip(process * len(origins), origins * len(process), strict=True)
@@ -188,6 +188,6 @@ def waits_only(channel: Dynamics, process: Processes | None, device: Device) -> 
 
 
 def slow_noise_on(channel: Dynamics, device: Device, qubit: int) -> float:
-    """The deviation of that qubit's detuning from shot to shot, if the channel gives its T2*."""
+    """Return the deviation of the detuning from shot to shot, if the channel gives a T2*."""
     t2_star = origin_on(origins_of(channel)[0], device, qubit).t2_star
     return slow_deviation(device.coherence[qubit][1], t2_star) if t2_star else 0.0

@@ -50,7 +50,7 @@ def write_joint_echo(
 
 
 def write_pulse_train(circuit: QuantumCircuit, device: Device, probe: int, doubt: float) -> None:
-    """Pulses that undo each other, so that only what the detuning does during them adds up.
+    """Make pulses that undo each other, so that only the detuning during them adds up.
 
     Args:
         doubt: In the detuning that the probe feels during a pulse, in rad/s.

@@ -62,7 +62,7 @@ class Circuits:
 
     @cached_property
     def holders(self) -> list[set[int]]:
-        """For each wait, the ancillas that a gate has moved out of |0⟩ by then."""
+        """List, for each wait, the ancillas that a gate has moved out of |0⟩ by then."""
         moved, found = set[int](), []
         for item, (name, qubits) in zip(self.base.data, located(self.base), strict=True):
             if name == "barrier" and item.label == SLOT_START:

@@ -43,7 +43,7 @@ class Exposure:
 
     @cached_property
     def _only_waits(self) -> bool:
-        """Whether the uses are the bare waits of the chip, which the model knows by itself."""
+        """Say whether the uses are the bare waits of the chip, which the model knows by itself."""
         experiment, device = self.placement.experiment, self.placement.device
         return waits_only(experiment.channel, experiment.process, device)
 

@@ -20,7 +20,7 @@ def turn(angle: float, qubit: Qubit) -> CircuitInstruction:
 
 
 def with_items(like: QuantumCircuit, items: Iterable[CircuitInstruction]) -> QuantumCircuit:
-    """On the same qubits, with each run of rz as one gate."""
+    """Return the circuit on the same qubits, with each run of rz as one gate."""
     circuit, angles = like.copy_empty_like(), dict[Qubit, float]()
     for item in items:
         if item.name == "rz":
@@ -59,7 +59,7 @@ def tracking(
     detuning: float,
     share: float = 1.0,
 ) -> QuantumCircuit:
-    """A circuit that was made for no detuning, in the frame of a probe that has this one.
+    """Put a circuit that was made for no detuning in the frame of a probe that has this one.
 
     Args:
         share: Of the detuning, that the probe feels during a gate.

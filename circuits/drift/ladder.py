@@ -62,7 +62,7 @@ def further_circuits(device: Device, qubit: int, within: float) -> list[QuantumC
 def first_guess(
     lines: Sequence[Timeline], counts: Array, within: float, t2: float
 ) -> tuple[float, float, float]:
-    """The likeliest detuning and slow deviation on a grid, and its log-odds over no fringe.
+    """Return the likeliest detuning and slow deviation on a grid, and its log-odds over no fringe.
 
     The fringes are plain cosines here, which is close enough for a fit to start from.
     """

@@ -1,4 +1,4 @@
-"""What is not known about a chip: each figure, its nominal value, and how far it may be off."""
+"""The unknowns of a chip each have a nominal value, and a distance that they may be off."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,11 @@ PULSE_DOUBT = 0.5
 
 
 class Unknown(NamedTuple):
-    """Attributes:
-    kind: The field of `Drift` that it belongs to, or "pulses".
-    key: What it is, and its qubits. Decay is held as a rate, and slow noise as a variance.
+    """An unknown is one figure of a chip that may have drifted.
+
+    Attributes:
+        kind: The field of `Drift` that it belongs to, or "pulses".
+        key: What it is, and its qubits. Decay is held as a rate, and slow noise as a variance.
     """
 
     kind: str
@@ -33,10 +35,12 @@ def _rate(kind: str, key: tuple[Any, ...], rate: float, share: float) -> Unknown
 def unknowns_of(
     device: Device, qubits: Sequence[int], probe: int, drift: Drift, slow: float, *, modelled: bool
 ) -> list[Unknown]:
-    """Args:
-    slow: The deviation of the probe's detuning from shot to shot.
-    modelled: Whether the estimator allows for ZZ, and for the signal during pulses. If not, all
-        of each is unknown.
+    """List what may have drifted on these qubits.
+
+    Args:
+        slow: The deviation of the probe's detuning from shot to shot.
+        modelled: Whether the estimator allows for ZZ, and for the signal during pulses. If not, all
+            of each is unknown.
     """
     found = [
         Unknown("pulses", ("share",), float(modelled), PULSE_DOUBT if modelled else 1.0),

@@ -129,7 +129,7 @@ class Bench:
 
     @property
     def takes_a_spread(self) -> bool:
-        """Whether the same design could be asked for with a spread, as advice may say."""
+        """Say whether the same design could be asked for with a spread, as advice may say."""
         return not (self.objective.option or self.strategy.dynamic or self.strategy.switched)
 
     def counts(self, phi: float, shots: int, seed: int) -> Any:

@@ -56,7 +56,7 @@ class Curve(Model):
 
     @property
     def covers_spread(self) -> bool:
-        """Whether the window holds the spread, and no two of its values give similar counts."""
+        """Say whether the window holds the spread, and no two of its values give similar counts."""
         shifts = np.linspace(-1, 1, 41) * self._spread
         roots = np.sqrt(self._series.probabilities(shifts).clip(0))
         distances = np.linalg.norm(roots[:, None] - roots, axis=2)
@@ -67,7 +67,7 @@ class Curve(Model):
 
     @cached_property
     def rarity(self) -> float:
-        """The least probability that holds half of the information at the working point."""
+        """Return the least probability that holds half of the information at the working point."""
         step = 1e-3 * self._nearer
         below, at, above = self._series.probabilities(np.array([-step, 0, step])).clip(0)
         slopes, limits = self._series.slopes(np.zeros(1))[0], 2 * (below + above) / step**2

@@ -90,7 +90,7 @@ class _Profile(NamedTuple):
 
     @property
     def drop(self) -> float:
-        """The fall of the log-likelihood at the ends of a 95% interval.
+        """Return the fall of the log-likelihood at the ends of a 95% interval.
 
         Counts are whole numbers, which matters where only a few carry the information. So it grows
         from 1.92 to 3.3 as they get fewer, which is about the "rule of three" for none.

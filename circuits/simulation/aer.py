@@ -24,7 +24,7 @@ from synth.uses.embedding import qubit_kraus
 
 
 def simulate(circuits: Sequence[QuantumCircuit], method: str, noise: Any = None) -> list[Array]:
-    """What each circuit saves under the label "saved"."""
+    """Return what each circuit saves under the label "saved"."""
     qubits = max(circuit.num_qubits for circuit in circuits)
     amplitudes = 2 ** (qubits * (1 if method == "statevector" else 2))
     require_memory(float(min(160 * amplitudes, 10**40)), f"simulating {qubits} qubits")
@@ -80,7 +80,7 @@ def kraus_instruction(noise: Any) -> Instruction:
 
 
 def use_instructions(channel: Dynamics, phi: float) -> Iterator[Instruction]:
-    """One for each use in turn, on the probe and the environment's lasting qubits."""
+    """List a map for each use in turn, on the probe and the environment's lasting qubits."""
     return itertools.cycle(
         [Kraus(list(kraus)).to_instruction() for kraus in qubit_kraus(channel, phi)]
     )
@@ -102,7 +102,7 @@ def density_matrices(circuits: Sequence[QuantumCircuit], system: int) -> list[Ar
 
 
 def measured_qubits(circuit: QuantumCircuit) -> list[int]:
-    """The qubit that each classical bit reads."""
+    """Return the qubit that each classical bit reads."""
     reads = {item.clbits[0]: item.qubits[0] for item in circuit.data if item.name == "measure"}
     return [circuit.find_bit(reads[bit]).index for bit in circuit.clbits]
 

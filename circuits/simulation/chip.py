@@ -31,7 +31,7 @@ _BEGINS, _ACTS, _ENDS = range(3)
 
 
 class DriftedChip:
-    """A backend whose qubits are not quite as calibrated, for trying out a design or an analysis.
+    """This backend is not quite as calibrated, for trying out a design or an analysis.
 
     Unlike a fake backend, it simulates each qubit's detuning, the static ZZ that the backend
     reports, and pulses of a wrong angle. It leaves out leakage, crosstalk of pulses, and the

@@ -31,9 +31,11 @@ _Step = tuple[Instruction, tuple[int, ...]]
 
 
 class Histories(NamedTuple):
-    """Attributes:
-    states: Indexed (history, φ, Pauli string). Each history is scaled by exp(-`logs`).
-    shots: How often each history was drawn.
+    """Histories are the states that the outcomes so far have left.
+
+    Attributes:
+        states: Indexed (history, φ, Pauli string). Each history is scaled by exp(-`logs`).
+        shots: How often each history was drawn.
     """
 
     bits: Array
@@ -95,7 +97,7 @@ def _transfer_matrices(stretches: Iterable[Sequence[_Step]]) -> list[Array]:
 
 
 def _applied(matrices: Array, states: Array, qubits: tuple[int, ...]) -> Array:
-    """One matrix, or one for each φ."""
+    """Return one matrix, or one for each φ."""
     count = (states.shape[2].bit_length() - 1) // 2
     axes, last = [-1 - qubit for qubit in qubits[::-1]], range(-len(qubits), 0)
     split = np.moveaxis(states.reshape(*states.shape[:2], *[4] * count), axes, last)

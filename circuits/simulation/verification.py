@@ -46,7 +46,7 @@ class Verification:
 
     @property
     def rank_changes(self) -> bool:
-        """Whether the state's rank changes at the working point, as the two values show."""
+        """Say whether the state's rank changes at the working point, as the two values show."""
         gap = (self.qfi or 0.0) - (self.sld_qfi or 0.0)
         return self.passed and gap > _AGREEMENT * self.expected > 0
 

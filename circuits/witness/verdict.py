@@ -47,7 +47,7 @@ class Verdict:
 
     @property
     def shown(self) -> bool:
-        """Whether the limit is beaten at 5σ."""
+        """Say whether the limit is beaten at 5σ."""
         return self.p_value <= FIVE_SIGMA
 
     def __repr__(self) -> str:

@@ -49,7 +49,7 @@ class Dynamics(ABC):
     @property
     @abstractmethod
     def entries(self) -> tuple["Entry", ...]:
-        """The channels that take turns. A single channel is its own only entry."""
+        """Return the channels that take turns. A single channel is its own only entry."""
 
     @abstractmethod
     def _at(self, phi: float) -> "Dynamics": ...
@@ -63,17 +63,17 @@ class Dynamics(ABC):
 
     @property
     def d_in(self) -> int:
-        """The dimension of the probe as it enters."""
+        """Return the dimension of the probe as it enters."""
         return self.entries[0].kraus.shape[2] // environment_levels(self.entries[0])
 
     @property
     def d_out(self) -> int:
-        """The dimension of the probe as it leaves."""
+        """Return the dimension of the probe as it leaves."""
         return self.entries[0].kraus.shape[1] // environment_levels(self.entries[0])
 
     @property
     def first_order(self) -> bool:
-        """Whether the channel is known only at its working point."""
+        """Say whether the channel is known only at its working point."""
         return any(curve_of(entry) is None for entry in self.entries)
 
     @cached_property
@@ -101,7 +101,7 @@ class Entry(Dynamics):
 
     @property
     def rank(self) -> int:
-        """The number of Kraus operators."""
+        """Return the number of Kraus operators."""
         return len(self.kraus)
 
     @property

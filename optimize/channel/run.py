@@ -49,7 +49,7 @@ class Run:
 
     @property
     def slots(self) -> list[Frame]:
-        """The frame of each use."""
+        """Return the frame of each use."""
         return [self.frames[use % len(self.frames)] for use in range(self.uses)]
 
     @property
@@ -74,6 +74,6 @@ class Run:
 
     @property
     def margin(self) -> float:
-        """The share of the QFI that rounding, and what symmetry and ranks left out, may hide."""
+        """Return the share of the QFI that rounding, symmetry and dropped ranks may hide."""
         leak = max(frame.leak for frame in self.frames) + 1e-12 * self.remembers
         return 1e-12 + 10 * self.uses * leak

@@ -76,7 +76,7 @@ class Frame:
 
     @property
     def linked(self) -> Array:
-        """The jet with the two indices of an environment, of one level if there is none."""
+        """Return the jet with the two indices of an environment, of one level if there is none."""
         return self.jet if self.jet.ndim > 4 else self.jet[..., None, None]
 
     def complex(self) -> "Frame":

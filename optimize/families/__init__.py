@@ -1,4 +1,4 @@
-"""The five families of strategies."""
+"""This holds the five families of strategies."""
 
 from collections.abc import Callable
 from dataclasses import replace

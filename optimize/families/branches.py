@@ -1,4 +1,4 @@
-"""The Kraus vectors of the first uses for one string of charges, linked by the environment."""
+"""This finds the Kraus vectors of the first uses for one string of charges."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -42,7 +42,7 @@ def after_use(jet: Array, frame: Frame, sector: Sector) -> Array:
 
 
 def on_support(jet: Array) -> tuple[Array, Array]:
-    """An isometry onto the rows that the vectors and their derivatives span, and the jet there."""
+    """Return an isometry onto the rows that the jet spans, and the jet there."""
     basis = column_space(jet.swapaxes(0, 1).reshape(jet.shape[1], -1), _ROUNDING)
     return basis, np.tensordot(basis.conj(), jet, (0, 1)).swapaxes(0, 1)
 
@@ -84,7 +84,7 @@ def sizes(run: Run, narrow: bool) -> Iterator[Counter[tuple[float, float]]]:
 
 
 def words(frames: Sequence[Frame], string: String, places: Sequence[int]) -> Array:
-    """The Kraus operators of each history as one number, with use k as digit `places[k]`."""
+    """Return the Kraus operators of each history as one number, with use k as digit `places[k]`."""
     rank, found = max(frame.jet.shape[3] for frame in frames), np.zeros(1, int)
     for frame, charge, place in zip(frames, string, places, strict=True):
         found = np.add.outer(found, frame.sectors[charge].kraus * rank**place).ravel()

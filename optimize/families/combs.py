@@ -36,7 +36,7 @@ _BLOCK_BYTES = 6e4  # of Python's and the solver's own, for a block however smal
 
 @dataclass
 class _Node:
-    """A string of charges.
+    """A node is a string of charges.
 
     Attributes:
         jet: On the support, and scaled so that the maximally mixed strategy is 1/d_in at any depth.
@@ -113,7 +113,7 @@ def formulate(run: Run, *, superposed: bool) -> Formulation:
 
 
 def _tree(run: Run, frames: Sequence[Frame]) -> list[list[_Node]]:
-    """The nodes at each depth, up to that before the last use."""
+    """Return the nodes at each depth, up to that before the last use."""
     tree = [[_Node((), branches.first_jet(run), np.ones((1, 1)))]]
     # A centre must be definite in every block. The identity is, but may have to halve with each
     # use. So the Gram matrices of E and T are added, which fall only as in the N² bound.
@@ -145,12 +145,12 @@ def _tree(run: Run, frames: Sequence[Frame]) -> list[list[_Node]]:
 
 
 def _groups(node: _Node, frame: Frame) -> Sequence[Array]:
-    """The input levels of each block. Tiny blocks cost less when they are solved as one."""
+    """Return the input levels of each block. Tiny blocks cost less when they are solved as one."""
     return [np.arange(frame.d_in)] if node.size * frame.d_in <= _JOINED_ROWS else frame.inputs
 
 
 def _by_output(array: Array, frame: Frame, sector: Sector, levels: Array) -> Array:
-    """Rows (support, pair) as (support, input) and output, for these inputs and their outputs."""
+    """Arrange rows (support, pair) as (support, input) and output, for these inputs."""
     split = np.zeros(
         (len(array) // len(sector.pairs), frame.d_in * frame.d_out, array.shape[1]), array.dtype
     )
@@ -163,7 +163,7 @@ def _by_output(array: Array, frame: Frame, sector: Sector, levels: Array) -> Arr
 
 
 def _traces(node: _Node, frame: Frame, levels: Array) -> Iterator[Array]:
-    """For each child, the Kraus operators of Tr_out, indexed (row, output, child's row)."""
+    """List the Kraus operators of Tr_out for each child, as (row, output, child's row)."""
     for child, sector in zip(node.children, frame.sectors, strict=True):
         yield _by_output(child.embedding, frame, sector, levels)
 
@@ -199,7 +199,7 @@ def _inner_blocks(node: _Node, frame: Frame, weight: float) -> Iterator[Block]:
 def _last_terms(
     node: _Node, run: Run, order: Sequence[int], gauge_of: Callable[[String, int], Gauge]
 ) -> list[Term]:
-    """One for each sector of the last use, with rows (support, pair) and no spectator yet."""
+    """List a term for each sector of the last use, with rows (support, pair) and no spectator."""
     frames, terms = [run.frames[use % len(run.frames)] for use in order], []
     for charge, sector in enumerate(frames[-1].sectors):
         jet = branches.closed(branches.after_use(node.jet, frames[-1], sector), run.remembers)
@@ -269,7 +269,7 @@ def _expand(frames: Sequence[Frame], tree: list[list[_Node]], blocks: Sequence[A
 
 
 def _root(node: _Node, frame: Frame, blocks: Sequence[Array]) -> Array:
-    """Of the node's multipliers, indexed (support, (column, input))."""
+    """Return a factor of the node's multipliers, indexed (support, (column, input))."""
     parts = []
     for index, levels in zip(node.blocks, _groups(node, frame), strict=True):
         values, vectors = np.linalg.eigh(blocks[index])

@@ -129,7 +129,7 @@ def _applied(step: Array, state: Array) -> Array:
 
 
 def _compressed(jet: Array) -> Array:
-    """The same Gram matrix with as few spectator levels as its size guarantees."""
+    """Return the same Gram matrix with as few spectator levels as its size guarantees."""
     _, rows, spectators, size = jet.shape
     if spectators <= 2 * rows * size:
         return jet

@@ -74,7 +74,7 @@ def on_support(jet: Array, least: float) -> Array:
 
 
 def by_charges(jet: Array, channel: Dynamics, uses: int) -> dict[String, Array]:
-    """Where each use conserves a charge at every order, the parts for each string of charges."""
+    """List the parts for each string of charges, where each use conserves one at every order."""
     least = _FAINT * min(1.0, *(norm(part) or 1.0 for part in jet[1:]))
     whole = {(0,) * uses: on_support(jet, least)}
     if channel.environment is not None:

@@ -83,8 +83,10 @@ def information_program(parts: Parts, family: Family) -> Program:
 
 
 class Cornered(NamedTuple):
-    """Attributes:
-    jets: Each part on its span, by the place in the program of the block that holds its Ω.
+    """This is a program, with what reads its solution.
+
+    Attributes:
+        jets: Each part on its span, by the place in the program of the block that holds its Ω.
     """
 
     program: Program

@@ -1,4 +1,4 @@
-"""Which entries of a matrix on Kraus strings are exchanged by permuting the uses."""
+"""This finds which entries of a matrix on Kraus strings are exchanged by permuting the uses."""
 
 from functools import reduce
 

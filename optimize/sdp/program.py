@@ -52,7 +52,7 @@ class Gauge:
 
     @cached_property
     def counts(self) -> Array:
-        """The entries in which each variable stands."""
+        """Return the entries in which each variable stands."""
         return np.asarray(abs(self.basis).sum(axis=0))
 
     def between(self, left: Array, right: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Records for what the routes found without errors, with a note on whatever fell short."""
+"""This records what the routes found without errors, with a note on whatever fell short."""
 
 from dataclasses import replace
 from typing import cast

@@ -59,7 +59,7 @@ class Request:
 
     @property
     def judged(self) -> bool:
-        """Whether the result is valued by what is measured, even if it was not fitted to that."""
+        """Say whether the result is valued by what is measured, fitted to that or not."""
         setting = self.setting
         return (
             setting is not None

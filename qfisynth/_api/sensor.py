@@ -1,4 +1,4 @@
-"""A channel and its errors at any waiting time, and how long a run of them takes."""
+"""This gives a channel and its errors at any waiting time, and how long a run takes."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

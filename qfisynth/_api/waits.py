@@ -1,4 +1,4 @@
-"""The waiting time that gives the most information a second.
+"""This finds the waiting time that gives the most information a second.
 
 A contrast may revive, so the rate can have many peaks. A cheap profile of the channel finds them
 all, and the real rate is then tuned on the few that may be the highest.
@@ -124,7 +124,7 @@ class WaitScan:
 
     @cached_property
     def ramsey_wait(self) -> float | None:
-        """None if the channel is fixed."""
+        """Return Ramsey's best wait, or None if the channel is fixed."""
         return (
             max(_tuned(self._ramsey_rate, peak) for peak in self._peaks(1))[1]
             if self.profile
@@ -145,7 +145,7 @@ class WaitScan:
         return merit / (self.sensor.run_seconds(setting, strategy) or 1.0)
 
     def first_wait(self, uses: int) -> float | None:
-        """Where the layouts for so many uses are searched for."""
+        """Return the wait at which the layouts for so many uses are searched for."""
         if self.ramsey_wait is None or uses == 1:
             return self.ramsey_wait
         peak, usual = self._peaks(uses)[0], self.ramsey_wait / uses**_FASTER_DECAY
@@ -191,7 +191,7 @@ class WaitScan:
 
 
 def _point(sensor: Sensor, wait: float) -> _Point | None:
-    """None where the channel is not defined, or its model does not hold."""
+    """Return the point at a wait, or None where the channel or its model does not hold."""
     try:
         channel = sensor.channel_at(wait)
         wear = sum(map(wear_of, channel.entries)) / period_of(channel)

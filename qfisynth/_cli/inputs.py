@@ -94,7 +94,7 @@ def aim_given(args: Namespace, channel: Dynamics | None) -> dict[str, Any]:
 
 
 def sensor_given(args: Namespace) -> tuple[Any, dict[str, Any]]:
-    """For `recommend`: a channel whose time is not given becomes a function of it."""
+    """Make a function of the time, for `recommend`, from a channel whose time is not given."""
     if args.channel is None and args.process is None:
         wait = partial(qs.channels.from_backend, args.backend, args.probe_qubit, **_own_times(args))
         return (lambda t: wait(t=t)) if wait.keywords else None, aim_given(args, None)

@@ -1,4 +1,4 @@
-"""Lists and ranges as they are typed in flags."""
+"""This reads lists and ranges as they are typed in flags."""
 
 import math
 import os
@@ -111,7 +111,7 @@ def drift_sizes(text: str) -> dict[str, float]:
 
 
 def true_value(text: str) -> float | list[float]:
-    """One number, or several with commas."""
+    """Return one number, or several with commas."""
     values = [float(item) for item in text.split(",")]
     return values if len(values) > 1 else values[0]
 

@@ -1,4 +1,4 @@
-"""The errors, spread, backend, qubits and process of a design, as design.json holds them."""
+"""This saves and reads the errors, spread, backend, qubits and process of a design."""
 
 import base64
 import hashlib

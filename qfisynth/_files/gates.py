@@ -1,4 +1,4 @@
-"""Gates as design.json holds them."""
+"""This saves and reads the gates of design.json."""
 
 from typing import Any
 

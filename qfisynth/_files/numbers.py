@@ -1,4 +1,4 @@
-"""Numbers as people write them."""
+"""This reads numbers as people write them."""
 
 import cmath
 import re

@@ -1,4 +1,4 @@
-"""The files that stand beside design.json, for people and other programs to read."""
+"""These files stand beside design.json, for people and other programs to read."""
 
 import contextlib
 import json

@@ -71,47 +71,47 @@ class Design:
 
     @property
     def channel(self) -> Dynamics:
-        """The channel that it was designed for."""
+        """Return the channel that it was designed for."""
         return self._record.channel
 
     @property
     def family(self) -> str:
-        """The family, which is "par", "seq", "swi" or "sup"."""
+        """Return the family, which is "par", "seq", "swi" or "sup"."""
         return self._record.strategy.family
 
     @property
     def uses(self) -> int:
-        """The number of times that one run passes through the channel."""
+        """Return the number of times that one run passes through the channel."""
         return self._record.strategy.uses
 
     @property
     def method(self) -> str:
-        """The kind of route that made the gates: "search", "narrow", "symmetric" or "exact"."""
+        """Return the kind of route that was taken: "search", "narrow", "symmetric" or "exact"."""
         return self._record.method
 
     @property
     def route(self) -> str:
-        """The name of the route that made the gates, such as "jump_flags" or "repeated"."""
+        """Return the name of the route that made the gates, such as "jump_flags" or "repeated"."""
         return self._record.route
 
     @property
     def gates(self) -> str:
-        """The two-qubit gate, which every count of CNOTs counts."""
+        """Return the two-qubit gate, which every count of CNOTs counts."""
         return self._record.strategy.gate.name
 
     @property
     def optimum(self) -> Optimum | None:
-        """The family's optimum. None for a long strategy past the reach of the SDP."""
+        """Return the family's optimum. None for a long strategy past the reach of the SDP."""
         return self._record.optimum
 
     @property
     def upper_bound(self) -> float:
-        """A QFI that no strategy of the family exceeds."""
+        """Return a QFI that no strategy of the family exceeds."""
         return self.optimum.upper if self.optimum else self._record.upper_bound or 0.0
 
     @property
     def qfi(self) -> Any:
-        """The QFI of the teeth without errors. For several parameters, it is that of each alone."""
+        """Return the QFI of the teeth without errors, for each parameter alone."""
         if not np.ndim(self.channel.phi):
             return self._record.qfi
         parts = scalar_parts(self.channel)
@@ -119,7 +119,7 @@ class Design:
 
     @property
     def risk(self) -> float:
-        """The mean cost of one run of the measured circuit.
+        """Return the mean cost of one run of the measured circuit.
 
         Under a prior it is that of the best guess. With a weight it is tr(W F⁻¹), for the Fisher
         matrix F. For any other design it is 1/F.
@@ -132,22 +132,22 @@ class Design:
 
     @property
     def optimal(self) -> bool:
-        """Whether the teeth or, with `measured`, the bits keep the optimum within the tolerance."""
+        """Say whether the teeth or, with `measured`, the bits meet the tolerance."""
         return self._record.optimal
 
     @property
     def total_cnots(self) -> int:
-        """The CNOTs of the teeth, the SWITCH and the readout. Emulated uses do not count."""
+        """Return the CNOTs of the teeth, the SWITCH and the readout. Emulated uses do not count."""
         return replace(self._record, readout=self._readout).total_cnots
 
     @property
     def switch_cnots(self) -> int:
-        """The CNOTs that emulate the SWITCH."""
+        """Return the CNOTs that emulate the SWITCH."""
         return switch_cnots(self._record.strategy, self.channel)
 
     @property
     def orders(self) -> tuple[tuple[int, ...], ...]:
-        """The orders of the uses that are superposed. Without a SWITCH there is one."""
+        """Return the orders of the uses that are superposed. Without a SWITCH there is one."""
         strategy = self._record.strategy
         if strategy.switched:
             return listed(strategy.orders, self.uses)
@@ -155,37 +155,37 @@ class Design:
 
     @property
     def cnots(self) -> int:
-        """The CNOTs in the teeth alone: the most that one shot runs."""
+        """Return the CNOTs in the teeth alone: the most that one shot runs."""
         return self._record.strategy.cnots
 
     @property
     def qubits(self) -> int:
-        """The width of the teeth."""
+        """Return the width of the teeth."""
         return self._record.strategy.width
 
     @cached_property
     def shorter(self) -> "Design | None":
-        """The circuit that the search had found, if it fell short and another route was taken."""
+        """Return the search's own circuit, if it fell short and another route was taken."""
         return Design(self._record.shorter) if self._record.shorter else None
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The notes on what fell short, and on what the model leaves out."""
+        """Return the notes on what fell short, and on what the model leaves out."""
         return tuple(summary(self._record)["notes"])
 
     @property
     def teeth(self) -> tuple[QuantumCircuit, ...]:
-        """The circuit before each use, with the probe on the first qubits. Par has one."""
+        """Return the circuit before each use, with the probe on the first qubits. Par has one."""
         return tooth_circuits(self._record.strategy)
 
     @property
     def choi(self) -> Array:
-        """The comb of this very circuit, laid out as `optimum.strategy.choi` is."""
+        """Return the comb of this very circuit, laid out as `optimum.strategy.choi` is."""
         return operator_of(self._record.strategy, self.channel).choi
 
     @property
     def readout_cnots(self) -> int:
-        """The CNOTs after the last use. The readout is searched for when it is first needed."""
+        """Return the CNOTs after the last use. The readout is found when first needed."""
         return cnot_count(self._readout.gates)
 
     @property
@@ -246,7 +246,7 @@ class Design:
 
     @property
     def window(self) -> Any:
-        """The range in which no two values of φ give the same distribution of outcomes.
+        """Return the range in which no two values of φ give the same distribution of outcomes.
 
         Under a prior, and for each of several parameters, it is the range that `estimate` searches.
         """

@@ -37,7 +37,7 @@ class Evaluation(Tabular):
 
     @property
     def total_cnots(self) -> int:
-        """The CNOTs of the teeth, the SWITCH and any readout."""
+        """Return the CNOTs of the teeth, the SWITCH and any readout."""
         return self.cnots + self.switch_cnots + (self.readout_cnots or 0)
 
     def report(self) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Frontier(Tabular, Sequence[Design]):
 
     @cached_property
     def optima(self) -> dict[str, float]:
-        """The optimal QFI of Par, Seq and Sup, where it is quick to find."""
+        """Return the optimal QFI of Par, Seq and Sup, where it is quick to find."""
         top, optima = self[-1], dict[str, float]()
         has_own_orders = record_in(top).strategy.orders and not record_in(top).any_orders
         for family in () if is_risk(self) else ("par", "seq", "sup"):
@@ -51,7 +51,7 @@ class Frontier(Tabular, Sequence[Design]):
 
     @property
     def baselines(self) -> dict[str, float | None]:
-        """The plain rivals, as in the designs' reports."""
+        """Return the plain rivals, as in the designs' reports."""
         return (
             summary(record_in(self[-1]))["baselines"]
             if is_risk(self)

@@ -54,12 +54,12 @@ class Recommendation(Tabular):
 
     @property
     def best(self) -> Design:
-        """Of those with the most information, the one with the fewest CNOTs."""
+        """Return the one with the fewest CNOTs, of those with the most information."""
         return self.designs[self._best]
 
     @property
     def sensitivity(self) -> float | None:
-        """The best design's standard error after one second of runs, in units of φ per √Hz."""
+        """Return the best design's standard error after one second, in units of φ per √Hz."""
         return self._sensitivity(self._best)
 
     def _sensitivity(self, index: int) -> float | None:
@@ -68,7 +68,7 @@ class Recommendation(Tabular):
 
     @property
     def entanglement_gain(self) -> float | None:
-        """The best score with two-qubit gates over the best without, or None if one is missing.
+        """Return the best score with two-qubit gates over the best without, if both exist.
 
         It is by the second wherever the choice is.
         """

@@ -34,22 +34,22 @@ class Witness:
 
     @property
     def phis(self) -> tuple[float, float]:
-        """The two values of φ, the lower one first."""
+        """Return the two values of φ, the lower one first."""
         return self._plan.phis
 
     @property
     def limit(self) -> float:
-        """The certified bound on the family that is to be beaten."""
+        """Return the certified bound on the family that is to be beaten."""
         return self._plan.limit
 
     @property
     def shots(self) -> int:
-        """The shots of each circuit. Unless they were given, nine runs in ten then reach 5σ."""
+        """Return the shots of each circuit. By default, nine runs in ten then reach 5σ."""
         return self._plan.shots
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What a claim assumes, and what it does not show."""
+        """Say what a claim assumes, and what it does not show."""
         return self._plan.notes
 
     def circuits(self) -> list[QuantumCircuit]:

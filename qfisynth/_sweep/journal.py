@@ -1,4 +1,4 @@
-"""The CSV file of a running sweep. Each row is on disk before the next is taken."""
+"""A journal is the CSV file of a running sweep. Each row is on disk before the next is taken."""
 
 import os
 import sys

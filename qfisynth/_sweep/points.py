@@ -1,4 +1,4 @@
-"""The points of a sweep, and the work done at each."""
+"""This holds the points of a sweep, and the work done at each."""
 
 import hashlib
 import itertools
@@ -34,7 +34,7 @@ MAX_POINTS = 1_000_000
 
 @dataclass(frozen=True)
 class Job:
-    """What all points share. `cnots` holds the options of `design`, if counts are wanted."""
+    """This is what all points share. `cnots` has the options of `design`, if any are wanted."""
 
     channel: Source | Dynamics | Callable[..., Dynamics]
     label: str
@@ -108,7 +108,7 @@ def laid_out(
 
 
 def _identified(channel: Any, axes: dict[str, list[Any]], scaled: bool) -> tuple[str, Any]:
-    """The channel's label, and what tells it from any other."""
+    """Return the channel's label, and what tells it from any other."""
     if isinstance(channel, tuple):
         labels, identities = zip(
             *(_identified(entry, axes, scaled) for entry in channel), strict=True
@@ -150,7 +150,7 @@ def _rounded(array: Array) -> str:
 
 
 def _action(channel: Entry, scaled: bool) -> str:
-    """The action on one generic state, rounded so that the platform's last bits do not matter."""
+    """Return the action on a generic state, rounded so that the last bits do not matter."""
     levels = np.arange(channel.kraus.shape[2])
     state = np.exp(1j * levels**2) * (levels + 1)
     out, slope = channel.kraus @ state, channel.derivative @ state
@@ -181,7 +181,7 @@ def blank_row(job: Job, point: Point, error: str = "") -> Row:
 
 
 def computed(job: Job, point: Point) -> Row:
-    """One row. It runs on one core, since the points are spread over all of them."""
+    """Find one row on one core, since the points are spread over all of them."""
     results: Row = {}
     try:
         with blas_threads(1):

@@ -1,4 +1,4 @@
-"""A sweep's table, in memory and as CSV."""
+"""This holds a sweep's table, in memory and as CSV."""
 
 import csv
 import io
@@ -28,7 +28,7 @@ CRASHED = "the worker process died, perhaps for lack of memory"
 
 
 class Table(Tabular, Sequence[Row]):
-    """One dictionary for each point. `pandas.DataFrame(list(table))` takes it as it is."""
+    """A table has a dictionary for each point. `pandas.DataFrame(list(table))` takes it."""
 
     def __init__(self, rows: Iterable[Row]) -> None:
         self._data = sorted(rows, key=lambda row: row["point"])
@@ -45,7 +45,7 @@ class Table(Tabular, Sequence[Row]):
 
     @property
     def settings(self) -> list[str]:
-        """The names of the settings that were varied."""
+        """Return the names of the settings that were varied."""
         return [name for row in self._data[:1] for name in row if name not in FIXED_COLUMNS]
 
     def _rows(self) -> Rows:
@@ -57,7 +57,7 @@ class Table(Tabular, Sequence[Row]):
 
 
 def is_lost(row: Row) -> bool:
-    """Whether the row tells of the machines, and not of the point."""
+    """Say whether the row tells of the machines, and not of the point."""
     return str(row.get("error")).startswith((LOST, CRASHED, NO_ROOM))
 
 
@@ -110,7 +110,7 @@ def _value(column: str, cell: str) -> Any:
 
 
 def parse_table(data: bytes) -> list[Row]:
-    """The complete rows. A last line that a crash cut short is dropped, and so is done again."""
+    """Read the complete rows. A last line that a crash cut short is dropped, and done again."""
     text = decode(data)
     if not text.endswith("\n") and not re.search(r"v\d+-[0-9a-f]{12}\W*$", text[-200:]):
         text = text[: text.rfind("\n") + 1] or text

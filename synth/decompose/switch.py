@@ -1,4 +1,4 @@
-"""Gates that emulate the quantum SWITCH.
+"""These gates emulate the quantum SWITCH.
 
 Each use is dilated onto an environment register of its own, and the controls permute these
 registers. They all start in |0⟩, so permuting them once, after the last use, is the same as

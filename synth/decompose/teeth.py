@@ -1,4 +1,4 @@
-"""The paper's route: dilate the optimal strategy, and decompose each isometry exactly.
+"""The paper's route dilates the optimal strategy, and decomposes each isometry exactly.
 
 A unitary on the ancilla costs nothing, since the next tooth can undo it and the last one does not
 change the QFI. The paper spends this freedom on the Schmidt form of one column. Here it is spent
@@ -58,7 +58,7 @@ def exact_route(optimum: Optimum, channel: Dynamics) -> ExactRoute:
 
 
 def compilable_dilation(optimum: Optimum, cutoff: float = _CUTOFFS[0]) -> tuple[Array, ...]:
-    """Refuses teeth that are too large, before any time goes into them."""
+    """Refuse teeth that are too large, before any time goes into them."""
     isometries = dilate(optimum.strategy, cutoff=cutoff)
     require_compilable(*(2 ** qubits_for(size) for size in isometries[-1].shape))
     if optimum.family == "par":
@@ -68,7 +68,7 @@ def compilable_dilation(optimum: Optimum, cutoff: float = _CUTOFFS[0]) -> tuple[
 
 
 def qubit_isometries(optimum: Optimum, channel: Dynamics) -> list[Array]:
-    """The smallest dilation that keeps the QFI, with every space padded to whole qubits."""
+    """Return the smallest dilation that keeps the QFI, with every space padded to whole qubits."""
     for cutoff in _CUTOFFS:
         isometries = compilable_dilation(optimum, cutoff)
         if isometries_qfi(isometries, optimum.strategy, channel) >= optimum.lower * (1 - 1e-8):
@@ -92,7 +92,7 @@ def qubit_isometries(optimum: Optimum, channel: Dynamics) -> list[Array]:
 
 
 def compile_tooth(isometry: Array, probe: int) -> Gates:
-    """Gates for an isometry, up to a unitary on all but the first `probe` qubits."""
+    """Return gates for an isometry, up to a unitary on all but the first `probe` qubits."""
     width, inputs = qubits_for(len(isometry)), qubits_for(isometry.shape[1])
     writer, probes = GateWriter(), list(range(probe))
     if inputs == 0:

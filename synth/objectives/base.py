@@ -68,7 +68,7 @@ class Objective(ABC):
 
     @property
     def reach(self) -> float:
-        """How far from the working point φ is said to lie. Counts must tell that range apart."""
+        """Return how far from the working point φ may lie. Counts must tell that range apart."""
         return 0.0
 
     def check(self, channel: Dynamics) -> None:

@@ -1,4 +1,4 @@
-"""The whole error of a job on a chip that has drifted since its calibration."""
+"""This objective is the whole error of a job on a chip that has drifted since its calibration."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from synth.objectives.measured import MeasuredFisher
 
 @dataclass(frozen=True, kw_only=True)
 class Drift:
-    """How far a chip may be from its calibration.
+    """A drift says how far a chip may be from its calibration.
 
     Each figure is a standard deviation. It is independent from qubit to qubit, and what it
     describes stays constant through one job.
@@ -55,7 +55,7 @@ def shot_count(name: str, shots: Any, least: int = 1) -> int:
 
 
 def as_drift(given: object) -> Drift:
-    """From a `Drift`, or from its fields by name, as a file holds them."""
+    """Make a drift from a `Drift`, or from its fields by name, as a file holds them."""
     if isinstance(given, Mapping):
         names = [field.name for field in fields(Drift)]
         return Drift(**{one_of("kind of drift", key, names): given[key] for key in given})

@@ -1,4 +1,4 @@
-"""The Fisher information of the bits that are read."""
+"""This objective is the Fisher information of the bits that are read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Readouts in closed form. Those that are fitted come from the search."""
+"""These readouts have a closed form. Those that are fitted come from the search."""

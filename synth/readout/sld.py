@@ -1,4 +1,4 @@
-"""Gates after which the computational basis holds all of a state's Fisher information."""
+"""After these gates, the computational basis holds all of a state's Fisher information."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from synth.strategy import GateStrategy
 
 @dataclass(frozen=True)
 class Readout:
-    """Gates on the strategy's qubits and the SWITCH's controls, and what measuring then yields."""
+    """A readout is gates on the strategy's qubits and the SWITCH's controls, with their yield."""
 
     gates: Gates
     method: str
@@ -31,7 +31,7 @@ def readout_of(gates: Gates, method: str, jet: Array) -> Readout:
 
 
 def optimal_basis(jet: Array) -> Array:
-    """The eigenvectors of the symmetric logarithmic derivative that the state can reach."""
+    """Return the eigenvectors of the symmetric logarithmic derivative that the state can reach."""
     left, sizes, right = np.linalg.svd(jet[0], full_matrices=False)
     support, sizes, right = left[:, sizes > 1e-7], sizes[sizes > 1e-7], right[sizes > 1e-7]
     outside = jet[1] - support @ (dagger(support) @ jet[1])

@@ -1,4 +1,4 @@
-"""Gates that free three flags from the SWITCH's controls, so that a readout needs the flags alone.
+"""These gates free three flags from the SWITCH's controls, so a readout needs only the flags.
 
 The environments know which use jumped, and the flags know in which slot. So the controls hold the
 orders that lead from the one to the other, and tell the flags apart. Exchanging two slots acts on

@@ -1,4 +1,4 @@
-"""The outcomes of a Par or Seq strategy under errors, from density matrices and Kraus operators.
+"""This finds the outcomes of Par or Seq under errors, from density matrices.
 
 It shares no simulation code with the search, which works in the Pauli basis, or with Aer.
 """

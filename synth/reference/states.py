@@ -1,4 +1,4 @@
-"""The state that a strategy leaves, with its derivative in φ, and its QFI."""
+"""This finds the state that a strategy leaves, with its derivative in φ, and its QFI."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""A whole circuit in two steps: teeth for the QFI, and a readout for the rest of the budget."""
+"""This route takes two steps: teeth for the QFI, and a readout for the rest of the budget."""
 
 from dataclasses import replace
 

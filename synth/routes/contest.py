@@ -31,7 +31,7 @@ class Contest:
 
     @property
     def best(self) -> tuple[int, Candidate]:
-        """The shortest that keeps the tolerance, or else the one that measures most."""
+        """Return the shortest that keeps the tolerance, or else the one that measures most."""
         return min(self.entries, key=lambda one: (-min(one[1].value, self.goal), one[0]))
 
     @property

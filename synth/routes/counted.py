@@ -1,4 +1,4 @@
-"""The pipeline where every gate counts: it asks for whole circuits, and keeps the shortest.
+"""Where every gate counts, the pipeline asks for whole circuits and keeps the shortest.
 
 They come from the routes, from teeth that get their readout afterwards, from shorter strategies
 that are repeated, and from a SWITCH of fewer orders.

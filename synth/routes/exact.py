@@ -1,4 +1,4 @@
-"""The exact route: dilate the optimal strategy, and decompose each of its isometries."""
+"""The exact route dilates the optimal strategy, and decomposes each of its isometries."""
 
 import logging
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The best Seq strategy with a bounded memory, as isometries and without gates."""
+"""This finds the best Seq strategy with a bounded memory, as isometries and without gates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace

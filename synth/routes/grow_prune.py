@@ -1,4 +1,4 @@
-"""The general route: find any circuit that reaches the optimum, and then take gates away."""
+"""The general route finds any circuit that reaches the optimum, and then takes gates away."""
 
 import logging
 import math

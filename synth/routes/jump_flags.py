@@ -1,4 +1,4 @@
-"""The route of jump flags: Seq and Sup, with a qubit for each use that records whether it jumped.
+"""The route of jump flags gives each use of Seq or Sup a qubit that says whether it jumped.
 
 The whole circuit is brought onto the coupling map if there is one, and refitted under errors.
 """

@@ -1,4 +1,4 @@
-"""The lone-probe route: many waits of one qubit, with a rotation between each and the next.
+"""The lone-probe route has many waits of one qubit, with a rotation between each two.
 
 The rotations hold its coherence against decay, as in Hecht et al. (Nat. Commun., 2025). Any other
 qubit stays in |0⟩ until the end, and then takes a copy of the result against readout errors.

@@ -1,4 +1,4 @@
-"""The repeated route under errors."""
+"""This is the repeated route under errors."""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""The search for an objective that is measured under errors, which several routes share."""
+"""Several routes share this search for an objective that is measured under errors."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The narrow route: the optimum on about N + 1 qubits, in teeth that are fitted and not pruned."""
+"""The narrow route reaches the optimum on about N + 1 qubits, and does not prune its teeth."""
 
 import logging
 import math

@@ -1,4 +1,4 @@
-"""What a route returns."""
+"""An outcome is what a route returns."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

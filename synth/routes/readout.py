@@ -1,4 +1,4 @@
-"""The last step of the pipeline: a readout for teeth that were found without one.
+"""The last step of the pipeline finds a readout for teeth that have none.
 
 To the search it is a circuit of one tooth, which starts from the state that the others leave.
 """

@@ -1,4 +1,4 @@
-"""The repeated route: Seq on a few qubits for any number of uses, from teeth that repeat."""
+"""The repeated route makes Seq on a few qubits for any number of uses, from teeth that repeat."""
 
 import logging
 from collections.abc import Iterator

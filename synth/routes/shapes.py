@@ -1,4 +1,4 @@
-"""The search for a long Seq strategy without errors, all of whose teeth have one shape."""
+"""This searches for a long Seq strategy without errors, all of whose teeth have one shape."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial

@@ -72,7 +72,7 @@ def _first(*reasons: tuple[object, str]) -> str | None:
 
 
 def within_reach(channel: Dynamics, uses: int) -> bool:
-    """Whether gates can be expected to reach the optimum of Seq. The SDP itself goes further."""
+    """Say whether gates can be expected to reach the optimum of Seq. The SDP goes further."""
     return uses <= _MOST_AIMED and _is_small(channel, uses, min(_DEAR, memory_limit()))
 
 
@@ -86,7 +86,7 @@ def _is_small(channel: Dynamics, uses: int, memory: float) -> bool:
 
 
 def is_long(problem: Problem) -> bool:
-    """Whether a strategy is better made of teeth that repeat."""
+    """Say whether a strategy is better made of teeth that repeat."""
     budget, uses = problem.budget, problem.uses
     if problem.family != "seq" or problem.method != "search":
         return False
@@ -101,7 +101,7 @@ def gap_cnots(problem: Problem) -> int:
 
 
 def readable_width(problem: Problem) -> int | None:
-    """The qubits that a search for Par keeps to, if the optimum's state could not be read out."""
+    """Return the qubits that Par keeps to, if the optimum's state could not be read out."""
     if problem.family != "par" or problem.budget.max_qubits or problem.probes + _SPARE > _READABLE:
         return None
     rank = max(entry.rank for entry in problem.channel.entries) ** problem.uses
@@ -110,7 +110,7 @@ def readable_width(problem: Problem) -> int | None:
 
 
 def keeps_more(problem: Problem, qfi: float) -> bool:
-    """Whether a search that fell short measures more than the last resort, which is far wider."""
+    """Say whether a search that fell short measures more than the far wider last resort."""
     channel, uses, probe = problem.channel, problem.uses, probe_qubits(problem.channel)
     rank = max(entry.rank for entry in channel.entries) * environment_levels(channel)
     if problem.family in _FLAGGED:

@@ -1,4 +1,4 @@
-"""The whole route: teeth and readout are fitted together, for the fewest gates of a whole shot."""
+"""The whole route fits teeth and readout together, for the fewest gates of a whole shot."""
 
 import logging
 from dataclasses import replace
@@ -52,7 +52,7 @@ class _Race:
 
     @property
     def leader(self) -> WholeSearch:
-        """The search that reaches the goal in the fewest gates, or else comes nearest."""
+        """Return the search that reaches the goal in the fewest gates, or else comes nearest."""
         values = {one: min(kept.best.value, self._task.goal) for one, kept in self.found.items()}
         return min(self.found, key=lambda one: (-values[one], self._size(one)))
 

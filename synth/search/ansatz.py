@@ -97,7 +97,7 @@ class Ansatz:
 
     @property
     def real(self) -> bool:
-        """Whether every one-qubit gate is a rotation about y."""
+        """Say whether every one-qubit gate is a rotation about y."""
         return self.columns.dtype == float
 
     @property
@@ -106,12 +106,12 @@ class Ansatz:
 
     @property
     def uses(self) -> Array:
-        """The position of each use."""
+        """Return the position of each use."""
         return (self.ops[:, 0] == USE).nonzero()[0]
 
     @property
     def gates(self) -> Array:
-        """The position of each one-qubit gate."""
+        """Return the position of each one-qubit gate."""
         return (self.ops[:, 0] == GATE).nonzero()[0]
 
     def rearranged(self, rows: Array) -> "Ansatz":

@@ -1,4 +1,4 @@
-"""The best circuit that a search has met, for each number of two-qubit gates and of qubits."""
+"""An archive keeps the best circuit that was met, for each number of gates and of qubits."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -33,7 +33,7 @@ class Archive:
 
     @property
     def best(self) -> Ansatz:
-        """The smallest circuit that reaches the goal, or else the one that comes nearest."""
+        """Return the smallest circuit that reaches the goal, or else the one that comes nearest."""
         return min(self, key=lambda one: (-min(one.value, self.task.goal), one.cnots, one.width))
 
     @property

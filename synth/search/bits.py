@@ -1,4 +1,4 @@
-"""Qubits that are classical, and so stand in a search as bits of the number of a column.
+"""Qubits that are classical stand in a search as bits of the number of a column.
 
 A flag says whether its use jumped. The controls of an abelian SWITCH, in their Fourier basis, say
 what a permutation does to the environments. Neither needs a wire, and either can control a gate.

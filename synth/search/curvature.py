@@ -1,4 +1,4 @@
-"""The curvature of a circuit's gap to the optimum, which the dual writes as a sum of squares.
+"""This finds the curvature of the gap to the optimum, which the dual writes as a sum of squares.
 
 The gap is Σ_k ‖S_k R_k‖² + 4 min ‖Ψ' + Ψg - LΨ/2‖², as in `optimize.slack`. L is Hermitian for the
 QFI, and real and diagonal for the Fisher information of the bits. The Jacobian J of those terms

@@ -1,4 +1,4 @@
-"""A channel and its errors as the arrays that the kernel reads."""
+"""This turns a channel and its errors into the arrays that the kernel reads."""
 
 from collections.abc import Sequence
 

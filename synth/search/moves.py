@@ -1,4 +1,4 @@
-"""Changes to a circuit's layout, each keeping the other gates as a warm start."""
+"""A move changes a circuit's layout, and keeps the other gates as a warm start."""
 
 from bisect import bisect_left
 from collections import Counter

@@ -82,12 +82,12 @@ class Search:
 
     @cached_property
     def _risk(self) -> Risk | None:
-        """The objective, if one comb holds all that it needs, as for a risk without errors."""
+        """Return the objective, if one comb holds all it needs, as for a risk without errors."""
         return None if self.problem.noise else self.problem.objective.risk
 
     @cached_property
     def _controls(self) -> int:
-        """The SWITCH's qubits in the search. They follow the probe, and a last step writes each."""
+        """Count the SWITCH's qubits, which follow the probe. A last step writes each."""
         return self.problem.blank.controls if self._risk else 0
 
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:

@@ -1,4 +1,4 @@
-"""What a search is asked to do: the frame of the circuit, its limits, and how it is valued."""
+"""A task is what a search is asked to do: the circuit's frame, its limits, and its value."""
 
 import itertools
 import math
@@ -62,7 +62,7 @@ class Task:
 
     @property
     def brevity(self) -> float:
-        """The factor on steps of otherwise fixed length, which would dominate at a low effort."""
+        """Return the factor on steps of fixed length, which would dominate at a low effort."""
         return min(1.0, 5 * self.effort)
 
     def worth(self, ansatz: Ansatz) -> float:

@@ -1,4 +1,4 @@
-"""The numbers that the search was tuned to, on the benchmarks. No result's truth depends on them.
+"""The search was tuned to these numbers on the benchmarks. No result's truth depends on them.
 
 Work is counted in seconds of the cost model in `models.py`. A pair of values is for a search that
 aims at a known goal, and for one that prices its CNOTs, in that order.

@@ -153,7 +153,7 @@ class WalkerPool:
 
     @property
     def ending(self) -> str:
-        """The reason why the search ended early, if it did."""
+        """Return the reason why the search ended early, if it did."""
         if self.interrupted:
             return INTERRUPTED
         return "the search reached its time limit" if time.monotonic() > self._deadline else ""

@@ -47,7 +47,7 @@ class WholeSearch(Search):
 
     @cached_property
     def fixed_cnots(self) -> int:
-        """The gates that every circuit has, and that the search does not see."""
+        """Return the gates that every circuit has, and that the search does not see."""
         problem, flags = self.problem, range(self.problem.uses * self.flags)
         blank = replace(problem.blank, width=len(flags))
         sorting = sorting_gates(blank, flags) if blank.switched else ()
@@ -55,13 +55,13 @@ class WholeSearch(Search):
 
     @property
     def room(self) -> int:
-        """The number of qubits that the flags leave to the search."""
+        """Return the number of qubits that the flags leave to the search."""
         flags = self.problem.uses * self.flags
         return len(self.problem.best_qubits(len(self.qubits) + flags)) - flags
 
     @property
     def corrections(self) -> dict[int, list[Pair]]:
-        """For each tooth after a use, the gates by which its flag flips the probe back."""
+        """List, for each tooth after a use, the gates by which its flag flips the probe back."""
         uses, stride = self.problem.uses, qubits_for(self._rank)
         if self.problem.family == "par":
             return {uses: [(-1 - stride * (uses - 1 - use), use) for use in range(uses)]}

@@ -1,4 +1,4 @@
-"""The uses on qubits, in the frame where they are real if they have one.
+"""This puts the uses on qubits, in the frame where they are real if they have one.
 
 There the best teeth are real too, which halves their parameters and quarters the arithmetic.
 """
@@ -44,7 +44,7 @@ class Use:
 
     @property
     def framed(self) -> bool:
-        """Whether the teeth must change frame."""
+        """Say whether the teeth must change frame."""
         return any((turn != np.eye(len(turn))).any() for turn in (self.entering, self.leaving))
 
     def complex(self) -> "Use":

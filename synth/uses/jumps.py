@@ -1,4 +1,4 @@
-"""The jumps of a qubit channel whose Kraus operators are each diagonal or off-diagonal."""
+"""This finds the jumps of a qubit channel whose Kraus operators are diagonal or off-diagonal."""
 
 from dataclasses import replace
 

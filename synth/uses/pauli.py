@@ -1,4 +1,4 @@
-"""Channels as real matrices on the expectation values of I, X, Y and Z.
+"""This writes channels as real matrices on the expectation values of I, X, Y and Z.
 
 With several qubits, qubit k is digit k of an index in base 4.
 """

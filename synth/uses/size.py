@@ -1,4 +1,4 @@
-"""How many qubits it takes to simulate a whole experiment, with its environments."""
+"""This counts the qubits that it takes to simulate a whole experiment, with its environments."""
 
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start
@@ -23,7 +23,7 @@ def too_wide(strategy: GateStrategy, channel: Dynamics) -> bool:
 
 
 def fresh_qubits(channel: Dynamics) -> int:
-    """Those of the environment that each use meets anew."""
+    """Count the qubits of the environment that each use meets anew."""
     dilation = stinespring(channel, channel.phi)[0]
     return qubits_for(len(dilation) // dilation.shape[1])
 

@@ -1,4 +1,4 @@
-"""The compiled inner loop of the search: simulators, scores and the optimiser."""
+"""The kernel is the compiled inner loop of the search: simulators, scores and the optimiser."""
 
 from synth.search.kernel.chain import Chain, Free
 from synth.search.kernel.measured import Measured

@@ -1,4 +1,4 @@
-"""The QFI of a long sequence of teeth, carried as a density matrix, with its gradient.
+"""This carries a long sequence of teeth as a density matrix, for its QFI and the gradient.
 
 A tooth is an isometry from probe and memory to those and, if the strategy sheds entropy, one more
 qubit that is then discarded. It is made by gates, or is the orthonormalised form of a free matrix.

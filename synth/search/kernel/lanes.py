@@ -1,4 +1,4 @@
-"""Loops over a state that work on four numbers at a time, in the processor's vector lanes.
+"""These loops over a state work on four numbers at a time, in the processor's vector lanes.
 
 A gate mixes a few rows of a state, which are called a group. The runs of numbers that it treats
 alike are often too short for a compiler to vectorise. So the arithmetic on one group is traced into

@@ -1,4 +1,4 @@
-"""The passes of a search. Each takes an archive of circuits, and returns one."""
+"""Each pass of a search takes an archive of circuits, and returns one."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""The last touches to a circuit that the search has chosen.
+"""This pass gives the last touches to a circuit that the search has chosen.
 
 Converging can push the information into ever rarer outcomes, for a gain that nobody could measure.
 So a step is kept only if it passes the caller's test, `sound`.

@@ -1,4 +1,4 @@
-"""The best circuit of each size below a good one."""
+"""This pass finds the best circuit of each size below a good one."""
 
 import logging
 from collections.abc import Sequence

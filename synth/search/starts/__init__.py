@@ -1,1 +1,1 @@
-"""The circuits that a search begins with."""
+"""A start is a circuit that a search begins with."""

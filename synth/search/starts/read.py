@@ -1,4 +1,4 @@
-"""Starts that end in a readout.
+"""These starts end in a readout.
 
 Teeth and readout that are both drawn at random mostly stall. So either the teeth are fitted first,
 or most qubits are classical, and a first fit has a background that hides rare outcomes.
