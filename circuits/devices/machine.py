@@ -33,7 +33,8 @@ class Machine(BackendV2):
     Args:
         qubits: Their number. By default it is that of the dicts, or else 12.
         gates: The two-qubit gate, which designs for this machine take by default.
-        t1, t2: The times in which a qubit decays and dephases as it waits.
+        t1: The time in which a qubit decays as it waits.
+        t2: The time in which it dephases.
         durations: Those of a "cnot", a one-qubit "gate", the "readout" and a "reset", the time to
             choose a gate by a "condition", and the further wait for each "shot".
         photons: The mean numbers of photons in one readout of qubit 0, from |0⟩ and from |1⟩. No
