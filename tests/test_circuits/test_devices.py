@@ -128,6 +128,7 @@ def test_a_simulator_brings_its_noise_model(seq):
     assert not other_warnings(estimate)
 
 
+@pytest.mark.long
 def test_recommendation(damping):
     choice = qs.recommend(damping, 2, backend=LINE, effort=0.03, max_cnots=1)
     ideal = choice.kinds.count("ideal")

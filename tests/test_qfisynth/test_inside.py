@@ -56,7 +56,9 @@ def test_the_outcomes_share_the_fisher_information(seq, cli):
     assert sum(row["share"] for row in json.loads(cli("outcomes run --json")[1])) == approx(1)
 
 
-@pytest.mark.parametrize(("uses", "orders"), [(2, "all"), (3, "all"), (3, "cyclic")])
+@pytest.mark.parametrize(
+    ("uses", "orders"), [(2, "all"), (3, "all"), pytest.param(3, "cyclic", marks=pytest.mark.long)]
+)
 def test_the_drawn_switch_gives_the_outcomes_of_the_one_that_runs(damping, uses, orders):
     made = qs.design(damping, uses, "swi", orders=orders, readout="exact", effort=0.05)
     drawn = drawing_of(made, measure=True)

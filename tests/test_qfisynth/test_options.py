@@ -180,6 +180,7 @@ def test_other_refusals_come_before_any_search(call, cause, searches):
     assert not searches
 
 
+@pytest.mark.long
 def test_the_search_leaves_room_for_the_emulated_uses():
     assert qs.design(CHANNEL, 2, backend=BACKEND, effort=0.01).qubits == 1
     with pytest.raises(qs.InputError, match="give a process"):

@@ -41,6 +41,7 @@ def test_a_long_strategy_beats_every_parallel_one(damping):
     assert "reset" in made.teeth[1].count_ops() and "optimal" not in repr(made)
 
 
+@pytest.mark.long
 def test_a_tooth_is_repeated_within_the_budget():
     made = qs.design(TILTED, 70, max_qubits=2, max_cnots=140, effort=0.02)
     assert len(made.teeth) == 70 > len(set(made._record.strategy.teeth)) and made.cnots <= 140
