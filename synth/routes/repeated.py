@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from optimize.channel.dynamics import is_plain, period_of
@@ -16,7 +17,7 @@ from synth.search.archive import Archive
 from synth.search.passes.grow import settle
 from synth.search.passes.prune import prune
 from synth.search.space import Search
-from synth.search.starts.lengthen import Train
+from synth.search.starts.lengthen import Train, shortened
 from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
 from synth.strategy import GateStrategy
 
@@ -70,6 +71,9 @@ def _without_errors(problem: Problem) -> Outcome:
             for stage in _stages(searches, pool, stages):
                 stages.append(stage)
         best = _best(problem, stages)
+        # The stages lie far apart, and alone they would be too weak a rival.
+        fewer = shortened(best.train, partial(shaped_task, best.search))
+        stages += [Stage(best.search, train) for train in fewer]
         with until_interrupt(pool):
             best = _pruned(best, pool)
         strategies = [best.strategy]

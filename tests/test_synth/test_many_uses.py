@@ -89,6 +89,12 @@ def test_error_correction_is_found():
     assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12
 
 
+def test_the_shorter_rival_is_nearly_as_long():
+    made = qs.design(qs.channels.dephasing(0), 100, max_qubits=1, effort=0.02)
+    assert made.qfi == approx(100**2, rel=1e-5)
+    assert made.report()["baselines"]["shorter"] >= 83**2 + 16**2
+
+
 @pytest.mark.long
 def test_any_time_limit_is_sound(damping):
     bare, hurried = (

@@ -6,6 +6,7 @@ the further uses, so there is no more to fit however many they are. That needs e
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -138,6 +139,17 @@ def _with_more_repeats(
     repeats = _raised(train, int(np.argmax(train.repeats)), min(most, train.uses))
     limit = tuning.STAGE_FIT * effort
     return Train(pool.run_one(lambda w: _fit(tasks(repeats), train.ansatz, w, limit)), repeats)
+
+
+def shortened(train: Train, tasks: Tasks) -> Iterator[Train]:
+    """Yield the same teeth with ever fewer repeats, and with half of the uses."""
+    tooth, least = int(np.argmax(train.repeats)), train.uses - max(train.repeats) + 1
+    lengths, uses = {train.uses // 2, (train.uses + 1) // 2}, train.uses
+    while uses > least:
+        lengths.add(uses := uses * tuning.GROWTH // (tuning.GROWTH + 1))
+    for uses in sorted(length for length in lengths if least <= length < train.uses):
+        repeats = _raised(train, tooth, uses - train.uses)
+        yield Train(replace(train.ansatz, value=tasks(repeats).evaluate(train.ansatz)), repeats)
 
 
 def _reshuffled(train: Train, period: int, tasks: Tasks, pool: WalkerPool, effort: float) -> Train:
