@@ -49,7 +49,7 @@ _Path = tuple[tuple[int, int], ...]
 def append_gates(
     circuit: QuantumCircuit, gates: Iterable[PlainGate], *, flat: bool = False
 ) -> QuantumCircuit:
-    """Append the gates. With `flat`, conditions do not nest, which IBM's devices refuse."""
+    """Append the gates. IBM's devices refuse nested conditions, and `flat` writes none."""
     _write(circuit, gates, circuit.qubits, circuit.clbits, flat)
     return circuit
 
