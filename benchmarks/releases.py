@@ -5,6 +5,7 @@ through public names only. PATTERN is a regular expression that picks rows by na
 SEEDS, a cell gives the range over them. Times include the readout, wherever the row has one.
 """
 
+import itertools
 import json
 import logging
 import math
@@ -16,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import risks
+import whole
 from harness import header, row, timed
 
 import qfisynth as qs
@@ -37,6 +39,7 @@ CHANNELS = {
     "echo": lambda: qs.sequence(qs.channels.telegraph(0.25, 1, t=sign) for sign in (1, -1)),
     **{f"random {seed}": partial(qs.channels.random, seed) for seed in range(20)},
 }
+BUILT_IN = {"amplitude_damping": (0.5,), "erasure": (0.2,), **whole.BUILT_IN}
 PLAIN = {"seed", "tolerance"}
 BRIEF = {"time_limit": 10, "max_cnots": 200}
 DESIGNS = [
@@ -60,6 +63,7 @@ DESIGNS = [
     ("transverse 0.25", "seq", 100, {"max_qubits": 4}),
     ("dephasing 0.25", "seq", 100, {"max_qubits": 5}),
     *[("damping", "par", uses, {}) for uses in (8, 20, 50)],
+    *[("damping 0.25", "seq", uses, {"dynamic": True}) for uses in (8, 20, 50)],
     *[(name, "seq", uses, {}) for name in ("telegraph", "swap_memory") for uses in (2, 3)],
     *[("echo", "seq", uses, {}) for uses in (2, 4, 20)],
     *[("telegraph", "seq", uses, {"max_qubits": most}) for most in (3, 4) for uses in (20, 50)],
@@ -68,10 +72,10 @@ DESIGNS = [
 DEVICES = {"Torino": (24, 5, 60, 100), "Sherbrooke": (3, 40, 104), "Boston": (0, 43, 120, 2, 64)}
 
 
-def designed(channel, uses, family, **options):
+def designed(channel, uses, family, *, read=False, **options):
     made, seconds = timed(qs.design, channel, uses, family, **options)
     fitted, plain = {"errors", "backend", "spread", "prior"} & set(options), set(options) <= PLAIN
-    read = fitted or (plain and (uses <= 3 or (uses, family) == (4, "seq")))
+    read = read or fitted or (plain and (uses <= 3 or (uses, family) == (4, "seq")))
     readout, more = timed(lambda: made.readout_cnots if read else 0)
     return {
         "cnots": made.cnots,
@@ -90,6 +94,10 @@ def under_a_prior(name, family, seed):
 
 def plain(name, family, uses, options, seed):
     return designed(CHANNELS[name](), uses, family, seed=seed, **options)
+
+
+def built_in(name, family, uses, seed):
+    return designed(getattr(qs.channels, name)(*BUILT_IN[name]), uses, family, read=True, seed=seed)
 
 
 def under_errors(uses, memory, seed):
@@ -121,6 +129,11 @@ def rows():
     for name, family, uses, options in DESIGNS:
         shown = "".join(f", {key} {value}" for key, value in options.items() if key != "max_cnots")
         yield f"{name}, {family} {uses}{shown}", partial(plain, name, family, uses, options)
+    for uses, name in itertools.product((1, 2, 3, 4), BUILT_IN):
+        channel = getattr(qs.channels, name)(*BUILT_IN[name])
+        switched = ["swi"] * (channel.d_in == channel.d_out) + ["sup"]
+        for family in ["par", "seq"] + switched * (channel.environment is None):
+            yield f"built-in {name}, {family} {uses}", partial(built_in, name, family, uses)
     for uses, memory in (2, 0), (2, 0.05), (2, 0.5), (3, 0.05), (3, 0.5):
         yield f"errors, seq {uses}, memory {memory}", partial(under_errors, uses, memory)
     for name, (_, _, families) in risks.CASES.items():

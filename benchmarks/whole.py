@@ -25,7 +25,7 @@ BUILT_IN = {
     "gaussian_offset": (0.3,),
 }
 DAMPING = qs.channels.amplitude_damping(0.5)
-SEED = int(sys.argv[2]) if sys.argv[2:] else 0
+SEED = 0
 
 
 def whole(channel, uses, family, tolerance=1e-2):
@@ -82,12 +82,14 @@ def built_in():
             if family == "seq":
                 in_turn[uses] = share * made.upper_bound
             below = family == "sup" and share * made.upper_bound < in_turn[uses] * (1 - 1e-9)
-            cells.append(cell(made, share, seconds) + ", **below Seq**" * below)
+            text = cell(made, share, seconds) + ", **below Seq**" * below
+            cells.append("" if name == "random" and family == "seq" and uses > 2 else text)
         row(name, *cells)
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
+    SEED = int(sys.argv[2]) if sys.argv[2:] else SEED
     for family in "seq", "sup":  # these load the compiled kernels
         qs.design(DAMPING, 3, family, measured=True, tolerance=0.02, effort=0.05)
     globals()[sys.argv[1]]()
