@@ -1,6 +1,6 @@
 """The hierarchy from counts, for damping 0.5. Usage: witness.py PART
 
-The parts are errors, backends and coverage.
+The parts are errors, backends, survey and coverage.
 """
 
 import logging
@@ -15,7 +15,7 @@ from qiskit_ibm_runtime import fake_provider
 import qfisynth as qs
 
 DAMPING = qs.channels.amplitude_damping(0.5)
-RUNS = 1000
+RUNS, FITTED = 1000, 5
 
 
 def alike(error):
@@ -54,17 +54,29 @@ def errors():
 
 
 def backends():
-    header("Backend", "Claim", "Unfitted", "Fitted", "Shots", "σ in five runs of the backend")
-    for name, family in ("FakeBoston", "seq"), ("FakeTorino", "seq"), ("FakeBoston", "sup"):
+    header("Backend", "Unfitted", "Fitted", "Shots", "σ in five runs of the backend")
+    for name in "FakeBoston", "FakeTorino":
         backend = getattr(fake_provider, name)()
-        made, sigmas = qs.design(DAMPING, 2, family, backend=backend), ""
-        values = qs.design(DAMPING, 2, family).fisher_information(backend=backend), 1 / made.risk
+        made, sigmas = qs.design(DAMPING, 2, backend=backend), ""
+        values = qs.design(DAMPING, 2).fisher_information(backend=backend), 1 / made.risk
         if (shots := shots_of(made))[0].isdigit() and (test := made.witness()).shots < 10**7:
             run = partial(backend.run, test.circuits(), shots=max(35_000, test.shots))
             jobs = (run(seed_simulator=10**7 * seed) for seed in range(1, 6))
             sigmas = " ".join(f"{test.result(job.result()).sigmas:.1f}" for job in jobs)
-        claim = "Seq > Par" if family == "seq" else "Sup > Seq"
-        row(name, claim, *(f"{value:.3f}" for value in values), shots, sigmas)
+        row(name, *(f"{value:.3f}" for value in values), shots, sigmas)
+
+
+def survey():
+    """Place one circuit for Sup on every fake backend, and fit anew for those that do best."""
+    made = qs.design(DAMPING, 2, "sup", errors=alike(1e-3), emulated=True)
+    every, width = fake_provider.FakeProviderForBackendV2().backends(), made.circuit().num_qubits
+    placed = {one: made.fisher_information(backend=one) for one in every if one.num_qubits >= width}
+    ranked = sorted(placed, key=placed.get, reverse=True)
+    header("Backend", f"Rank, of {len(ranked)}", "Placed", "Fitted", "Shots")
+    for rank, backend in enumerate(ranked[:FITTED], 1):
+        fitted = qs.design(DAMPING, 2, "sup", backend=backend)
+        values = (f"{value:.3f}" for value in (placed[backend], 1 / fitted.risk))
+        row(type(backend).__name__, rank, *values, shots_of(fitted))
 
 
 def coverage():

@@ -3,6 +3,7 @@
 To the search it is a circuit of one tooth, which starts from the state that the others leave.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -67,11 +68,16 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
         sorted_out, enough = None, False
         if not exact and strategy.system > _NARROW:
             sorted_out, enough = block_readout(problem, strategy, jet, pool, most, edges)
+        rival, length = 1.0, math.inf
         if sorted_out and enough:
-            most = min(_SHORT, cnot_count(sorted_out.gates) - 1)
+            most = min(_SHORT, (length := cnot_count(sorted_out.gates)) - 1)
+            if length > _SHORT:
+                rival = sorted_out.fisher / state_qfi(jet) - tuning.PRICE * length
         if not exact and strategy.system <= _WIDEST and most >= 0:
-            hopeful = strategy.cnots <= _SHORT and not enough  # short teeth have structure to find
-            if (gates := _short(problem, jet, pool, most, _SHORT, edges, hopeful)) is not None:
+            # Short teeth have structure to find, unless a short readout already has it.
+            hopeful = strategy.cnots <= _SHORT and length > 2 * _SHORT
+            gates = _short(problem, jet, pool, most, _SHORT, edges, hopeful, rival)
+            if gates is not None:
                 return readout_of(gates, "search", jet)
         if sorted_out and enough:
             return sorted_out
@@ -114,8 +120,13 @@ def _short(
     short: int,
     edges: tuple[Pair, ...] | None = None,
     hopeful: bool = True,
+    rival: float = 1.0,
 ) -> Gates | None:
-    """Find all the information in a `short` readout, or else nearly all in up to `most` gates."""
+    """Find all the information in a `short` readout, or else nearly all in up to `most` gates.
+
+    If no longer one is tried, a short one must beat the share that a `rival` keeps. Both pay the
+    price of their gates.
+    """
     if (qfi := state_qfi(jet)) <= 1e-24 * np.linalg.norm(jet[1]) ** 2:
         return ()
     task = replace(_task(problem, jet, _floor(jet, qfi), edges), max_cnots=most)
@@ -142,12 +153,11 @@ def _short(
         return in_layers(nearly, pool, _SHORT, _parameters(optimal_basis(jet)))
 
     def fair(found: Archive, pool: WalkerPool) -> Archive:
-        """Settle for less, since the length of the exact readout would cost more."""
-        return (
-            settle(found, 1 - tuning.READOUT_NEARLY)
-            if found and found.best.value > 1 - tuning.READOUT_FAIR
-            else found
-        )
+        """Settle for less, since the length of the next choice would cost more."""
+        if not found or (best := found.best).value <= 1 - tuning.READOUT_FAIR:
+            return found
+        wins = most > short or edges is not None or best.value - tuning.PRICE * best.cnots > rival
+        return settle(found, 1 - tuning.READOUT_NEARLY) if wins else found
 
     def shorten(found: Archive, pool: WalkerPool) -> Archive:
         if found.best.cnots > tuning.ANNEALED_CNOTS:
@@ -159,7 +169,7 @@ def _short(
     steps = [
         Step(grown, False),
         *[Step(longer, False)] * (most > short),
-        *[Step(fair, False)] * (not problem.whole and (most > short or edges is not None)),
+        *[Step(fair, False)] * (not problem.whole),
     ]
     with pool.at_most(max(tuning.READOUT_LEAST_WORK, whole)):
         found = run_steps(Archive(task), pool, *steps, Step(shorten, True), Step(sturdiest, True))

@@ -123,3 +123,9 @@ def test_par_keeps_to_a_state_that_can_be_read():
     assert readable_width(Problem(channel, 4, "par", budget=Budget(max_qubits=8))) is None
     assert readable_width(Problem(channel, 3, "par")) is None
     assert readable_width(Problem(qs.channels.random(0), 4, "par")) is None
+
+
+@pytest.mark.long
+def test_a_long_readout_must_earn_its_gates():
+    made = qs.design(qs.channels.depolarising(0.1), 3, "swi")
+    assert made.readout_cnots <= 20 and made.fisher_information() >= 0.995 * made.qfi
