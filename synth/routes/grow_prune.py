@@ -98,6 +98,8 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
             return prune(Archive(task, quick), pool, work)
         if quick.best.cnots <= _RESTART_CNOTS:
             return restart(quick, pool)
+        if first.real:  # its teeth are too short to have slack for one another
+            return thin(quick, pool, task.effort * _THIN_PATIENCE)
     # The earliest tooth first, while those after it have the slack to follow whatever it becomes.
     for tooth in task.open_teeth[1:-1] if first.cnots > _LONG_CNOTS else ():
         with pool.at_most(_TOOTH_SHARE * work):
