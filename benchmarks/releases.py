@@ -40,6 +40,7 @@ CHANNELS = {
     **{f"random {seed}": partial(qs.channels.random, seed) for seed in range(20)},
 }
 BUILT_IN = {"amplitude_damping": (0.5,), "erasure": (0.2,), **whole.BUILT_IN}
+GENERIC = "relaxation", *(f"random {seed}" for seed in range(10))
 PLAIN = {"seed", "tolerance"}
 BRIEF = {"time_limit": 10, "max_cnots": 200}
 DESIGNS = [
@@ -48,8 +49,9 @@ DESIGNS = [
     ("damping", "seq", 4, {"tolerance": 1e-2}),
     ("damping", "seq", 7, {"tolerance": 3e-2}),
     *[("damping", "seq", 4, {"method": method}) for method in ("narrow", "exact")],
-    *[(name, "seq", 3, {}) for name in ("relaxation", *(f"random {seed}" for seed in range(10)))],
-    *[(f"random {k}", "seq", 4, more) for more in ({}, {"tolerance": 1e-2}) for k in range(5)],
+    *[(name, "seq", 3, {}) for name in GENERIC],
+    *[(f"random {k}", "seq", 4, {}) for k in range(5)],
+    *[(name, "seq", 4, {"tolerance": 1e-2}) for name in GENERIC],
     *[(f"random {seed}", family, 2, {}) for family in ("seq", "sup") for seed in range(20)],
     *[
         (name, "seq", uses, {"tolerance": tolerance, **BRIEF})
