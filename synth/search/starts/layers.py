@@ -55,14 +55,16 @@ def layered(
 
 
 def ladder(task: Task, cnots: int, memory: int, wide: bool, rng: np.random.Generator) -> Ansatz:
-    """Draw teeth that each join the probe, a memory, and a fresh qubit for the last use's entropy.
+    """Draw teeth that each join the probe, a memory, and a fresh qubit.
 
-    The last tooth has a fresh qubit only if the ladder is `wide`.
+    The fresh qubit becomes the memory, and the old one keeps the last use's entropy. That takes
+    fewer gates than a memory that stays in place. The last tooth has a fresh qubit only if the
+    ladder is `wide`.
     """
     uses = len(task.open_teeth)
     ops = [*turned(range(uses + wide)), *joined([(0, 1)]), (USE, 0, 0)]
     for fresh in range(2, uses + 1):
-        qubits, count = [*range(min(memory + 1, fresh)), fresh], cnots
+        qubits, count = [0, *range(max(1, fresh - memory), fresh + 1)], cnots
         if fresh == uses and not wide:
             qubits, count = qubits[:-1], 2 + cnots // 7 if memory == 1 else cnots // 2
         pairs = list(itertools.combinations(qubits, 2))

@@ -80,7 +80,7 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
 
 
 def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
-    """Fit teeth that each bring in one fresh qubit, for the entropy of the last use.
+    """Fit teeth that each bring in one fresh qubit, to make room for the last use's entropy.
 
     Even teeth join it to the probe and one memory, as in error correction, and the last of them
     needs none. Teeth that grow join it to all earlier qubits.
