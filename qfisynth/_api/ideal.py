@@ -14,7 +14,7 @@ from synth.problem import Problem
 from synth.readout.early import measured_early
 from synth.readout.sld import Readout
 from synth.readout.symmetric import ADAPTIVE_USES, symmetric_readout
-from synth.routes.counted import run_whole
+from synth.routes.counted import whole_design
 from synth.routes.native import in_own_gates
 from synth.routes.outcome import Candidate, Outcome
 from synth.routes.pipeline import run_routes
@@ -23,7 +23,6 @@ from synth.routes.table import (
     readable_width,
     route_named,
     why_fixed_angles,
-    why_flag_is_touched,
     why_static,
     within_reach,
 )
@@ -33,8 +32,8 @@ from synth.uses.size import too_wide
 def _found(problem: Problem) -> Outcome:
     deadline, limit = problem.budget.deadline(), problem.budget.time_limit
     first = problem.within(time_limit=limit and limit * (0.7 if problem.gate.free else 1))
-    if problem.whole and why_flag_is_touched(problem):
-        return in_own_gates(problem, run_whole(replace(first, gate=CNOT)), deadline)
+    if problem.whole:
+        return in_own_gates(problem, whole_design(replace(first, gate=CNOT)), deadline)
     return in_own_gates(problem, run_routes(first), deadline)
 
 

@@ -15,8 +15,8 @@ from synth.problem import Problem
 from synth.routes.afterwards import teeth_then_readout
 from synth.routes.contest import Contest
 from synth.routes.outcome import Outcome, whole_candidate
-from synth.routes.pipeline import run_route
-from synth.routes.table import LOOSE, keeps_more, route_named
+from synth.routes.pipeline import run_route, run_routes
+from synth.routes.table import LOOSE, keeps_more, route_named, why_flag_is_touched
 from synth.runs import in_one_shot
 from synth.switch import total_cnots, wired
 from synth.uses.size import too_wide
@@ -25,6 +25,11 @@ _LEAST_SLACK = 0.2  # of the tolerance must be left by a stand-in whose own opti
 _CHEAP = 2e8  # bytes of an SDP that takes some seconds
 _RESORT_EFFORT = {"par": 0.1, "sup": 0.3}  # their states are so wide that a search seldom gains
 _LONGEST_RUN, _MOST_RUNS = 4, 6
+
+
+def whole_design(problem: Problem) -> Outcome:
+    """Return what a user gets who counts every gate. The loss route fits whole circuits anyway."""
+    return run_whole(problem) if why_flag_is_touched(problem) else run_routes(problem)
 
 
 def run_whole(problem: Problem, *, last_resort: bool = True) -> Outcome:
@@ -79,7 +84,7 @@ def _among_orders(contest: Contest) -> None:
     seq, search = replace(problem, family="seq"), partial(run_whole, last_resort=False)
     rival = problem.family == "sup"
     if rival and (problem.frontier or seq.ceiling.upper >= contest.goal):
-        contest.ask(run_whole, seq, 0.5)
+        contest.ask(whole_design, seq, 0.5)
         contest.goal, rival = max(contest.goal, contest.value), False  # Sup measures no less
     doubtful = []
     for orders in _groups(problem.uses):
@@ -104,7 +109,7 @@ def _among_orders(contest: Contest) -> None:
         if best.ceiling.upper > contest.value:
             contest.ask(search, best, 0.6)
     if rival and seq.ceiling.upper > contest.value:
-        contest.ask(run_whole, seq)
+        contest.ask(whole_design, seq)
 
 
 def _repeat_shorter(contest: Contest) -> None:

@@ -136,6 +136,14 @@ def test_no_gate_acts_on_the_flag_of_a_loss(dynamic, share):
     assert any("% below the optimum" in note for note in made.notes) != dynamic
 
 
+@pytest.mark.long
+def test_sup_measures_no_less_than_seq_under_a_loss():
+    options = {"measured": True, "tolerance": 1e-2, "max_cnots": 4, "effort": 0.1, "dynamic": True}
+    seq, sup = (qs.design(ERASURE, 2, family, **options) for family in ("seq", "sup"))
+    assert sup.route == "loss" and sup.verify().passed
+    assert sup.fisher_information() >= seq.fisher_information() * (1 - 1e-9)
+
+
 def test_counts_may_say_that_an_atom_was_lost(caplog):
     made = qs.design(ERASURE, 1)
     counts = made.simulate(phi=1.1)
