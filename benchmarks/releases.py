@@ -39,7 +39,7 @@ CHANNELS = {
     "echo": lambda: qs.sequence(qs.channels.telegraph(0.25, 1, t=sign) for sign in (1, -1)),
     **{f"random {seed}": partial(qs.channels.random, seed) for seed in range(20)},
 }
-BUILT_IN = {"amplitude_damping": (0.5,), "erasure": (0.2,), **whole.BUILT_IN}
+BUILT_IN = {"amplitude_damping": (0.5,), **whole.BUILT_IN}
 GENERIC = "relaxation", *(f"random {seed}" for seed in range(10))
 PLAIN = {"seed", "tolerance"}
 BRIEF = {"time_limit": 10, "max_cnots": 200}

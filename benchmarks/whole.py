@@ -18,6 +18,7 @@ BUILT_IN = {
     "depolarising": (0.1,),
     "pauli": (0.05, 0.02, 0.1),
     "relaxation": (3, 4),
+    "erasure": (0.2,),
     "swap_noise": (),
     "random": (),
     "telegraph": (0.25, -0.75),
@@ -69,13 +70,12 @@ def cell(made, share, seconds):
 
 def built_in():
     sizes = [("seq", 1), *((family, n) for family in ("par", "seq") for n in (2, 3, 4))]
-    sizes += [("sup", 2), ("sup", 3)]
+    sizes += [("sup", uses) for uses in (2, 3, 4)]
     header("Channel", *(f"{family.title()} {uses}" for family, uses in sizes))
     for name, settings in BUILT_IN.items():
         channel, cells, in_turn = getattr(qs.channels, name)(*settings), [], {}
         for family, uses in sizes:
-            apart = (name, family, uses) == ("random", "seq", 4)  # it is slow, and in `generic`
-            if apart or (family == "sup" and channel.environment is not None):
+            if family == "sup" and channel.environment is not None:
                 cells.append("")
                 continue
             made, share, seconds = whole(channel, uses, family)
@@ -83,7 +83,8 @@ def built_in():
                 in_turn[uses] = share * made.upper_bound
             below = family == "sup" and share * made.upper_bound < in_turn[uses] * (1 - 1e-9)
             text = cell(made, share, seconds) + ", **below Seq**" * below
-            cells.append("" if name == "random" and family == "seq" and uses > 2 else text)
+            in_generic = name == "random" and family == "seq" and uses > 2
+            cells.append("" if in_generic else text)
         row(name, *cells)
 
 
