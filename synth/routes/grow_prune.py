@@ -46,13 +46,18 @@ def run(problem: Problem) -> Outcome:
     _log.info("the QFI is at most %.8g; searching", optimum)
     with walker_pool(problem.budget) as pool:
         if cramped:
-            found = _best_that_fits(Archive(task), pool)
+            found = _best_that_fits(Archive(task), pool, _has_ladders(problem))
         else:
             found = _shortest(problem, Archive(task), pool, len(jumps_of(search.use)) > 2)
         smaller = smaller_circuits(found, pool) if problem.frontier else []
         ending, finish = pool.ending, partial(finished, search, found.task, pool=pool)
         strategies = [finish(ansatz, work=tuning.FRONTIER_STRIP_WORK) for ansatz in smaller]
         return outcome_of(problem, [*strategies, finish(found.best)], pool, ending)
+
+
+def _has_ladders(problem: Problem) -> bool:
+    loose = problem.budget.tolerance >= LOOSE and not problem.frontier
+    return loose and problem.family in _NARROW_USES and problem.uses > 2
 
 
 def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -> Archive:
@@ -109,10 +114,13 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
     return prune(found, pool, work) if found.best.cnots <= _RESTART_CNOTS else found
 
 
-def _best_that_fits(found: Archive, pool: WalkerPool) -> Archive:
+def _best_that_fits(found: Archive, pool: WalkerPool, ladders: bool) -> Archive:
     """Search under a limit, where a goal that is out of reach gives way to the best that is not."""
     task, effort = found.task, 1.0
-    found = grow(found, pool, tuning.GROW_WORK * task.effort)
+    work = task.effort * _LOOSE_WORK
+    quick = Step(grow, False, work / 8), Step(in_ladders, False, work)
+    growth = Step(partial(grow, work=tuning.GROW_WORK * task.effort), False)
+    found = run_steps(found, pool, *quick * ladders, growth)
     if not found.reached:
         with pool.recording(found) as found:
             work = task.effort * min(100, tuning.allowance(found.best.cnots))

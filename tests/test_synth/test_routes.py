@@ -126,6 +126,13 @@ def test_par_keeps_to_a_state_that_can_be_read():
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("most", [8, 200])
+def test_ladders_serve_under_a_limit_that_they_meet(most):
+    made = qs.design(qs.channels.random(3), 4, tolerance=1e-2, max_cnots=most, effort=0.2)
+    assert made.cnots <= min(most, 15) and made.verify().passed and (made.optimal or most == 8)
+
+
+@pytest.mark.long
 def test_a_long_readout_must_earn_its_gates():
     made = qs.design(qs.channels.depolarising(0.1), 3, "swi")
     assert made.readout_cnots <= 20 and made.fisher_information() >= 0.995 * made.qfi

@@ -1,4 +1,4 @@
-"""Random teeth of a few shapes, with so many gates that nearly every fit of them converges."""
+"""Fit random teeth of a few shapes, with so many gates that nearly every fit converges."""
 
 import itertools
 import logging
@@ -93,6 +93,8 @@ def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
         else:
             later = ((cnots << fresh - 2, fresh + 1) for fresh in range(2, uses + 1))
             start = layered(task, [(1, 2), *later], walker.rng)
+        if start.cnots > task.max_cnots or start.width > task.max_qubits:
+            return start
         return walker.fit(task, start, to_beat=task.goal, patience=20, limit=600 if even else 1500)
 
     with pool.recording(found) as found:
