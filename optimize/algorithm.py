@@ -1,4 +1,4 @@
-"""Algorithm 1: the optimal QFI of a family, certified, and a strategy that reaches it."""
+"""Algorithm 1 certifies the optimal QFI of a family, and finds a strategy that reaches it."""
 
 import logging
 import math
@@ -156,7 +156,7 @@ def orders_for(channel: Dynamics, uses: int, family: str, orders: Any) -> Orders
 
 
 def undefined(channel: Dynamics, family: str) -> str | None:
-    """Why a family has no optimum for this channel, if it has none."""
+    """Say why a family has no optimum for this channel, if it has none."""
     if channel.environment is not None and family not in ("par", "seq"):
         return (
             f"{FAMILIES[family].title} is not defined for noise with memory: the environment "

@@ -1,4 +1,4 @@
-"""Optimal quantum-metrology strategies, compiled into short, verified Qiskit circuits.
+"""Compile optimal quantum-metrology strategies into short, verified Qiskit circuits.
 
 Each name is imported when first used, so that nobody waits for a solver or simulator unasked.
 """

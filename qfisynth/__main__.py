@@ -1,4 +1,4 @@
-"""`python -m qfisynth`."""
+"""This runs the command as `python -m qfisynth`."""
 
 import sys
 

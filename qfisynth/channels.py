@@ -1,4 +1,4 @@
-"""Built-in channels: the signal exp(-iφtZ/2), then noise.
+"""A built-in channel applies the signal exp(-iφtZ/2), and then noise.
 
 All that have one parameter take `phi`, `t`, `noise_first`, and `estimate`: the name of the
 setting that is unknown.

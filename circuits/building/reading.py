@@ -43,7 +43,10 @@ def split_at_slots(
 
 
 class GateReader:
-    """It numbers the measurements on the way. A bit is known by its register's name and place."""
+    """A reader turns instructions into gates, and numbers the measurements on the way.
+
+    A bit is known by its register's name and place.
+    """
 
     def __init__(self) -> None:
         self._memory, self._count, self._last = Memory(), 0, set[int]()

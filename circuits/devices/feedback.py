@@ -1,4 +1,4 @@
-"""What a device must offer to a circuit that measures on the way, and where that circuit goes."""
+"""Check what a device offers to a circuit that measures on the way, and place that circuit."""
 
 import math
 from collections import Counter

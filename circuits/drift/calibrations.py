@@ -1,4 +1,4 @@
-"""Small experiments, in a device's own gates, that each measure one thing about the chip."""
+"""These small experiments, in a device's own gates, each measure one thing about the chip."""
 
 import math
 from collections.abc import Sequence

@@ -30,7 +30,7 @@ _NODES = 12  # values of φ for each half of a fringe, between which biases are 
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """For the default `Drift`, with all of ZZ unknown."""
+    """An exposure is for the default `Drift`, with all of ZZ unknown."""
 
     placement: Placement
     circuit: QuantumCircuit
@@ -91,7 +91,7 @@ class Exposure:
         return math.pi / (2 * _NODES * experiment.strategy.uses * speed(experiment.channel))
 
     def _shifts_at(self, node: int) -> Array:
-        """How the probabilities move, indexed (size of the step, direction, outcome)."""
+        """Return how the probabilities move, indexed (size of the step, direction, outcome)."""
         if node not in self._shifts:
             experiment, line = self.placement.experiment, self._line
             phi = experiment.channel.phi + node * self._spacing

@@ -57,7 +57,7 @@ def plain_bench(
 
 
 class DeviceBench(Bench):
-    """It also knows how far drift would bias an estimate."""
+    """The bench of a device also knows how far drift would bias an estimate."""
 
     def __init__(
         self,

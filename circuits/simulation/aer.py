@@ -1,4 +1,4 @@
-"""Exact simulation in Aer."""
+"""Simulate a circuit exactly in Aer."""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The QFI of emitted circuits, measured in Aer. It shares no simulation code with the search."""
+"""Measure the QFI of emitted circuits in Aer. It shares no simulation code with the search."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ _LISTED_BITS, _DRAWS = 12, 4000  # with more measurements on the way, histories 
 
 @dataclass(frozen=True)
 class Verification:
-    """The result of running a design in Aer.
+    """A verification is the result of running a design in Aer.
 
     Attributes:
         qfi: What Aer finds, continuous in φ. None where it checked something else.
@@ -61,12 +61,12 @@ class Verification:
 
 
 def five_point(values: Sequence[Array] | Array, step: float) -> Array:
-    """The derivative from values at `OFFSETS` times the step."""
+    """Return the derivative from values at `OFFSETS` times the step."""
     return (values[0] - 8 * values[1] + 8 * values[2] - values[3]) / (12 * step)
 
 
 def speed(channel: Dynamics) -> float:
-    """How fast one use moves a state, at most."""
+    """Return how fast one use moves a state, at most."""
     return (
         max(float(np.linalg.norm(stacked(entry.derivative), 2)) for entry in channel.entries) or 1.0
     )
@@ -115,7 +115,7 @@ def verify(experiment: Experiment, expected: float) -> Verification:
 
 
 def verify_each(experiment: Experiment, expected: Sequence[float]) -> Verification:
-    """For several parameters, the QFI of each with the others held fixed."""
+    """For several parameters, verify the QFI of each with the others held fixed."""
     parts = zip(scalar_parts(experiment.channel), expected, strict=True)
     found = [verify(replace(experiment, channel=part), qfi) for part, qfi in parts]
     shown = ", ".join(f"{one.qfi:.8g} (expected {one.expected:.8g})" for one in found)

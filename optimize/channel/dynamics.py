@@ -1,4 +1,4 @@
-"""What a run of uses is: each use's operators, and the environment that links them.
+"""A run of uses consists of each use's operators, and the environment that links them.
 
 Users see the attributes of a channel. The rest of the package reads it through the functions here.
 """
@@ -19,7 +19,9 @@ _log = logging.getLogger("qfisynth")
 
 
 class Origin(NamedTuple):
-    """The qubit of a device that a channel describes, and how long it waits. φ is in rad/s.
+    """An origin names the qubit of a device that a channel describes, and how long it waits.
+
+    φ is in rad/s.
 
     Attributes:
         t1, t2, t2_star: The user's own figures, in place of the calibration's.
@@ -34,7 +36,9 @@ class Origin(NamedTuple):
 
 
 class Dynamics(ABC):
-    """A channel, or a sequence of channels. Use k is entry k, starting over when they run out.
+    """The dynamics are a channel, or a sequence of channels.
+
+    Use k is entry k, starting over when they run out.
 
     Attributes:
         environment: The density matrix in which an environment that lives from use to use starts,
@@ -91,7 +95,7 @@ class Dynamics(ABC):
 
 
 class Entry(Dynamics):
-    """What a single channel has beyond a sequence."""
+    """An entry is a single channel, which has more to it than a sequence."""
 
     kraus: Array
     derivative: Array
@@ -116,17 +120,17 @@ _Kind = TypeVar("_Kind", bound=Dynamics)
 
 
 def at_phi(channel: _Kind, phi: float) -> _Kind:
-    """The same channel at another working point."""
+    """Return the same channel at another working point."""
     return cast(_Kind, channel._at(phi))
 
 
 def operators_at(channel: _Kind, phi: float) -> _Kind:
-    """The channel at another φ, with a derivative of zero. This is quicker than `at_phi`."""
+    """Return the channel at another φ, with a derivative of zero. This is quicker than `at_phi`."""
     return cast(_Kind, channel._still(phi))
 
 
 def scalar_parts(channel: _Kind) -> tuple[_Kind, ...]:
-    """For each parameter, the channel with all others held at the working point."""
+    """For each parameter, return the channel with all others held at the working point."""
     return channel._parts
 
 
@@ -135,12 +139,12 @@ def environment_levels(channel: Dynamics) -> int:
 
 
 def environment_start(channel: Dynamics) -> Array:
-    """A purification of the environment, indexed (purifier, environment)."""
+    """Purify the environment, indexed (purifier, environment)."""
     return channel._start
 
 
 def steps_of(channel: Dynamics) -> tuple[Array, ...]:
-    """Each entry's K and K', indexed (2, operator, environment, out, environment, in).
+    """List each K and K', indexed (2, operator, environment, out, environment, in).
 
     Several parameters each have a K' of their own.
     """
@@ -152,7 +156,7 @@ def period_of(channel: Dynamics) -> int:
 
 
 def is_plain(channel: Dynamics) -> bool:
-    """Whether the uses are equal and independent."""
+    """Say whether the uses are equal and independent."""
     return period_of(channel) == 1 and channel.environment is None
 
 
@@ -162,7 +166,7 @@ def curve_of(entry: Entry) -> Curve | None:
 
 
 def wear_of(entry: Entry) -> float:
-    """The share of a discretised environment's accuracy that each use spends."""
+    """Return the share of a discretised environment's accuracy that each use spends."""
     return entry._wear
 
 
@@ -178,7 +182,7 @@ def origins_of(channel: Dynamics) -> tuple[Origin, ...]:
 
 
 def caveats_of(channel: Dynamics, uses: int) -> tuple[str, ...]:
-    """What the model leaves out at this many uses."""
+    """Say what the model leaves out at this many uses."""
     wear = sum(
         entry._wear * len(range(index, uses, period_of(channel)))
         for index, entry in enumerate(channel.entries)

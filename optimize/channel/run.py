@@ -1,4 +1,7 @@
-"""N uses as one process, each use in its symmetric frame. Equal uses are the special case."""
+"""A run holds N uses as one process, each use in its symmetric frame.
+
+Equal uses are the special case.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -25,7 +25,7 @@ Field = Literal["complex", "symmetric", "antisymmetric"]
 
 @dataclass(frozen=True)
 class Sector:
-    """The (input, output) pairs of one charge, as flat indices, and the operators living there."""
+    """A sector holds the (input, output) pairs of one charge, flattened, and their operators."""
 
     pairs: Array
     kraus: Array
@@ -34,7 +34,7 @@ class Sector:
 
 @dataclass(frozen=True)
 class Frame:
-    """One use of the channel, in its symmetric basis.
+    """A frame is one use of the channel, in its symmetric basis.
 
     Attributes:
         jet: The operators E and a tangent T of norm 1, indexed (2, input, output, operator).
@@ -57,7 +57,7 @@ class Frame:
 
     @classmethod
     def of(cls, jet: Array, scale: float, field: Field = "complex") -> "Frame":
-        """With no symmetry."""
+        """Make a frame with no symmetry."""
         _, d_in, d_out, rank = jet.shape[:4]
         whole = Sector(np.arange(d_in * d_out), np.arange(rank), 0.0)
         return cls(jet, scale, field, np.eye(d_in), np.eye(d_out), (np.arange(d_in),), (whole,))
@@ -85,12 +85,15 @@ class Frame:
         return replace(self, jet=(self.jet.T * phases).T.astype(complex), field="complex")
 
     def local(self, sector: Sector) -> Array:
-        """The jet within one sector, indexed (2, pair, operator)."""
+        """Return the jet within one sector, indexed (2, pair, operator)."""
         return self.jet.reshape(2, self.d_in * self.d_out, -1)[:, sector.pairs][:, :, sector.kraus]
 
 
 def find_frame(channel: Entry, *, reduce: bool, tied: bool = False) -> Frame:
-    """The most symmetric frame found. With `tied`, input and output share one basis."""
+    """Return the most symmetric frame that is found.
+
+    With `tied`, input and output share one basis.
+    """
     slope = horizontal(channel.kraus, channel.derivative)
     scale = norm(slope) if norm(slope) > 1e-13 * norm(channel.derivative) else 0.0
     tangent = 1j * slope / scale if scale else 0 * slope
@@ -120,7 +123,7 @@ def _rotated(frame: Frame, basis_in: Array, basis_out: Array) -> Frame:
 
 
 def _generic_symmetry(frame: Frame, tied: bool) -> tuple[Array, Array]:
-    """A generic pair (H_in, H_out) that commutes with the Choi matrix and its derivative.
+    """Draw a pair (H_in, H_out) that commutes with the Choi matrix and its derivative.
 
     The indices of an environment are summed with a few generic weights, which stand for all.
     """
@@ -189,7 +192,7 @@ def _confined(frame: Frame) -> Frame | None:
 
 
 def _phase_choices(frame: Frame) -> list[Frame]:
-    """The frame itself, and those that absorb the unitary part of the largest operator."""
+    """List the frame, and those that absorb the unitary part of the largest operator."""
     if frame.d_in != frame.d_out:
         return [frame]
     operators = []

@@ -1,4 +1,4 @@
-"""Seq and Sup: a chain of inequalities Q_k ⊗ 1 ⪰ Tr_out Q_(k+1), split by strings of charges.
+"""Seq and Sup are chains of inequalities Q_k ⊗ 1 ⪰ Tr_out Q_(k+1), split by strings of charges.
 
 Whatever h is, A lies where the Kraus vectors of the first k uses and their derivatives do, so Q_k
 loses nothing by being cut down to that support. Its size is then at most twice their number, and

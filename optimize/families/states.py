@@ -1,4 +1,6 @@
-"""Par and SWI. The strategy is one input state, so Q is λ times the identity.
+"""This builds the programs of Par and SWI.
+
+The strategy is one input state, so Q is λ times the identity.
 
 h commutes with permutations of the uses. The environments are therefore coupled into irreducible
 blocks as each use is added, and whatever h cannot touch is compressed away.

@@ -41,7 +41,7 @@ def newton_memory(bound: float, gauge: float, gauges: float, rows: float, *, fre
 
 @dataclass(frozen=True)
 class Gauge:
-    """One diagonal block of h. Its flattened entries are `basis @ x[variables]`.
+    """A gauge is one diagonal block of h. Its flattened entries are `basis @ x[variables]`.
 
     It is `free` if it is any matrix of its field, and shares no variable with another block.
     """
@@ -146,7 +146,7 @@ class Term:
 
 
 class Block:
-    """One matrix inequality.
+    """A block is one matrix inequality.
 
     Args:
         size: The number of rows of Q.
@@ -193,11 +193,11 @@ class Block:
         return (matrix[:, None, :, None] * np.eye(self.copies)[:, None]).reshape(self.rows, -1)
 
     def centre(self) -> Array:
-        """The bound at λ = 1 with every other variable zero."""
+        """Return the bound at λ = 1 with every other variable zero."""
         return self.bound(np.eye(1, self.variables.max() + 1)[0])
 
     def marginal(self, matrices: Array) -> Array:
-        """The packed trace over the copies."""
+        """Return the packed trace over the copies."""
         if self.copies > 1:
             shape = (*matrices.shape[:-2], self.size, self.copies, self.size, self.copies)
             matrices = np.einsum("...iaja->...ij", matrices.reshape(shape))
@@ -212,12 +212,12 @@ class Block:
         return self.tangent + self.shift(x)
 
     def needed(self, amplitude: Array) -> Array:
-        """What the bound must exceed."""
+        """Return what the bound must exceed."""
         square = amplitude @ dagger(amplitude)
         return square if self.constant is None else square + self.constant
 
     def pull_back(self, matrix: Array) -> Array:
-        """The gradient of 2 Re Tr(matrix† A) in the gauge variables."""
+        """Return the gradient of 2 Re Tr(matrix† A) in the gauge variables."""
         gradient = np.zeros(len(self.gauge_variables))
         for (term, part), places in zip(self.columns(matrix), self._places, strict=True):
             size = term.jet.shape[3]
@@ -226,13 +226,13 @@ class Block:
         return gradient
 
     def columns(self, amplitude: Array) -> Iterator[tuple[Term, Array]]:
-        """Each term with its part of A, indexed (row, spectator, index of h)."""
+        """List each term with its part of A, indexed (row, spectator, index of h)."""
         for index, term in enumerate(self.terms):
             part = amplitude[:, self._ends[index] : self._ends[index + 1]]
             yield term, part.reshape(term.jet.shape[1:])
 
     def jacobian(self, amplitude: Array) -> Array:
-        """The derivative of A A† by each gauge variable."""
+        """Return the derivative of A A† by each gauge variable."""
         rows = self.rows
         half = np.zeros((len(self.gauge_variables), rows, rows), self.dtype)
         for (term, part), places in zip(self.columns(amplitude), self._places, strict=True):
@@ -240,7 +240,7 @@ class Block:
         return half + dagger(half)
 
     def curvature(self, strategy: Array) -> Array:
-        """The Hessian of Tr(P A A†) in the gauge variables."""
+        """Return the Hessian of Tr(P A A†) in the gauge variables."""
         hessian = np.zeros((len(self.gauge_variables),) * 2)
         for term, places in zip(self.terms, self._places, strict=True):
             gram, basis, size = term.gram(strategy), term.gauge.basis, term.jet.shape[3]
@@ -268,7 +268,10 @@ class Program:
 
 @dataclass(frozen=True)
 class Point:
-    """What a solver proposes. No part is trusted: `gap` only says when checking it may pay."""
+    """A point is what a solver proposes.
+
+    No part is trusted: `gap` only says when checking it may pay.
+    """
 
     x: Array
     multipliers: tuple[Array, ...]

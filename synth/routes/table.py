@@ -124,7 +124,7 @@ def keeps_more(problem: Problem, qfi: float) -> bool:
 
 
 def why_alone(problem: Problem) -> str | None:
-    """Why no qubit may be entangled with the probe while it waits, if that is so."""
+    """Say why no qubit may be entangled with the probe while it waits, if that is so."""
     if problem.lone:
         return "the probe is to wait alone"
     if (drift := problem.objective.drift) is None or problem.noise is None:
@@ -140,7 +140,7 @@ def why_alone(problem: Problem) -> str | None:
 
 
 def why_static(problem: Problem) -> str | None:
-    """Why the flags of Seq cannot be measured on the way, if that is so."""
+    """Say why the flags of Seq cannot be measured on the way, if that is so."""
     if not problem.dynamic or problem.family != "seq":
         return "flags are measured for Seq, and axes are chosen for the symmetric state of Par"
     use, qubits = simplest_use(problem.channel), problem.best_qubits(3)
@@ -167,7 +167,7 @@ def why_static(problem: Problem) -> str | None:
 
 
 def why_fixed_angles(problem: Problem, strategy: GateStrategy) -> str | None:
-    """Why the angles of a circuit of CNOTs are not fitted anew, if that is so."""
+    """Say why the angles of a circuit of CNOTs are not fitted anew, if that is so."""
     long = problem.uses > _MOST_AIMED or strategy.resets
     pure = strategy.readout is None or problem.family != "seq" or problem.uses <= CONTESTED_USES
     return _first(
@@ -182,7 +182,7 @@ def why_fixed_angles(problem: Problem, strategy: GateStrategy) -> str | None:
 
 
 def why_flag_is_touched(problem: Problem) -> str | None:
-    """Why the flag of a loss cannot be left alone, if that is so."""
+    """Say why the flag of a loss cannot be left alone, if that is so."""
     return _first(
         (not loses(problem.channel), "the channel loses no qubit"),
         (problem.method != "search", f"the method {problem.method} compiles the optimum as it is"),

@@ -1,4 +1,4 @@
-"""Long readouts for a fixed state, where growth gate by gate would be too slow."""
+"""Fit long readouts for a fixed state, where growth gate by gate would be too slow."""
 
 from dataclasses import replace
 from functools import partial

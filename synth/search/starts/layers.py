@@ -1,4 +1,4 @@
-"""Teeth with gates to spare.
+"""Draw teeth with gates to spare.
 
 With enough of them, a fit behaves as if any isometry were allowed, and finds the best from a random
 start.
