@@ -111,7 +111,13 @@ class Placement:
         if {"cx", "ecr"} <= set(target.operation_names) and (joined := target.build_coupling_map()):
             # With both gates on one device, Qiskit fails to turn a CNOT round after translating.
             passes.pre_translation = PassManager([Decompose(["swap"]), GateDirection(joined)])
-        return passes.run(logical)
+        try:
+            return passes.run(logical)
+        except BaseException as error:
+            # Sabre's Rust code panics for some seeds, and that class cannot be imported.
+            if type(error).__name__ == "PanicException":
+                raise TranspilerError(f"Qiskit's routing failed: {error}") from error
+            raise
 
 
 def place(

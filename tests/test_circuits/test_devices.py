@@ -56,6 +56,29 @@ def test_a_stretch_is_refused_by_name(seq):
         seq.circuit(process=process, backend=LINE)
 
 
+def test_a_panic_in_qiskits_routing_costs_only_that_layout(seq, monkeypatch):
+    panic, make = (
+        type("PanicException", (BaseException,), {}),
+        placement.generate_preset_pass_manager,
+    )
+
+    def fail(circuit):
+        raise panic("capacity overflow")
+
+    def unreliable(*args, **options):
+        passes = make(*args, **options)
+        if options["seed_transpiler"] < fails:
+            passes.run = fail
+        return passes
+
+    monkeypatch.setattr(placement, "generate_preset_pass_manager", unreliable)
+    fails = 1000
+    with pytest.raises(qs.InputError, match="routing failed: capacity overflow"):
+        seq.circuit(backend=GenericBackendV2(6, seed=2))
+    fails = 2
+    assert seq.circuit(backend=GenericBackendV2(6, seed=3)).num_qubits == 6
+
+
 def test_device_qasm_loads(seq):
     wanted = seq.circuit(measure=True, backend=LINE).count_ops()
     assert qasm3.loads(seq.qasm(3, measure=True, backend=LINE)).count_ops() == wanted
