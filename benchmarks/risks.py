@@ -22,9 +22,9 @@ NORMAL, FLAT = (
     {"prior": stats.uniform(-np.pi, 2 * np.pi), "cost": "periodic"},
 )
 CASES = {
-    "flip and decay, cut normal": (FLIPPED, CUT, ("par", "seq")),
+    "flip and decay, cut normal": (FLIPPED, CUT, ("par", "seq", "sup")),
     "damping, normal": (DAMPING, NORMAL, ("par", "seq", "sup")),
-    "damping, flat, periodic": (DAMPING, FLAT, ("seq",)),
+    "damping, flat, periodic": (DAMPING, FLAT, ("par", "seq")),
 }
 FIELD = 0.5, 0.5, 0.5**0.5
 SEVERAL = {

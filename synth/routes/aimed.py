@@ -25,6 +25,7 @@ from synth.search.passes.grow import grow
 from synth.search.passes.prune import prune, thin
 from synth.search.space import Search
 from synth.search.starts.layers import layered_ending, layers
+from synth.search.starts.read import with_new_ending
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool, walker_pool
 from synth.uses.embedding import probe_qubits
@@ -32,7 +33,7 @@ from synth.uses.frames import plain_use
 
 _log = logging.getLogger("qfisynth")
 _WORK, _MOST_WORK = {1: 2, 2: 6.5, 3: 20}, 30  # by uses
-_GROW_SHARE, _SPARE_SHARE = 0.2, 0.4
+_GROW_SHARE, _SPARE_SHARE, _THIN_SHARE, _ENDING_SHARE = 0.08, 0.4, 0.08, 0.5
 _LAYER_CNOTS = {2: 3, 3: 8, 4: 18, 5: 36, 6: 60}  # of a tooth with gates to spare, by its qubits
 _READOUT_CNOTS = {1: 0, 2: 3, 3: 14, 4: 44}
 _SLACK = 3e-3  # where the bound is out of reach, the most that a shorter circuit may give up
@@ -74,13 +75,25 @@ def run(problem: Problem) -> Outcome:
             earlier, reached = found.but(price=tuning.PRICE).rising(), found.reached
             if not reached:
                 found = _settled(search, found, earlier, pool)
-            long = reached and found.best.cnots > tuning.ANNEALED_CNOTS
-            found = thin(found, pool, work / 5) if long else prune(found, pool, work, 1 / 3)
+            found = _shortened(found, pool, work)
         best = pool.run_one(partial(_finished, search, found.task, found.best, reached))
         below = [one for one in earlier if one.cnots < best.cnots and one.value < best.value]
         kept, top = [*(below if problem.frontier else below[:1]), best], search.unit(problem.uses)
         candidates = tuple(Candidate(search.strategy(one), one.value * top) for one in kept)
         return Outcome(candidates, pool.ending, pool.interrupted)
+
+
+def _shortened(found: Archive, pool: WalkerPool, work: float) -> Archive:
+    """Thin a long circuit, and try a new readout on it. Anneal it once it is short."""
+    brief = _THIN_SHARE * work
+    for step in (
+        Step(partial(thin, patience=brief), work=brief),
+        Step(with_new_ending, work=_ENDING_SHARE * work),
+        Step(partial(thin, patience=work / 5)),
+    ):
+        if found.best.cnots > tuning.ANNEALED_CNOTS:
+            found = run_steps(found, pool, step)
+    return found if found.best.cnots > tuning.ANNEALED_CNOTS else prune(found, pool, work, 1 / 8)
 
 
 def _settled(search: Search, found: Archive, rising: list[Ansatz], pool: WalkerPool) -> Archive:

@@ -75,6 +75,13 @@ def test_the_risk_under_a_prior_is_that_of_the_circuit(informed):
     assert informed.risk < report["baselines"]["ramsey"] < 25e10
 
 
+def test_a_long_readout_gives_way_to_a_short_one(damping):
+    tries = (qs.design(damping, 2, "par", prior=stats.norm(1, 0.5), seed=seed) for seed in range(3))
+    made = next(one for one in tries if one.cnots + one.readout_cnots <= 16)  # thinning leaves 39
+    report = made.report()
+    assert report["aer_risk"] == approx(report["optimal_risk_lower"], rel=1e-6)
+
+
 def test_ramsey_under_a_prior_has_its_closed_form():
     report = qs.design(NOISELESS, 1, prior=stats.norm(2, 0.7), effort=0.05).report()
     wanted = 0.49 * (1 - 0.49 * np.exp(-0.49))

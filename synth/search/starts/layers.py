@@ -54,6 +54,11 @@ def layered(
     return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
 
 
+def has_ladders(task: Task) -> bool:
+    """Say whether a ladder fits, which takes a probe of one qubit and no coupling map."""
+    return task.skeleton.width == 1 and task.edges is None
+
+
 def ladder(task: Task, cnots: int, memory: int, wide: bool, rng: np.random.Generator) -> Ansatz:
     """Draw teeth that each join the probe, a memory, and a fresh qubit.
 

@@ -19,7 +19,7 @@ from synth.search.curvature import last_state
 from synth.search.kernel import Purified
 from synth.search.models import blurred
 from synth.search.passes.grow import grow, lengthen
-from synth.search.starts.layers import joined, ladder, layered_ending, layers
+from synth.search.starts.layers import has_ladders, joined, ladder, layered_ending, layers
 from synth.search.task import Task
 from synth.search.walkers import Walker, WalkerPool
 
@@ -30,7 +30,7 @@ _CHEAP = 1e-4  # seconds of an evaluation
 _RUNGS = *((cnots, 1) for cnots in (3, 4, 5, 6, 7, 8, 10)), (14, 2)  # gates, and memories
 _DRAWS, _READ = 16, 4  # ladders of each size, and those that get a readout
 _NEAR = 2.5  # times the allowed gap, within which a few more gates may close it
-_GROW_WORK, _NEAR_WORK = 1.0, 1.0
+_GROW_WORK, _NEAR_WORK, _ENDING_WORK = 1.0, 1.0, 0.25
 
 
 def _smoothly(task: Task, start: Ansatz, background: float, walker: Walker) -> Ansatz:
@@ -95,6 +95,31 @@ def _read(task: Task, teeth: Sequence[Ansatz], most: int, walker: Walker) -> Ans
     return _smoothly(task, start.then(joint).then(last).merged(), 0.005, walker)
 
 
+def with_new_ending(found: Archive, pool: WalkerPool) -> Archive:
+    """Keep the teeth of the best circuit, grow a short readout for them, and lengthen the whole.
+
+    Thinning seldom leaves the basin of a long readout, even where a few gates would do.
+    """
+    task, best = found.task, found.best
+    teeth, model = best.rearranged(np.arange(best.uses[-1] + 1)), cast(Purified, task.model)
+    fixed = replace(
+        task,
+        model=model._replace(start=last_state(model, teeth)),
+        skeleton=Ansatz.of(turned(range(best.width)), best.width),
+        open_teeth=(0,),
+        max_qubits=best.width,
+        max_cnots=task.max_cnots - teeth.cnots,
+        dual=None,
+    )
+    endings = grow(Archive(fixed), pool, _ENDING_WORK * task.effort).rising()
+
+    def job(walker: Walker) -> Ansatz:
+        return walker.fit(task, teeth.then(endings[walker.index]).merged(), patience=100)
+
+    short = lengthen(Archive(task, pool.run_round(job, len(endings))), pool)
+    return Archive(task, [*found, *short])
+
+
 def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
     """Yield ever longer teeth that were fitted to the QFI, and the gates that may read them."""
 
@@ -106,7 +131,7 @@ def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
 
     grown = grow(Archive(task), pool, _GROW_WORK * task.effort / 2)
     yield grown.rising()[-2:], grown.best.width
-    ladders = len(task.open_teeth) > 2 and task.skeleton.width == 1 and task.edges is None
+    ladders = len(task.open_teeth) > 2 and has_ladders(task)
     for cnots, memory in _RUNGS * ladders:
         fits = pool.run_round(partial(climbed, cnots, memory), _DRAWS // memory)
         yield sorted(fits, key=task.worth)[-_READ:], cnots
