@@ -71,10 +71,10 @@ def _without_errors(problem: Problem) -> Outcome:
             for stage in _stages(searches, pool, stages):
                 stages.append(stage)
         best = _best(problem, stages)
-        # The stages lie far apart, and alone they would be too weak a rival.
-        fewer = shortened(best.train, partial(shaped_task, best.search))
-        stages += [Stage(best.search, train) for train in fewer]
         with until_interrupt(pool):
+            # The stages lie far apart, and alone they would be too weak a rival.
+            fewer = shortened(best.train, partial(shaped_task, best.search))
+            stages += [Stage(best.search, train) for train in fewer]
             best = _pruned(best, pool)
         strategies = [best.strategy]
         if controlled and controlled[1] > best.qfi * (1 + problem.budget.tolerance):

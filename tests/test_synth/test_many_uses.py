@@ -89,6 +89,16 @@ def test_error_correction_is_found():
     assert made.verify().qfi == approx(144, rel=1e-6) and made.cnots <= 3 * 12
 
 
+@pytest.mark.parametrize("stage", ["shortened", "_controlled"])
+def test_ctrl_c_keeps_the_teeth_so_far(stage, damping, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(f"synth.routes.repeated.{stage}", interrupted)
+    made = qs.design(damping, 8, max_qubits=2, effort=0.01)
+    assert "interrupted" in " ".join(made.notes) and made.verify().passed
+
+
 def test_the_shorter_rival_is_nearly_as_long():
     made = qs.design(qs.channels.dephasing(0), 100, max_qubits=1, effort=0.02)
     assert made.qfi == approx(100**2, rel=1e-5)
