@@ -17,7 +17,9 @@ from synth.search.passes.frontier import smaller_circuits
 from synth.search.passes.grow import fit_on, grow, settle, without_cnots
 from synth.search.passes.prune import prune, restart, thin
 from synth.search.starts.isometries import dilated, with_shorter_end
+from synth.search.starts.layers import has_ladders
 from synth.search.starts.spare import in_ladders, with_spare_cnots
+from synth.search.task import Task
 from synth.search.walkers import WalkerPool, walker_pool
 from synth.uses.jumps import jumps_of
 from synth.uses.size import require_verifiable
@@ -46,7 +48,7 @@ def run(problem: Problem) -> Outcome:
     _log.info("the QFI is at most %.8g; searching", optimum)
     with walker_pool(problem.budget) as pool:
         if cramped:
-            found = _best_that_fits(Archive(task), pool, _has_ladders(problem))
+            found = _best_that_fits(problem, Archive(task), pool)
         else:
             found = _shortest(problem, Archive(task), pool, len(jumps_of(search.use)) > 2)
         smaller = smaller_circuits(found, pool) if problem.frontier else []
@@ -55,15 +57,22 @@ def run(problem: Problem) -> Outcome:
         return outcome_of(problem, [*strategies, finish(found.best)], pool, ending)
 
 
-def _has_ladders(problem: Problem) -> bool:
+def _can_spare(problem: Problem) -> bool:
+    return problem.family in _NARROW_USES and problem.uses > 2
+
+
+def _ladder_steps(problem: Problem, task: Task, growth: float, ladders: float) -> list[Step]:
+    """List a brief growth and then ladders, with so much work each, if ladders may be enough."""
     loose = problem.budget.tolerance >= LOOSE and not problem.frontier
-    return loose and problem.family in _NARROW_USES and problem.uses > 2
+    if not (loose and _can_spare(problem) and has_ladders(task)):
+        return []
+    return [Step(grow, False, growth), Step(in_ladders, False, ladders)]
 
 
 def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -> Archive:
     """Start by growth for a loose tolerance or few uses, and otherwise with gates to spare."""
     fine, family, task = problem.budget.tolerance < LOOSE, problem.family, found.task
-    can_spare = family in _NARROW_USES and problem.uses > 2
+    can_spare = _can_spare(problem)
     work = _WORK.get(max(3, problem.uses), _WHOLE_WORK)
     if can_spare and not fine and task.dual and not task.skeleton.real:
         work = _LOOSE_WORK
@@ -71,9 +80,7 @@ def _shortest(problem: Problem, found: Archive, pool: WalkerPool, flags: bool) -
     share = _START_SHARE * work
     spare = [Step(dilated, False), Step(partial(with_spare_cnots, flags=flags), False, share)]
     growth = Step(grow, False, share if can_spare else work)
-    starts = [growth, *spare * can_spare]
-    if can_spare and not fine:
-        starts[:1] = Step(grow, False, share / 8), Step(in_ladders, False, 2 * share), growth
+    starts = [*_ladder_steps(problem, task, share / 8, 2 * share), growth, *spare * can_spare]
     shortening = Step(partial(prune, work=work, qubits_too=True), True)
     if fine and problem.uses >= _NARROW_USES.get(family, math.inf):
         # Pruning may never find its way down to a circuit without gates, such as a spin echo.
@@ -114,13 +121,12 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
     return prune(found, pool, work) if found.best.cnots <= _RESTART_CNOTS else found
 
 
-def _best_that_fits(found: Archive, pool: WalkerPool, ladders: bool) -> Archive:
+def _best_that_fits(problem: Problem, found: Archive, pool: WalkerPool) -> Archive:
     """Search under a limit, where a goal that is out of reach gives way to the best that is not."""
     task, effort = found.task, 1.0
     work = task.effort * _LOOSE_WORK
-    quick = Step(grow, False, work / 8), Step(in_ladders, False, work)
     growth = Step(partial(grow, work=tuning.GROW_WORK * task.effort), False)
-    found = run_steps(found, pool, *quick * ladders, growth)
+    found = run_steps(found, pool, *_ladder_steps(problem, task, work / 8, work), growth)
     if not found.reached:
         with pool.recording(found) as found:
             work = task.effort * min(100, tuning.allowance(found.best.cnots))

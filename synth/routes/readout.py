@@ -3,7 +3,6 @@
 To the search it is a circuit of one tooth, which starts from the state that the others leave.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -68,19 +67,11 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
         sorted_out, enough = None, False
         if not exact and strategy.system > _NARROW:
             sorted_out, enough = block_readout(problem, strategy, jet, pool, most, edges)
-        rival, length = 1.0, math.inf
-        if sorted_out and enough:
-            most = min(_SHORT, (length := cnot_count(sorted_out.gates)) - 1)
-            if length > _SHORT:
-                rival = sorted_out.fisher / state_qfi(jet) - tuning.PRICE * length
-        if not exact and strategy.system <= _WIDEST and most >= 0:
-            # Short teeth have structure to find, unless a short readout already has it.
-            hopeful = strategy.cnots <= _SHORT and length > 2 * _SHORT
-            gates = _short(problem, jet, pool, most, _SHORT, edges, hopeful, rival)
-            if gates is not None:
-                return readout_of(gates, "search", jet)
-        if sorted_out and enough:
-            return sorted_out
+        best = sorted_out if enough else None
+        if not exact and strategy.system <= _WIDEST:
+            best = _shorter_than(best, problem, strategy, jet, pool, most, edges) or best
+        if best:
+            return best
         try:
             whole = _shortened(
                 problem, whole or exact_readout(strategy, channel, edges), jet, pool, edges
@@ -92,6 +83,26 @@ def fitted_readout(problem: Problem, strategy: GateStrategy, *, exact: bool) -> 
                 raise
             return sorted_out
         return whole
+
+
+def _shorter_than(
+    rival: Readout | None,
+    problem: Problem,
+    strategy: GateStrategy,
+    jet: Array,
+    pool: WalkerPool,
+    most: int,
+    edges: tuple[Pair, ...] | None,
+) -> Readout | None:
+    """Search for a readout of up to `most` gates or, beside a rival, only for a short one."""
+    worth, hopeful = 1.0, strategy.cnots <= _SHORT  # short teeth have structure to find
+    if rival:
+        length = cnot_count(rival.gates)
+        most, hopeful = min(_SHORT, length - 1), hopeful and length > 2 * _SHORT
+        if length > _SHORT:
+            worth = rival.fisher / state_qfi(jet) - tuning.PRICE * length
+    gates = _short(problem, jet, pool, most, _SHORT, edges, hopeful, worth) if most >= 0 else None
+    return None if gates is None else readout_of(gates, "search", jet)
 
 
 def _task(problem: Problem, jet: Array, floor: float, edges: tuple[Pair, ...] | None) -> Task:

@@ -98,7 +98,7 @@ def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
         return walker.fit(task, start, to_beat=task.goal, patience=20, limit=600 if even else 1500)
 
     with pool.recording(found) as found:
-        for cnots in (*_EVEN, *_GROWING) if task.skeleton.width == 1 and not task.edges else ():
+        for cnots in (*_EVEN, *_GROWING):
             if uses < task.max_qubits and not (found.reached or pool.stopped()):
                 even = cnots in _EVEN
                 pool.run_round(partial(job, cnots, even), 24 if 3 < cnots < 8 else 2 + 4 * even)
