@@ -1,1 +1,1 @@
-"""From gates to Qiskit: assembly, verification, export, devices and estimation."""
+"""This package takes gates to Qiskit, for verification, export, devices and estimation."""

@@ -132,7 +132,10 @@ def repeated(values: Mapping[int, float], uses: int) -> float:
 def baselines(
     contenders: Mapping[str, Contender], shorter: Mapping[int, float], uses: int, period: int
 ) -> dict[str, Any]:
-    """A shorter design counts only if it takes whole periods, and so the same uses."""
+    """Return the rivals by name.
+
+    A shorter design counts only if it takes whole periods, and so the same uses.
+    """
     shorter = {length: value for length, value in shorter.items() if length % period == 0}
     values = {
         name: (contender.apart or contender.merit) * uses / contender.strategy.uses

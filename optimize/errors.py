@@ -1,4 +1,4 @@
-"""The errors that users see, and checks of scalar arguments."""
+"""These are the errors that users see, and checks of scalar arguments."""
 
 import difflib
 import math

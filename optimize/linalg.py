@@ -1,4 +1,4 @@
-"""Small matrix operations that every stage needs."""
+"""Every stage needs these small matrix operations."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,13 +18,13 @@ def hermitian_part(matrix: Array) -> Array:
 
 
 def nearest_isometry(matrix: Array) -> Array:
-    """The polar factor: the isometry W that maximises Re Tr(W† matrix)."""
+    """Return the polar factor, which is the isometry W that maximises Re Tr(W† matrix)."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right
 
 
 def polar_with_gradient(free: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """The polar factor of each matrix, and the map that carries a gradient back through it."""
+    """Return each matrix's polar factor, and the map that carries a gradient back through it."""
     left, sizes, right = np.linalg.svd(free, full_matrices=False)
 
     def back(pull: Array) -> Array:
@@ -41,14 +41,17 @@ def orthogonal_complement(isometry: Array) -> Array:
 
 
 def column_space(matrix: Array, rounding: float) -> Array:
-    """An orthonormal basis, of one vector at least. Where the rank is full it is the identity."""
+    """Return an orthonormal basis, of one vector at least.
+
+    Where the rank is full it is the identity.
+    """
     left, sizes, _ = np.linalg.svd(matrix, full_matrices=False)
     rank = max(1, int((sizes > rounding * sizes[0]).sum()))
     return np.eye(rank) if rank == len(matrix) else left[:, :rank]
 
 
 def triangular_factor(matrix: Array) -> Array:
-    """A matrix with the same Gram matrix, and no more rows than columns."""
+    """Return a matrix with the same Gram matrix, and no more rows than columns."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 

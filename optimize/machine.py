@@ -1,4 +1,4 @@
-"""The cores and memory that this process may use, and refusing work that would not fit."""
+"""This finds the cores and memory that a process may use, and refuses work that would not fit."""
 
 import math
 import os
@@ -49,7 +49,7 @@ def _installed_memory() -> int:
 
 
 def memory_limit() -> float:
-    """Bytes that one problem may take: the user's setting, or most of the machine or container."""
+    """Return the bytes that one problem may take: the user's setting, or most of what there is."""
     if not (setting := os.environ.get(MEMORY_SETTING)):
         return _USABLE * _installed_memory()
     try:
@@ -92,7 +92,7 @@ def blas_threads(count: int) -> AbstractContextManager[object]:
 
 
 class IdleCores:
-    """Gives BLAS a thread for each core that other programs have lately left alone.
+    """This gives BLAS a thread for each core that other programs have lately left alone.
 
     Its threads wait for each other by spinning, so one too many makes a solve many times slower.
     It never gives more than BLAS had when this was made.
@@ -109,7 +109,7 @@ class IdleCores:
 
     @staticmethod
     def _sample() -> tuple[float, float]:
-        """The clock, and the seconds that our cores have spent idle or on us."""
+        """Return the clock, and the seconds that our cores have spent idle or on us."""
         times = psutil.cpu_times(percpu=True)
         ours = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(len(times))
         idle = sum(core.idle for index, core in enumerate(times) if index in ours)

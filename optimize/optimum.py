@@ -1,4 +1,4 @@
-"""The result of optimising over a family."""
+"""An optimum is the result of optimising over a family."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ def promised_width(uses: int) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum:
-    """The greatest QFI of a family, with lower ≤ true value ≤ upper.
+    """An optimum is the greatest QFI of a family, with lower ≤ true value ≤ upper.
 
     Attributes:
         certified: Whether the bracket is within 1e-6 relative (1e-5 beyond four uses), or within
@@ -67,5 +67,5 @@ class InterruptedSolve(KeyboardInterrupt):
 
 
 def populations_of(optimum: Optimum) -> Populations | None:
-    """The optimal input of Par, if it is a symmetric state of qubits."""
+    """Return the optimal input of Par, if it is a symmetric state of qubits."""
     return optimum._populations

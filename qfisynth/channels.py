@@ -39,7 +39,7 @@ def amplitude_damping(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """Decay with probability p, towards a state whose upper level has the population `excited`."""
+    """The qubit decays with probability p, towards a state whose upper level holds `excited`."""
     return built_in("amplitude_damping", **locals())
 
 
@@ -91,7 +91,7 @@ def relaxation(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """T1 and T2 relaxation over the time t. With t1=inf it is pure dephasing."""
+    """The qubit relaxes with T1 and T2 over the time t. With t1=inf it is pure dephasing."""
     return built_in("relaxation", **locals())
 
 
@@ -124,7 +124,10 @@ def random(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """Noise from a Haar-random isometry. Above dimension 2, the signal's generator is spin z."""
+    """The noise comes from a Haar-random isometry.
+
+    Above dimension 2, the signal's generator is spin z.
+    """
     return built_in("random", **locals())
 
 
@@ -169,12 +172,15 @@ def gaussian_offset(
 def field(
     bx: float, by: float, bz: float, *, t: float = 1.0, damping: float = 0.0, dephasing: float = 0.0
 ) -> Channel:
-    """Three unknowns: exp(-it(bx X + by Y + bz Z)), then decay and a Z flip with these chances."""
+    """There are three unknowns in exp(-it(bx X + by Y + bz Z)).
+
+    Decay and a Z flip follow, with these chances.
+    """
     return field_channel([bx, by, bz], t, damping, dephasing)
 
 
 def decaying_qubit(detuning: float, gamma1: float, gamma2: float, *, t: float = 1.0) -> Channel:
-    """Three unknowns: a qubit's detuning, and its rates 1/T1 and 1/T2, as it waits for a time t."""
+    """A qubit waits for a time t. The unknowns are its detuning, and its rates 1/T1 and 1/T2."""
     return decay_channel([detuning, gamma1, gamma2], t)
 
 

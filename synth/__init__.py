@@ -1,4 +1,4 @@
-"""From a strategy to isometries, and from isometries to gates. Nothing here imports Qiskit.
+"""This package turns a strategy into isometries, and those into gates. It has no Qiskit.
 
 Qubit k is bit k of a basis index, as in Qiskit. The probe is on the first qubits.
 """

@@ -81,7 +81,7 @@ class Problem:
 
     @property
     def blank(self) -> GateStrategy:
-        """A strategy that has only the probes and the SWITCH."""
+        """Return a strategy that has only the probes and the SWITCH."""
         probe = probe_qubits(self.channel)
         return GateStrategy(self.family, self.uses, probe, self.probes, (), orders=self.orders)
 

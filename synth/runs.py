@@ -1,4 +1,4 @@
-"""Several strategies as one, so that a single shot runs them all."""
+"""Several strategies are joined into one, so that a single shot runs them all."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,1 +1,1 @@
-"""From gates to Qiskit circuits and QASM."""
+"""This builds Qiskit circuits and QASM from gates."""

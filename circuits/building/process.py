@@ -10,7 +10,7 @@ Processes = tuple[QuantumCircuit, ...]  # they take turns
 
 
 def require_process(process: object, probe: int) -> Processes:
-    """Plain copies of one circuit for every use, or of a list of them."""
+    """Return plain copies of one circuit for every use, or of a list of them."""
     listed = tuple(process) if isinstance(process, list | tuple) and process else (process,)
     return tuple(_checked(circuit, probe) for circuit in listed)
 

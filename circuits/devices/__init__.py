@@ -1,1 +1,1 @@
-"""Backends: what they offer, where a circuit sits on one, and the noise that it meets there."""
+"""This says what a backend offers, where a circuit sits on it, and what noise it meets there."""

@@ -1,4 +1,4 @@
-"""What an Aer noise model holds. Aer offers no public way to ask, so this alone looks inside it.
+"""This reads an Aer noise model. Aer offers no public way to ask, so no other file looks inside.
 
 Whatever is not found where it is expected is an error, and never passes for an absence of noise.
 """
@@ -15,7 +15,7 @@ Qubits = tuple[int, ...]
 
 
 class Relaxation(NamedTuple):
-    """How each qubit decays during a delay. `dt` is the length of a time step."""
+    """A relaxation says how each qubit decays during a delay. `dt` is the length of a time step."""
 
     t1: Sequence[float]
     t2: Sequence[float]
@@ -34,7 +34,7 @@ def _inside(holder: object, name: str) -> Any:
 
 
 def quantum_error(model: NoiseModel, name: str, qubits: Qubits) -> QuantumError | None:
-    """It follows the instruction, except that it comes before a measurement."""
+    """Return an instruction's error. It follows the instruction, but precedes a measurement."""
     local = _inside(model, "_local_quantum_errors").get(name, {}).get(qubits)
     return _inside(model, "_default_quantum_errors").get(name) if local is None else local
 

@@ -91,7 +91,7 @@ class NoisyExperiment:
 
     @cached_property
     def _gate_errors(self) -> NoiseModel:
-        """It holds only the gates and qubits in use."""
+        """Return the errors of only those gates and qubits that are in use."""
         model = NoiseModel()
         for name, qubits in dict.fromkeys(located(self._small)):
             error = self._device.gate_error(name, tuple(self._active[qubit] for qubit in qubits))

@@ -10,7 +10,7 @@ from circuits.building.assembly import SLOT_END, SLOT_START
 
 
 class ProbeAtHome(TransformationPass):
-    """Swaps it home before a slot, and back after it, so the rest of the routing stands."""
+    """This pass swaps the probe home for each slot and back, so the rest of the routing stands."""
 
     def __init__(self, home: int, coupling: CouplingMap) -> None:
         super().__init__()

@@ -43,7 +43,7 @@ _NO_ZZ = (
 
 
 class CycleBench(Bench):
-    """Outcomes are listed for one circuit after the other."""
+    """This bench lists the outcomes of one circuit of a cycle after the other."""
 
     remedy = f"check the order of the circuits; {CHECK_THE_JOB}"
 

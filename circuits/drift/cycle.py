@@ -87,7 +87,10 @@ class Circuits:
         return Cycle(("direct", "mirror"), echo, tuple(shift * echo for shift in shifts))
 
     def named(self, name: str, cycle: Cycle, signal: float | None = None) -> QuantumCircuit:
-        """`signal` is the φ to stand in for, in a simulator that feels neither it nor ZZ."""
+        """Return a circuit of the cycle by name.
+
+        `signal` is the φ to stand in for, in a simulator that feels neither it nor ZZ.
+        """
         shifts = cycle.shifts if signal is None else (0.0,) * len(cycle.shifts)
         if name in ("direct", "mirror"):
             items = self._sensing(cycle.echo, shifts, mirror=name == "mirror")

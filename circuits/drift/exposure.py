@@ -1,4 +1,4 @@
-"""The bias that drift gives an estimator which trusts the calibration."""
+"""This finds the bias that drift gives an estimator which trusts the calibration."""
 
 import contextlib
 import itertools
@@ -116,7 +116,10 @@ class Exposure:
         return self._shifts[node]
 
     def biases(self, phi: float, gain: Array) -> dict[str, float] | None:
-        """By kind, where `gain` says how each probability moves the estimate. None if too wide."""
+        """Return them by kind, or None if too wide.
+
+        `gain` says how each probability moves the estimate.
+        """
         if self._width > _WIDEST:
             return None
         node, part = divmod((phi - self.placement.experiment.channel.phi) / self._spacing, 1)

@@ -1,4 +1,4 @@
-"""Changes to a scheduled circuit that cost no time, since they are made of rz alone."""
+"""These changes to a scheduled circuit cost no time, since they are made of rz alone."""
 
 import math
 from collections.abc import Iterable, Iterator

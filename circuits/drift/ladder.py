@@ -1,4 +1,4 @@
-"""Ramsey pairs at waits that double, which find a detuning that is far off, and the contrast."""
+"""Ramsey pairs at waits that double find a detuning that is far off, and the contrast."""
 
 import math
 from collections.abc import Sequence

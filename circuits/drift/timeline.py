@@ -45,7 +45,10 @@ class Span(NamedTuple):
 
 
 class Wait(NamedTuple):
-    """`coupled` has the seconds for which ZZ acts on each pair of wires."""
+    """A wait is a stretch between pulses.
+
+    `coupled` has the seconds for which ZZ acts on each pair of wires.
+    """
 
     spans: tuple[Span, ...]
     coupled: tuple[tuple[int, int, float], ...]
@@ -117,7 +120,10 @@ class _Clock:
 def timeline_of(
     circuit: QuantumCircuit, device: Device, channel: Dynamics | None = None, probes: int = 0
 ) -> Timeline:
-    """With a `channel`, its uses replace whatever so many probe qubits do in each slot."""
+    """Read a scheduled circuit.
+
+    With a `channel`, its uses replace whatever so many probe qubits do in each slot.
+    """
     steps = located(circuit)
     qubits = tuple(sorted({qubit for name, on in steps if name != "barrier" for qubit in on}))
     place, ends = {qubit: wire for wire, qubit in enumerate(qubits)}, defaultdict[int, float](float)

@@ -1,1 +1,1 @@
-"""From the counts of a run to φ."""
+"""This estimates φ from the counts of a run."""

@@ -18,7 +18,10 @@ _DISTINCT = 0.3  # of the distance that the information promises, between any tw
 
 
 class Curve(Model):
-    """Its own methods take shifts of φ from the working point."""
+    """A curve is the model of one parameter.
+
+    Its own methods take shifts of φ from the working point.
+    """
 
     settled = 1e-6
 

@@ -1,4 +1,4 @@
-"""Arrays of bits as IBM's services pack them, read without trusting a stated size."""
+"""This reads arrays of bits as IBM's services pack them, without trusting a stated size."""
 
 import base64
 import binascii
@@ -19,7 +19,7 @@ _MOST_BYTES = 64 * 2**20
 
 
 def encoded_array(text: str) -> Array:
-    """A compressed .npy file of bytes, read without trusting its header."""
+    """Read a compressed .npy file of bytes, without trusting its header."""
     try:
         data = zlib.decompressobj().decompress(base64.b64decode(text), _MOST_BYTES)
         file = io.BytesIO(data)

@@ -1,4 +1,4 @@
-"""Aer circuits that differ only in their qubits' detunings, written side by side."""
+"""A script writes Aer circuits side by side that differ only in their qubits' detunings."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,13 @@ _X, _Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 
 def superop_of(unitary: Array) -> Array:
-    """On stacked columns, as in Qiskit, for one qubit's unitary or for a stack of them."""
+    """Return the superoperator on stacked columns, for one qubit's unitary or a stack of them."""
     whole = np.einsum("...ac,...bd->...abcd", unitary.conj(), unitary)
     return whole.reshape(*unitary.shape[:-2], 4, 4)
 
 
 class Script:
-    """What acts on one qubit alone is merged, since Aer is slow to take in long circuits.
+    """A script merges what acts on one qubit alone, since Aer is slow to take in long circuits.
 
     Attributes:
         touched: The qubits that may have left |0⟩.

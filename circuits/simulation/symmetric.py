@@ -14,7 +14,7 @@ from synth.strategy import GateStrategy
 
 
 def symmetric_infidelity(strategy: GateStrategy, populations: Populations) -> float:
-    """Between what the tooth prepares in Aer and the state that the populations describe."""
+    """Compare what the tooth prepares in Aer with the state that the populations describe."""
     uses, tooth = strategy.uses, strategy.teeth[0]
     # The copies come last, so the probes are simulated alone until then, on half as many sites.
     sites = [*range(0, 2 * uses, 2), *range(1, 2 * uses, 2)]

@@ -22,7 +22,10 @@ from synth.uneven import figure_at
 def outcomes_under(
     errors: Errors, experiment: Experiment, phis: Sequence[float], *, emulated: bool = False
 ) -> Array:
-    """Gates that emulate a use or a SWITCH stand for a physical one, unless they are `emulated`."""
+    """Return the outcomes in Aer.
+
+    Gates that emulate a use or a SWITCH stand for a physical one, unless they are `emulated`.
+    """
     return outcome_probabilities([_circuit(errors, experiment, phi, emulated) for phi in phis])
 
 

@@ -162,7 +162,7 @@ def verify_symmetric(
 def circuit_qfi(
     build: Callable[[float], QuantumCircuit], phi: float, step: float
 ) -> tuple[float, float]:
-    """The QFI of all that comes before the register `env`: continuous in φ, and by the SLD."""
+    """Return the QFI of all before the register `env`: continuous in φ, and by the SLD."""
     circuits = list(map(build, _around(phi, step)))
     hidden = sum(register.size for register in circuits[0].qregs if register.name == "env")
     system = circuits[0].num_qubits - hidden
@@ -177,7 +177,7 @@ def circuit_qfi(
 
 
 def _mixed_qfi(states: Sequence[Array], step: float) -> tuple[float, float]:
-    """The SLD formula, and twice the curvature of the levels that are empty just here."""
+    """Return the SLD formula, and twice the curvature of the levels that are empty just here."""
     values, vectors = np.linalg.eigh(states[0])
     state, *nearby = (vectors.conj().T @ one @ vectors for one in states)
     slope, sums = five_point(nearby, step), values[:, None] + values
@@ -189,7 +189,7 @@ def _mixed_qfi(states: Sequence[Array], step: float) -> tuple[float, float]:
 
 
 def _purified_qfi(state: Array, slope: Array) -> tuple[float, float]:
-    """Σ 2|ρ'_ij|²/(λ_i + λ_j) in the Schmidt basis, and what flows from no level to no level."""
+    """Sum 2|ρ'_ij|²/(λ_i + λ_j) in the Schmidt basis, and what flows between empty levels."""
     left, weights, right = np.linalg.svd(state, full_matrices=False)
     occupied = weights**2 > 5e-15
     left, weights, right = left[:, occupied], weights[occupied], right[occupied].conj().T

@@ -1,4 +1,4 @@
-"""Upper bounds on the QFI for any number of uses."""
+"""These are upper bounds on the QFI for any number of uses."""
 
 from optimize.bounds.summary import Bounds, bounds, ceilings
 

@@ -1,4 +1,4 @@
-"""The best strategy for damping that measures each jump: a dynamic program in one variable.
+"""A dynamic program in one variable gives the best strategy that measures each jump of damping.
 
 Each history of jumps leaves the probe and one ancilla in a pure state a|00⟩ + b|11⟩, whose QFI is
 4s². A tooth chooses b, and turns the share d of the derivative onto |10⟩, where a jump spares it.
@@ -35,7 +35,7 @@ class Damping(NamedTuple):
 
 @lru_cache(maxsize=16)
 def damping_of(channel: Dynamics) -> Damping | None:
-    """None unless the channel is amplitude damping in some basis, with φ a turn about its axis."""
+    """Return None unless this is amplitude damping in some basis, with φ a turn about its axis."""
     if not is_plain(channel) or channel.entries[0].kraus.shape != (2, 2, 2):
         return None
     frame = find_frame(channel.entries[0], reduce=True)
@@ -59,7 +59,7 @@ def damping_of(channel: Dynamics) -> Damping | None:
 
 
 def outcomes_of(p: float, s: Array, beta: Array, delta: Array) -> tuple[Array, Array, Array]:
-    """The chance of a jump, and s without one and with one, for b = sin β and d = sin δ."""
+    """Return the chance of a jump, and s without one and with one, for b = sin β and d = sin δ."""
     a, b, c, d = np.cos(beta), np.sin(beta), np.cos(delta), np.sin(delta)
     q = 1 - p * b**2
     return (
@@ -70,7 +70,7 @@ def outcomes_of(p: float, s: Array, beta: Array, delta: Array) -> tuple[Array, A
 
 
 class Policy:
-    """For any number of uses that are left, and any s, the best angles and what they will gain."""
+    """A policy has the best angles and their gain, for any s and any number of uses left."""
 
     def __init__(self, p: float, uses: int, points: int = _POINTS) -> None:
         self._p, top = p, 1 + min(0.6 * uses, 4 * math.sqrt(uses * (1 - p) / p))
@@ -90,7 +90,10 @@ class Policy:
         return _angles(self._best(left, s, self._choices[left][nearest], scan=False)[0])
 
     def _gain(self, left: int, s: Array, choice: Array) -> Array:
-        """In the QFI, by the end. Past the grid, the gain is taken to grow no further."""
+        """Return the gain in the QFI by the end.
+
+        Past the grid, the gain is taken to grow no further.
+        """
         jump, *after = outcomes_of(self._p, s, *_angles(choice))
         worth = [
             4 * (one**2 - s**2) + self._gains[left - 1](one.clip(max=self._grid[-1]))
@@ -125,13 +128,16 @@ class Policy:
 
 
 def _angles(choice: Array) -> tuple[Array, Array]:
-    """From ln tan β and δ/β, in which the optimum is about as wide for any s."""
+    """Return the angles from ln tan β and δ/β, in which the optimum is about as wide for any s."""
     beta = np.arctan(np.exp(choice[..., 0]))
     return beta, np.abs(choice[..., 1]) * beta
 
 
 def attained(channel: Dynamics, uses: int) -> float | None:
-    """A QFI that Seq reaches. For thousands of uses, it is that of a shorter run, repeated."""
+    """Return a QFI that Seq reaches.
+
+    For thousands of uses, it is that of a shorter run, repeated.
+    """
     if (damping := damping_of(channel)) is None:
         return None
     policy = Policy(damping.p, length := min(uses, _LONGEST))

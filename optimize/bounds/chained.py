@@ -1,4 +1,4 @@
-"""The chained bound on Seq (Kurdziałek, Albarelli and Demkowicz-Dobrzański, arXiv:2410.01881).
+"""This is the chained bound of Kurdziałek, Albarelli and Demkowicz-Dobrzański, arXiv:2410.01881.
 
 Whatever the first uses leave has a purification of QFI at most F, so a qubit with ψ = |0⟩ and
 ψ' = (√F/2)|1⟩ can stand for it. The optimum of that qubit and some more uses bounds them all. An
@@ -29,7 +29,7 @@ _STEPS, _LEAPS = 16, 12  # blocks that are solved one by one, and solves for all
 
 
 def chain(channel: Dynamics, uses: int) -> list[tuple[int, float]]:
-    """Numbers of uses that the chain reaches, each with its bound on them."""
+    """Return numbers of uses that the chain reaches, each with its bound on them."""
     if uses <= MOST_USES and memory_needed(channel, uses, "seq") < _EXACT_MEMORY:
         return [(uses, optimum_of(channel, uses).upper)]
     start, block = _lengths(channel)
@@ -58,7 +58,10 @@ def _leapt(channel: Dynamics, done: int, qfi: float, uses: int, block: int) -> t
 
 @lru_cache(maxsize=8)
 def _lengths(channel: Dynamics) -> tuple[int, int]:
-    """Those of the exact start and of a block. Either is zero if no SDP is cheap enough."""
+    """Return the lengths of the exact start and of a block.
+
+    Either is zero if no SDP is cheap enough.
+    """
 
     def longest(most: int, fits: Callable[[int], bool]) -> int:
         return len(list(itertools.takewhile(fits, range(1, most + 1))))
@@ -89,7 +92,7 @@ def _one_period(channel: Dynamics) -> Run:
 
 
 def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Run:
-    """Uses from a place in the period on, after a qubit of this QFI if any came before."""
+    """Return the uses from a place in the period on, after a qubit of this QFI if any led."""
     remembers, later = channel.environment is not None, bool(qfi or phase)
     whole = _one_period(channel)
     frames, start = replace(whole, uses=phase + uses).slots[phase:], whole.start
@@ -105,7 +108,7 @@ def _block(channel: Dynamics, qfi: float, phase: int, uses: int) -> Run:
 
 
 def _opened(frame: Frame, after: bool) -> Frame:
-    """With the environment as part of the output, or of the input."""
+    """Make the environment part of the output, or of the input."""
     source, target = (4, 2) if after else (5, 1)
     shape = list(frame.jet.shape)
     shape[target], shape[source] = shape[target] * shape[source], 1

@@ -1,4 +1,4 @@
-"""Bounds from ‖α‖ and ‖β‖ of each use alone. All are a quarter of a QFI."""
+"""These bounds follow from ‖α‖ and ‖β‖ of each use alone. All are a quarter of a QFI."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ _FINE, _ROUGH = 20_000, 200  # far out, many steps are taken at once: one in so 
 
 
 def closed_forms(curves: Sequence[TradeOff], uses: int) -> tuple[float, float]:
-    """Σ α_j + Σ_(j≠k) β_k (β_j + 2√α_j) for Seq, and the same without the root for Par."""
+    """Return Σ α_j + Σ_(j≠k) β_k (β_j + 2√α_j) for Seq, and the same without the root for Par."""
     counts = np.array([len(range(k, uses, len(curves))) for k in range(len(curves))], float)
     unit = max(curve.best(0)[0] for curve in curves) ** 0.5
 
@@ -40,7 +40,7 @@ def closed_forms(curves: Sequence[TradeOff], uses: int) -> tuple[float, float]:
 
 
 def iterative(curves: Sequence[TradeOff], uses: int, done: int = 0, total: float = 0.0) -> float:
-    """c_(n+1) = c_n + ‖α‖ + 2‖β‖√c_n, from a bound on the uses that are done."""
+    """Iterate c_(n+1) = c_n + ‖α‖ + 2‖β‖√c_n, from a bound on the uses that are done."""
     for stride in 8, 2, 1:  # the prices that are needed follow from the result itself
         prices = recursion(curves, uses, done, total, _ROUGH)[1]
         for curve, met in zip(curves, prices, strict=True):
@@ -54,7 +54,7 @@ def iterative(curves: Sequence[TradeOff], uses: int, done: int = 0, total: float
 def recursion(
     curves: Sequence[TradeOff], uses: int, done: int, total: float, fineness: int = _FINE
 ) -> tuple[float, list[list[float]]]:
-    """With the points that the curves have now, and the prices at which each was asked."""
+    """Recur with the points that the curves have now, and say at which prices each was asked."""
     period = len(curves)
     prices: list[list[float]] = [[] for _ in curves]
     points, priced = [(0.0, 0.0)] * period, [-1.0] * period

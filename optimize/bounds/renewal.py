@@ -1,4 +1,4 @@
-"""The same run, cut where the environment tells least.
+"""This cuts a run where the environment tells least.
 
 A bound hands the environment to the strategy between two uses. If it is partly renewed there, half
 of that is put on each side of the cut. The strategy then neither learns what one use met, nor sets
@@ -66,7 +66,7 @@ def _balanced(jets: list[Array], shape: tuple[int, ...], state: Array) -> list[A
 
 
 def _share_within(part: Array, whole: Array) -> float:
-    """The greatest λ with whole ⪰ λ part."""
+    """Return the greatest λ with whole ⪰ λ part."""
     values, vectors = np.linalg.eigh(whole)
     inside = values > 1e-9
     if norm(dagger(vectors[:, ~inside]) @ part) > 1e-11:

@@ -1,4 +1,4 @@
-"""All upper bounds on a channel, together."""
+"""This gathers all upper bounds on a channel."""
 
 import logging
 import math
@@ -28,7 +28,7 @@ _MEMORY_NOTE = (
 
 @dataclass(frozen=True)
 class Bounds:
-    """Upper bounds on the QFI of `uses` uses.
+    """These are upper bounds on the QFI of `uses` uses.
 
     Attributes:
         parallel: For Par: 4 min [N‖α‖ + N(N-1)‖β‖²].
@@ -58,7 +58,7 @@ class Bounds:
 
     @cached_property
     def attained(self) -> float | None:
-        """A QFI that a Seq strategy reaches by measuring each jump, for amplitude damping.
+        """This is a QFI that a Seq strategy reaches by measuring each jump, for amplitude damping.
 
         None for other channels. It is not proved to be the optimum, and is found on first use.
         """
@@ -66,12 +66,18 @@ class Bounds:
 
     @cached_property
     def chained(self) -> float:
-        """For Seq, and never above `iterative`. It takes seconds, so it is found on first use."""
+        """This bounds Seq, and is never above `iterative`.
+
+        It takes seconds, so it is found on first use.
+        """
         return min(self.iterative, (vars(self)["_tighter"] or (lambda: math.inf))())
 
 
 def bounds(channel: Dynamics, uses: int) -> Bounds:
-    """Upper bounds for Par and Seq, and the asymptotic scaling. The cost hardly depends on N."""
+    """Return upper bounds for Par and Seq, and the asymptotic scaling.
+
+    The cost hardly depends on N.
+    """
     n = whole_number("uses", uses, 1)
     if n > 10**12:
         raise InputError("uses must be at most 10^12")
@@ -112,7 +118,10 @@ def _chained(channel: Dynamics, curves: list[TradeOff], uses: int) -> float:
 
 
 def ceilings(channel: Dynamics) -> Callable[[int], float]:
-    """A quick bound on Seq for any number of uses. It is tight where the noise can be corrected."""
+    """Return a quick bound on Seq for any number of uses.
+
+    It is tight where the noise can be corrected.
+    """
     with blas_threads(1):
         iterative(curves := _curves(channel), 100)
     totals = [0.0]

@@ -1,4 +1,4 @@
-"""The least ‖α‖ against the least ‖β‖ of one use, with α = Σ K'†K' and β = i Σ K†K' in a gauge h.
+"""This trades ‖α‖ against ‖β‖ for one use, with α = Σ K'†K' and β = i Σ K†K' in a gauge h.
 
 Every h gives a valid bound, so the norms are recomputed from whatever h is found. Many prices of β
 are solved at once by a barrier method, since a general solver's set-up would take longer than that.
@@ -22,7 +22,10 @@ _BATCH_BYTES = 1e8
 
 
 class TradeOff:
-    """The points found so far, in the channel's own units. An environment counts as the probe's."""
+    """A trade-off holds the points found so far, in the channel's own units.
+
+    An environment counts as the probe's.
+    """
 
     def __init__(self, channel: Entry) -> None:
         frame = find_frame(Channel(channel.kraus, channel.derivative), reduce=False)
@@ -58,7 +61,10 @@ class TradeOff:
         return (self._points[:, :1] + self._points[:, 1:] * prices).min(axis=0)
 
     def edges(self, price: float) -> list[float]:
-        """The prices on each side at which another point takes over. A better one may lie there."""
+        """Return the prices on each side at which another point takes over.
+
+        A better one may lie there.
+        """
         alpha, beta = (self._points - self.best(price)).T
         distinct = np.abs(beta) > 1e-6 * self._points[:, 1].max()
         ties = -alpha[distinct] / beta[distinct]
@@ -74,7 +80,7 @@ class TradeOff:
         return (self._scale * np.column_stack(list(sizes))) ** [2, 1]
 
     def _cancel_beta(self) -> float | None:
-        """The least ‖α‖ with β = 0, or None if no gauge cancels β."""
+        """Return the least ‖α‖ with β = 0, or None if no gauge cancels β."""
         system = pack(self._back @ self._moves, False).T
         target = -pack(self._back @ self._tangent, False)
         h, _, rank, _ = np.linalg.lstsq(system, target, rcond=1e-9)
@@ -88,7 +94,7 @@ class TradeOff:
 
 
 def _minimised(tangent: Array, moves: Array, back: Array, prices: Array) -> Array:
-    """K' at the least a + price b, under a ⪰ α and b ⪰ ±β. The variables are (a, b, h)."""
+    """Return K' at the least a + price b, under a ⪰ α and b ⪰ ±β. The variables are (a, b, h)."""
     count, identity = len(prices), np.eye(tangent.shape[1])
     costs = np.zeros((count, 2 + len(moves)))
     costs[:, 0], costs[:, 1] = 1, np.maximum(prices, 1e-9)
@@ -129,7 +135,7 @@ def _minimised(tangent: Array, moves: Array, back: Array, prices: Array) -> Arra
 def _newton_step(
     slopes: Array, slacks: Array, moves: Array, turns: Array, pull: Array
 ) -> tuple[Array, Array]:
-    """For each price, the step and the square of Newton's decrement."""
+    """Return, for each price, the step and the square of Newton's decrement."""
     values, vectors = np.linalg.eigh(slacks)
     roots, (count, rows, size) = vectors / np.sqrt(values.clip(1e-300))[..., None, :], slopes.shape
     changes = np.zeros((count, 3, pull.shape[1], size, size), complex)

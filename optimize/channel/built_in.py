@@ -1,4 +1,4 @@
-"""The Kraus operators of the built-in noise models, and the channels made from them."""
+"""These are the Kraus operators of the built-in noise models, and the channels made from them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -60,7 +60,7 @@ def _swap_unitary(g: float, t: float) -> Array:
 
 
 def _offsets(angles: Array) -> Array:
-    """The diagonal of rz by the angle that the environment's level selects."""
+    """Return the diagonal of rz by the angle that the environment's level selects."""
     return np.exp(-0.5j * np.outer(angles, [1, -1])).ravel()
 
 
@@ -169,7 +169,7 @@ def built_in(name: str, **given: Any) -> Channel:
 def relaxation_with_offset(
     sigma: float, levels: int, *, t1: float, t2: float, excited: float, t: float, phi: float
 ) -> Channel:
-    """Relaxation, and in each use of a run the same Gaussian turn of sigma radians."""
+    """The qubit relaxes, and each use of a run has the same Gaussian turn of sigma radians."""
     noise = np.kron(np.eye(levels), _relaxation(t1, t2, excited, t)) @ _gaussian(sigma, levels)
     state = np.diag(_quadrature(levels)[1])
     channel = Channel.from_noise(noise, PAULIS[3] / 2, phi=phi, t=t, environment=state)
@@ -191,7 +191,7 @@ def field_channel(b: Sequence[float], t: float, damping: float, dephasing: float
 
 @dataclass(frozen=True)
 class DecayCurve:
-    """A qubit that waits, as a function of its detuning, 1/T1 and 1/T2."""
+    """This is a qubit that waits, as a function of its detuning, 1/T1 and 1/T2."""
 
     t: float
 

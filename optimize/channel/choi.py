@@ -1,4 +1,7 @@
-"""Between Choi matrices and Kraus operators. The order is Qiskit's: input ⊗ output."""
+"""This converts between Choi matrices and Kraus operators.
+
+The order is Qiskit's: input ⊗ output.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ from optimize.linalg import Array, dagger, norm
 
 
 def vectorised(kraus: Array) -> Array:
-    """One column for each operator, indexed by (input, output)."""
+    """Return one column for each operator, indexed by (input, output)."""
     return kraus.transpose(2, 1, 0).reshape(-1, len(kraus))
 
 
@@ -58,7 +61,7 @@ def input_dimension(choi: Array) -> int:
 
 
 def kraus_of_choi(choi: Array, d_in: int, floor: float = 0.0) -> Array:
-    """Operators for the eigenvalues above the floor and above rounding, largest first."""
+    """Return operators for the eigenvalues above the floor and above rounding, largest first."""
     values, vectors = np.linalg.eigh(choi)
     kept = values > max(floor, DUST**2)
     return _operators((vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1], d_in)
@@ -66,7 +69,7 @@ def kraus_of_choi(choi: Array, d_in: int, floor: float = 0.0) -> Array:
 
 @dataclass(frozen=True)
 class Eigenbasis:
-    """The eigenvectors of a channel's Choi matrix, with the roots of its nonzero eigenvalues.
+    """This holds the eigenvectors of a Choi matrix, with the roots of its nonzero eigenvalues.
 
     They come from the operators, and not from their squares, so weak noise keeps its digits.
     """
@@ -104,7 +107,7 @@ class Eigenbasis:
     def tangent(
         self, slope: Array, curvature: Array | None = None, doubt: float = 0.0
     ) -> tuple[Array, Array]:
-        """Kraus operators E and derivatives E' with C = EE† and C' = E'E† + EE'†.
+        """Return Kraus operators E and derivatives E' with C = EE† and C' = E'E† + EE'†.
 
         The derivatives of C are given in this basis. The second, where known to within `doubt`,
         reveals operators that vanish at the working point.

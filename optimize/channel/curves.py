@@ -1,4 +1,4 @@
-"""Channels that are known at every φ. A curve maps φ to Kraus operators."""
+"""These channels are known at every φ. A curve maps φ to Kraus operators."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ Curve = Callable[[float], Array]
 
 @dataclass(frozen=True, eq=False)
 class SignalCurve:
-    """The rotation exp(-iφtG), before or after fixed noise."""
+    """This is the rotation exp(-iφtG), before or after fixed noise."""
 
     noise: Array
     generator: Array
@@ -39,7 +39,7 @@ class SignalCurve:
 
 @dataclass(frozen=True, eq=False)
 class LindbladCurve:
-    """Evolution for time t under the Hamiltonian H + φG and the jump operators."""
+    """This is evolution for time t under the Hamiltonian H + φG and the jump operators."""
 
     jumps: Array
     generator: Array
@@ -78,7 +78,7 @@ class LindbladCurve:
 
 @dataclass(frozen=True, eq=False)
 class FieldCurve:
-    """The rotation exp(-it Σ φ_k G_k), before or after fixed noise."""
+    """This is the rotation exp(-it Σ φ_k G_k), before or after fixed noise."""
 
     noise: Array
     generators: Array
@@ -93,7 +93,7 @@ class FieldCurve:
 
 @dataclass(frozen=True, eq=False)
 class DrivenCurve:
-    """As `LindbladCurve`, with a `generator` for each of several parameters."""
+    """This is a `LindbladCurve` with a `generator` for each of several parameters."""
 
     jumps: Array
     generator: Array
@@ -116,7 +116,7 @@ def _rotation(generator: Array, time: float) -> Array:
 
 
 def _drift(operator: Array) -> Array:
-    """The superoperator of ρ → Aρ + ρA†, on stacked columns."""
+    """Return the superoperator of ρ → Aρ + ρA†, on stacked columns."""
     identity = np.eye(len(operator))
     return np.kron(identity, operator) + np.kron(operator.conj(), identity)
 

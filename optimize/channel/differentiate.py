@@ -1,4 +1,4 @@
-"""The derivative of a channel that is given as a function, whatever the units of its argument.
+"""This differentiates a channel that is given as a function, whatever the units of its argument.
 
 Steps rise from the smallest that the argument resolves until the channel has moved, so they cannot
 land on whole periods. From there they fall again, and the differences are extrapolated to zero.
@@ -24,7 +24,7 @@ _MOST_FALLS = 80  # these span the digits of a double
 
 
 class _Differences:
-    """Differences of the Choi matrix, in its eigenbasis at the working point."""
+    """These are differences of the Choi matrix, in its eigenbasis at the working point."""
 
     def __init__(self, curve: Curve, point: float, kraus: Array) -> None:
         self._curve, self._point, self.basis = curve, point, Eigenbasis.of(kraus)
@@ -34,7 +34,7 @@ class _Differences:
         self.obstacle = ""
 
     def changes(self, step: float) -> list[Array]:
-        """On each side that is in the function's domain."""
+        """Return the changes on each side that is in the function's domain."""
         found = []
         for side in (self._point + step, self._point - step):
             try:
@@ -52,7 +52,7 @@ class _Differences:
         return step, np.array([(above - below) / (2 * step), (above + below) / step**2])
 
     def error(self, found: Array, other: Array, step: float) -> float:
-        """The relative change of the derivative, and of the Fisher information that it gives."""
+        """Return the relative change of the derivative, and of its Fisher information."""
         rank, (slope, curvature), change = len(self.basis.roots), found, np.abs(found - other)
         information = (self._weights * np.abs(slope) ** 2).sum() + norm(curvature[rank:, rank:])
         # Where the channel stands still, the slope counts against its own change over the step.
@@ -64,14 +64,14 @@ class _Differences:
 
 
 def _extrapolated(rows: list[tuple[float, Array]]) -> Array:
-    """Richardson's limit, for errors that are even in the step."""
+    """Return Richardson's limit, for errors that are even in the step."""
     squares = [(step / rows[0][0]) ** 2 for step, _ in rows]
     weights = [math.prod(b / (b - a) for b in squares if b != a) for a in squares]
     return np.tensordot(weights, [row for _, row in rows], 1)
 
 
 def _scales(differences: _Differences, point: float) -> Iterator[float]:
-    """Steps at which the channel has stopped growing away from its working point."""
+    """Find steps at which the channel has stopped growing away from its working point."""
     step, last = max(16 * math.ulp(point), _SMALLEST), 0.0
     while step < _LARGEST:
         changes = differences.changes(step)
@@ -89,7 +89,7 @@ def _scales(differences: _Differences, point: float) -> Iterator[float]:
 
 
 def _descent(differences: _Differences, top: float) -> tuple[float, Array, Array] | None:
-    """The error, the best derivatives below a step, and the same from unrelated steps."""
+    """Return the error, the best derivatives below a step, and the same from unrelated steps."""
     rows: list[tuple[float, Array]] = []
     least, best, since = math.inf, rows, 0
     for step in top * _FALL ** np.arange(_MOST_FALLS):
@@ -111,7 +111,10 @@ def _descent(differences: _Differences, top: float) -> tuple[float, Array, Array
 
 
 def tangent_of_curve(curve: Curve, point: float, kraus: Array) -> tuple[Array, Array]:
-    """Kraus operators and derivatives, right to 1e-6. The curve raises where it is undefined."""
+    """Return Kraus operators and derivatives, right to 1e-6.
+
+    The curve raises where it is undefined.
+    """
     differences, moves, least = _Differences(curve, point, kraus), False, math.inf
     basis, rank = differences.basis, len(differences.basis.roots)
     for top in _scales(differences, point):

@@ -161,7 +161,7 @@ def is_plain(channel: Dynamics) -> bool:
 
 
 def curve_of(entry: Entry) -> Curve | None:
-    """Its Kraus operators as a function of φ, if those are known."""
+    """Return its Kraus operators as a function of φ, if those are known."""
     return entry._curve
 
 
@@ -175,7 +175,7 @@ def origin_of(entry: Entry) -> Origin | None:
 
 
 def origins_of(channel: Dynamics) -> tuple[Origin, ...]:
-    """Empty, unless all entries are waits of qubits of one device."""
+    """Return the origins if all entries are waits of qubits of one device, and otherwise none."""
     known = tuple(entry._origin for entry in channel.entries if entry._origin)
     backends = {origin.backend for origin in known}
     return known if len(known) == period_of(channel) and len(backends) == 1 else ()

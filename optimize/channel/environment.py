@@ -1,4 +1,4 @@
-"""An environment that lives from use to use. Operators act on environment ⊗ probe."""
+"""An environment lives from use to use. Operators act on environment ⊗ probe."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from optimize.linalg import Array, dagger, norm
 
 
 def as_state(value: Any) -> tuple[Array | None, tuple[str, ...]]:
-    """An exact density matrix from one that was rounded, or from a ket, with what was repaired."""
+    """Make an exact density matrix of a rounded one or of a ket, and say what was repaired."""
     if value is None:
         return None, ()
     given = as_array("environment", value)
@@ -43,12 +43,12 @@ def require_factor(shape: tuple[int, ...], levels: int) -> None:
 
 
 def beside_environment(operators: Array, levels: int) -> Array:
-    """Operators on the probe, with the identity on so many levels of an environment."""
+    """Extend operators on the probe by the identity on so many levels of an environment."""
     return operators if levels == 1 else np.kron(np.eye(levels), operators)
 
 
 def on_whole(name: str, value: Any, size: int, state: Array | None) -> Array:
-    """A Hermitian operator that was given on the probe alone, or with the environment."""
+    """Take a Hermitian operator that was given on the probe alone, or with the environment."""
     matrix = as_hermitian(name, value)
     if state is not None and len(state) * len(matrix) == size:
         return beside_environment(matrix, len(state))
@@ -56,7 +56,7 @@ def on_whole(name: str, value: Any, size: int, state: Array | None) -> Array:
 
 
 def purification(state: Array) -> Array:
-    """Amplitudes indexed (purifier, environment). A diagonal state keeps its basis."""
+    """Return amplitudes indexed (purifier, environment). A diagonal state keeps its basis."""
     diagonal = not np.any(state - np.diag(state.diagonal()))
     values, vectors = (
         (state.diagonal().real, np.eye(len(state))) if diagonal else np.linalg.eigh(state)

@@ -1,4 +1,4 @@
-"""Channels from other libraries' objects, recognised without importing those libraries."""
+"""This reads channels from other libraries' objects, without importing those libraries."""
 
 import sys
 from typing import Any
@@ -16,7 +16,7 @@ _SELF_DEFINED = {"id", "x", "y", "z", "pauli", "reset", "kraus", "unitary"}  # b
 
 
 def as_choi(name: str, value: Any, size: int | None = None) -> Array:
-    """A Choi matrix from an array, a Qiskit `Choi` or a QuTiP superoperator."""
+    """Make a Choi matrix from an array, a Qiskit `Choi` or a QuTiP superoperator."""
     kind = type(value).__name__
     if kind in ("SuperOp", "PTM", "Chi", "Kraus", "Stinespring"):
         raise InputError(f"{name} is a Qiskit {kind}; convert it with Choi(...)")
@@ -29,7 +29,7 @@ def as_choi(name: str, value: Any, size: int | None = None) -> Array:
 
 
 def in_our_order(matrices: list[Array], order: str | None) -> tuple[list[Array], tuple[str, ...]]:
-    """A Choi matrix and its derivatives on input ⊗ output, and a note if that was a guess."""
+    """Put a Choi matrix and its derivatives on input ⊗ output, with a note if that was a guess."""
     d_in = input_dimension(matrices[0])
     swapped = [input_first(matrix, d_in) for matrix in matrices]
     if order is not None:
@@ -75,7 +75,7 @@ def _mixture(error: Any) -> Any:
 
 
 def as_noise(name: str, value: Any, project: bool = False, *, typed: bool = True) -> Repaired:
-    """Exact Kraus operators from arrays, Qiskit channels, Aer errors or QuTiP objects."""
+    """Make exact Kraus operators from arrays, Qiskit channels, Aer errors or QuTiP objects."""
     if isinstance(value, Repaired):
         return value
     if getattr(value, "issuper", False):

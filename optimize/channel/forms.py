@@ -1,4 +1,4 @@
-"""A channel that carries an unknown parameter φ."""
+"""A channel carries an unknown parameter φ."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -35,7 +35,9 @@ _log = logging.getLogger("qfisynth")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Channel(Entry):
-    """The map ρ → Σ KρK† and its φ-derivative at a working point. Build one with a `from_` method.
+    """A channel is the map ρ → Σ KρK† with its φ-derivative at a working point.
+
+    Build one with a `from_` method.
 
     For several parameters, give each of those a list for `phi`, and a list of derivatives or of
     generators, or a function that takes a vector. `names` then says what errors call them.
@@ -71,7 +73,7 @@ class Channel(Entry):
         environment: Any = None,
         names: Sequence[str] | None = None,
     ) -> "Channel":
-        """Kraus operators and their derivatives, both of shape (rank, d_out, d_in)."""
+        """Take Kraus operators and their derivatives, both of shape (rank, d_out, d_in)."""
         if is_vector(phi) or depth_of(derivative) == 4:
             return _joined(
                 partial(cls.from_kraus, kraus), derivative, phi, name, names, environment
@@ -99,7 +101,7 @@ class Channel(Entry):
         environment: Any = None,
         names: Sequence[str] | None = None,
     ) -> "Channel":
-        """A Choi matrix and its derivative.
+        """Take a Choi matrix and its derivative.
 
         Args:
             order: "input-output" as in Qiskit and QuTiP, the default, or "output-input" as in Cirq.
@@ -143,7 +145,7 @@ class Channel(Entry):
         environment: Any = None,
         names: Sequence[str] | None = None,
     ) -> "Channel":
-        """The signal exp(-iφtG), then the noise; `noise_first` swaps them.
+        """Apply the signal exp(-iφtG), and then the noise. `noise_first` swaps them.
 
         The noise is Kraus operators, a Qiskit channel, an Aer `QuantumError` or a QuTiP object.
         `project` moves measured noise to the nearest channel, however far that is. With an
@@ -185,7 +187,7 @@ class Channel(Entry):
         environment: Any = None,
         names: Sequence[str] | None = None,
     ) -> "Channel":
-        """Evolution for time t under `hamiltonian` + φG, with rates folded into the jumps.
+        """Evolve for time t under `hamiltonian` + φG, with rates folded into the jumps.
 
         With an `environment`, the generator may be given on the probe alone.
         """
@@ -228,7 +230,7 @@ class Channel(Entry):
         environment: Any = None,
         names: Sequence[str] | None = None,
     ) -> "Channel":
-        """A function from φ to anything that `from_noise` takes as noise.
+        """Take a function from φ to anything that `from_noise` takes as noise.
 
         Its Choi matrix is differentiated, so the operators may change order, phase or number.
         Wherever it raises an error, φ is taken to be out of range.
@@ -260,7 +262,10 @@ class Channel(Entry):
         return _built(tangent, phi, name, exact.notes, curve, environment)
 
     def kraus_at(self, phi: float) -> Array:
-        """Kraus operators at another φ, smooth in φ. Extrapolated if `first_order`."""
+        """Return Kraus operators at another φ, smooth in φ.
+
+        They are extrapolated if `first_order`.
+        """
         shift = real_number("phi", phi) - self.phi
         if isinstance(self._curve, SignalCurve):
             return self._curve.turned(self.kraus, shift)  # far from zero, this keeps more digits
@@ -297,7 +302,7 @@ class Channel(Entry):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VectorChannel(Channel):
-    """A channel with several parameters. Its `phi` is an array, and so is any other φ.
+    """This channel has several parameters. Its `phi` is an array, and so is any other φ.
 
     Attributes:
         names: What each parameter is called.
@@ -350,7 +355,7 @@ class VectorChannel(Channel):
 
 
 def checked_phi(channel: Dynamics, phi: Any) -> Any:
-    """A number or a vector, as the channel takes it."""
+    """Return a number or a vector, as the channel takes it."""
     if isinstance(channel, VectorChannel):
         return as_point(phi, len(channel.names), exact=True)
     return real_number("phi", phi, -1e50, 1e50)

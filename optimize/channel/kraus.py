@@ -1,4 +1,4 @@
-"""The freedom in a Kraus representation: its size, and its gauge."""
+"""A Kraus representation is free in its size, and in its gauge."""
 
 import numpy as np
 
@@ -33,7 +33,10 @@ def minimal_set(kraus: Array, derivative: Array) -> tuple[Array, Array]:
 
 
 def horizontal(kraus: Array, derivative: Array) -> Array:
-    """The smallest derivative among all gauges K' - ihK. It has every symmetry of the channel."""
+    """Return the smallest derivative among all gauges K' - ihK.
+
+    It has every symmetry of the channel.
+    """
     rows, slopes = kraus.reshape(len(kraus), -1), derivative.reshape(len(kraus), -1)
     mixing, sizes, _ = np.linalg.svd(rows)
     weights = np.pad(sizes, (0, len(rows) - len(sizes))) ** 2

@@ -39,7 +39,7 @@ def as_array(name: str, value: Any) -> Array:
 
 
 def as_operators(name: str, value: Any) -> Array:
-    """A stack (rank, d_out, d_in). A single matrix is a stack of one."""
+    """Return a stack (rank, d_out, d_in). A single matrix is a stack of one."""
     array = as_array(name, value)
     stack = array[None] if array.ndim == 2 else array
     if stack.ndim != 3 or stack.size == 0:
@@ -68,7 +68,7 @@ def as_hermitian(
 
 
 def stacked(kraus: Array) -> Array:
-    """The Stinespring isometry, from the input to environment ⊗ output."""
+    """Return the Stinespring isometry, from the input to environment ⊗ output."""
     return kraus.reshape(-1, kraus.shape[2])
 
 
@@ -77,7 +77,7 @@ def _slack(kraus: Array) -> float:
 
 
 def exact_kraus(name: str, kraus: Array, remedy: str = "") -> Array:
-    """The nearest trace-preserving set, if rounding explains the distance to it."""
+    """Return the nearest trace-preserving set, if rounding explains the distance to it."""
     isometry = stacked(kraus)
     defect = np.abs(dagger(isometry) @ isometry - np.eye(kraus.shape[2])).max()
     if defect > _slack(kraus):
@@ -99,7 +99,7 @@ def _drift(kraus: Array, derivative: Array) -> Array:
 
 
 def without_drift(kraus: Array, derivative: Array) -> Array:
-    """The nearest derivative that keeps the trace."""
+    """Return the nearest derivative that keeps the trace."""
     return derivative - kraus @ _drift(kraus, derivative)
 
 
@@ -115,7 +115,7 @@ def require_no_drift(kraus: Array, derivative: Array) -> None:
 
 
 def remixed_towards(kraus: Array, guide: Array) -> Array:
-    """The Kraus set of the same channel that lies nearest to guide, operator by operator."""
+    """Return the same channel's Kraus set that lies nearest to `guide`, operator by operator."""
     count = max(len(kraus), len(guide))
     ours, other = (
         np.pad(stack.reshape(len(stack), -1), ((0, count - len(stack)), (0, 0)))

@@ -1,4 +1,4 @@
-"""A vector φ and its generators, as users give them."""
+"""This reads a vector φ and its generators, as users give them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +17,7 @@ def is_vector(phi: Any) -> bool:
 
 
 def depth_of(given: Any) -> int:
-    """How many indices an array of operators has, whatever holds them."""
+    """Count the indices of an array of operators, whatever holds them."""
     if isinstance(given, list | tuple):
         return 1 + (depth_of(given[0]) if given else 0)
     return len(getattr(given, "shape", None) or getattr(getattr(given, "data", None), "shape", ()))

@@ -15,7 +15,7 @@ _SINGLE_PRECISION = 1e-7
 
 
 class Repaired(NamedTuple):
-    """Exact Kraus operators, and how far their Choi matrix is from what was given."""
+    """This holds exact Kraus operators, and how far their Choi matrix is from what was given."""
 
     kraus: Array
     distance: float
@@ -33,13 +33,13 @@ class Repaired(NamedTuple):
 
 
 def _defects(choi: Array, d_in: int) -> tuple[float, float]:
-    """How far the matrix is from positive, and from trace preserving."""
+    """Say how far the matrix is from positive, and from trace preserving."""
     leak = np.abs(output_traced(choi, d_in) - np.eye(d_in)).max()
     return max(0.0, -np.linalg.eigvalsh(choi)[0]), float(leak)
 
 
 def defect(choi: Array, d_in: int) -> float:
-    """The worse of both defects, in units of what rounding to four digits can explain."""
+    """Return the worse of both defects, in units of what rounding to four digits can explain."""
     negative, leak = _defects(choi, d_in)
     return max(negative / 2, leak / 4) / (ROUNDING * len(choi))
 
@@ -74,7 +74,7 @@ def repaired_choi(name: str, choi: Array, d_in: int, project: bool, *, typed: bo
 
 
 def _nearest_channel(choi: Array, d_in: int) -> Array:
-    """In the Frobenius norm: the positive part of C + Y ⊗ 1, for the Y that keeps the trace."""
+    """Project in the Frobenius norm: take the positive part of C + Y ⊗ 1 that keeps the trace."""
     outputs = np.eye(len(choi) // d_in)
 
     def positive_part(shift: Array) -> Array:
@@ -94,7 +94,7 @@ def _nearest_channel(choi: Array, d_in: int) -> Array:
 
 
 def _resolution(choi: Array) -> float:
-    """Half of the last digit in which the entries were written or stored."""
+    """Return half of the last digit in which the entries were written or stored."""
     entries = np.array([choi.real, choi.imag])
     for digits in range(4, 10):
         if np.abs(entries.round(digits) - entries).max() < 1e-14:
@@ -105,7 +105,7 @@ def _resolution(choi: Array) -> float:
 
 
 def _fewest_operators(choi: Array, d_in: int) -> Array | None:
-    """The channel of least rank that matches every entry to its last digit, if there is one."""
+    """Find the channel of least rank that matches each entry to its last digit, if there is one."""
     resolution, kraus = _resolution(choi), kraus_of_choi(choi, d_in)
     strong = int((np.linalg.norm(kraus, axis=(1, 2)) ** 2 > 2 * resolution * len(choi)).sum())
     if not resolution or defect(choi, d_in) > 1:

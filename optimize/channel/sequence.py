@@ -1,4 +1,4 @@
-"""A different channel for each use."""
+"""A sequence has a different channel for each use."""
 
 import logging
 from collections.abc import Iterable
@@ -54,7 +54,7 @@ class ChannelSequence(Dynamics):
 
 
 def sequence(channels: Iterable[Dynamics], *, name: str | None = None) -> Dynamics:
-    """A channel for each use, starting over when they run out.
+    """Give each use a channel of its own, and start over when they run out.
 
     All carry the same unknown φ. Those with an environment share one, and others leave it alone.
     """
@@ -106,7 +106,7 @@ def joined_entries(entries: list[Entry], name: str | None) -> ChannelSequence:
 
 
 def _one_period(entries: list[Entry]) -> list[Entry]:
-    """Equal entries then keep the reductions of equal uses."""
+    """Keep one period, so that equal entries keep the reductions of equal uses."""
     for period in range(1, len(entries)):
         if len(entries) % period == 0 and all(map(_same, entries, entries[period:])):
             return entries[:period]
@@ -114,7 +114,7 @@ def _one_period(entries: list[Entry]) -> list[Entry]:
 
 
 def _same(first: Entry, second: Entry) -> bool:
-    """Also away from the working point, as far as names and curves tell."""
+    """Say whether two are equal, also away from the working point, as far as can be told."""
     if first is second:
         return True
     labels = [

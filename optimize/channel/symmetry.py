@@ -80,7 +80,7 @@ class Frame:
         return self.jet if self.jet.ndim > 4 else self.jet[..., None, None]
 
     def complex(self) -> "Frame":
-        """The same without its reality, to stand beside a frame that has none."""
+        """Return the same without its reality, to stand beside a frame that has none."""
         phases = np.array([1, 1j if self.field == "antisymmetric" else 1])
         return replace(self, jet=(self.jet.T * phases).T.astype(complex), field="complex")
 
@@ -152,7 +152,7 @@ def _levels(values: Array) -> list[Array]:
 
 
 def covariant(frame: Frame, tied: bool = False) -> Frame | None:
-    """The frame in which each operator has a charge. An environment must take up none."""
+    """Return the frame in which each operator has a charge. An environment must take up none."""
     h_in, h_out = _generic_symmetry(frame, tied)
     (charge_in, basis_in), (charge_out, basis_out) = np.linalg.eigh(h_in), np.linalg.eigh(h_out)
     charges = (charge_out - charge_in[:, None]).ravel()

@@ -1,4 +1,4 @@
-"""What defines a family of strategies."""
+"""This is what defines a family of strategies."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from optimize.sdp.program import Block, Program, Term
 
 @dataclass(frozen=True)
 class Formulation:
-    """A program, and the way from its multipliers to one dense operator in the same frame."""
+    """A formulation is a program, and the way from its multipliers to one dense operator."""
 
     program: Program
     expand: Callable[[Sequence[Array]], Array]
@@ -24,7 +24,7 @@ class Formulation:
 
 @dataclass(frozen=True)
 class Family:
-    """One strategy set.
+    """A family is one set of strategies.
 
     Attributes:
         formulate: Builds its program.
@@ -41,7 +41,7 @@ class Family:
 
 
 def jet_product(first: Array, second: Array, product: Callable[[Array, Array], Array]) -> Array:
-    """The Leibniz rule for a bilinear product of two (value, derivative) pairs."""
+    """Apply the Leibniz rule for a bilinear product of two (value, derivative) pairs."""
     slope = product(first[1], second[0]) + product(first[0], second[1])
     return np.array([product(first[0], second[0]), slope])
 
@@ -60,7 +60,7 @@ def state_block(terms: Sequence[Term], weight: float, real: bool) -> Block:
 
 
 def to_user_basis(multiplier: Array, run: Run, legs: str) -> Array:
-    """The strategy's operator: it meets the transposed Choi matrix, in the channel's own basis."""
+    """Return the operator that meets the transposed Choi matrix in the channel's own basis."""
     frames = (run.slots[legs.count("i", 0, k + 1) - 1] for k in range(len(legs)))
     local = (
         frame.basis_in if leg == "i" else frame.basis_out.conj()

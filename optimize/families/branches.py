@@ -48,7 +48,7 @@ def on_support(jet: Array) -> tuple[Array, Array]:
 
 
 def closed(jet: Array, remembers: bool) -> Array:
-    """After the last use, indexed (2, row, operator), with no more operators than the rank."""
+    """Return the jet after the last use, indexed (2, row, operator), cut to its rank."""
     jet = jet.reshape(2, jet.shape[1], -1)
     if not (remembers and (size := norm(jet))):
         return jet
@@ -57,7 +57,7 @@ def closed(jet: Array, remembers: bool) -> Array:
 
 
 def sizes(run: Run, narrow: bool) -> Iterator[Counter[tuple[float, float]]]:
-    """After each use, how many strings have so many rows and histories.
+    """Count, after each use, how many strings have so many rows and histories.
 
     With `narrow`, rows are counted on their support. It ends early where that is hopeless.
     """

@@ -1,4 +1,4 @@
-"""A comb on the whole space, from its parts on the supports that the uses can reach."""
+"""This completes a comb from its parts on the supports that the uses can reach."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _FAINT = 1e-2  # amplitude of a level that a dilation may cut off
 
 
 def with_tooth(root: Array, support: Array, wanted: Array) -> Array:
-    """The root of a comb that has one more input, and is exactly causal whatever is wanted.
+    """Return the root of a comb with one more input, which is exactly causal whatever is wanted.
 
     Args:
         root: Of the comb so far, with the identity on the last output.

@@ -1,4 +1,4 @@
-"""ICO. Q is a no-signalling channel: a polynomial of degree N in the operators of one slot."""
+"""For ICO, Q is a no-signalling channel: a polynomial of degree N in the operators of one slot."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -54,7 +54,7 @@ def formulate(frame: Frame, uses: int) -> Formulation:
 
 
 def _polynomials(slot: Slot, tower: Tower, uses: int) -> tuple[Array, Array, dict[Label, Array]]:
-    """The monomials' powers, whether each is antisymmetric, and their matrices in each block.
+    """Return the monomials' powers, whether each is antisymmetric, and their blocks.
 
     An antisymmetric real matrix stands for i times itself, as it does when packed.
     """
@@ -77,7 +77,7 @@ def _polynomials(slot: Slot, tower: Tower, uses: int) -> tuple[Array, Array, dic
 
 
 def _jets(frame: Frame, tower: Tower, uses: int) -> dict[Label, Array]:
-    """N uses as a map from each block of h to the block of Q with the same label."""
+    """Write N uses as a map from each block of h to the block of Q with the same label."""
     environment = Tower([len(sector.kraus) for sector in frame.sectors])
     level = {tower.root: np.array([[[1.0]], [[0.0]]])}
     for _ in range(uses):

@@ -1,4 +1,4 @@
-"""The operators that can stand in one slot: covariant Choi matrices of multiples of a channel.
+"""The operators that can stand in a slot are covariant Choi matrices of multiples of a channel.
 
 Only the charge sectors in which the channel has an operator are kept. Weight in any other sector
 can be moved into these by a local map that leaves the channel alone, so nothing is lost.
@@ -15,7 +15,7 @@ from optimize.linalg import Array
 
 @dataclass(frozen=True)
 class Slot:
-    """A basis, in coordinates that list the matrix entries of each sector in turn.
+    """A slot has a basis, in coordinates that list the matrix entries of each sector in turn.
 
     Attributes:
         entries: For each sector, the coordinate of each of its entries.
@@ -30,7 +30,7 @@ class Slot:
     adjoint: Array
 
     def letters(self) -> tuple[Array, Array]:
-        """The centre, then symmetric and antisymmetric rows that span `free`, and which are odd."""
+        """Return the centre, (anti)symmetric rows that span `free`, and which are odd."""
         index = np.arange(len(self.adjoint))
         even = (self.free + self.free[:, self.adjoint])[:, index <= self.adjoint] / 2
         odd = (self.free - self.free[:, self.adjoint])[:, index < self.adjoint] / 2
@@ -39,14 +39,14 @@ class Slot:
 
 
 def _outputs(frame: Frame) -> Array:
-    """Which (input, output) pairs lie in a kept sector."""
+    """Say which (input, output) pairs lie in a kept sector."""
     kept = np.zeros(frame.d_in * frame.d_out, bool)
     kept[np.concatenate([sector.pairs for sector in frame.sectors])] = True
     return kept.reshape(frame.d_in, frame.d_out)
 
 
 def slot_sizes(frame: Frame) -> tuple[int, int]:
-    """The number of coordinates, and the dimension of the span of all channels."""
+    """Return the number of coordinates, and the dimension of the span of all channels."""
     entries = sum(len(sector.pairs) ** 2 for sector in frame.sectors)
     return entries, entries - sum(len(levels) ** 2 for levels in frame.inputs) + 1
 

@@ -1,4 +1,4 @@
-"""Par, SWI and ICO for uses that cannot be exchanged, so that permutations reduce nothing."""
+"""These are Par, SWI and ICO for uses that cannot be exchanged, where permutations do not help."""
 
 import itertools
 import math
@@ -22,7 +22,7 @@ from optimize.strategy import in_order, switch_branch
 
 
 def _strings(run: Run) -> Iterator[tuple[String, Array, Array]]:
-    """Each string of charges, with its jet and the (input, output) pair of each use in each row."""
+    """List each string of charges, with its jet and the (input, output) pairs of its rows."""
     level: list[tuple[String, Array, Array]]
     level = [((), branches.first_jet(run), np.zeros((1, 0), int))]
     for frame in run.slots:
@@ -95,7 +95,7 @@ def switch_memory(run: Run) -> float:
 
 
 def switch(run: Run) -> Formulation:
-    """One block for each order. The frames must be the channels' own bases."""
+    """Make one block for each order. The frames must be the channels' own bases."""
     slots, variables, blocks = run.slots, Variables(1, "complex"), []
     size, orders = slots[0].d_in, list(itertools.permutations(range(run.uses)))
     gauge = variables.free_gauge(math.prod(frame.jet.shape[3] for frame in slots))
@@ -158,7 +158,7 @@ def indefinite(run: Run) -> Formulation:
 
 
 def _letters(frame: Frame) -> list[Array]:
-    """For each sector, its blocks of a Hermitian basis of the slot, with the centre first."""
+    """Return each sector's blocks of a Hermitian basis of the slot, with the centre first."""
     letters, odd = slot_basis(frame).letters()
     hermitian = letters * np.where(odd, 1j, 1)[:, None]
     return [hermitian[:, entries] for entries in slot_basis(frame).entries]

@@ -1,1 +1,1 @@
-"""The least mean cost of an estimate: under a prior, or of several parameters."""
+"""This finds the least mean cost of an estimate, under a prior or of several parameters."""

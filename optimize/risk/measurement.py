@@ -14,14 +14,14 @@ _FLOORS = 1e-4, 1e-7, 1e-11  # under each chance in turn, so that no outcome fad
 
 
 def _information(amplitudes: Array, floor: float) -> tuple[Array, Array]:
-    """The Fisher matrix, and the score of each outcome."""
+    """Return the Fisher matrix, and the score of each outcome."""
     chances, *slopes = (amplitudes[0].conj() * amplitudes).real.sum(axis=2)
     scores = 2 * np.array(slopes) / (chances + floor)
     return 2 * scores @ np.transpose(slopes), scores
 
 
 def least_measured_risk(jet: Array, weight: Array, enough: float) -> float:
-    """Over measurements of rank one, for a purification with its derivatives."""
+    """Minimise over measurements of rank one, for a purification with its derivatives."""
     size, rng, least = jet.shape[1], np.random.default_rng(0), math.inf
     ridge = 1e-12 * norm(jet[1:]) ** 2 * np.eye(len(weight))
 

@@ -1,4 +1,4 @@
-"""The least risk of a family, with bounds that do not rest on the solver."""
+"""This finds the least risk of a family, with bounds that do not rest on the solver."""
 
 import math
 import warnings
@@ -39,7 +39,7 @@ _AIM, _PROMISED = 1e-10, 1e-6
 
 @dataclass(frozen=True, repr=False)
 class RiskBounds:
-    """The least mean cost of one run, with lower ≤ true value ≤ upper.
+    """This is the least mean cost of one run, with lower ≤ true value ≤ upper.
 
     Attributes:
         lower: Proved for every strategy of the family. For several parameters it is the bound of
@@ -77,7 +77,7 @@ def optimal_risk(
     weight: Any = None,
     solver: str = "auto",
 ) -> RiskBounds:
-    """The least mean cost of one run that a family of strategies allows.
+    """Find the least mean cost of one run that a family of strategies allows.
 
     With a prior, that is the mean over the prior and the outcomes. Without one it is tr(W Cov), for
     estimates that are unbiased near the working point.

@@ -1,4 +1,4 @@
-"""Each family as inequalities Q ⊗ 1 ⪰ Σ RΩR† on an operator Ω of all uses, whatever Ω is.
+"""This writes each family as inequalities Q ⊗ 1 ⪰ Σ RΩR† on any operator Ω of all uses.
 
 The least λ = x[0] that they allow is the most that a strategy of the family makes of tr(WΩ). Ω has
 a block for each string of charges, which lies in a known span.
@@ -25,7 +25,9 @@ Reach = Callable[[String, Array], Array | None]
 
 
 class Outlet(NamedTuple):
-    """A block without its right side. Those that only link the Q of a chain reach no string.
+    """An outlet is a block without its right side.
+
+    Those that only link the Q of a chain reach no string.
 
     Attributes:
         reach: R times the columns of one string, indexed (row, term of the sum, column).
@@ -52,7 +54,7 @@ def _block(size: int, copies: int, variables: Array, basis: Any, weight: float) 
 def outlets_of(
     family: str, spans: Mapping[String, Array], d_in: int, d_out: int, *, uses: int
 ) -> tuple[list[Outlet], int]:
-    """With the number of their variables."""
+    """Return a family's outlets, with the number of their variables."""
     orders, state = (
         list(itertools.permutations(range(uses))),
         _block(1, d_in, np.zeros(1, int), np.ones((1, 1)), 1.0),
@@ -87,7 +89,7 @@ def outlets_of(
 
 
 def _no_signalling(d_in: int, d_out: int, uses: int) -> Array:
-    """Packed products of one operator for each slot: first a channel, then those of no trace."""
+    """Pack products of one operator for each slot: first a channel, then those of no trace."""
     count = float(d_in**2 * (d_out**2 - 1) + 1) ** uses
     require_memory(
         50 * count * (d_in * d_out) ** (2 * uses), f"the risk of ICO at {uses} uses", "Try fewer."
@@ -100,7 +102,7 @@ def _no_signalling(d_in: int, d_out: int, uses: int) -> Array:
 
 
 class _Chain:
-    """Q_k ⊗ 1 ⪰ Tr_out Q_(k+1) for one order of the uses, each cut to what the first k reach."""
+    """A chain is Q_k ⊗ 1 ⪰ Tr_out Q_(k+1) for one order, cut to what the first k uses reach."""
 
     def __init__(
         self, spans: Mapping[String, Array], order: Sequence[int], d_in: int, d_out: int, first: int
@@ -126,7 +128,7 @@ class _Chain:
         return legs.transpose(*self._order, len(self._order))
 
     def _within(self, prefix: String, columns: Array) -> Array:
-        """Indexed (support and input, output, column)."""
+        """Return it indexed (support and input, output, column)."""
         support = self._supports[prefix]
         moved = dagger(support) @ columns.reshape(len(support), -1)
         return moved.reshape(len(moved) * self._d_in, self._d_out, -1)
@@ -140,7 +142,7 @@ class _Chain:
         return self._within(prefix, self._in_order(columns))
 
     def _centre(self, prefix: String) -> Array:
-        """It falls just fast enough for every block to be definite."""
+        """Return a centre that falls just fast enough for every block to be definite."""
         share = (self._d_out * (1 + 1 / len(self._order))) ** -len(prefix)
         return pack(share * np.eye(self._supports[prefix].shape[1]), False)
 

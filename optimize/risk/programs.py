@@ -1,4 +1,4 @@
-"""The semidefinite programs of the three risks, in the form that the QFI's solvers read."""
+"""These are the semidefinite programs of the three risks, as the QFI's solvers read them."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +21,7 @@ Family = Callable[[Parts], tuple[list[Outlet], int]]
 
 
 class Corner(NamedTuple):
-    """The inequality that an Ω must meet: Ω, in each of these places of a matrix, and the rest.
+    """A corner is an inequality for Ω: it stands in these places of a matrix, beside the rest.
 
     Attributes:
         matrices: Those of the `variables`, of which the first is λ.
@@ -54,7 +54,7 @@ def _span(jet: Array) -> Array:
 
 
 def information_program(parts: Parts, family: Family) -> Program:
-    """Theorem 1 for one derivative. Its value is a quarter of the QFI."""
+    """Write Theorem 1 for one derivative. Its value is a quarter of the QFI."""
     outlets, count = family({string: _span(jet) for string, jet in parts.items()})
     variables, placed = Variables(count, "complex"), []
     ranks = [jet.shape[2] ** 2 for jet in parts.values()]
@@ -181,7 +181,7 @@ def periodic_program(parts: Parts, family: Family) -> Program:
 
 
 def weighted_program(parts: Parts, family: Family, root: Array) -> Cornered:
-    """The dual of the Nagaoka-Hayashi bound, which is 1/λ², for the weight rootᵀ root of trace 1.
+    """Write the dual of the Nagaoka-Hayashi bound, 1/λ², for the weight rootᵀ root of trace 1.
 
     [[Ω, Y], [Y†, λ + R]] ⪰ 0, where block i of Y is 2 Σ_j Λ_ij T_j + iE h_i, with ⟨Λ, root⟩ = 1.
     The blocks R_ij = -R_ji are anti-Hermitian.

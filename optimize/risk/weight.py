@@ -1,4 +1,4 @@
-"""How much the error of each parameter counts, and whether the channel tells them apart."""
+"""A weight says how much each parameter's error counts. The channel must tell them apart."""
 
 import math
 from typing import Any
@@ -16,7 +16,7 @@ from optimize.linalg import Array, hermitian_part
 
 
 def as_weight(given: Any) -> Array:
-    """A symmetric matrix. A list is its diagonal."""
+    """Make a symmetric matrix. A list is its diagonal."""
     weight = as_array("weight", given)
     weight = np.diag(weight.ravel()) if weight.ndim < 2 else weight
     if weight.imag.any() or weight.shape != (len(weight),) * 2 or not weight.size:
@@ -47,7 +47,7 @@ def weight_for(channel: Dynamics, given: Any) -> Array:
 
 
 def speeds_of(channel: Dynamics) -> Array:
-    """For each parameter, about the root of the QFI of one use."""
+    """Return, for each parameter, about the root of the QFI of one use."""
     speeds = [
         max(
             2 * norm(horizontal(entry.kraus, entry.derivative)) / math.sqrt(entry.kraus.shape[2])
@@ -79,7 +79,7 @@ def _require_distinct(channel: VectorChannel) -> None:
 
 
 def weighted_risk(fisher: Array, weight: Array) -> float:
-    """tr(W F⁻¹), also where F is blind to a direction that has no weight."""
+    """Return tr(W F⁻¹), also where F is blind to a direction that has no weight."""
     scales = np.sqrt(fisher.diagonal().clip(1e-300))
     values, vectors = np.linalg.eigh(fisher / np.outer(scales, scales))
     shares = (vectors * (weight / np.outer(scales, scales) @ vectors)).sum(axis=0)

@@ -1,1 +1,1 @@
-"""The semidefinite program that every family becomes, its solvers and its certificate."""
+"""This is the semidefinite program that every family becomes, with solvers and a certificate."""

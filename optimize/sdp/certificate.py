@@ -1,4 +1,4 @@
-"""Bounds on a program's value that hold whatever a solver returned.
+"""These bounds on a program's value hold whatever a solver returned.
 
 Any h with an exactly feasible Q bounds it from above. Any exactly valid strategy, at its own best
 h, bounds it from below.
@@ -20,7 +20,7 @@ _MIXING = 1e-11  # this much of the maximally mixed strategy keeps the best h we
 
 
 class Bracket:
-    """The tightest bounds from all the points offered so far, and the points that gave them."""
+    """A bracket has the tightest bounds from all points so far, and the points that gave them."""
 
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -31,7 +31,10 @@ class Bracket:
 
     @property
     def width(self) -> float:
-        """Relative width. The derivative has norm 1, so a value under 1e-14 counts as zero."""
+        """Return the relative width.
+
+        The derivative has norm 1, so a value under 1e-14 counts as zero.
+        """
         return 1.0 if self.upper == np.inf else (self.upper - self.lower) / max(self.upper, 1e-14)
 
     def offer(self, point: Point) -> None:
@@ -47,12 +50,12 @@ class Bracket:
         self.lower = 0.0
 
     def saddle_residual(self) -> float:
-        """The largest violation of Eq. (12) by the best strategy and h, relative to the value."""
+        """Return the largest violation of Eq. (12) by the best strategy and h, over the value."""
         gradient = self._value_and_gradient(self.strategy, self.x)[1]
         return float(np.abs(gradient).max() / max(self.upper, 1e-14))
 
     def _feasible_value(self, x: Array) -> float:
-        """λ after adding as much of the centre to Q as the worst block needs."""
+        """Return λ after adding as much of the centre to Q as the worst block needs."""
         shortfalls = []
         for block in self._blocks:
             excess = block.needed(block.amplitude(x)) - block.bound(x)
@@ -95,7 +98,7 @@ class Bracket:
         return value, gradient
 
     def _strategy_value(self, strategy: Sequence[Array], x: Array) -> float:
-        """min over h of Tr(P A A†), a linear least-squares problem, solved with refinement."""
+        """Minimise Tr(P A A†) over h, by linear least squares with refinement."""
         factor: Factor | Curvature
         if self._program.wide_gauge:
             factor = Curvature(self._blocks, strategy)

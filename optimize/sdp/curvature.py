@@ -1,4 +1,4 @@
-"""The Hessian of Tr(P A A†) in a free h, inverted without being formed.
+"""This inverts the Hessian of Tr(P A A†) in a free h without forming it.
 
 On each block of h it is h → Gh + hG, with G = E†PE, which is diagonal in the eigenbasis of G.
 """
@@ -27,11 +27,11 @@ class Curvature:
             self._parts[key] = gauge, vectors, 1 / sums
 
     def eigenbasis(self, gauge: Gauge) -> tuple[Array, Array]:
-        """That of G, and the inverse Hessian on each entry of h in it."""
+        """Return the eigenbasis of G, and the inverse Hessian on each entry of h in it."""
         return self._parts[id(gauge)][1:]
 
     def solve(self, right: Array) -> Array:
-        """Zero on the variables of Q."""
+        """Apply the inverse, which is zero on the variables of Q."""
         x = np.zeros(len(right))
         for gauge, vectors, weights in self._parts.values():
             force = (gauge.basis @ (right[gauge.variables] / gauge.counts)).reshape(vectors.shape)

@@ -16,7 +16,7 @@ _FLOOR = 1e-22  # a smaller pivot is rounding dust, and must not be inverted
 
 
 class Frontal:
-    """An elimination order for elements on the given variables."""
+    """This is an elimination order for elements on the given variables."""
 
     def __init__(self, supports: Sequence[Array], size: int) -> None:
         last = np.full(size, -1)
@@ -76,7 +76,7 @@ def _scatter(matrix: Array, places: Array, element: Array) -> None:
 
 
 def _cholesky(matrix: Array) -> Array:
-    """The factor of the matrix, with the least relative shift that makes it definite."""
+    """Factor the matrix, with the least relative shift that makes it definite."""
     diagonal = np.abs(matrix.diagonal())
     for shift in 1e-15 * 30.0 ** np.arange(11):
         shifted = matrix.copy().T

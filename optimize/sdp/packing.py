@@ -1,4 +1,4 @@
-"""Hermitian matrices as real vectors, with the inner product kept.
+"""This writes Hermitian matrices as real vectors, with the inner product kept.
 
 A complex matrix M is stored as Re M + Im M, and a real one by its upper triangle.
 """
@@ -12,7 +12,7 @@ from optimize.linalg import Array
 
 @cache
 def triangle(size: int) -> tuple[Array, Array, Array]:
-    """Rows, columns and weights of the packed entries of a real matrix."""
+    """Return rows, columns and weights of the packed entries of a real matrix."""
     rows, columns = np.triu_indices(size)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
@@ -40,7 +40,7 @@ def unpack(vectors: Array, size: int, real: bool) -> Array:
 
 
 def congruence(parts: Array, real: bool) -> Array:
-    """The packed matrix of X → Σ M X M†, for a stack of matrices M."""
+    """Return the packed matrix of X → Σ M X M†, for a stack of matrices M."""
     _, height, size = parts.shape
     if not real:
         flat = parts.reshape(len(parts), -1)
@@ -59,7 +59,7 @@ def congruence(parts: Array, real: bool) -> Array:
 
 
 def packed_map(tensor: Array, real: bool) -> Array:
-    """The packed matrix of the map that takes X to Σ_ij tensor[a, i, b, j] X[i, j]."""
+    """Return the packed matrix of the map that takes X to Σ_ij tensor[a, i, b, j] X[i, j]."""
     if not real:
         total = tensor.real.transpose(0, 2, 1, 3) + tensor.imag.transpose(0, 2, 3, 1)
         return total.reshape(len(tensor) ** 2, -1)
@@ -69,7 +69,7 @@ def packed_map(tensor: Array, real: bool) -> Array:
 
 
 def sandwich(scaling: Array, copies: int, real: bool) -> Array:
-    """The packed matrix of X → Tr_copies[W (X ⊗ 1) W], for Hermitian W."""
+    """Return the packed matrix of X → Tr_copies[W (X ⊗ 1) W], for Hermitian W."""
     size = len(scaling) // copies
     parts = scaling.reshape(size, copies, size, copies).transpose(1, 3, 0, 2)
     return congruence(parts.reshape(-1, size, size), real)

@@ -1,4 +1,4 @@
-"""Theorem 1 in the one form that every family takes, and every solver reads.
+"""This is Theorem 1 in the one form that every family takes, and every solver reads.
 
     minimise x[0]  subject to  Q_b(x) ⊗ 1 ⪰ A_b(x) A_b(x)†  for each block b.
 
@@ -33,7 +33,7 @@ def compact(matrix: Matrix) -> Matrix:
 
 
 def newton_memory(bound: float, gauge: float, gauges: float, rows: float, *, free: bool) -> float:
-    """Bytes for solving, by the variables of Q and h in the largest block, and of h in all."""
+    """Return a solve's bytes, by the variables of Q and h in the largest block, and of all h."""
     if free and gauge > WIDE_GAUGE:
         return 60 * bound**2 + 1e4 * gauges
     return 50 * (bound + gauge) ** 2 + 80 * gauge * rows**2 + 16 * gauges * (bound + gauge)
@@ -56,7 +56,7 @@ class Gauge:
         return np.asarray(abs(self.basis).sum(axis=0))
 
     def between(self, left: Array, right: Array) -> Array:
-        """Σ_s L_s h R_s† for each variable's h. Both are indexed (row, s, index of h)."""
+        """Return Σ_s L_s h R_s† for each variable's h. Both are indexed (row, s, index of h)."""
         rows, spectators, size = left.shape
         if (rows * size) ** 2 > LARGEST_TENSOR and sparse.issparse(self.transposed):
             return self._one_by_one(left, right)
@@ -78,7 +78,7 @@ class Gauge:
 
     @cached_property
     def hermitian(self) -> bool:
-        """Otherwise h is real and antisymmetric."""
+        """Say whether h is any Hermitian matrix. Otherwise h is real and antisymmetric."""
         h = self.basis @ np.ones(self.basis.shape[1])
         return self.basis.dtype == complex or not (h < 0).any()
 
@@ -89,7 +89,7 @@ class Gauge:
 
 
 class Variables:
-    """Hands out the variables of h, one for each distinct label of an entry."""
+    """This hands out the variables of h, one for each distinct label of an entry."""
 
     def __init__(self, first: int, field: Field) -> None:
         self.count = first
@@ -128,7 +128,10 @@ class Variables:
 
 @dataclass(frozen=True)
 class Term:
-    """Columns T + Eh of A. The jet (E, T) is indexed (2, row, spectator, index of h)."""
+    """A term is the columns T + Eh of A.
+
+    The jet (E, T) is indexed (2, row, spectator, index of h).
+    """
 
     jet: Array
     gauge: Gauge
@@ -139,7 +142,7 @@ class Term:
         return (self.jet[0].reshape(-1, size) @ h).reshape(self.jet.shape[1:])
 
     def gram(self, strategy: Array) -> Array:
-        """E†PE."""
+        """Return E†PE."""
         size = self.jet.shape[3]
         weighted = strategy @ self.jet[0].reshape(len(strategy), -1)
         return dagger(self.jet[0].reshape(-1, size)) @ weighted.reshape(-1, size)
@@ -186,7 +189,7 @@ class Block:
         return np.concatenate(flat, axis=1) if flat else np.zeros((self.rows, 0), self.dtype)
 
     def bound(self, x: Array) -> Array:
-        """Q(x) ⊗ 1."""
+        """Return Q(x) ⊗ 1."""
         matrix = unpack(self.basis @ x[self.variables], self.size, self.real)
         if self.copies == 1:
             return matrix
@@ -204,11 +207,11 @@ class Block:
         return pack(matrices, self.real)
 
     def shift(self, x: Array) -> Array:
-        """The part of A(x) that is linear in x."""
+        """Return the part of A(x) that is linear in x."""
         return self._joined([term.shift(x) for term in self.terms])
 
     def amplitude(self, x: Array) -> Array:
-        """A(x)."""
+        """Return A(x)."""
         return self.tangent + self.shift(x)
 
     def needed(self, amplitude: Array) -> Array:

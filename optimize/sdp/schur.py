@@ -1,4 +1,4 @@
-"""Schur-Weyl duality, one use at a time, so that no N-fold tensor product is ever formed.
+"""Schur-Weyl duality is applied one use at a time, so no N-fold tensor product is ever formed.
 
 An operator on N uses that commutes with their permutations has one block for each partition of N.
 With a local space split into charge sectors, a block is labelled by one partition for each sector.
@@ -26,7 +26,7 @@ def _shrunk(shape: Partition, row: int) -> Partition:
 
 @cache
 def _generators(dimension: int, shape: Partition) -> Array:
-    """The matrices E_ij of gl(dimension) in one irreducible representation."""
+    """Return the matrices E_ij of gl(dimension) in one irreducible representation."""
     if not shape:
         return np.zeros((dimension, dimension, 1, 1))
     parent = _shrunk(shape, len(shape) - 1)
@@ -41,7 +41,7 @@ def _restricted(generators: Array, coupling: Array) -> Array:
 
 @cache
 def _coupling(dimension: int, parent: Partition, row: int) -> Array:
-    """Clebsch-Gordan isometry (parent, local, child) for the child with one more box in `row`."""
+    """Return the Clebsch-Gordan isometry (parent, local, child) for one more box in `row`."""
     if dimension == 1:
         return np.ones((1, 1, 1))
     last = len(_grown(parent, row)) - 1
@@ -75,37 +75,37 @@ def _irrep_size(dimension: int, shape: Partition) -> int:
 
 
 def charges_of(shape: Partition, local: Array) -> Array:
-    """The total charge of each basis vector, given the charge of each local level."""
+    """Return the total charge of each basis vector, given the charge of each local level."""
     return local @ np.rint(np.einsum("iiaa->ia", _generators(len(local), shape)))
 
 
 def invariant_count(dimension: int, uses: int) -> int:
-    """The dimension of the symmetric power of a space."""
+    """Return the dimension of the symmetric power of a space."""
     return math.comb(uses + dimension - 1, dimension - 1)
 
 
 class Tower:
-    """The blocks of a local space with sectors of the given dimensions, for any number of uses."""
+    """A tower has the blocks of a local space with sectors of these dimensions, for any uses."""
 
     def __init__(self, dimensions: Sequence[int]) -> None:
         self.dimensions = tuple(dimensions)
         self.root: Label = ((),) * len(self.dimensions)
 
     def children(self, label: Label) -> Iterator[tuple[int, int, Label]]:
-        """The sector and row of each box that can be added, with the label that results."""
+        """List the sector and row of each box that can be added, with the label that results."""
         for sector, shape in enumerate(label):
             for row in range(min(len(shape) + 1, self.dimensions[sector])):
                 if row == 0 or shape[row - 1] > (shape[row] if row < len(shape) else 0):
                     yield sector, row, (*label[:sector], _grown(shape, row), *label[sector + 1 :])
 
     def first_children(self, label: Label) -> Iterator[tuple[int, int, Label]]:
-        """Those children whose last box is the new one. This reaches each label once."""
+        """List the children whose last box is the new one. This reaches each label once."""
         for sector, row, child in self.children(label):
             if row == len(child[sector]) - 1 and not any(label[sector + 1 :]):
                 yield sector, row, child
 
     def coupling(self, label: Label, sector: int, row: int) -> Array:
-        """The isometry (parent, level within the sector, child)."""
+        """Return the isometry (parent, level within the sector, child)."""
         coupling = _coupling(self.dimensions[sector], label[sector], row)
         sizes = list(map(_irrep_size, self.dimensions, label))
         before, after = math.prod(sizes[:sector]), math.prod(sizes[sector + 1 :])
@@ -126,7 +126,7 @@ class Tower:
     def expand(
         self, blocks: Mapping[Label, Array], levels: Sequence[Array], dimension: int, uses: int
     ) -> Array:
-        """The dense invariant operator, with each block shared equally among its copies."""
+        """Return the dense invariant operator, with each block shared equally among its copies."""
         copies = {self.root: np.ones((1, 1, 1))}  # (full space, copy, block)
         for _ in range(uses):
             grown: dict[Label, list[Array]] = {}

@@ -1,4 +1,4 @@
-"""When a solve must end: at a time limit, or at Ctrl-C."""
+"""A watch says when a solve must end: at a time limit, or at Ctrl-C."""
 
 import math
 import signal

@@ -1,1 +1,1 @@
-"""The public functions."""
+"""These are the public functions."""

@@ -1,4 +1,4 @@
-"""The best strategy with a bounded memory: a lower bound to stand beside the upper one."""
+"""The best strategy with a bounded memory is a lower bound, to stand beside the upper one."""
 
 from optimize.bounds import bounds, ceilings
 from optimize.channel import Dynamics, require_channel
@@ -21,7 +21,7 @@ def bounded_strategy(
     effort: float = 1.0,
     workers: int | None = None,
 ) -> BoundedStrategy:
-    """The best Seq strategy found on so many qubits in all: the probe, a memory, and one spare."""
+    """Find the best Seq strategy on so many qubits in all: the probe, a memory, and one spare."""
     budget = Budget(time_limit=time_limit, seed=seed, effort=effort, workers=workers)
     uses, qubits = whole_number("uses", uses, 1), whole_number("qubits", qubits, 1)
     if qubits < (use := use_for_memory(require_channel(channel), qubits)).qubits:

@@ -1,11 +1,11 @@
-"""What to tell a user who wants a circuit for ICO."""
+"""This is what to tell a user who wants a circuit for ICO."""
 
 from optimize.algorithm import memory_needed, optimum_of
 from optimize.channel import Dynamics
 
 
 def ico_gap(channel: Dynamics, uses: int) -> str:
-    """How much Sup gives up, if that takes only seconds to find."""
+    """Say how much Sup gives up, if that takes only seconds to find."""
     if max(memory_needed(channel, uses, family) for family in ("sup", "ico")) > 1e8:
         return "`qfisynth qfi` gives the gap between the two."
     return gap_sentence(*(optimum_of(channel, uses, family).qfi for family in ("sup", "ico")))

@@ -1,4 +1,4 @@
-"""The last stage of the exact route, on its own."""
+"""This is the last stage of the exact route, on its own."""
 
 from typing import Any
 

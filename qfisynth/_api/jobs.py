@@ -1,4 +1,4 @@
-"""Jobs that the user's own function runs, and what is kept if one fails."""
+"""The user's own function runs each job, and earlier counts are kept if one fails."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ Run = Callable[[list[QuantumCircuit], int], Any]
 
 
 class Job(NamedTuple):
-    """Circuits that have been run, with the counts of each."""
+    """A job holds circuits that have been run, with the counts of each."""
 
     circuits: list[QuantumCircuit]
     counts: list[dict[str, int]]
@@ -48,7 +48,7 @@ class RunError(InputError):
 
 
 def pooled(jobs: Sequence[Job]) -> tuple[list[QuantumCircuit], Array]:
-    """Each circuit once, with the sum of its counts."""
+    """List each circuit once, with the sum of its counts."""
     rows: dict[int, tuple[QuantumCircuit, Array]] = {}
     for job in jobs:
         for circuit, row in zip(job.circuits, job.table, strict=True):

@@ -1,4 +1,4 @@
-"""A channel named in text: a file, or a built-in with settings, as in `dephasing:p=0.1,t=2`."""
+"""A text names a channel: a file, or a built-in with settings, as in `dephasing:p=0.1,t=2`."""
 
 import inspect
 import math
@@ -45,7 +45,7 @@ def setting_value(name: str, text: str) -> Any:
 
 
 def setting_names(source: Source) -> list[str]:
-    """What can be set on the channel."""
+    """List what can be set on the channel."""
     if isinstance(source, tuple):
         return list(dict.fromkeys(name for entry in source for name in setting_names(entry)))
     if isinstance(source, ChannelFile):
@@ -59,7 +59,7 @@ def _split(text: str) -> tuple[Callable[..., Dynamics], str]:
 
 
 def given_settings(text: str, varied: Mapping[str, Any]) -> dict[str, Any]:
-    """The text's own settings of a built-in, overridden by the varied ones."""
+    """Return the text's own settings of a built-in, overridden by the varied ones."""
     build, rest = _split(text)
     parameters, settings = inspect.signature(build).parameters, {}
     for item in filter(str.strip, rest.split(",")):

@@ -221,7 +221,7 @@ def _coarse_profile(sensor: Sensor) -> list[_Point]:
 
 
 def _fine_profile(sensor: Sensor, coarse: list[_Point], dead: float) -> tuple[_Point, ...]:
-    """Dense where the rate is worth anything, and denser until it looks smooth."""
+    """Sample the rate densely where it is worth anything, and refine until it looks smooth."""
 
     def rate(point: _Point) -> float:
         return _speed(point, 1) / (point.wait + dead)

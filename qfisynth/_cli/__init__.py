@@ -1,1 +1,1 @@
-"""The command line."""
+"""This is the command line."""

@@ -23,7 +23,7 @@ def whole_numbers(name: str, text: str) -> list[int]:
 
 
 def setting_values(name: str, text: str) -> list[Any]:
-    """`0.1,0.5`, or `0..9` for whole numbers, or `0:1:101` for evenly spaced ones."""
+    """Parse `0.1,0.5`, or `0..9` for whole numbers, or `0:1:101` for evenly spaced ones."""
     if whole := re.fullmatch(r"\s*(-?\d{1,18})\s*\.\.\s*(-?\d{1,18})\s*", text):
         return list(range(int(whole[1]), int(whole[2]) + 1)[: _MOST + 1])
     if ":" not in text:
@@ -77,7 +77,7 @@ def orders_typed(text: str) -> Any:
 
 
 def named_times(text: str) -> dict[str, float]:
-    """`readout=300ns,reset=2e-6`, in seconds."""
+    """Parse `readout=300ns,reset=2e-6` into seconds."""
     times = {}
     for item in text.split(","):
         name, equals, value = item.partition("=")
@@ -96,7 +96,7 @@ def seconds_in(name: str, text: str) -> float:
 
 
 def drift_sizes(text: str) -> dict[str, float]:
-    """`t2=30%,detuning=5kHz`. A detuning without a unit is in rad/s."""
+    """Parse `t2=30%,detuning=5kHz`. A detuning without a unit is in rad/s."""
     sizes = {}
     for item in filter(str.strip, text.split(",")):
         if not (match := re.fullmatch(r"\s*(\w+)\s*=(.+?)(%|[km]?hz)?\s*", item.lower())):
@@ -124,7 +124,7 @@ def weight_matrix(text: str) -> list[Any]:
 
 
 def prior_named(text: str) -> dict[str, Any]:
-    """`norm:1,0.5` or `norm:loc=1,scale=0.5`, or `values:0.9=1,1.1=3` with a weight for each."""
+    """Parse `norm:1,0.5`, `norm:loc=1,scale=0.5`, or `values:0.9=1,1.1=3` with their weights."""
     name, _, rest = text.partition(":")
     items = [item.rpartition("=")[::2] for item in rest.split(",") if item.strip()]
     keys, numbers = (

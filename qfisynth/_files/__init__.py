@@ -1,1 +1,1 @@
-"""Reading and writing files. Nothing in a file is ever evaluated or unpickled."""
+"""This reads and writes files. Nothing in a file is ever evaluated or unpickled."""

@@ -7,7 +7,7 @@ from optimize.errors import InputError
 
 
 def write_atomically(files: dict[Path, bytes]) -> None:
-    """All are written out before the first is put in place, and they are placed in order."""
+    """Write all files out before the first is put in place, and place them in order."""
     drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.tmp") for path in files}
     try:
         for path, data in files.items():

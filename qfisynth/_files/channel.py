@@ -1,4 +1,4 @@
-"""Channel files: JSON, YAML, .npz and .mat."""
+"""A channel file is JSON, YAML, .npz or .mat."""
 
 import hashlib
 import re
@@ -66,7 +66,10 @@ def load_channel(path: PathLike, *, order: str | None = None, project: bool = Fa
 
 
 def _fields(data: bytes, path: PathLike) -> dict[str, Any]:
-    """The file's entries as numbers, under their canonical keys. Its content decides its type."""
+    """Return the file's entries as numbers, under their canonical keys.
+
+    Its content decides its type.
+    """
     matlab = False
     try:
         if data.startswith(b"PK"):

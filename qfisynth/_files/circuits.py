@@ -1,4 +1,4 @@
-"""A user's own circuits, from OpenQASM 2 or 3, or QPY."""
+"""This reads a user's own circuits from OpenQASM 2 or 3, or QPY."""
 
 import contextlib
 import io
@@ -15,7 +15,7 @@ from qfisynth._files.text import decode, plain, read_bytes
 
 
 def as_circuit(name: str, given: Any) -> QuantumCircuit:
-    """A circuit as it is, the path of a file, or QASM text."""
+    """Take a circuit as it is, the path of a file, or QASM text."""
     if isinstance(given, QuantumCircuit):
         return given
     if not isinstance(given, str | os.PathLike):

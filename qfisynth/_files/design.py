@@ -1,4 +1,4 @@
-"""design.json: everything that a design is, in a versioned format."""
+"""The file design.json holds everything that a design is, in a versioned format."""
 
 import json
 from dataclasses import asdict, fields, replace

@@ -1,4 +1,4 @@
-"""The folder that holds a saved design, and the rule for what may be replaced in it."""
+"""A folder holds a saved design, and one rule says what may be replaced in it."""
 
 import hashlib
 import itertools

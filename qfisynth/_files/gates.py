@@ -18,7 +18,7 @@ def gates_data(gates: Gates) -> list[Any]:
 
 
 def gates_of_data(saved: list[Any], width: int, bits: list[int], *, inner: bool = False) -> Gates:
-    """`bits` lists those that have been measured, and grows with each measurement."""
+    """Read gates. `bits` lists those that have been measured, and grows with each measurement."""
     gates: list[Gate] = []
     for name, first, second in saved:
         if name == "branch":

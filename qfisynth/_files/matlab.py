@@ -1,4 +1,4 @@
-"""MATLAB files of version 5 to 7: numeric arrays, cells of them, and one enclosing struct.
+"""This reads MATLAB files of version 5 to 7: arrays, cells of them, and one enclosing struct.
 
 SciPy's reader allocates whatever a header claims. So the few element types that a channel needs
 are read here, with every length checked.

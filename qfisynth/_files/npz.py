@@ -1,4 +1,4 @@
-"""NumPy archives, with each array's size checked before it is unpacked."""
+"""This reads NumPy archives, and checks each array's size before it is unpacked."""
 
 import io
 import math

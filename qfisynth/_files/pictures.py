@@ -1,4 +1,4 @@
-"""Where a picture may be saved."""
+"""This says where a picture may be saved."""
 
 from optimize.errors import InputError
 from qfisynth._files.atomic import require_writable

@@ -1,4 +1,4 @@
-"""QPY from a file that may be damaged. Qiskit builds whatever a header claims."""
+"""This reads QPY from a file that may be damaged. Qiskit builds whatever a header claims."""
 
 import io
 import json

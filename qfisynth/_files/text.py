@@ -1,4 +1,4 @@
-"""Bytes to text, however an editor or a spreadsheet saved them."""
+"""This turns bytes into text, however an editor or a spreadsheet saved them."""
 
 import codecs
 import csv
@@ -68,7 +68,7 @@ def plain(text: str) -> str:
 
 
 def csv_rows(text: str) -> list[list[str]]:
-    """The rows that hold anything, with cells trimmed, split at the commonest delimiter."""
+    """List the rows that hold anything, with cells trimmed, split at the commonest delimiter."""
     if text[:4].lower() == "sep=":
         delimiter, text = text[4:5] or ",", text[5:]
     else:

@@ -1,4 +1,4 @@
-"""JSON and YAML as plain lists, dictionaries and strings, within limits on size and depth.
+"""This reads JSON and YAML as plain lists, dictionaries and strings, of limited size and depth.
 
 Every scalar stays text, so that YAML's guesses (`010` as octal, `1e-9` as a string) never apply.
 """
@@ -109,7 +109,7 @@ def _yaml(text: str) -> Any:
 
 
 def _measure(tree: Any, depth: int, seen: dict[tuple[int, int], int]) -> int:
-    """The number of entries with all aliases expanded, found without expanding them."""
+    """Count the entries with all aliases expanded, without expanding them."""
     if not isinstance(tree, list | dict):
         return 1
     if depth >= MAX_DEPTH:

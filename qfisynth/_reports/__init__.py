@@ -1,1 +1,1 @@
-"""Results as plain data and as text."""
+"""This writes results as plain data and as text."""

@@ -1,4 +1,4 @@
-"""Rows of text, for a terminal or a notebook."""
+"""This lays out rows of text, for a terminal or a notebook."""
 
 import html
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ def html_table(rows: Rows, *, header: bool = True) -> str:
 
 
 class Tabular:
-    """A result that shows itself as its rows."""
+    """A tabular result shows itself as its rows."""
 
     def _rows(self) -> Rows:
         raise NotImplementedError

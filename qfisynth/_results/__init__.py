@@ -1,1 +1,1 @@
-"""What the public functions return."""
+"""This is what the public functions return."""

@@ -1,4 +1,4 @@
-"""A strategy with a bounded memory, as isometries."""
+"""This result is a strategy with a bounded memory, as isometries."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from qfisynth._reports.tables import Rows, Tabular
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BoundedStrategy(Tabular):
-    """A Seq strategy on a few qubits, as isometries.
+    """This is a Seq strategy on a few qubits, as isometries.
 
     Attributes:
         qfi: What the isometries reach, and so a lower bound on the Seq optimum.

@@ -15,7 +15,7 @@ _TIE = 1e-3  # within this, the simpler experiment wins
 
 @dataclass(frozen=True, repr=False)
 class Recommendation(Tabular):
-    """It holds designs, with the classical Fisher information that survives the errors.
+    """A recommendation holds designs, with the Fisher information that survives the errors.
 
     Attributes:
         fisher: For a fixed number of uses, of that many in all, so a shorter design is repeated.

@@ -1,1 +1,1 @@
-"""Sweeps over settings, uses and families."""
+"""A sweep runs over settings, uses and families."""

@@ -31,7 +31,7 @@ def on_executor(
     window: int,
     lost: list[Point] | None = None,
 ) -> Iterator[Row]:
-    """Rows as they finish. If the executor breaks, the points that it held go into `lost`."""
+    """Yield rows as they finish. If the executor breaks, the points that it held go into `lost`."""
     running: dict[Future[Row], Point] = {}
     try:
         while True:
@@ -68,7 +68,7 @@ def on_executor(
 
 
 def on_processes(job: Job, points: list[Point], workers: int) -> Iterator[Row]:
-    """Local processes, which share the memory.
+    """Run the points on local processes, which share the memory.
 
     After a crash each suspect runs alone, so only the guilty one fails. So does each point that
     needs more than its share.

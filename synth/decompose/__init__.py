@@ -1,1 +1,1 @@
-"""The paper's path: from a strategy to isometries, and from those to exact gates."""
+"""The paper's path leads from a strategy to isometries, and from those to exact gates."""

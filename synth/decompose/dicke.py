@@ -1,4 +1,4 @@
-"""Par for a phase-covariant qubit channel: Σ c_k |Dicke_k⟩, with each probe copied to an ancilla.
+"""For a phase-covariant qubit, Par is Σ c_k |Dicke_k⟩ with each probe copied to an ancilla.
 
 The preparation is that of Bärtschi and Eidenbenz (2019), in under 3N² CNOTs.
 """

@@ -1,4 +1,4 @@
-"""Exact circuits for isometries, by cosine-sine decompositions.
+"""This compiles isometries exactly, by cosine-sine decompositions.
 
 Every step is a backward-stable LAPACK routine, so nearly degenerate input is no special case.
 """
@@ -26,7 +26,7 @@ def completed(isometry: Array) -> Array:
 
 
 def compile_isometry(matrix: Array) -> Gates:
-    """Gates that map the first m qubits, with the rest in |0⟩, as the 2^n × 2^m matrix does."""
+    """Return gates that act as a 2^n × 2^m matrix on the first m qubits, with the rest in |0⟩."""
     require_compilable(*matrix.shape)
     writer = GateWriter()
     write_isometry(writer, matrix, range(qubits_for(len(matrix))))
@@ -48,7 +48,7 @@ def require_compilable(rows: int, columns: int) -> None:
 
 
 def ancilla_unitary(gates: Gates, isometry: Array, probe: int) -> Array:
-    """The W for which the gates make (W ⊗ 1) V, with `probe` levels in the second factor.
+    """Return the W for which the gates make (W ⊗ 1) V. The second factor has `probe` levels.
 
     This is the check on every compiled circuit: it raises if there is no such W.
     """
@@ -62,7 +62,7 @@ def ancilla_unitary(gates: Gates, isometry: Array, probe: int) -> Array:
 
 
 def thin_cosine_sine(top: Array, bottom: Array) -> tuple[Array, Array, Array, Array]:
-    """U_0, U_1, θ and R with top = U_0 cos(θ) R and bottom = U_1 sin(θ) R."""
+    """Return U_0, U_1, θ and R with top = U_0 cos(θ) R and bottom = U_1 sin(θ) R."""
     size = top.shape[1]
     (upper, first), (lower, second) = np.linalg.qr(top), np.linalg.qr(bottom)
     stack = np.vstack([first, second]).astype(complex)
@@ -72,7 +72,7 @@ def thin_cosine_sine(top: Array, bottom: Array) -> tuple[Array, Array, Array, Ar
 
 
 def write_isometry(writer: GateWriter, isometry: Array, qubits: Sequence[int]) -> None:
-    """The input is on the first of the qubits."""
+    """Write an isometry whose input is on the first of the qubits."""
     qubits, inputs = list(qubits), qubits_for(isometry.shape[1])
     if inputs == len(qubits):
         write_unitary(writer, isometry, qubits)

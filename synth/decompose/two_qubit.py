@@ -1,4 +1,4 @@
-"""Two-qubit unitaries in three CNOTs, and one-to-two isometries in two, to machine precision.
+"""A two-qubit unitary takes three CNOTs, and a one-to-two isometry two, to machine precision.
 
 Qiskit's decomposer rounds nearby gates to special cases, which a derivative in φ would magnify.
 """
@@ -42,7 +42,7 @@ def _real_eigenbasis(symmetric: Array) -> Array:
 
 
 def write_two_qubit(writer: GateWriter, unitary: Array, qubits: Sequence[int]) -> None:
-    """The Cartan decomposition: local gates around exp i(aXX + bYY + cZZ)."""
+    """Write the Cartan decomposition, which has local gates around exp i(aXX + bYY + cZZ)."""
     if _write_local(writer, unitary, qubits):
         return
     magic = dagger(_MAGIC) @ nearest_isometry(unitary) @ _MAGIC
@@ -68,7 +68,7 @@ def write_two_qubit(writer: GateWriter, unitary: Array, qubits: Sequence[int]) -
 def write_one_to_two(
     writer: GateWriter, branches: Sequence[Array], angles: Array, data: int, fresh: int
 ) -> None:
-    """|x⟩ → cos(θ_x) U_0|x⟩|0⟩ + sin(θ_x) U_1|x⟩|1⟩, as two controlled reflections."""
+    """Write |x⟩ → cos(θ_x) U_0|x⟩|0⟩ + sin(θ_x) U_1|x⟩|1⟩ as two controlled reflections."""
     relative = dagger(branches[0]) @ branches[1]
     twist = cmath.exp(1j * cmath.phase(-relative[0, 0] * relative[1, 1].conjugate()))
     first, second = np.array([np.cos(angles), np.sin(angles) * [1, 1 / twist]]).T
@@ -86,5 +86,5 @@ def write_one_to_two(
 
 
 def unitary_from(state: Array) -> Array:
-    """A one-qubit gate that prepares the state from |0⟩."""
+    """Return a one-qubit gate that prepares the state from |0⟩."""
     return np.array([[state[0], -np.conj(state[1])], [state[1], np.conj(state[0])]])

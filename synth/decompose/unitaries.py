@@ -1,4 +1,4 @@
-"""Unitaries and multiplexers, by the quantum Shannon decomposition (Shende, Bullock, Markov).
+"""This is the quantum Shannon decomposition (Shende, Bullock, Markov), with its multiplexers.
 
 In a list of qubits, the first is the least significant.
 """

@@ -1,1 +1,1 @@
-"""Strategies that measure a flag after each use, and let its outcomes choose later gates."""
+"""These strategies measure a flag after each use, and let its outcomes choose later gates."""

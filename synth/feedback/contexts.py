@@ -1,4 +1,4 @@
-"""What a tooth knows of the flags so far: the latest few, the newest first."""
+"""A context is what a tooth knows of the flags so far: the latest few, the newest first."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -30,7 +30,9 @@ class Memory(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The flag of one use. With n contexts before it, case k has the flag k // n and context k % n.
+    """A level is one use's flag.
+
+    With n contexts before it, case k has the flag k // n and context k % n.
 
     Attributes:
         cases: What the next tooth reads.
@@ -53,7 +55,7 @@ def levels_of(uses: int, memory: Memory) -> list[Level]:
 
 
 def decision_tree(cases: Mapping[Context, Gates], newest: int, seen: Context = ()) -> Gates:
-    """Branches that read the bits from `newest` down, until they have found their case."""
+    """Return branches that read the bits from `newest` down, until they have found their case."""
     if seen in cases:
         return cases[seen]
     zero, one = (decision_tree(cases, newest, (*seen, flag)) for flag in (0, 1))

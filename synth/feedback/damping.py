@@ -1,4 +1,4 @@
-"""The teeth for damping: the angles of the dynamic program, refitted to what a tooth can see.
+"""The teeth for damping have the dynamic program's angles, refitted to what a tooth can see.
 
 All histories of one context share the state a|00⟩ + b|11⟩. They differ in its derivative, which is
 i times a real vector χ in the three directions beside it. Everything is linear in (1, χ), so its
@@ -25,7 +25,7 @@ _READOUT_FRAME = np.array([[1, 0, 0, 1], [0, 1, 1, 0], [1, 0, 0, -1], [0, 1, -1,
 
 
 def _use(p: float, beta: Array) -> Array:
-    """What a use does to (1, χ), without a jump and with one, times the root of that chance."""
+    """Return how a use maps (1, χ), without a jump and with one, times the root of its chance."""
     a, b = np.cos(beta), np.sin(beta)
     root, maps = np.sqrt(1 - p * b**2), np.zeros((2, len(beta), 4, 4), beta.dtype)
     maps[0, :, 0, 0], maps[0, :, 2, 2], maps[0, :, 3, 3] = root, math.sqrt(1 - p), 1
@@ -55,7 +55,7 @@ def _carried(maps: Array, moments: Array) -> Array:
 
 
 class _Fit:
-    """For each use: β of each context before it, and the rotation of χ in each case after it."""
+    """This fits β for each context before a use, and the rotation of χ for each case after it."""
 
     def __init__(self, p: float, levels: list[Level]) -> None:
         self._p, self._levels, uses = p, levels, len(levels)
@@ -121,7 +121,7 @@ class _Fit:
 
 
 def _aimed(moments: Array, delta: Array) -> Array:
-    """Rotations that put the main direction of χ at the angle δ, and the next in that plane."""
+    """Return rotations that put χ's main direction at the angle δ, and the next in that plane."""
     axes = np.linalg.eigh(moments[:, 1:, 1:])[1][:, :, ::-1].swapaxes(1, 2).copy()
     axes[:, 0] *= np.where((axes[:, 0] * moments[:, 0, 1:]).sum(axis=1) < 0, -1, 1)[:, None]
     axes[:, 2] *= np.linalg.det(axes)[:, None]
@@ -131,7 +131,7 @@ def _aimed(moments: Array, delta: Array) -> Array:
 
 
 def _frames(a: Array, b: Array) -> Array:
-    """The state and the three directions as columns, with the probe as the lower bit."""
+    """Return the state and the three directions as columns, with the probe as the lower bit."""
     frames, size = np.zeros((len(a), 4, 4)), np.hypot(a, b)
     frames[:, 0, 0] = frames[:, 3, 1] = a / size
     frames[:, 3, 0], frames[:, 0, 1] = b / size, -b / size
@@ -146,7 +146,7 @@ def _proper(frame: Array) -> Array:
 def damping_teeth(
     p: float, levels: list[Level], effort: float, deadline: float
 ) -> tuple[Array, list[Array]]:
-    """The first state, and after each use a rotation of the two qubits for each case."""
+    """Return the first state, and after each use a rotation of the two qubits for each case."""
     fit = _Fit(p, levels)
     angles = list(fit.angles(fit.best(effort, deadline)))
     frames = [_frames(np.cos(beta), np.sin(beta)) for beta, _, _ in angles]

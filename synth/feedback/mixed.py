@@ -1,4 +1,4 @@
-"""The teeth for any other channel with jumps, whose flags leave a mixed state.
+"""These teeth are for any other channel with jumps, whose flags leave a mixed state.
 
 Each history has a real density matrix of the probe and one ancilla, and a derivative that is i
 times an antisymmetric one. Each has a rotation of its own, which is a product of two quaternions.
@@ -21,7 +21,7 @@ _PRODUCTS = np.array([[left @ right for right in _RIGHT] for left in _LEFT]).res
 
 
 def _use_maps(step: Array, jumps: Sequence[int]) -> Array:
-    """On the state and its derivative as one row of 32 numbers, for each value of the flag."""
+    """Return, for each value of the flag, the map on a state and its derivative as 32 numbers."""
     maps = np.zeros((2, 2, 16, 2, 16))
     for kraus, slope, flag in zip(*np.kron(np.eye(2), step[:, :, 0, :, 0]), jumps, strict=True):
         for order in 0, 1:
@@ -41,7 +41,7 @@ def _rotations(x: Array) -> tuple[Array, Array, Array]:
 
 
 def _loss(x: Array, maps: Array, uses: int) -> tuple[float, Array]:
-    """Minus the Fisher information of Y on the probe and Z on the ancilla, with its gradient."""
+    """Return minus the information of Y on the probe and Z on the ancilla, with its gradient."""
     rotations, units, sizes = _rotations(x)
     states, trail = np.zeros((1, 2, 4, 4)), []
     states[0, 0, 0, 0] = 1
@@ -76,7 +76,10 @@ def _loss(x: Array, maps: Array, uses: int) -> tuple[float, Array]:
 def mixed_teeth(
     step: Array, jumps: Sequence[int], uses: int, budget: Budget
 ) -> tuple[Array, list[Array]]:
-    """As `damping_teeth`, with every flag in view. The newest flag leads a history's number."""
+    """Do as `damping_teeth` does, with every flag in view.
+
+    The newest flag leads a history's number.
+    """
     rng, deadline, fits = np.random.default_rng(budget.seed), budget.deadline(), []
     maps = _use_maps(
         step * np.reshape([1, 1 / (uses * np.abs(step[1]).max())], (2, 1, 1, 1, 1, 1)), jumps

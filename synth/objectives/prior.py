@@ -1,4 +1,4 @@
-"""The mean cost of the best guess after one run, over a prior."""
+"""This objective is the mean cost of the best guess after one run, over a prior."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class UnderPrior(Risk):
-    """Its merit is by how much a run lowers the prior's own cost."""
+    """Under a prior, the merit is by how much a run lowers the prior's own cost."""
 
     option: ClassVar[str] = "prior"
     title: ClassVar[str] = "mean cost over the prior"

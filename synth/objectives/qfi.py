@@ -1,4 +1,4 @@
-"""The quantum Fisher information at the working point, without errors."""
+"""This objective is the quantum Fisher information at the working point, without errors."""
 
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""The Fisher information over a spread of φ around the working point."""
+"""This objective is the Fisher information over a spread of φ around the working point."""
 
 import math
 from dataclasses import dataclass

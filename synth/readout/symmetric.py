@@ -1,4 +1,4 @@
-"""Readouts for the symmetric state of Par, at any number of uses.
+"""These readouts serve the symmetric state of Par, at any number of uses.
 
 Undoing the copy leaves in each ancilla whether its probe has jumped. The probes are then read along
 one axis or, in a dynamic circuit, each along an axis that the earlier outcomes choose.
@@ -82,7 +82,7 @@ def _on_all(gates: Gates, uses: int) -> Gates:
 
 
 def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
-    """After Zhou, Zou and Jiang (2020). If the flags leave a pure state, it loses nothing."""
+    """Follow Zhou, Zou and Jiang (2020). If the flags leave a pure state, it loses nothing."""
     uses = len(populations.shares) - 1
 
     # If several operators spare a probe, the largest stands for all of them.
@@ -92,7 +92,7 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
 
     @cache
     def state(jumps: int, seen: tuple[int, ...]) -> Array:
-        """Of the probes that are left, at the working point and on both sides."""
+        """Return the state of the probes that are left, at the working point and on both sides."""
         if seen:
             row = apply_gates(axis(jumps, seen[:-1]), np.eye(2))[seen[-1]]
             return after_reading(state(jumps, seen[:-1]), np.outer(row.conj(), row))
@@ -103,7 +103,7 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
 
     @cache
     def axis(jumps: int, seen: tuple[int, ...]) -> Gates:
-        """Both outcomes are equally likely, and gain phase at the same rate."""
+        """Return the axis along which both outcomes are equally likely, and gain phase as fast."""
         at, below, above = state(jumps, seen)
         slope = above - below
         logical = one_qubit(np.array([at, 1j * (at @ slope - slope @ at)]))
@@ -114,7 +114,7 @@ def _adaptive(populations: Populations, krauses: Array, undo: Gates) -> Gates:
         return (Gate("u3", (0,), (-math.atan2(math.hypot(x, y), z), 0.0, -math.atan2(y, x))),)
 
     def tree(probe: int, values: tuple[int, ...], order: list[int]) -> Gates:
-        """The bits in `order` are read first, and then the results of the probes without a jump."""
+        """Return branches on the bits in `order`, and then on the probes that had no jump."""
         flags = [value for _, value in sorted(zip(order, values, strict=False))]
         if values[:1] == (1,):  # this probe has jumped
             return ()

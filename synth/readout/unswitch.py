@@ -18,7 +18,7 @@ USES = 3
 
 
 def unswitch(leaving: Array, flags: range, controls: range) -> Gates:
-    """It starts just after the last use, with the last flag still a copy of the probe."""
+    """Return the gates from just after the last use, whose flag is still a copy of the probe."""
     writer = GateWriter()
     writer.single(0, leaving)
     writer.cx(0, flags[2])
@@ -34,7 +34,7 @@ def unswitch(leaving: Array, flags: range, controls: range) -> Gates:
 
 
 def _write_fourier(writer: GateWriter, controls: range) -> None:
-    """Over the six orders, but for the sign representation, which no state has a part in.
+    """Transform over the six orders, but for the sign representation, in which no state has a part.
 
     The last control then says which representation, the middle one which copy of it.
     """

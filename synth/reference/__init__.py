@@ -1,1 +1,1 @@
-"""Slow, plain simulators in NumPy. They share no code with the kernel or with Aer."""
+"""These simulators are slow, plain NumPy. They share no code with the kernel or with Aer."""

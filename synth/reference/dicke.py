@@ -1,4 +1,4 @@
-"""The outcomes of a symmetric Par state whose readout treats each probe and its ancilla apart.
+"""This finds the outcomes of a symmetric Par state, where each probe is read with its ancilla.
 
 A probe and its copy are one logical qubit, and n of those that are symmetric have n + 1 levels. An
 outcome of a pair, probe + 2 × ancilla, is an effect on its logical qubit.
@@ -18,7 +18,7 @@ from synth.gates import Gate, Gates, apply_gates
 
 
 def pair_effects(populations: Populations, kraus: Array, gates: Gates) -> Array:
-    """Indexed (outcome, row, column), for gates on a probe and its ancilla as qubits 0 and 1."""
+    """Return the effects of gates on a probe and its ancilla, indexed (outcome, row, column)."""
     return _effects(populations, kraus, apply_gates(gates, np.eye(4)))
 
 
@@ -42,7 +42,7 @@ def _parts(count: int) -> Iterator[tuple[int, int, tuple[Any, ...], Array]]:
 
 
 def after_reading(densities: Array, effects: Array) -> Array:
-    """What is left of the other qubits, times the chance of the effect."""
+    """Return what is left of the other qubits, times the chance of the effect."""
     parts = _parts(densities.shape[-1] - 1)
     return reduce(
         np.add,
@@ -51,7 +51,7 @@ def after_reading(densities: Array, effects: Array) -> Array:
 
 
 def one_qubit(matrices: Array) -> Array:
-    """The partial trace over all others."""
+    """Trace out all qubits but one."""
     traces = [
         np.trace(weights * matrices[at], 0, -2, -1)
         for _, _, at, weights in _parts(matrices.shape[-1] - 1)
@@ -60,7 +60,7 @@ def one_qubit(matrices: Array) -> Array:
 
 
 def class_chances(populations: Populations, effects: Array) -> Array:
-    """By the ancillas that read 1, and by the other pairs whose probe reads 1."""
+    """Return the chances by the ancillas that read 1, and by the other probes that read 1."""
     uses = len(populations.shares) - 1
     states = [first_density(populations)]
     for _ in range(uses):
@@ -80,7 +80,7 @@ def class_chances(populations: Populations, effects: Array) -> Array:
 
 
 def on_pair(gates: Gates, probe: int, uses: int, bits: Mapping[int, int] | None = None) -> Gates:
-    """The unitary gates of a readout that meet one pair, for these earlier outcomes."""
+    """List the unitary gates of a readout that meet one pair, for these earlier outcomes."""
     found: list[Gate] = []
     for gate in (gate for gate in gates if gate.qubits[0] % uses == probe):
         if gate.cases:
@@ -91,7 +91,7 @@ def on_pair(gates: Gates, probe: int, uses: int, bits: Mapping[int, int] | None 
 
 
 class AdaptivePairs:
-    """For a readout that measures all ancillas, and then each probe along a chosen axis."""
+    """This models a readout that measures all ancillas, and then each probe along a chosen axis."""
 
     def __init__(self, populations: Populations, readout: Gates) -> None:
         self._populations, uses = populations, len(populations.shares) - 1
@@ -124,7 +124,7 @@ class AdaptivePairs:
 def drawn_pairs(
     populations: Populations, effects: Array, shots: int, rng: np.random.Generator
 ) -> Array:
-    """The outcome of each pair in each shot. Shots with equal tallies so far share a state."""
+    """Draw the outcome of each pair in each shot. Shots with equal tallies so far share a state."""
     uses, states = len(populations.shares) - 1, first_density(populations)[None]
     drawn, tallies, which = (
         np.zeros((shots, uses), np.int8),

@@ -1,4 +1,4 @@
-"""The distribution of the measured bits, and its classical Fisher information."""
+"""This holds the distribution of the measured bits, and its classical Fisher information."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,14 +11,14 @@ _NEVER = 1e-14  # an outcome this rare says nothing that rounding does not swamp
 
 
 class Distribution(NamedTuple):
-    """The chance of each outcome, with its first and, if known, its second derivative in φ."""
+    """A distribution has each outcome's chance, its slope in φ and, if known, its curvature."""
 
     probabilities: Array
     slopes: Array
     curvatures: Array | None = None
 
     def information(self, floor: float = 0.0) -> Array:
-        """What each outcome adds to the Fisher information: p'²/p, with `floor` added to p.
+        """Return what each outcome adds to the Fisher information: p'²/p, with `floor` added to p.
 
         An outcome that never occurs counts with its limit, 2p''.
         """
@@ -31,12 +31,15 @@ class Distribution(NamedTuple):
 
 
 def fisher_matrix(probabilities: Array, slopes: Array) -> Array:
-    """From a row of slopes for each parameter. An outcome that never occurs does not count."""
+    """Find the matrix from a row of slopes for each parameter.
+
+    An outcome that never occurs does not count.
+    """
     return slopes / np.where(probabilities > _NEVER, probabilities, np.inf) @ slopes.T
 
 
 def distribution_of(jet: Array) -> Distribution:
-    """Of a purification and its derivative, in the computational basis.
+    """Measure a purification and its derivative in the computational basis.
 
     Its curvatures hold only for the outcomes that never occur.
     """
@@ -46,7 +49,7 @@ def distribution_of(jet: Array) -> Distribution:
 
 
 def misread(table: Array, flips: Sequence[tuple[float, float]]) -> Array:
-    """Distributions along the last axis, after bit k is read with the errors P(1|0), P(0|1)."""
+    """Read bit k with the errors P(1|0) and P(0|1), in distributions along the last axis."""
     for bit, (up, down) in enumerate(flips):
         confusion = np.array([[1 - up, down], [up, 1 - down]])
         table = (confusion @ table.reshape(-1, 2, 2**bit)).reshape(table.shape)

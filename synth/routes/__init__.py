@@ -1,1 +1,1 @@
-"""The ways from a problem to gates. `table.py` lists them, and `pipeline.py` runs them."""
+"""A route leads from a problem to gates. `table.py` lists them, and `pipeline.py` runs them."""

@@ -1,4 +1,4 @@
-"""A memory that only controls what is done to the probe and a flag qubit, both then discarded.
+"""Here a memory only controls what is done to the probe and a flag, which are then discarded.
 
 A use then multiplies the memory's ρ by a fixed matrix, entry by entry, so the fit costs the same
 for any number of uses. It does well for dephasing, and poorly for damping.
@@ -20,7 +20,7 @@ _STARTS, _STEPS = 3, 1500  # there are few parameters, and few local optima
 
 
 def _split(x: Array, levels: int) -> list[Array]:
-    """The memory's first state, and for each of its levels the probe's state and what follows."""
+    """Return the memory's first state and, for each level, the probe's state and what follows."""
     first, states, afters = np.split(x.view(complex), [levels, 3 * levels])
     return [first.reshape(-1, 1), states.reshape(-1, 2, 1), afters.reshape(-1, 4, 2)]
 
@@ -56,7 +56,7 @@ def _loss(x: Array, jet: Array, levels: int, uses: int) -> tuple[float, Array]:
 def controlled_strategy(
     channel: Entry, uses: int, qubits: int, ceiling: float, seed: int, stopped: Callable[[], bool]
 ) -> tuple[GateStrategy, float]:
-    """For a qubit channel, with a QFI that the strategy reaches. The flag is qubit 1."""
+    """Return a strategy for a qubit channel, and a QFI that it reaches. The flag is qubit 1."""
     levels, rng = 2 ** (qubits - 2), np.random.default_rng(seed)
     jet = np.array([channel.kraus, channel.derivative / np.sqrt(ceiling)])
 

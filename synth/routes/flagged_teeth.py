@@ -1,4 +1,4 @@
-"""Teeth that are controlled by flags, fitted with the flags left out of the simulation."""
+"""These teeth are controlled by flags, and fitted with the flags left out of the simulation."""
 
 import logging
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The symmetric route: Par from the populations of its optimal state, for any number of uses."""
+"""The symmetric route makes Par from the populations of its optimal state, at any size."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Every route, in the order in which they are tried, with every threshold between them.
+"""This lists every route, in the order in which they are tried, and the thresholds between them.
 
 A route is a module of this folder that has a `run`. It returns an outcome, or None if it finds
 that it is of no use. The functions here say beforehand why a route cannot serve a problem.

@@ -1,4 +1,4 @@
-"""A channel of any dimension, placed on qubits."""
+"""This places a channel of any dimension on qubits."""
 
 import numpy as np
 
@@ -13,12 +13,12 @@ def probe_qubits(channel: Dynamics) -> int:
 
 
 def lasting_qubits(channel: Dynamics) -> int:
-    """Those that hold the environment from use to use."""
+    """Count the qubits that hold the environment from use to use."""
     return qubits_for(environment_levels(channel))
 
 
 def qubit_steps(channel: Dynamics) -> list[Array]:
-    """Each entry's K and K', indexed (2, operator, environment, probe, environment, probe).
+    """Return each entry's K and K', indexed (2, operator, environment, probe, environment, probe).
 
     The probe is padded to a power of two, and unused input levels get an operator of their own.
     That records that a level was unused, so a circuit can gain nothing by sending amplitude around
@@ -37,7 +37,7 @@ def qubit_steps(channel: Dynamics) -> list[Array]:
 
 
 def qubit_kraus(channel: Dynamics, phi: float) -> list[Array]:
-    """Each entry's operators on the probe's qubits and then the environment's."""
+    """Return each entry's operators on the probe's qubits and then the environment's."""
     size, levels, stacks = 2 ** probe_qubits(channel), environment_levels(channel), []
     whole = size << lasting_qubits(channel)
     for step in qubit_steps(operators_at(channel, phi)):
@@ -49,7 +49,7 @@ def qubit_kraus(channel: Dynamics, phi: float) -> list[Array]:
 
 
 def stinespring(channel: Dynamics, phi: float) -> list[Array]:
-    """Each entry as an isometry onto those qubits and fresh ones, as many for every entry."""
+    """Return each entry as an isometry onto those qubits and equally many fresh ones."""
     stacks = qubit_kraus(channel, phi)
     room = 2 ** qubits_for(max(map(len, stacks)))
     padded = (np.pad(kraus, ((0, room - len(kraus)), (0, 0), (0, 0))) for kraus in stacks)
@@ -57,6 +57,6 @@ def stinespring(channel: Dynamics, phi: float) -> list[Array]:
 
 
 def environment_state(channel: Dynamics) -> Array:
-    """The environment's first state, purified and on qubits, indexed (purifier, environment)."""
+    """Purify the environment's first state on qubits, indexed (purifier, environment)."""
     start = environment_start(channel)
     return np.pad(start, [(0, 2 ** qubits_for(size) - size) for size in start.shape])

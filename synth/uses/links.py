@@ -1,4 +1,4 @@
-"""What passes from use to use through an environment, in the forms that the search carries."""
+"""A link is what passes from use to use through an environment, as the search carries it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ _ROUNDING = 1e-13
 
 
 class Hidden(NamedTuple):
-    """The environment as a few real components, those of its density matrix that are ever reached.
+    """This holds an environment as the real components of its density matrix that are reached.
 
     Attributes:
         maps: A use and its derivative on the probe's ρ, indexed (entry, 2, new component, old
@@ -29,7 +29,7 @@ class Hidden(NamedTuple):
 
 
 def hidden_components(steps: Sequence[Array], start: Array, sign: float = 1.0) -> Hidden:
-    """With `sign` -1, the derivatives are i times what stands for them."""
+    """Find those components. With `sign` -1, the derivatives are i times what stands for them."""
     levels = start.shape[1]
     basis = unpack(np.eye(levels**2), levels, False) if levels > 1 else np.ones((1, 1, 1))
     first = pack(start.T @ start.conj(), False)
@@ -54,7 +54,7 @@ def _image(step: Array, basis: Array, component: int, sign: float) -> Array:
 
 
 def purified_links(steps: Sequence[Array], start: Array, uses: int) -> list[Array]:
-    """Each use as a map of a purification's columns, indexed (2, new, old, output, input).
+    """Return each use as a map of a purification's columns, indexed (2, new, old, output, input).
 
     The columns are as few as the comb's rank allows. Without an environment, each old column just
     gains an index, so there is one map for each entry, with one old column.

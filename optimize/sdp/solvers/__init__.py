@@ -1,4 +1,4 @@
-"""Solvers for a `Program`, and the order in which to try them."""
+"""These are solvers for a `Program`, and the order in which to try them."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -26,7 +26,7 @@ def solver_named(name: str) -> Solver:
 
 
 def candidates(program: Program, requested: str) -> list[str]:
-    """The solvers to try, best first."""
+    """List the solvers to try, best first."""
     size = conic_memory(program)
     if requested != "auto":
         if requested not in ("interior", "scs"):

@@ -1,4 +1,4 @@
-"""One block at an iterate of the interior-point method, in Nesterov and Todd's scaling."""
+"""A cone is one block at an interior point, in Nesterov and Todd's scaling."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ from optimize.sdp.program import Block
 
 @dataclass(frozen=True)
 class Move:
-    """One block's share of a step. The slack and the multiplier are in the scaled basis."""
+    """A move is one block's share of a step.
+
+    The slack and the multiplier are in the scaled basis.
+    """
 
     amplitude: Array
     slack: Array
@@ -18,7 +21,7 @@ class Move:
 
 
 class Cone:
-    """One block at the current iterate, scaled so that slack and multiplier are both diagonal."""
+    """A cone is one block at the iterate, scaled so that slack and multiplier are both diagonal."""
 
     def __init__(self, block: Block, x: Array, slack: Array, multiplier: Array) -> None:
         self.block, self.slack, self.multiplier = block, slack, multiplier
@@ -38,7 +41,7 @@ class Cone:
         return self.scaling @ matrix @ self.adjoint
 
     def linear_move(self, step: Array) -> tuple[Array, Array]:
-        """The changes of A and of the slack, to first order in the step."""
+        """Return the changes of A and of the slack, to first order in the step."""
         if not self.block.terms:
             return self.amplitude, self.block.bound(step)
         shift = self.block.shift(step)
@@ -53,7 +56,7 @@ class Cone:
             total[block.gauge_variables] -= block.pull_back(multiplier @ self.amplitude + extra)
 
     def reach(self, move: Move) -> float:
-        """The reciprocal of the longest step that keeps both matrices positive."""
+        """Return the reciprocal of the longest step that keeps both matrices positive."""
         root = np.sqrt(self.spectrum)
         both = np.array([move.slack, move.multiplier]) / root / root[:, None]
         return -float(np.linalg.eigvalsh(both).min())

@@ -1,4 +1,4 @@
-"""A program as real linear matrix inequalities [[Q ⊗ 1, A], [A†, 1]] ⪰ 0, for general solvers.
+"""General solvers get a program as real matrix inequalities [[Q ⊗ 1, A], [A†, 1]] ⪰ 0.
 
 Complex blocks are made real here, because CVXPY's multipliers for complex constraints are often
 not a valid strategy.
@@ -16,7 +16,7 @@ from optimize.sdp.program import Block, Matrix, Program
 
 @dataclass(frozen=True)
 class Inequality:
-    """A symmetric matrix with `values * x[variables]` added at (rows, columns), where x[-1] = 1.
+    """This symmetric matrix has `values * x[variables]` added at (rows, columns), with x[-1] = 1.
 
     Only the upper triangle is listed.
     """
@@ -28,13 +28,13 @@ class Inequality:
     values: Array
 
     def affine(self, places: Array, weights: Array | float, height: int, count: int) -> Matrix:
-        """The entries as a sparse matrix on (x, 1), each in its given place."""
+        """Return the entries as a sparse matrix on (x, 1), each in its given place."""
         where = places, self.variables % (count + 1)
         return sparse.csc_array((self.values * weights, where), shape=(height, count + 1))
 
 
 def conic_memory(program: Program) -> float:
-    """Bytes for the dense Hessians that a general interior-point solver would form."""
+    """Return the bytes for the dense Hessians that a general interior-point solver would form."""
     sizes = [(b.rows + b.tangent.shape[1]) * (1 if b.real else 2) for b in program.blocks]
     return 10.0 * sum(float(size) ** 4 for size in sizes)
 
@@ -65,7 +65,7 @@ def inequality(block: Block) -> Inequality:
 
 
 def multiplier(block: Block, dual: Array) -> Array:
-    """The strategy's block, from the multiplier of the whole inequality."""
+    """Return the strategy's block, from the multiplier of the whole inequality."""
     if not block.real:
         dual = dual[::2, ::2] + dual[1::2, 1::2] + 1j * (dual[1::2, ::2] - dual[::2, 1::2])
     return dual[: block.rows, : block.rows]

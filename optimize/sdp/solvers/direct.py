@@ -1,4 +1,4 @@
-"""Clarabel, called without CVXPY, whose set-up would take longer than a small solve."""
+"""This calls Clarabel without CVXPY, whose set-up would take longer than a small solve."""
 
 from collections.abc import Iterator
 

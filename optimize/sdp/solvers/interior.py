@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method that works on Q ⪰ A A† directly.
+"""This primal-dual interior-point method works on Q ⪰ A A† directly.
 
 A conic solver must widen each block by the columns of A, and cannot see that Q is nearly a free
 matrix. Here the blocks keep their size, and the Newton matrix is a Kronecker product for each.
@@ -70,7 +70,7 @@ def solve(
 
 
 def _start(program: Program) -> tuple[Array, list[Array], list[Array]]:
-    """h = 0, the maximally mixed strategy, and twice the λ that this h needs."""
+    """Return h = 0, the maximally mixed strategy, and twice the λ that this h needs."""
     blocks = program.blocks
     grams = [block.needed(block.tangent) for block in blocks]
     centres = [block.centre() for block in blocks]
@@ -114,7 +114,10 @@ def _direction(
     allowed: float,
     refine: bool,
 ) -> tuple[Array, list[Move]]:
-    """Newton's step. An aim is the scaled sum of both changes, the residual, and a term of A."""
+    """Find Newton's step.
+
+    An aim is the scaled sum of both changes, the residual, and a term of A.
+    """
     step, moves = np.zeros(size), []
     for cone, (target, residual, _) in zip(cones, aims, strict=True):
         slack = cone.scaled(residual)

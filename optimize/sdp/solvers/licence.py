@@ -1,11 +1,11 @@
-"""Whether MOSEK can be used. CVXPY would pick an unlicensed one, and fail."""
+"""This says whether MOSEK can be used. CVXPY would pick an unlicensed one, and fail."""
 
 from functools import cache
 
 
 @cache
 def mosek_obstacle() -> str | None:
-    """Why MOSEK cannot be used, or None if it can."""
+    """Say why MOSEK cannot be used, or return None if it can."""
     try:
         import mosek
     except (ImportError, OSError):

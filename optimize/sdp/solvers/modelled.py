@@ -1,4 +1,4 @@
-"""Both steps of Algorithm 1 in CVXPY, the way to MOSEK and to any solver that a user names."""
+"""Both steps of Algorithm 1 are written in CVXPY, for MOSEK and any solver that a user names."""
 
 import logging
 import math
@@ -74,7 +74,7 @@ def solve(
     solver: str,
     watch: Watch | None = None,
 ) -> Iterator[Point]:
-    """Step (i): the optimal h, with a strategy read off the multipliers."""
+    """Take step (i): find the optimal h, and read a strategy off the multipliers."""
     x = cp.Variable(program.variables)
     constraints = []
     for block in program.blocks:
@@ -92,7 +92,7 @@ def solve(
 
 
 def solve_strategy(program: Program, x: Array, tolerance: float, *, solver: str) -> Iterator[Point]:
-    """Step (ii): at the optimal h, the best strategy that meets the saddle condition, Eq. (12).
+    """Take step (ii): at the optimal h, find the best strategy that meets Eq. (12), the saddle.
 
     The condition is an exact penalty, since an h that is optimal only to rounding can make it
     infeasible as a constraint.
@@ -116,7 +116,7 @@ def solve_strategy(program: Program, x: Array, tolerance: float, *, solver: str)
 
 
 def _packing(block: Block) -> sparse.csr_array:
-    """The linear map from the real form of a multiplier to its packed block."""
+    """Return the linear map from the real form of a multiplier to its packed block."""
     size = block.rows * (1 if block.real else 2)
     units = np.eye(size * size).reshape(-1, size, size)
     images = np.array([multiplier(block, (unit + unit.T) / 2) for unit in units])
@@ -124,7 +124,7 @@ def _packing(block: Block) -> sparse.csr_array:
 
 
 def _spread(block: Block, matrices: Array, variables: Array, count: int) -> sparse.csr_array:
-    """Packed matrices as the rows of their variables."""
+    """Lay out packed matrices as the rows of their variables."""
     rows = sparse.coo_array(pack(matrices, block.real))
     where = variables[rows.row], rows.col
     return sparse.csr_array((rows.data, where), shape=(count, rows.shape[1]))

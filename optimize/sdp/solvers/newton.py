@@ -1,4 +1,7 @@
-"""Two ways to solve for Newton's step. Each also gives how every scaled multiplier falls."""
+"""These are two ways to solve for Newton's step.
+
+Each also gives how every scaled multiplier falls.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ def _on_bound(block: Block, packed: Array) -> Array:
 
 
 def _kronecker_parts(cone: Cone, term: Term, part: Array) -> tuple[Array, Array]:
-    """The Hessian in h and its pull on Q, for one term, as sums of a few Kronecker products."""
+    """Return one term's Hessian in h and its pull on Q, as sums of a few Kronecker products."""
     block, gauge, (rows, spectators, size) = cone.block, term.gauge, part.shape
     kraus, slope = (cone.adjoint @ factor.reshape(rows, -1) for factor in (term.jet[0], part))
     ee, ea, aa = (
@@ -64,7 +67,7 @@ def _dense_element(cone: Cone) -> Array:
 
 
 class Direct:
-    """A Cholesky factor of the whole Newton matrix."""
+    """This takes a Cholesky factor of the whole Newton matrix."""
 
     def __init__(self, cones: Sequence[Cone], frontal: Frontal) -> None:
         self._factor = frontal.factor(map(_dense_element, cones))
@@ -74,7 +77,7 @@ class Direct:
 
 
 class Iterative:
-    """Conjugate gradients, for an h with far more entries than the multipliers that it meets.
+    """This runs conjugate gradients, for an h with far more entries than its multipliers have.
 
     h is eliminated by `Curvature`, which leaves (1 + J C⁻¹ Jᵀ) z on the scaled multipliers z of
     its blocks. That is nearly diagonal in the eigenbasis of the scaled A A†. With its diagonal in
@@ -91,7 +94,7 @@ class Iterative:
         )
 
     def _eigenbasis(self, cone: Cone) -> tuple[Array, Array, Array]:
-        """A basis of the scaled space, the same unscaled, and the inverse of the diagonal in it."""
+        """Return a basis of the scaled space, the same unscaled, and the diagonal's inverse."""
         if not cone.block.terms:
             return np.eye(cone.block.rows), cone.scaling, np.ones(cone.scaling.shape)
         scaled = cone.adjoint @ cone.amplitude
@@ -113,7 +116,7 @@ class Iterative:
 
     @staticmethod
     def _element(block: Block, basis: Array, weights: Array) -> Array:
-        """That of X → Tr_copies of U (weights ∘ U†(X ⊗ 1)U) U†."""
+        """Return the element of X → Tr_copies of U (weights ∘ U†(X ⊗ 1)U) U†."""
         split = basis.reshape(block.size, block.copies, -1)
         pairs = np.einsum("iap,kbp->ikabp", split, split.conj())
         left, right = (product.reshape(block.size**2, -1) for product in (pairs @ weights, pairs))
@@ -133,7 +136,7 @@ class Iterative:
         return [dagger(basis) @ cone.linear_move(step)[1] @ basis for cone, (_, basis, _) in pairs]
 
     def _projected(self, residuals: Sequence[Array], force: Array) -> tuple[Array, list[Array]]:
-        """The step of Q that would serve, were J C⁻¹ Jᵀ diagonal, and the residuals after it."""
+        """Return the step of Q that would serve, were J C⁻¹ Jᵀ diagonal, and the residuals left."""
         parts = list(zip(self._cones, self._bases, residuals, strict=True))
         force = force.copy()
         for cone, (_, basis, weights), residual in parts:
@@ -150,7 +153,7 @@ class Iterative:
         return [basis[2] * part for basis, part in zip(self._bases, residuals, strict=True)]
 
     def solve(self, force: Array, slack: float) -> tuple[Array, dict[int, Array]]:
-        """Until no block misses its aim by more than `slack` times its least eigenvalue."""
+        """Iterate until no block misses its aim by more than `slack` times its least eigenvalue."""
         nothing, start = 0 * force, self._curvature.solve(force)
         step, residuals = self._projected(self._slack_changes(start), force)
         changes = self._weighted(residuals)

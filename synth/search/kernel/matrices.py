@@ -1,4 +1,4 @@
-"""Dense algebra for compiled code, real or complex, by SciPy's BLAS and LAPACK.
+"""This gives compiled code dense algebra, real or complex, by SciPy's BLAS and LAPACK.
 
 Calling those directly allocates nothing, and takes no time to compile.
 """

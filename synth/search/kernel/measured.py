@@ -1,4 +1,4 @@
-"""The probabilities that are really measured, under errors, and the gradient of their score.
+"""This finds the probabilities that are measured under errors, and the gradient of their score.
 
 A state has a row for each of its Pauli expectation values, as in `synth.uses.pauli`. A gate is then
 a rotation, a two-qubit gate a signed permutation, and depolarising a factor. The columns count the

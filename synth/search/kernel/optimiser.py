@@ -1,4 +1,4 @@
-"""BFGS inside the compiled kernel, so that a whole fit runs without the GIL.
+"""BFGS runs inside the compiled kernel, so that a whole fit needs no GIL.
 
 A step turns each gate about axes that move with it, so there is no chart to become singular.
 """

@@ -1,4 +1,4 @@
-"""Teeth that are fitted one by one to the dilation of an optimal strategy.
+"""These teeth are fitted one by one to the dilation of an optimal strategy.
 
 Each is fitted up to a unitary on the ancillas, and weighted by the state that it meets. That is a
 smooth problem even where the QFI is not, and a count of its parameters says how long it is.

@@ -1,4 +1,4 @@
-"""Long sequential strategies: fit a few uses from scratch, then repeat teeth and refit.
+"""A long strategy is fitted from scratch at a few uses, and then its teeth are repeated.
 
 Up to some fifty uses each has a tooth of its own. Beyond that, one tooth in the middle serves all
 the further uses, so there is no more to fit however many they are. That needs equal uses.
