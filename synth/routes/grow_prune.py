@@ -118,6 +118,10 @@ def _descend(found: Archive, pool: WalkerPool, work: float) -> Archive:
             roomy = thin(roomy.but(open_teeth=(tooth,)), pool, _TOOTH_SHARE * work / 3)
     patience = task.effort * min(_THIN_PATIENCE, first.cnots / 10)
     found = thin(roomy.but(open_teeth=task.open_teeth), pool, patience)
+    # A real circuit that stays long may have thinned an early tooth too far, so growth gets a turn.
+    with pool.at_most(_TOOTH_SHARE * work):
+        while first.real and found.best.cnots > _RESTART_CNOTS and not pool.stopped():
+            found = grow(found, pool, most=_RESTART_CNOTS)
     return prune(found, pool, work) if found.best.cnots <= _RESTART_CNOTS else found
 
 
