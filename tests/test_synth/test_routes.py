@@ -136,3 +136,11 @@ def test_ladders_serve_under_a_limit_that_they_meet(most):
 def test_a_long_readout_must_earn_its_gates():
     made = qs.design(qs.channels.depolarising(0.1), 3, "swi")
     assert made.readout_cnots <= 20 and made.fisher_information() >= 0.995 * made.qfi
+
+
+@pytest.mark.long
+def test_growth_takes_over_where_thinning_stalls(monkeypatch):
+    monkeypatch.setattr("synth.routes.grow_prune.thin", lambda found, pool, patience: found)
+    channel = qs.channels.dephasing(0.1)
+    made = qs.design(channel, 4)
+    assert made.optimal and made.cnots <= 22 and made.verify().passed

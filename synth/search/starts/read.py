@@ -30,7 +30,8 @@ _CHEAP = 1e-4  # seconds of an evaluation
 _RUNGS = *((cnots, 1) for cnots in (3, 4, 5, 6, 7, 8, 10)), (14, 2)  # gates, and memories
 _DRAWS, _READ = 16, 4  # ladders of each size, and those that get a readout
 _NEAR = 2.5  # times the allowed gap, within which a few more gates may close it
-_GROW_WORK, _NEAR_WORK, _ENDING_WORK = 1.0, 1.0, 0.25
+_GROW_WORK, _NEAR_WORK = 1.0, 1.0
+_ENDING_WORK, _ENDING_TRIES = 0.25, 4  # for growing a new readout, which may stall
 
 
 def _smoothly(task: Task, start: Ansatz, background: float, walker: Walker) -> Ansatz:
@@ -111,13 +112,17 @@ def with_new_ending(found: Archive, pool: WalkerPool) -> Archive:
         max_cnots=task.max_cnots - teeth.cnots,
         dual=None,
     )
-    endings = grow(Archive(fixed), pool, _ENDING_WORK * task.effort).rising()
 
     def job(walker: Walker) -> Ansatz:
         return walker.fit(task, teeth.then(endings[walker.index]).merged(), patience=100)
 
-    short = lengthen(Archive(task, pool.run_round(job, len(endings))), pool)
-    return Archive(task, [*found, *short])
+    with pool.recording(found) as found:
+        for _ in range(_ENDING_TRIES):
+            if found.best.cnots < best.cnots or pool.stopped():
+                break
+            endings = grow(Archive(fixed), pool, _ENDING_WORK * task.effort).rising()
+            found.keep(lengthen(Archive(task, pool.run_round(job, len(endings))), pool))
+    return found
 
 
 def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
