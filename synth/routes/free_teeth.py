@@ -18,11 +18,11 @@ from synth.search.space import CHAIN_FLOOR
 from synth.search.starts.flags import lifted
 from synth.search.starts.lengthen import Tasks, Train, in_step, lengthened, seeded
 from synth.search.task import Task
-from synth.search.walkers import WalkerPool, until_interrupt, walker_pool
+from synth.search.walkers import Walker, WalkerPool, until_interrupt, walker_pool
 from synth.uses.frames import Use
 from synth.uses.jumps import use_with_flag
 
-_LAST_FIT = 500  # evaluations
+_LAST_FIT, _RESTARTS = 500, 4  # evaluations, and further fits of the best teeth
 _Ceiling = Callable[[int], float]
 
 
@@ -70,7 +70,19 @@ def _fitted(
     with until_interrupt(pool):
         for longer in lengthened(stages[0], uses, period, tasks, pool, effort):
             stages.append(longer)
+        best = _best(stages, ceiling)
+        stages.append(best._replace(ansatz=pool.run_one(partial(_converged, tasks, best, effort))))
     return _best(stages, ceiling)
+
+
+def _converged(tasks: Tasks, train: Train, effort: float, walker: Walker) -> Ansatz:
+    """Fit on, each time from exact isometries. Free matrices drift from those, and stall a fit."""
+    task, ansatz = tasks(train.repeats), train.ansatz
+    for _ in range(_RESTARTS):
+        if not walker.stopped():
+            start = replace(ansatz, columns=_isometries(ansatz.columns))
+            ansatz = walker.fit(task, start, patience=1e5, limit=2 * _LAST_FIT * min(1, effort))
+    return ansatz
 
 
 def _best(trains: list[Train], ceiling: _Ceiling) -> Train:
