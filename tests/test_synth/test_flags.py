@@ -147,7 +147,8 @@ def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
         return state
 
     wanted = sld_qfi(output(4e5), (output(4e5 + 10) - output(4e5 - 10)) / 20)
-    assert found.qfi == approx(wanted, rel=1e-6, abs=0) and found.qfi >= promised[1] > 3e-11
+    assert found.qfi == approx(wanted, rel=1e-6, abs=0)
+    assert found.qfi >= promised[-2] > 3e-11  # the fit with a flag, just before the last choice
     assert np.linalg.matrix_rank(np.hstack(found.isometries), 1e-8) == 8
 
 
