@@ -39,7 +39,7 @@ def amplitude_damping(
     noise_first: bool = False,
     estimate: str = "phi",
 ) -> Channel:
-    """The qubit decays with probability p, towards a state whose upper level holds `excited`."""
+    """The qubit decays with probability p, towards an upper-level population of `excited`."""
     return built_in("amplitude_damping", **locals())
 
 

@@ -352,7 +352,8 @@ def channels(args: Namespace) -> int:
                 f"{p.name}={p.name.upper() if p.default is p.empty else p.default}"
                 for p in parameters
             )
-            print(f"{name}:{','.join(settings)}\n    {inspect.getdoc(build)}")
+            about = " ".join(str(inspect.getdoc(build)).split())
+            print(f"{name}:{','.join(settings)}\n    {about}")
     print(
         "\nThose with one unknown start with the signal exp(-i phi t Z/2).\nThey take phi=1, "
         "t=1, noise_first=false and "

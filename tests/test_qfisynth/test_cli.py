@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 from qiskit import qasm2
 
+from qfisynth._cli.main import main
+
 SAMPLE = Path(__file__).parents[1] / "samples" / "design-v1"
 DAMPING = "amplitude_damping:p=0.5"
 
@@ -107,3 +109,10 @@ def test_a_script_that_hides_a_package_is_named(tmp_path):
         [sys.executable, "-c", "import qfisynth"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "optimize.py hides" in result.stderr
+
+
+def test_each_listed_channel_has_one_indented_line(capsys):
+    main(["channels"])
+    lines = capsys.readouterr().out.split("\n\nThose with")[0].splitlines()
+    assert all(":" in line.split()[0] for line in lines[::2])
+    assert all(line.startswith("    ") for line in lines[1::2])
