@@ -24,6 +24,9 @@ _log = logging.getLogger("qfisynth")
 _KEPT_FOLDERS, _KEPT_DAYS = 2, 30  # of other versions, which may still be installed elsewhere
 ALLOCATING: set[Callable[..., Any]] = set()
 _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
+# A helper that is not inlined exists twice, on its own and within its caller, and the two round
+# differently. A process that compiles runs the first, and one that loads the cache the second.
+_INLINED = {**_OPTIONS, "forceinline": True}
 
 
 @cache
@@ -93,13 +96,13 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It counts no references to arrays, which would take longer than a small gate.
     """
-    return register_jitable(**_OPTIONS, _nrt=False)(function)
+    return register_jitable(**_INLINED, _nrt=False)(function)
 
 
 def allocating(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only compiled code calls, and that may make arrays."""
     ALLOCATING.add(function)
-    return register_jitable(**_OPTIONS)(function)
+    return register_jitable(**_INLINED)(function)
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:
