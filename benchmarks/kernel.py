@@ -17,8 +17,8 @@ from synth.gates import apply_gates
 from synth.gateset import CNOT
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
-from synth.routes.ideal import ideal_search
-from synth.routes.measured import measured_search
+from synth.recipes.ideal import ideal_search
+from synth.recipes.measured import measured_search
 from synth.search.ansatz import Ansatz, turned
 from synth.search.curvature import no_teeth
 from synth.search.kernel import Aims, Measured, climb

@@ -4,20 +4,15 @@ from dataclasses import dataclass, field, replace
 
 from circuits.conditions import Conditions
 from optimize.channel import Dynamics
-from optimize.machine import blas_threads
 from optimize.optimum import Optimum, Populations
-from synth.budget import INTERRUPTED, Budget
-from synth.gates import in_gates
-from synth.gateset import CNOT
+from synth.budget import Budget
+from synth.candidate import is_optimal, shortfall_of
+from synth.front import Front
 from synth.problem import Problem
-from synth.readout.sld import Readout, readout_of
-from synth.reference.states import output_state, state_qfi
-from synth.routes.outcome import ideal_candidate, is_optimal, shortfall_of, whole_candidate
+from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.switch import total_cnots
 from synth.uses.size import too_wide
-
-SAVED_SHORTER = "the shorter circuit is design.shorter, and is saved in the folder shorter"
 
 
 @dataclass(frozen=True)
@@ -28,10 +23,12 @@ class Record:
         strategy: The teeth, without their readout.
         optimum: None for a long strategy past the reach of the SDP.
         upper_bound: The chained bound, for a long strategy.
-        readout: None until one has been found.
-        fisher, baselines: Under the conditions, for a design that was fitted to them.
+        readout: None if the state is too wide for any.
+        fisher: Under the conditions, for a design that was fitted to them.
+        baselines: None only in a design that an earlier release saved without them.
+        ending: "time_limit" or "interrupted", if that cut the search short.
         populations: The state of a symmetric Par design.
-        shorter: What a search found before it fell back on a longer route.
+        shorter: A circuit with fewer gates or uses that may be better to run.
         risk_bounds: On the least risk of the family without errors, for an objective that is one.
         whole: Whether the tolerance is on what is measured.
         any_orders: Whether the strategy has fewer orders than `optimum`, which is that of all.
@@ -44,7 +41,6 @@ class Record:
     method: str
     route: str
     budget: Budget
-    readout_method: str
     optimum: Optimum | None
     upper_bound: float | None = None
     cnots_before_schmidt: tuple[int, ...] = ()
@@ -59,6 +55,7 @@ class Record:
     whole: bool = False
     any_orders: bool = False
     orders_qfi: float | None = None
+    ending: str = ""
 
     @property
     def information(self) -> float:
@@ -67,7 +64,7 @@ class Record:
 
     @property
     def total_cnots(self) -> int:
-        """Return the CNOTs of a shot, with those of the readout if it has one yet."""
+        """Return the CNOTs of a shot, with those of the readout if it has one."""
         return total_cnots(self.measured, self.channel)
 
     @property
@@ -80,7 +77,7 @@ class Record:
 
     @property
     def measured(self) -> GateStrategy:
-        """Return the strategy with its readout, if it has one yet."""
+        """Return the strategy with its readout, if it has one."""
         return self.strategy.with_readout(self.readout.gates if self.readout else None)
 
     @property
@@ -89,60 +86,9 @@ class Record:
         return self.populations is not None and too_wide(self.strategy, self.channel)
 
 
-def completed(record: Record) -> Record:
-    """Have the pipeline add the readout, which waits until it is needed since it may be dear."""
-    if record.readout:
+def with_baselines(record: Record) -> Record:
+    """Add the baselines that an earlier release left out of a design without errors."""
+    if record.baselines:
         return record
-    from synth.routes.pipeline import readout_for  # a saved design needs no solver
-
-    # After Ctrl-C nobody wants to wait for another fit.
-    plain = record.method == "exact" or any(note.startswith(INTERRUPTED) for note in record.notes)
-    strategy, method = record.strategy, "exact" if plain else "search"
-    problem = Problem(
-        record.channel,
-        strategy.uses,
-        strategy.family,
-        budget=record.budget,
-        method=method,
-        orders=strategy.orders,
-        gate=strategy.gate if strategy.gate.free else CNOT,
-    )
-    readout = readout_for(
-        problem, strategy, record.populations, exact=record.readout_method == "exact"
-    )
-    return replace(record, readout=replace(readout, gates=in_gates(readout.gates, strategy.gate)))
-
-
-def record_of(
-    problem: Problem,
-    strategy: GateStrategy,
-    route: str,
-    method: str = "search",
-    qfi: float | None = None,
-) -> Record:
-    """Record a strategy. Both informations come from its gates, unless `qfi` already did."""
-    (optimum, bound), bare, readout = problem.ceiling, strategy.with_readout(None), None
-    if strategy.dynamic:
-        qfi = ideal_candidate(problem, bare).value if qfi is None else qfi
-        readout = Readout(
-            strategy.readout or (), "search", whole_candidate(problem, strategy).value
-        )
-    elif qfi is None or strategy.readout is not None:
-        with blas_threads(1):
-            state = output_state(bare, problem.channel)
-            qfi = state_qfi(state) if problem.ceiling.upper else 0.0
-        if strategy.readout is not None:
-            readout = readout_of(strategy.readout, "search", state)
-    reading = "exact" if method == "exact" else "search"
-    return Record(
-        problem.channel,
-        bare,
-        qfi,
-        method,
-        route,
-        problem.budget,
-        reading,
-        optimum,
-        bound,
-        readout=readout,
-    )
+    problem = Problem(record.channel, record.strategy.uses, record.strategy.family)
+    return replace(record, baselines=Front(problem).baselines)

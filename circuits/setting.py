@@ -47,10 +47,12 @@ from circuits.drift.bench import CycleBench
 from circuits.drift.requirements import require_driftable, require_one_probe
 from circuits.estimation.bench import Bench
 from circuits.estimation.dynamic import dynamic_bench
+from circuits.estimation.runs import RunsBench
 from circuits.estimation.static import DeviceBench, plain_bench
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, flag
+from synth.candidate import Candidate
 from synth.gates import Pair
 from synth.gateset import CNOT, TwoQubitGate, gate_named
 from synth.noise import (
@@ -64,7 +66,8 @@ from synth.noise import (
 )
 from synth.objectives.base import Objective
 from synth.objectives.measured import PLAIN
-from synth.strategy import GateStrategy
+from synth.runs import runs_of
+from synth.strategy import GateStrategy, handed_on
 from synth.uses.embedding import probe_qubits
 
 _UNTIMED = "the backend does not say how long each gate takes, so no qubit decays during one"
@@ -187,6 +190,10 @@ class Setting(Aimed):
         if self.device and gates not in (None, CNOT.name, *self.device.target.operation_names):
             raise InputError(f"{self.device.name} has no gate {gates}; leave gates out")
         return self
+
+    @property
+    def noisy(self) -> bool:
+        return self.errors is not None or self.device is not None
 
     @property
     def resets_freely(self) -> bool:
@@ -313,16 +320,32 @@ class Setting(Aimed):
         process = self.process and with_signals(self.process, self.channel, self.device)
         return replace(self, process=process)
 
-    def layouts(self, experiment: Experiment, start: Sequence[int] = ()) -> list["Setting"]:
-        """List layouts to try. Emulated uses need no particular qubit, and so may go anywhere."""
-        if (
-            not (self.emulated and self.device)
-            or self.device.traits.source
-            or experiment.strategy.dynamic
-        ):
-            return [self._holding(experiment, start)]
-        placement = cast(Placement, self.placed(experiment))
-        return [self.on(placement.qubits())]
+    def for_use(self, use: int) -> "Setting":
+        """Return the same hardware for a single use, with that entry of a sequence."""
+        process = self.process and (self.process[use % len(self.process)],)
+        return replace(self, channel=self.channel.entries[use], process=process)
+
+    def scored(self, candidate: Candidate) -> Candidate:
+        """Place a candidate, and value it on the circuit that would run."""
+        strategy = self.runnable(candidate.strategy, candidate.qubits)
+        if not strategy.bits and strategy.width == 1:
+            strategy = self.runnable(handed_on(candidate.strategy), candidate.qubits)
+        experiment = Experiment(strategy, self.channel)
+        # Emulated uses need no particular qubit of a chip, and so may go anywhere.
+        if self.emulated and self.device and not (self.device.traits.source or strategy.dynamic):
+            placed = self.on(cast(Placement, self.placed(experiment)).qubits())
+        else:
+            placed = self._holding(experiment, candidate.qubits)
+        bench = placed.bench(experiment)
+        spread = (self.objective or PLAIN).reach and bench.merit
+        return replace(
+            candidate,
+            strategy=strategy,
+            value=bench.merit,
+            setting=replace(placed, cycle=bench.cycle),
+            bench=bench,
+            ambiguous=bool(spread and not bench.curve.covers_spread),
+        )
 
     def _holding(self, experiment: Experiment, start: Sequence[int]) -> "Setting":
         """Fix a layout for the whole experiment, which begins with `start`."""
@@ -367,6 +390,9 @@ class Setting(Aimed):
     def bench(self, experiment: Experiment) -> Bench:
         objective, strategy = self.objective or PLAIN, experiment.strategy
         require_one_probe(objective, strategy.family)
+        runs = runs_of(strategy, self.channel)
+        if len(runs) > 1 and not (self.device or self._uneven or objective.risk):
+            return RunsBench(experiment, runs, self.bench)
         if strategy.dynamic and not (
             strategy.deferrable and (self.errors, self.device) == (None, None)
         ):
@@ -409,7 +435,7 @@ class Setting(Aimed):
         device = cast(Device, self.device)
         if strategy.switched:
             raise InputError("a SWITCH goes on a backend only if its design is not dynamic")
-        require_feed_forward(device)
+        require_feed_forward(device, chooses=strategy.chooses)
         if len(self.qubits) >= strategy.width:
             return self
         qubits = unrouted_layout(strategy, device, self.best_qubits(1)[0], self.wait)

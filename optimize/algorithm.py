@@ -9,6 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import is_plain
 from optimize.channel.run import Run
@@ -17,7 +19,7 @@ from optimize.families import FAMILIES, family_for
 from optimize.families.base import to_user_basis
 from optimize.linalg import Array
 from optimize.machine import blas_threads, require_memory
-from optimize.optimum import InterruptedSolve, Optimum, promised_width
+from optimize.optimum import InterruptedSolve, Optimum, Populations, promised_width
 from optimize.orders import ALL, Orders, checked_orders
 from optimize.sdp.certificate import Bracket
 from optimize.sdp.program import Point, Program
@@ -135,6 +137,15 @@ def optimum_of(
         cause = "the solve ran out of time" if late else "no solver closed the bracket"
         warnings.warn(f"{cause}: {optimum}", RuntimeWarning, stacklevel=3)
     return optimum
+
+
+def symmetric_qfi(channel: Dynamics, populations: Populations) -> float:
+    """Return the QFI of Par for a symmetric state of qubits, each of which has a copy."""
+    run = _run_of(channel, len(populations.shares) - 1, "par", True, ALL)
+    with blas_threads(1):
+        bracket = Bracket(family_for(run, "par").formulate(run).program)
+        bracket.offer_strategy([np.array([[share]]) for share in populations.shares], bracket.x)
+    return 4 * run.scale**2 * bracket.lower
 
 
 def memory_needed(channel: Dynamics, uses: int, family: str, orders: Orders = ALL) -> float:

@@ -94,10 +94,10 @@ def growth(
 
     A family's curve ends where a point would take more than about half a minute.
     """
-    from circuits.contenders import plain_contenders
-    from circuits.setting import Setting
     from optimize.algorithm import memory_needed, optimum_of
     from optimize.bounds import bounds
+    from synth.problem import Problem
+    from synth.rivals import plain_candidates
 
     counts = sorted(uses) if isinstance(uses, Iterable) else range(1, uses + 1)
     axes, limits = _axes(ax, path), [bounds(channel, count) for count in counts]
@@ -115,12 +115,12 @@ def growth(
         )
     axes.plot(counts, [limit.parallel for limit in limits], color="0.55", label="bound on Par")
     axes.plot(counts, [limit.chained for limit in limits], "--", color="0.55", label="bound on Seq")
-    contenders = [plain_contenders(Setting(channel), count) for count in counts]
+    contenders = [plain_candidates(Problem(channel, count)) for count in counts]
     for name in ("ramsey", "ghz", "repetition", "echo"):
         runs = [
             (n, plain[name]) for n, plain in zip(counts, contenders, strict=True) if name in plain
         ]
-        values = [contender.merit * n / contender.strategy.uses for n, contender in runs]
+        values = [contender.value * n / contender.strategy.uses for n, contender in runs]
         if runs:
             axes.plot([n for n, _ in runs], values, label=TITLES[name], **_BASELINES[name])
     return _finished(axes, "uses", path)

@@ -11,8 +11,6 @@ from optimize.errors import InputError, real_number, whole_number
 from synth.gates import relabelled
 from synth.strategy import GateStrategy
 
-INTERRUPTED = "the search was interrupted"
-
 
 @dataclass(frozen=True)
 class Budget:

@@ -3,7 +3,7 @@
 import cmath
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -87,7 +87,7 @@ def inverse(gates: Sequence[Gate]) -> Gates:
     )
 
 
-def relabelled(gates: Iterable[Gate], qubits: Sequence[int]) -> Gates:
+def relabelled(gates: Iterable[Gate], qubits: Sequence[int] | Mapping[int, int]) -> Gates:
     return tuple(
         gate._replace(
             qubits=tuple(qubits[q] for q in gate.qubits),

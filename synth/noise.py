@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -258,29 +258,6 @@ def with_echoes(table: ErrorTable) -> ErrorTable:
 
     idle = tuple(tuple(map(echoed, noises, table.gate)) for noises in table.idle)
     return replace(table, idle=idle)
-
-
-class Noise(Protocol):
-    """This is what a search needs to know of the hardware, with the hardware's names of qubits."""
-
-    @property
-    def resets_freely(self) -> bool:
-        """Say whether a qubit can be reset in mid-circuit, at no cost in time or error."""
-
-    def best_qubits(self, count: int) -> list[int]:
-        """List the best qubits, the probe's first. There may be fewer than `count`."""
-
-    def table(self, qubits: Sequence[int], together: int = 1) -> ErrorTable:
-        """Return the errors of these qubits, where so many uses run together."""
-
-    def pairs(self, qubits: Sequence[int]) -> tuple[tuple[int, int], ...] | None:
-        """Return the places in `qubits` that a CNOT may join, or None for all."""
-
-    def least_zz(self) -> float:
-        """Return the weakest static ZZ between the probe and a neighbour, in rad/s."""
-
-    def channel_on(self, qubits: Sequence[int], together: int = 1) -> Dynamics:
-        """Return what the probes really pass through, if they are the first of these qubits."""
 
 
 def weakened(errors: Errors, share: float) -> Errors:

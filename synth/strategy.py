@@ -101,6 +101,11 @@ class GateStrategy:
         return self.early_bits > 0
 
     @property
+    def chooses(self) -> bool:
+        """Say whether some gate depends on a measurement."""
+        return any(gate.cases for gate in itertools.chain(*self.teeth, self.readout or ()))
+
+    @property
     def deferrable(self) -> bool:
         """Say whether only the readout measures on the way, and leaves measured qubits alone.
 
@@ -168,6 +173,12 @@ class GateStrategy:
         if self.readout is not None:
             yield from self.readout
             yield Measure(self.unread, self.early_bits)
+
+
+def handed_on(strategy: GateStrategy) -> GateStrategy:
+    """Copy the result of a lone probe to a neighbour, for a probe that cannot be read itself."""
+    readout = *(strategy.readout or ()), Gate("cx", (0, 1))
+    return replace(strategy, width=2, readout=readout) if strategy.width == 1 else strategy
 
 
 def most_cnots(gates: Gates) -> int:

@@ -18,8 +18,10 @@ NOT_SCHEDULED = (
 _MOST_QUBITS = 6
 
 
-def require_feed_forward(device: Device) -> None:
-    if missing := [name for name in ("if_else", "reset") if name not in device.target]:
+def require_feed_forward(device: Device, *, chooses: bool = True) -> None:
+    """Refuse a device that cannot reset a qubit or, if the circuit `chooses`, follow a condition."""
+    needed = ("if_else", "reset") if chooses else ("reset",)
+    if missing := [name for name in needed if name not in device.target]:
         raise InputError(
             f"a dynamic circuit needs a backend with feed-forward, and {device.name} has no "
             f"{' or '.join(missing)}"

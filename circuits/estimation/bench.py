@@ -142,6 +142,9 @@ class Bench:
         table = count_table(counts, bits, circuits, [bits - 1 - k if reverse else k for k in flags])
         return Tally(np.array([reversed_bits(row) for row in table]) if reverse else table)
 
+    def shots_in(self, tally: Tally) -> int:
+        return int(tally.counts.sum())
+
     def fit(self, tally: Tally) -> Fit:
         with blas_threads(1):
             model = self.model
@@ -163,7 +166,7 @@ class Bench:
         if reach and abs(fit.phi[0] - self.channel.phi) > reach + 4 * fit.covariance.item() ** 0.5:
             warnings.append("the estimate is outside the spread that the design was made for")
         names = cast(Any, self.channel).names if np.ndim(self.channel.phi) else ()
-        shots = photon_totals(counts)[1] if are_photons(counts) else int(tally.counts.sum())
+        shots = photon_totals(counts)[1] if are_photons(counts) else self.shots_in(tally)
         found = estimate_of(fit, shots, warnings, names, credible=prior)
         return with_likelihood(
             self.with_drift(found, fit), partial(self.model.fall, fit.peak, tally)

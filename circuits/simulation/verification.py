@@ -1,6 +1,7 @@
 """Measure the QFI of emitted circuits in Aer. It shares no simulation code with the search."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from circuits.building.assembly import Experiment
-from circuits.simulation.aer import density_matrices, state_vectors
+from circuits.simulation.aer import density_matrices, outcome_probabilities, state_vectors
 from circuits.simulation.histories import DynamicRun, Histories
 from circuits.simulation.symmetric import symmetric_infidelity
 from optimize.channel import Dynamics
@@ -17,6 +18,7 @@ from optimize.channel.operators import stacked
 from optimize.errors import InputError
 from optimize.linalg import Array
 from optimize.optimum import Populations
+from synth.runs import runs_of
 from synth.strategy import GateStrategy
 
 _AGREEMENT = 1e-6
@@ -101,9 +103,13 @@ def difference_step(channel: Dynamics, uses: int) -> float:
 def verify(experiment: Experiment, expected: float) -> Verification:
     channel, uses = experiment.channel, experiment.strategy.uses
     step = difference_step(channel, uses)
-    if experiment.strategy.early_bits > _LISTED_BITS:
+    runs = Counter(run.strategy for run in runs_of(experiment.strategy, channel))
+    if runs.total() > 1:
+        each = (_qfi_of_run(replace(experiment, strategy=run)) for run in runs)
+        qfi, sld_qfi = (np.array(list(runs.values())) @ np.array(list(each))).tolist()
+    elif experiment.strategy.early_bits > _LISTED_BITS:
         return _sampled_verification(experiment, expected, step)
-    if experiment.strategy.dynamic:
+    elif experiment.strategy.dynamic:
         histories = DynamicRun(experiment.slotted(), experiment).every(_around(channel.phi, step))
         qfi, sld_qfi = (np.exp(histories.logs) @ _qfi_of_each(histories, experiment, step)).tolist()
     else:
@@ -112,6 +118,17 @@ def verify(experiment: Experiment, expected: float) -> Verification:
     return Verification(
         qfi, sld_qfi, expected, abs(qfi - expected) <= _AGREEMENT * expected + rounding
     )
+
+
+def _qfi_of_run(run: Experiment) -> tuple[float, float]:
+    """Return the QFI of one run of a shot. If it has been measured, that is the one of its bits."""
+    phi = run.channel.phi
+    step = difference_step(run.channel, run.strategy.uses)
+    build = replace(run, recycle=False).for_simulation().circuit
+    if run.strategy.readout is None:
+        return circuit_qfi(build, phi, step)
+    tables = outcome_probabilities([build(value) for value in _around(phi, step)])
+    return _mixed_qfi([np.diag(table) for table in tables], step)
 
 
 def verify_each(experiment: Experiment, expected: Sequence[float]) -> Verification:

@@ -42,8 +42,12 @@ class Bracket:
             return
         if (upper := self._feasible_value(point.x)) < self.upper:
             self.upper, self.x = upper, point.x
-        strategy = self._repaired(point.multipliers)
-        if (lower := self._strategy_value(strategy, point.x)) > self.lower:
+        self.offer_strategy(point.multipliers, point.x)
+
+    def offer_strategy(self, blocks: Sequence[Array], x: Array) -> None:
+        """Raise the lower bound to the QFI of a strategy, whose best h is sought from x."""
+        strategy = self._repaired(blocks)
+        if (lower := self._strategy_value(strategy, x)) > self.lower:
             self.lower, self.strategy = lower, strategy
 
     def forget_strategy(self) -> None:

@@ -4,10 +4,11 @@ from optimize.bounds import bounds, ceilings
 from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
 from optimize.machine import blas_threads
+from qfisynth._reports.notes import ENDINGS
 from qfisynth._results.bounded import BoundedStrategy
 from synth.budget import Budget
+from synth.recipes.free_teeth import bounded_isometries
 from synth.reference.states import shedding_qfi
-from synth.routes.free_teeth import bounded_isometries
 from synth.uses.frames import use_for_memory
 
 
@@ -29,7 +30,7 @@ def bounded_strategy(
     teeth, ending = bounded_isometries(use, uses, qubits, ceilings(channel), budget)
     with blas_threads(1):
         qfi = shedding_qfi(teeth, channel)
-    notes = [f"{ending}; this is the best strategy so far"] * bool(ending)
+    notes = [f"{ENDINGS[ending]}; this is the best strategy so far"] if ending else []
     if len(teeth) < uses:
         notes.append(f"it takes only {len(teeth)} of the uses")
     return BoundedStrategy(

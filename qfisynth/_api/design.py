@@ -1,38 +1,23 @@
 """These entry points turn a channel into designs. They differ only in which they keep."""
 
 import logging
+import time
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
-from circuits.record import Record
 from optimize.channel import Dynamics
-from optimize.errors import TooLargeError
-from qfisynth._api.ideal import ideal_design, ideal_frontier
-from qfisynth._api.request import (
-    Hardware,
-    Options,
-    Request,
-    checked_request,
-    fitted_problem,
-    options_of,
-)
+from qfisynth._api.options import Options, checked_options
+from qfisynth._api.records import records_of
+from qfisynth._api.request import checked_problem
+from qfisynth._reports.notes import option_notes
 from qfisynth._reports.summary import readout_notes, summary, verdict_of
-from qfisynth._results.design import Design, baselines_of, with_its_readout
+from qfisynth._results.design import Design
 from qfisynth._results.frontier import Frontier
-from synth.budget import Budget
+from synth.choice import PRACTICAL_TOLERANCE, choose
 from synth.noise import Errors
 from synth.objectives.drift import Drift
-from synth.routes.pipeline import run_routes
-from synth.routes.table import why_flag_is_touched, why_static
-from synth.uses.loss import loses
-
-if TYPE_CHECKING:
-    from circuits.setting import Setting
-    from qfisynth._api.choice import Judge
 
 _log = logging.getLogger("qfisynth")
-_RIVAL_EFFORT = 0.1
-_SCORING = "the scoring of the circuit and its baselines"
 _BUILDING = "the building and checking of the circuit, and any compiling of the kernel"
 
 
@@ -41,11 +26,11 @@ def design(
     uses: int,
     family: str = "seq",
     *,
-    measured: bool = False,
+    measured: bool | None = None,
     orders: Any = None,
     gates: str | None = None,
     method: str = "search",
-    tolerance: float = 1e-6,
+    tolerance: float | None = None,
     max_cnots: int | None = None,
     max_qubits: int | None = None,
     time_limit: float | None = None,
@@ -71,24 +56,28 @@ def design(
 ) -> Design:
     """Compile the best strategy of a family into gates.
 
-    Without `errors`, `backend` or `spread`, the aim is the optimal QFI in the fewest CNOTs: those
-    of the teeth or, with `measured`, all that run. With any of the three, teeth and readout are
-    fitted together to the information that survives. Aer does not check the circuit here:
-    `Design.verify` and `Design.report` do that.
+    Without `errors`, `backend` or an objective, you get the optimal QFI wherever its circuit can be
+    read out and survives small errors, and otherwise the best whole circuit. With any of those,
+    teeth and readout are fitted together to the information that survives. Plain experiments, and
+    shorter designs that are repeated within a shot, compete too. Aer does not check the circuit
+    here: `Design.verify` and `Design.report` do that.
 
     Args:
         channel: What one use does to the probe, or a `sequence` of channels.
         uses: How often one run passes through it.
         family: "par", "seq", "swi" or "sup".
-        measured: Count every gate of a shot. The tolerance is then on the Fisher information of the
-            bits, and `max_cnots` and `coupling_map` hold for the SWITCH and the readout too.
+        measured: True counts every gate of a shot. The tolerance is then on the Fisher information
+            of the bits, and `max_cnots` and `coupling_map` hold for the SWITCH and the readout too.
+            False optimises the teeth alone, for their QFI. None takes the optimal teeth if their
+            readout measures 99% of the optimum and survives errors of 1e-3, and is otherwise True.
         orders: For SWI and Sup, those that are superposed: "all", "cyclic", or permutations that
             generate a group. By default it is all or, if `measured`, whichever group is cheapest.
         gates: The two-qubit gate: "cx", "cz", "ecr", or "rzz" or "rxx" of any angle. By default it
             is "cx", or that of a `Machine`. Every count of CNOTs is then a count of this gate.
         method: "search" fits a short circuit; "narrow" stops before pruning it; "exact" decomposes
             the optimal strategy. The last two are not fitted to errors, only scored under them.
-        tolerance: The share of the information that may be given up for a shorter circuit.
+        tolerance: The share of the information that may be given up for a shorter circuit. By
+            default it is 1e-6, or 1e-2 where `measured=None` turns to the whole circuit.
         max_cnots: The most CNOTs in all teeth together. Where the readout is fitted with them,
             under errors or a spread, its CNOTs count too.
         max_qubits: The most qubits in a tooth. A long Seq strategy takes four by default.
@@ -119,23 +108,8 @@ def design(
             `slot_k` gates and its readout, as for `evaluate`.
         **objective: The option of any other objective that has been registered.
     """
-    options = options_of(
-        Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
-        solver,
-        Hardware(errors, backend, process, probe_qubit, emulated),
-        dict(
-            spread=spread,
-            drift=drift,
-            prior=prior,
-            cost=cost,
-            weight=weight,
-            gates=gates,
-            **objective,
-        ),
-    )
-    kind: dict[str, Any] = dict(method=method, readout=readout, dynamic=dynamic, measured=measured)
-    request = checked_request(channel, uses, family, options, orders=orders, **kind)
-    return design_for(_against(request, options, baseline))
+    [made] = _designs(dict(locals()), "measured", "orders", "method", "readout", "dynamic")
+    return made
 
 
 def frontier(
@@ -173,105 +147,54 @@ def frontier(
     Counts that gain nothing are left out. The options are those of `design`. With `measured`,
     under errors or under a spread, every CNOT counts, and the measured Fisher information rises.
     """
-    options = options_of(
-        Budget(tolerance, max_cnots, max_qubits, time_limit, coupling_map, seed, effort, workers),
-        solver,
-        Hardware(errors, backend, process, probe_qubit, emulated),
-        dict(
-            spread=spread,
-            drift=drift,
-            prior=prior,
-            cost=cost,
-            weight=weight,
-            gates=gates,
-            **objective,
-        ),
+    return Frontier(_designs(dict(locals()), "measured", "orders", frontier=True))
+
+
+def _designs(arguments: dict[str, Any], *own: str, frontier: bool = False) -> list[Design]:
+    """Check the arguments of an entry point, of which `own` names those that others lack."""
+    problem = [arguments.pop(name) for name in ("channel", "uses", "family")]
+    baseline = arguments.pop("baseline")
+    more = arguments.pop("objective")
+    special = {name: arguments.pop(name) for name in own}
+    options = checked_options(arguments | more, **special)
+    return designs_for(problem[0], problem[1], problem[2], options, baseline, frontier=frontier)
+
+
+def designs_for(
+    channel: Dynamics,
+    uses: int,
+    family: str,
+    options: Options,
+    baseline: Any = None,
+    *,
+    frontier: bool = False,
+) -> list[Design]:
+    """Return the design, or the designs of a frontier, and log the notes of the last."""
+    started = time.monotonic()
+    problem = checked_problem(channel, uses, family, options, frontier=frontier)
+    own = {}
+    if baseline is not None:
+        from qfisynth._api.evaluate import baseline_merit  # Aer is slow to import
+
+        own["own"] = baseline_merit(problem, options, baseline)
+
+    whole = None
+    searched = problem.method == "search" and problem.readout != "exact"
+    if options.measured is None and problem.aim == "teeth" and searched and not frontier:
+        whole = checked_problem(channel, uses, family, replace(options, measured=True))
+        whole = replace(whole, solved=problem.solved, spent=problem.spent)
+        if not options.names_tolerance:
+            whole = whole.within(tolerance=PRACTICAL_TOLERANCE)
+
+    choice = choose(problem, whole)
+    with problem.timed("the scoring of the circuit and its baselines"):
+        *lower, top = records_of(choice)
+    notes = (
+        *top.notes,
+        *option_notes(choice.front.problem, top),
+        *problem.budget.overrun(started, problem.spent, _BUILDING),
     )
-    request = checked_request(
-        channel, uses, family, options, frontier=True, measured=measured, orders=orders
-    )
-    return frontier_for(_against(request, options, baseline))
-
-
-def _against(request: Request, options: Options, baseline: Any) -> Request:
-    if baseline is None:
-        return request
-    from qfisynth._api.evaluate import baseline_merit  # Aer is slow to import
-
-    return replace(request, baseline=baseline_merit(request.problem, options, baseline))
-
-
-def design_for(request: Request) -> Design:
-    if request.problem.objective.measured:
-        judge, outcome = _judge(request), run_routes(request.problem)
-        with request.problem.timed(_SCORING):
-            [record] = judge.records([judge.best(outcome)], outcome)
-        if request.problem.dynamic:
-            cause = why_static(replace(request.problem, noise=None))
-            record = replace(record, notes=(*record.notes, f"dynamic has no effect: {cause}"))
-    else:
-        record = ideal_design(request)
-        if request.judged:
-            with request.problem.timed(_SCORING):
-                record = _judge(request).adopted(with_its_readout(Design(record)))
-        if request.problem.dynamic == "must":
-            record = replace(
-                record, baselines={**(record.baselines or {}), "static": _static(request)}
-            )
-    return _announced(request, record)
-
-
-def frontier_for(request: Request) -> Frontier:
-    if request.problem.objective.measured:
-        outcome = run_routes(request.problem)
-        with request.problem.timed(_SCORING):
-            *lower, top = _judge(request).frontier(outcome)
-    else:
-        *lower, top = ideal_frontier(request)
-    return Frontier([*map(Design, lower), _announced(request, top)])
-
-
-def _static(request: Request) -> float | None:
-    """Return what a briefly fitted circuit reaches that measures only at its end."""
-    setting, effort = cast("Setting", request.setting), request.problem.budget.effort
-    _log.info("fitting a static design to compare with")
-    try:
-        problem = replace(request.problem, dynamic="").within(
-            effort=max(0.01, _RIVAL_EFFORT * effort)
-        )
-        problem = fitted_problem(problem, setting)
-        return _judge(replace(request, problem=problem)).best(run_routes(problem)).merit
-    except TooLargeError as error:
-        _log.warning("no static design stands beside this one: %s", error)
-        return None
-
-
-def _judge(request: Request) -> "Judge":
-    from qfisynth._api.choice import Judge  # Aer is slow to import
-
-    return Judge(request.problem, cast("Setting", request.setting))
-
-
-def _announced(request: Request, record: Record) -> Design:
-    """Make the design, with a note for each option that had no effect, and log all notes."""
-    problem, notes = request.problem, list(record.notes)
-    if problem.solver != "auto" and not (problem.ceiling.optimum or record.risk_bounds):
-        notes.append("solver has no effect, since a bound stands in for the optimum at this size")
-    if (
-        record.strategy.switched
-        and problem.budget.coupling_map is not None
-        and not record.strategy.wiring
-    ):
-        notes.append("the SWITCH and its readout are not on the coupling map, unless measured=True")
-    if loses(problem.channel) and record.route != "loss":
-        cause = why_flag_is_touched(problem)
-        notes.append(f"gates may act on the flag of the loss, as on any qubit, since {cause}")
-    if request.baseline is not None:
-        record = replace(
-            record, baselines={**baselines_of(Design(record)), "own": request.baseline}
-        )
-    notes += problem.budget.overrun(request.started, problem.spent, _BUILDING)
-    record = replace(record, notes=tuple(notes))
-    for note in (*verdict_of(summary(record)), *notes, *readout_notes(record)):
+    top = replace(top, notes=notes, baselines=(top.baselines or {}) | own)
+    for note in (*verdict_of(summary(top)), *notes, *readout_notes(top)):
         _log.warning("%s", note)
-    return Design(record)
+    return [Design(record) for record in (*lower, top)]

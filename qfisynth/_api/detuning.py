@@ -26,11 +26,11 @@ from optimize.errors import InputError, real_number
 from qfisynth import channels
 from qfisynth._api.findings import Findings, Subject, findings_from, own_times
 from qfisynth._api.jobs import Job, Run, checked_jobs, run_job
-from qfisynth._api.request import checked_options
+from qfisynth._api.options import checked_options
 from qfisynth._api.sensor import Sensor
 from synth.objectives.drift import Drift, UnderDrift, as_drift, shot_count
-from synth.routes.measured import refitted
-from synth.routes.pipeline import run_routes
+from synth.pipeline import searched
+from synth.recipes.measured import refitted
 from synth.strategy import GateStrategy
 
 _log = logging.getLogger("qfisynth")
@@ -132,15 +132,16 @@ def _best_design(subject: Subject, findings: Findings) -> Circuits:
     )
     ramsey = sensor.at(own.get("t2_star", own["t2"])).best_ramsey()
     tried: list[tuple[float, Setting, GateStrategy]] = []
-    outcome = None
+    front = None
     for length in _LENGTHS:
-        judge = sensor.judge(length * ramsey.wait / _USES, _USES, "seq", lone=True)
-        outcome = refitted(judge.problem, outcome) if outcome else run_routes(judge.problem)
-        [candidate] = outcome.candidates
-        rate = candidate.value / (sensor.run_seconds(judge.setting, candidate.strategy) or 1.0)
+        problem = sensor.problem(length * ramsey.wait / _USES, _USES, "seq", lone=True)
+        front = refitted(problem, front) if front else searched(problem)
+        setting = cast(Setting, problem.noise)
+        [candidate] = front.found
+        rate = candidate.value / (sensor.run_seconds(setting, candidate.strategy) or 1.0)
         if tried and rate < tried[-1][0]:
             break
-        tried.append((rate, judge.setting, candidate.strategy))
+        tried.append((rate, setting, candidate.strategy))
     rate, setting, strategy = tried[-1]
     _log.info(
         "  the design has %d waits of %.3g us, and %.3g times the information a second of "

@@ -1,6 +1,7 @@
 """A user's own circuits are valued as designs are."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ from circuits.building.importing import (
 )
 from circuits.building.process import require_unswitched
 from circuits.building.reading import GateReader, split_at_slots
-from circuits.contenders import baselines, plain_contenders, shorter_optima
 from circuits.setting import Setting
 from circuits.simulation.verification import verify
 from optimize.algorithm import undefined
@@ -23,15 +23,17 @@ from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import caveats_of, environment_levels, is_plain, period_of
 from optimize.errors import InputError, one_of, whole_number
 from optimize.machine import require_memory
-from qfisynth._api.request import Hardware, Options
+from qfisynth._api.options import Options
 from qfisynth._files.circuits import as_circuit
 from qfisynth._results.evaluation import Evaluation
+from synth.candidate import information
+from synth.front import Front
 from synth.gates import Gate, Gates, cnot_count
 from synth.noise import Errors
 from synth.objectives import objective_named
 from synth.objectives.drift import Drift
+from synth.objectives.measured import PLAIN
 from synth.problem import Problem
-from synth.routes.outcome import ideal_candidate
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
 from synth.uses.embedding import probe_qubits
@@ -94,7 +96,8 @@ def evaluate(
     circuits, ending, notes = _on_common_qubits(circuits, ending)
     reader = GateReader()
     strategy = _strategy(require_channel(channel), reader, circuits, family, uses, ending)
-    given = Hardware(errors, backend, process, probe_qubit, emulated)._asdict()
+    given = dict(errors=errors, backend=backend, process=process)
+    given |= dict(probe_qubit=probe_qubit, emulated=emulated)
     setting = Setting.checked(
         channel, objective_named({"spread": spread, "drift": drift, **objective}), **given
     )
@@ -108,11 +111,9 @@ def evaluate(
     if ending is None and not ideal:
         raise InputError("errors and a spread act on what is measured, so they need a readout")
     problem = Problem(channel, strategy.uses, family)
-    optimum, top, qfi = (
-        problem.ceiling.optimum,
-        problem.ceiling.upper,
-        ideal_candidate(problem, strategy).value,
-    )
+    optimum = problem.ceiling.optimum
+    top = problem.ceiling.upper
+    qfi = information(strategy, channel) if top else 0.0
     readout_cnots, needy = None, "these values need"
     fisher, doubts = None, setting.doubts(strategy) if ending is None else ()
     if ending is not None:
@@ -133,7 +134,9 @@ def evaluate(
     touched = {qubit for tooth in strategy.teeth for gate in tooth for qubit in gate.qubits}
     if touched and min(touched) >= strategy.probes:
         notes.append("no gate touches the probe, which is taken to be on the first qubits")
-    shorter = shorter_optima(channel, strategy.uses, family) if ideal else {}
+    if not ideal:
+        aim = setting.objective or PLAIN
+        problem = replace(problem, objective=aim, noise=setting, emulated=setting.emulated)
     return Evaluation(
         family,
         strategy.uses,
@@ -145,9 +148,7 @@ def evaluate(
         top,
         qfi / top if top else 0.0,
         fisher,
-        baselines(
-            plain_contenders(setting, strategy.uses), shorter, strategy.uses, period_of(channel)
-        ),
+        Front(problem).baselines,
         (*channel.notes, *caveats_of(channel, strategy.uses), *doubts, *notes),
         switch_cnots(strategy, channel),
         readout_cnots,
@@ -167,7 +168,7 @@ def baseline_merit(problem: Problem, options: Options, baseline: Any) -> float:
         if not (places := {item.qubits for item in circuit.data if item.name.startswith("slot_")}):
             raise InputError("a baseline must have a gate slot_k in the place of each use k")
         family = "par" if len(places) > 1 else "seq"
-        found = evaluate(problem.channel, circuit, family, **options.hardware._asdict(), **aim)
+        found = evaluate(problem.channel, circuit, family, **options.hardware, **aim)
         if found.uses != problem.uses and found.uses % period_of(problem.channel):
             raise InputError("a baseline must take all the channels of a sequence equally often")
         merits.append((found.qfi if found.fisher is None else found.fisher) / found.uses)

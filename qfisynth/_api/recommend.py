@@ -4,42 +4,39 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from circuits.building.assembly import Experiment
-from circuits.contenders import Contender
 from circuits.drift.requirements import require_one_probe
 from circuits.setting import Setting
 from optimize.channel import Dynamics
 from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
-from qfisynth._api.choice import Judge
-from qfisynth._api.design import design_for, frontier_for
-from qfisynth._api.request import (
-    Hardware,
-    checked_options,
-    checked_request,
-    fitted_problem,
-    require_fittable,
-)
+from qfisynth._api.design import designs_for
+from qfisynth._api.options import checked_options
+from qfisynth._api.records import record_of, records_of
+from qfisynth._api.request import checked_problem, fitted_problem, require_fittable
 from qfisynth._api.sensor import Sensor
 from qfisynth._api.waits import WaitScan
-from qfisynth._results.design import Design, with_its_readout
+from qfisynth._results.design import Design, record_in
 from qfisynth._results.frontier import Frontier
 from qfisynth._results.recommendation import Recommendation
 from synth.budget import Budget
+from synth.candidate import Candidate
+from synth.choice import Choice
+from synth.front import Front
 from synth.objectives.drift import Drift
 from synth.objectives.measured import PLAIN
-from synth.routes.outcome import Outcome
-from synth.routes.pipeline import run_routes
-from synth.routes.table import EMULATED_USES, route_named, why_alone
+from synth.pipeline import searched
+from synth.problem import Problem
+from synth.recipes.table import why_alone
+from synth.tuning import BRIEF_EFFORT, FEW_USES
 
 _log = logging.getLogger("qfisynth")
 _USES = (1, 2, 3)  # under errors, more seldom pay, and each takes minutes
 _USES_UNDER_DRIFT = (2,)  # with ancillas; drift leaves them less to gain
 _LONE_USES = (1, 2, 3, 8, 16)  # for a probe that waits alone; more gain under 1%
 _IDEAL_BEST = "the best design was made without errors, so pass errors or backend to its methods"
-_SCAN_EFFORT = 0.3  # of a single design's, since there is one search for each number of uses
 
 
 class _Entry(NamedTuple):
@@ -110,97 +107,82 @@ def recommend(
 
 
 def _entry(
-    kind: str, sensor: Sensor, judge: Judge, contender: Contender, outcome: Outcome, runs: float = 1
+    kind: str, sensor: Sensor, front: Front, candidate: Candidate, runs: float = 1
 ) -> _Entry:
-    """Make a contender a design of its own, with its own optimum and baselines."""
-    uses, family = contender.strategy.uses, contender.strategy.family
-    if (uses, family) != (judge.problem.uses, judge.problem.family):
-        judge, outcome = (
-            Judge(replace(judge.problem, uses=uses, family=family), judge.setting),
-            Outcome(),
-        )
-    seconds = sensor.run_seconds(contender.setting, contender.strategy)
-    return _Entry(
-        kind,
-        Design(judge.records([contender], outcome)[0]),
-        runs * contender.merit,
-        seconds and runs * seconds,
+    """Make a candidate a design of its own, with its own optimum and baselines."""
+    seconds = sensor.run_seconds(candidate.setting, candidate.strategy)
+    record = (
+        records_of(Choice(front, [candidate]))[0]
+        if kind == "fitted"
+        else record_of(front, candidate)
     )
+    return _Entry(kind, Design(record), runs * candidate.value, seconds and runs * seconds)
+
+
+def _frontier(front: Front) -> Frontier:
+    return Frontier([Design(record) for record in records_of(Choice(front, front.points()))])
 
 
 def _for_uses(sensor: Sensor, uses: int, family: str) -> tuple[Frontier, list[_Entry], list[str]]:
     if (sensor.options.objective or PLAIN).drift:
         return _under_drift(sensor, uses)
-    setting, budget, notes = sensor.at(None), sensor.options.budget, []
-    ideal = sensor.options._replace(
-        objective=None, hardware=Hardware(process=setting.process), gates=setting.gate.name
-    )
-    request = checked_request(setting.channel, uses, family, ideal, frontier=True)
-    front, problem = frontier_for(request), replace(request.problem, frontier=False)
-    designs = list(front)
+    setting = sensor.at(None)
+    budget = sensor.options.budget
+    notes = []
+    hardware = {"process": setting.process} if setting.process else {}
+    ideal = replace(sensor.options, objective=None, hardware=hardware, gates=setting.gate.name)
+    designs = designs_for(setting.channel, uses, family, ideal, frontier=True)
+    frontier = Frontier(designs)
+    limits = Budget(max_cnots=budget.max_cnots, max_qubits=budget.max_qubits)
+    exact = replace(ideal, method="exact", budget=replace(limits, coupling_map=budget.coupling_map))
     try:
-        unsearched = replace(
-            problem.budget,
-            **{name: getattr(Budget(), name) for name in route_named("exact").ignores},
-        )
-        designs.append(
-            design_for(
-                replace(request, problem=replace(problem, method="exact", budget=unsearched))
-            )
-        )
+        designs += designs_for(setting.channel, uses, family, exact)
     except InputError as error:
         _log.warning("the exact route is left out: %s", error)
     entries = list(_ideal_entries(sensor, setting, designs))
+
+    problem = checked_problem(setting.channel, uses, family, ideal)
     if setting.device is not None and budget.coupling_map is not None:
         problem = problem.within(coupling_map=None)
         notes.append("coupling_map holds for the ideal designs; the others use the backend's own")
-    fits = family in ("par", "seq") or (setting.emulated and uses <= EMULATED_USES)
     problem = replace(problem, any_orders=problem.blank.switched)
-    judge = Judge(
-        fitted_problem(problem if fits else replace(problem, family="seq"), setting), setting
-    )
-    outcome = run_routes(judge.problem) if fits else Outcome()
-    if fits:
-        entries.append(_entry("fitted", sensor, judge, judge.best(outcome), outcome))
-    for kind, contender in [
-        *_plain_worth_listing(judge),
-        *(("shorter", contender) for contender in judge.shorter(outcome).values()),
-    ]:
-        if kind == "ghz" and not problem.budget.admits(contender.strategy):
+    if family in ("par", "seq") or (setting.emulated and uses <= FEW_USES):
+        front = searched(fitted_problem(problem, setting))
+        entries.append(_entry("fitted", sensor, front, front.best))
+    else:
+        front = Front(fitted_problem(replace(problem, family="seq"), setting))
+    for kind, rival in _rivals(front):
+        if kind == "ghz" and not problem.budget.admits(rival.strategy):
             notes.append("a GHZ state is left out, since it exceeds the limits")
-        elif contender.setting.qubits or setting.device is None or kind == "ramsey":
-            placed = (
-                contender
-                if contender.setting.qubits or setting.device is None
-                else contender._replace(
-                    setting=setting.on(setting.best_qubits(contender.strategy.width))
+        elif rival.setting.qubits or setting.device is None or kind == "ramsey":
+            if setting.device is not None and not rival.setting.qubits:
+                rival = replace(
+                    rival, setting=setting.on(setting.best_qubits(rival.strategy.width))
                 )
-            )
-            entries.append(
-                _entry(kind, sensor, judge, placed, Outcome(), uses / contender.strategy.uses)
-            )
-    return front, entries, notes
+            entries.append(_entry(kind, sensor, front, rival, uses / rival.strategy.uses))
+    return frontier, entries, notes
 
 
-def _plain_worth_listing(judge: Judge) -> Iterator[tuple[str, Contender]]:
-    """List the plain contenders, but a train only if it beats Ramsey."""
-    ramsey = judge.plain["ramsey"]
-    for kind, one in judge.plain.items():
-        better = one.merit * ramsey.strategy.uses > ramsey.merit * one.strategy.uses * (1 + 1e-6)
+def _rivals(front: Front) -> Iterator[tuple[str, Candidate]]:
+    """List the plain experiments and the shorter designs, but a train only if it beats Ramsey."""
+    ramsey = front.plain["ramsey"]
+    for kind, one in front.plain.items():
+        better = one.value * ramsey.strategy.uses > ramsey.value * one.strategy.uses * (1 + 1e-6)
         if kind in ("ramsey", "ghz") or better:
             yield kind, one
+    yield from (("shorter", front.scored(one)) for one in front.shorter.values())
 
 
 def _under_drift(sensor: Sensor, uses: int) -> tuple[Frontier, list[_Entry], list[str]]:
     """Rank the designs under drift. An ideal one has no cycle, and so it is no rival here."""
-    require_fittable("seq", sensor.options.budget, on_a_device=True)
-    judge = sensor.judge(None, uses, "seq")
-    outcome = run_routes(judge.problem)
+    problem = sensor.problem(None, uses, "seq")
+    require_fittable(problem, cast(Setting, problem.noise))
+    front = searched(problem)
     entries = [
-        _entry("fitted", sensor, judge, judge.best(outcome), outcome),
-        _entry("ramsey", sensor, judge, judge.plain["ramsey"], Outcome(), uses),
+        _entry("fitted", sensor, front, front.best),
+        _entry("ramsey", sensor, front, front.plain["ramsey"], uses),
     ]
-    return Frontier([Design(record) for record in judge.frontier(outcome)]), entries, []
+    return _frontier(front), entries, []
 
 
 def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> Iterator[_Entry]:
@@ -209,8 +191,7 @@ def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> I
         label = f"the {design.method} design of {design.cnots} CNOTs"
         _log.info("simulating %s", label)
         try:
-            record = with_its_readout(design)
-            strategy = record.measured
+            strategy = record_in(design).measured
             fisher = setting.bench(Experiment(strategy, design.channel)).merit
         except InputError as error:
             if not index:
@@ -220,23 +201,27 @@ def _ideal_entries(sensor: Sensor, setting: Setting, designs: list[Design]) -> I
         yield _Entry("ideal", design, fisher, sensor.run_seconds(setting, strategy))
 
 
-def _judges(scan: WaitScan, counts: list[int] | None, family: str) -> tuple[list[Judge], list[str]]:
-    """Return a judge for each search, with the reason for any that is left out."""
-    sensor, setting = scan.sensor, scan.sensor.at(scan.ramsey_wait)
-    drift, notes = setting.drift, []
+def _problems(
+    scan: WaitScan, counts: list[int] | None, family: str
+) -> tuple[list[Problem], list[str]]:
+    """Return the problem of each search, with the reason for any that is left out."""
+    sensor = scan.sensor
+    setting = sensor.at(scan.ramsey_wait)
+    drift = setting.drift
     lone = (
         counts or _LONE_USES if drift else () if counts or not setting.senses else _LONE_USES[-2:]
     )
-    judges = [
-        sensor.judge(scan.first_wait(n), n, family, lone=True) for n in lone if family == "seq"
+    problems = [
+        sensor.problem(scan.first_wait(n), n, family, lone=True) for n in lone if family == "seq"
     ]
+    notes = []
     for uses in counts or (_USES_UNDER_DRIFT if drift else _USES):
-        judge = sensor.judge(scan.first_wait(uses), uses, family)
-        if reason := why_alone(judge.problem):
+        problem = sensor.problem(scan.first_wait(uses), uses, family)
+        if reason := why_alone(problem):
             notes = [reason]
-        elif not drift or (uses > 1 and len(judge.problem.best_qubits(2)) > 1):
-            judges.append(judge)
-    return sorted(judges, key=lambda judge: judge.problem.uses), notes
+        elif not drift or (uses > 1 and len(problem.best_qubits(2)) > 1):
+            problems.append(problem)
+    return sorted(problems, key=lambda problem: problem.uses), notes
 
 
 def _rate(entry: _Entry) -> float:
@@ -249,31 +234,32 @@ def _by_rate(
     if counts == []:
         raise InputError("uses must hold at least one number")
     budget = sensor.options.budget
-    require_fittable(family, budget, sensor.device is not None)
+    if family not in ("par", "seq"):
+        raise InputError("the uses and the wait are chosen for Par and Seq only")
+    if sensor.device is not None and budget.coupling_map is not None:
+        raise InputError("a backend brings its own coupling map, so give one or the other")
     limit = budget.time_limit and budget.time_limit / len(counts or _USES)
-    budget = replace(budget, effort=max(0.01, _SCAN_EFFORT * budget.effort), time_limit=limit)
-    scan = WaitScan.of(replace(sensor, options=sensor.options._replace(budget=budget)))
-    sensor, (judges, notes) = scan.sensor, _judges(scan, counts, family)
-    plain = sensor.judge(scan.ramsey_wait, 1, "seq")
-    entries, leader = (
-        [_entry("ramsey", sensor, plain, plain.plain["ramsey"], Outcome())],
-        (plain, Outcome()),
-    )
+    budget = replace(budget, effort=max(0.01, BRIEF_EFFORT * budget.effort), time_limit=limit)
+    scan = WaitScan.of(replace(sensor, options=replace(sensor.options, budget=budget)))
+    sensor = scan.sensor
+    problems, notes = _problems(scan, counts, family)
+    leader = Front(sensor.problem(scan.ramsey_wait, 1, "seq"))
+    entries = [_entry("ramsey", sensor, leader, leader.plain["ramsey"])]
     rivals = []
-    for first in judges:
-        _log.info("choosing the design and the wait for %d use(s)", first.problem.uses)
-        judge, outcome, contender = scan.fastest(first, found := run_routes(first.problem))
-        entries.append(_entry("fitted", sensor, judge, contender, outcome))
+    for problem in problems:
+        _log.info("choosing the design and the wait for %d use(s)", problem.uses)
+        first = searched(problem)
+        front, candidate = scan.fastest(first)
+        entries.append(_entry("fitted", sensor, front, candidate))
         if entries[-1] is max(entries[1:], key=_rate):
-            leader = judge, outcome
-        if outcome.interrupted:
-            notes.append(f"the search was interrupted at {first.problem.uses} use(s)")
+            leader = front
+        if first.ending == "interrupted":
+            notes.append(f"the search was interrupted at {problem.uses} use(s)")
             break
-        lone = tuple(one for one in found.candidates if not one.strategy.own_cnots)
-        if lone and contender.strategy.own_cnots and first.problem.uses > 1:
-            judge, outcome, contender = scan.fastest(first, Outcome(lone))
-            rivals.append(_entry("no_cnots", sensor, judge, contender, outcome))
+        bare = Front(problem)
+        bare.found = [one for one in first.found if not one.strategy.own_cnots]
+        if bare.found and candidate.strategy.own_cnots and problem.uses > 1:
+            rivals.append(_entry("no_cnots", sensor, *scan.fastest(bare)))
     if rivals and _rate(rival := max(rivals, key=_rate)) > _rate(entries[0]):
         entries.append(rival)
-    front = Frontier([Design(record) for record in leader[0].frontier(leader[1])])
-    return front, entries, [*scan.notes, *notes]
+    return _frontier(leader), entries, [*scan.notes, *notes]

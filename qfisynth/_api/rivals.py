@@ -1,16 +1,17 @@
-"""Beside a design for a risk stand its bounds, plain probes, and designs for one parameter."""
+"""The baselines of a design under errors or an objective that are no candidates of its front."""
 
 import logging
 import math
 from dataclasses import replace
+from functools import lru_cache
 from typing import cast
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from circuits.contenders import judged
-from circuits.estimation.bench import Bench
+from circuits.devices.clock import shot_seconds
+from circuits.devices.quality import durations_of
 from circuits.setting import Setting
 from optimize.channel.dynamics import is_plain, scalar_parts
 from optimize.errors import TooLargeError
@@ -18,11 +19,13 @@ from optimize.linalg import Array
 from optimize.machine import blas_threads
 from optimize.risk.weight import weighted_risk
 from synth.baselines import ramsey_for_risk
+from synth.candidate import Candidate
+from synth.front import Front
 from synth.objectives.measured import MeasuredFisher
 from synth.objectives.risk import Risk
 from synth.objectives.weighted import Weighted
+from synth.pipeline import searched
 from synth.problem import Problem
-from synth.routes.pipeline import run_routes
 from synth.trains import Train
 from synth.uses.embedding import probe_qubits
 
@@ -39,7 +42,32 @@ def bounds_of(problem: Problem) -> tuple[float, float] | None:
     return (found.lower, found.upper) if found.upper < math.inf else None
 
 
-def rivals_of(
+def baselines_under(front: Front, candidate: Candidate) -> dict[str, float | None]:
+    """Return the merit of each baseline, under the same conditions as a design."""
+    problem = front.problem
+    setting = cast(Setting, problem.noise)
+    if risk := setting.risk:
+        return _for_a_risk(problem, setting, risk, front.ending == "interrupted")
+    if setting.device is None or setting.process is None or not (took := _seconds(candidate)):
+        return front.baselines
+    # What the probe alone gains while one shot of the design runs on the device.
+    if setting.senses and (setting.objective is None or setting.drift):
+        return front.baselines | {"best_wait": setting.best_ramsey().rate * took}
+    lone = (one for one in front.plain.values() if one.strategy.family == "seq")
+    rates = [one.value / seconds for one in lone if (seconds := _seconds(one))]
+    return front.baselines | ({"same_time": max(rates) * took} if rates else {})
+
+
+def _seconds(candidate: Candidate) -> float:
+    """Return the time of one shot, on the device's own clock."""
+    setting = candidate.setting
+    qubits = setting.qubits[: candidate.strategy.width] or [setting.probe or 0]
+    dead = durations_of(setting.device, qubits, setting.gate)
+    return shot_seconds(candidate.strategy, setting.waits, dead) + (setting.device.shot_delay or 0)
+
+
+@lru_cache(maxsize=1)  # each point of a frontier asks for the same
+def _for_a_risk(
     problem: Problem, setting: Setting, objective: Risk, hurried: bool
 ) -> dict[str, float | None]:
     """Return their merits under the same errors or, if `hurried`, only that of Ramsey."""
@@ -76,13 +104,9 @@ def _best_split(problem: Problem, setting: Setting, weight: Array) -> float:
             frontier=False,
             solved={},
         )
-        best = run_routes(
-            single.within(
-                effort=effort,
-                time_limit=problem.budget.time_limit and problem.budget.time_limit / 10,
-            )
-        ).candidates[-1]
-        bench = cast(Bench, judged(setting, best.strategy, best.route, best.qubits).bench)
+        limit = problem.budget.time_limit
+        front = searched(single.within(effort=effort, time_limit=limit and limit / 10))
+        bench = setting.scored(max(front.found, key=lambda one: one.value)).bench
         fishers.append(bench.fisher_information(setting.channel.phi, bench.predicted))
 
     def risk(x: Array) -> float:

@@ -15,9 +15,10 @@ from optimize.channel import Dynamics, require_channel
 from optimize.channel.dynamics import origins_of
 from optimize.errors import InputError, one_of, real_number
 from qfisynth import channels
-from qfisynth._api.choice import Judge
-from qfisynth._api.request import Hardware, Options, checked_request, fitted_problem
+from qfisynth._api.options import Options
+from qfisynth._api.request import checked_problem, fitted_problem
 from synth.gates import Gate
+from synth.problem import Problem
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
@@ -42,29 +43,29 @@ class Sensor:
     def checked(cls, channel: Any, options: Options, durations: Any) -> "Sensor":
         if not isinstance(durations or {}, Mapping):
             raise InputError("durations must map names to seconds, as in {'readout': 1e-6}")
-        names, hardware = (*Durations._fields, "use"), options.hardware
+        names = (*Durations._fields, "use")
+        hardware = dict(options.hardware)
         lengths = {
             one_of("duration", name, names): real_number(name, value, 0)
             for name, value in (durations or {}).items()
         }
-        if hardware.backend is not None:
-            hardware = hardware._replace(backend=as_device(hardware.backend))
-            if hardware.errors is not None:
+        if "backend" in hardware:
+            hardware["backend"] = as_device(hardware["backend"])
+            if "errors" in hardware:
                 raise InputError("a backend brings its own errors, so give one or the other")
-            if hardware.probe_qubit is not None:
-                checked_qubit("probe_qubit", hardware.probe_qubit, hardware.backend)
+            if "probe_qubit" in hardware:
+                checked_qubit("probe_qubit", hardware["probe_qubit"], hardware["backend"])
         elif channel is None:
             raise InputError("without a backend, recommend needs a channel")
         if channel is not None and not callable(channel):
             require_channel(channel)
-        elif hardware.process is not None:
+        elif "process" in hardware:
             raise InputError("a process fixes the waiting time, so it needs a fixed channel")
-        return cls(channel, options._replace(hardware=hardware), lengths)
+        return cls(channel, replace(options, hardware=hardware), lengths)
 
     @property
     def device(self) -> Device | None:
-        device: Device | None = self.options.hardware.backend
-        return device
+        return self.options.hardware.get("backend")
 
     def notes(self, *, timed: bool) -> list[str]:
         device, given = self.device, self.durations
@@ -95,43 +96,44 @@ class Sensor:
         if isinstance(self.channel, Dynamics) or wait is None:
             return require_channel(self.channel)
         if self.channel is None:
-            return channels.from_backend(self.device, self.options.hardware.probe_qubit, t=wait)
+            return channels.from_backend(
+                self.device, self.options.hardware.get("probe_qubit"), t=wait
+            )
         return require_channel(self.channel(wait))
 
-    def _hardware_at(self, wait: float | None) -> tuple[Dynamics, Hardware, float | None]:
+    def at(self, wait: float | None) -> Setting:
+        """Return the channel with its hardware at a waiting time."""
         if wait and self.device and not (wait := snapped(wait, self.device)):
             raise InputError(f"the wait is shorter than a time step of {self.device.name}")
-        channel, hardware = self.channel_at(wait), self.options.hardware
+        channel = self.channel_at(wait)
+        hardware = dict(self.options.hardware)
         if wait and self.device and not origins_of(channel):
-            hardware = hardware._replace(process=waiting(wait, probe_qubits(channel)))
+            hardware["process"] = waiting(wait, probe_qubits(channel))
         waits = [origin.seconds for origin in origins_of(channel)] or [0.0]
         seconds = wait or self.durations.get("use") or sum(waits) / len(waits) or None
-        if callable(errors := hardware.errors):
+        if callable(errors := hardware.get("errors")):
             if seconds is None:
                 raise InputError(
                     "errors that depend on the waiting time need the duration of a use"
                 )
-            hardware = hardware._replace(errors=errors(seconds))
-        return channel, hardware, seconds
+            hardware["errors"] = errors(seconds)
+        setting = replace(self.options, hardware=hardware).setting(channel)
+        return replace(setting, seconds=setting.wait or seconds)
 
-    def at(self, wait: float | None) -> Setting:
-        channel, hardware, seconds = self._hardware_at(wait)
-        objective, gates = self.options.objective, self.options.gates
-        setting = Setting.checked(channel, objective, gates=gates, **hardware._asdict())
-        return replace(setting.offering(gates), seconds=setting.wait or seconds)
-
-    def judge(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Judge:
-        setting, plain = self.at(wait), self.options._replace(objective=None, hardware=Hardware())
-        problem = checked_request(setting.channel, uses, family, plain).problem
-        return Judge(fitted_problem(replace(problem, lone=lone), setting), setting)
+    def problem(self, wait: float | None, uses: int, family: str, *, lone: bool = False) -> Problem:
+        """Return the problem of fitting a design at a waiting time."""
+        setting = self.at(wait)
+        plain = replace(self.options, objective=None, hardware={})
+        problem = checked_problem(setting.channel, uses, family, plain)
+        return fitted_problem(replace(problem, lone=lone), setting)
 
     def with_probe(self, wait: float | None) -> "Sensor":
         """Fix the probe. The best qubit depends on the wait, and must stay as that is tuned."""
         if self.device is None:
             return self
         setting = self.at(wait)
-        hardware = self.options.hardware._replace(probe_qubit=setting.best_qubits(1)[0])
-        return replace(self, options=self.options._replace(hardware=hardware))
+        hardware = {**self.options.hardware, "probe_qubit": setting.best_qubits(1)[0]}
+        return replace(self, options=replace(self.options, hardware=hardware))
 
     def dead_times(self, setting: Setting, width: int) -> Durations:
         known = Durations()

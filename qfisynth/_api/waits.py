@@ -8,25 +8,25 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from circuits.contenders import Contender
+from circuits.setting import Setting
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import period_of, wear_of
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
-from qfisynth._api.choice import Judge
 from qfisynth._api.sensor import Sensor
 from synth.baselines import ramsey
+from synth.candidate import Candidate
+from synth.front import Front
 from synth.objectives.measured import MeasuredFisher
+from synth.recipes.measured import refitted
 from synth.reference.densities import predicted
-from synth.routes.measured import refitted
-from synth.routes.outcome import Candidate, Outcome
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.pauli import transfer_jets
@@ -151,43 +151,37 @@ class WaitScan:
         peak, usual = self._peaks(uses)[0], self.ramsey_wait / uses**_FASTER_DECAY
         return usual if peak.top / 2 < usual < peak.high and peak.low < usual else peak.top
 
-    def fastest(self, first: Judge, found: Outcome) -> tuple[Judge, Outcome, Contender]:
+    def fastest(self, first: Front) -> tuple[Front, Candidate]:
         """Refit the layouts of one search at the wait and the size that pay most."""
         problem = first.problem
-        tried: list[tuple[float, Judge, Outcome, Candidate]] = []
+        tried: list[tuple[float, Front, Candidate]] = []
 
         def rate(wait: float | None) -> float:
-            judge, outcome = first, found
-            if wait is not None:
-                judge = self.sensor.judge(wait, problem.uses, problem.family, lone=problem.lone)
-                outcome = refitted(judge.problem, found)
-            for candidate in outcome.candidates:
-                seconds = self.sensor.run_seconds(judge.setting, candidate.strategy)
-                tried.append((candidate.value / (seconds or 1.0), judge, outcome, candidate))
-            if outcome.interrupted:
-                raise KeyboardInterrupt
-            return max(entry[0] for entry in tried[-len(outcome.candidates) :])
+            front = first
+            if wait is not None and first.ending != "interrupted":
+                moved = self.sensor.problem(wait, problem.uses, problem.family, lone=problem.lone)
+                front = refitted(moved, first)
+                first.ending = front.ending
+            for candidate in front.found:
+                setting = cast(Setting, front.problem.noise)
+                seconds = self.sensor.run_seconds(setting, candidate.strategy)
+                tried.append((candidate.value / (seconds or 1.0), front, candidate))
+            return max((entry[0] for entry in tried if entry[1] is front), default=0.0)
 
-        try:
-            rate(None)
-            for peak in self._peaks(problem.uses) if self.profile else ():
-                _tuned(rate, peak)
-        except KeyboardInterrupt:
-            tried = [(value, j, replace(o, interrupted=True), c) for value, j, o, c in tried]
+        rate(None)
+        for peak in self._peaks(problem.uses) if self.profile else ():
+            _tuned(rate, peak)
+        top, front, _ = max(tried, key=lambda entry: entry[0])
         if problem.objective.drift:  # the rates above hide each circuit's bias
-            _, judge, outcome, _ = max(tried, key=lambda entry: entry[0])
-            return judge, outcome, judge.best(outcome)
-        least = first.enough(max(entry[0] for entry in tried))
-        tried.sort(
-            key=lambda entry: (
-                entry[3].strategy.own_cnots if entry[0] >= least else math.inf,
-                -entry[0],
-            )
-        )
-        for _, judge, outcome, candidate in tried:
-            if judge.is_clear(contender := judge.scored(candidate)):
-                return judge, outcome, contender
-        return tried[0][1], tried[0][2], tried[0][1].scored(tried[0][3])
+            return front, front.best
+
+        def rank(entry: tuple[float, Front, Candidate]) -> tuple[float, float]:
+            size = entry[2].strategy.own_cnots if entry[0] >= first.enough(top) else math.inf
+            return size, -entry[0]
+
+        scored = ((front, front.scored(one)) for _, front, one in sorted(tried, key=rank))
+        best = next(scored)
+        return next((one for one in itertools.chain([best], scored) if not one[1].ambiguous), best)
 
 
 def _point(sensor: Sensor, wait: float) -> _Point | None:

@@ -95,7 +95,11 @@ def _search(parser: argparse.ArgumentParser) -> None:
     add("--t2-star", metavar="TIME", help="when Ramsey's contrast is 1/e")
     add = parser.add_argument
     add("--gates", help="the two-qubit gate: cx, cz, ecr, rzz or rxx (cx, or the machine's)")
-    add("--tolerance", type=float, help="share of the QFI that may be given up (1e-6)")
+    add(
+        "--tolerance",
+        type=float,
+        help="share of the QFI that may be given up (1e-6; 1e-2 for a whole circuit by default)",
+    )
     add(
         "--max-cnots",
         type=int,
@@ -119,7 +123,8 @@ def _orders(parser: argparse.ArgumentParser) -> None:
 
 def _whole(parser: argparse.ArgumentParser) -> None:
     purpose = "count the SWITCH and the readout, and keep the tolerance in what is measured"
-    parser.add_argument("--measured", action="store_true", help=purpose)
+    purpose += " (where the optimum cannot be read out well)"
+    parser.add_argument("--measured", action=argparse.BooleanOptionalAction, help=purpose)
     _orders(parser)
 
 

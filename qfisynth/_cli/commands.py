@@ -69,7 +69,7 @@ def design(args: Namespace) -> int:
 
 def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
     """Return the conditions that a design will have, as far as they tell it from another."""
-    from qfisynth._api.request import checked_options
+    from qfisynth._api.options import checked_options
 
     setting = checked_options(aim).setting(channel)
     return setting.on(setting.best_qubits(1)).conditions
@@ -283,7 +283,7 @@ def simulate(args: Namespace) -> int:
 def estimate(args: Namespace) -> int:
     from circuits.estimation.digits import DETUNING_SIGN
     from qfisynth._files.counts import load_runs
-    from qfisynth._results.design import with_its_readout
+    from qfisynth._results.design import record_in
 
     saved, simulation = qs.load_design(args.design), given(args, "shots", "phi", "seed")
     if args.counts and simulation:
@@ -293,7 +293,7 @@ def estimate(args: Namespace) -> int:
     if args.reverse_bits and not args.counts:
         raise InputError("--reverse-bits is for --counts; simulated counts are in order")
     aim = aim_given(args, saved.channel)
-    bits = with_its_readout(saved).measured.bits
+    bits = record_in(saved).measured.bits
     runs = [run for path in args.counts or () for run in load_runs(path, bits=bits)]
     counts = (runs[0] if len(runs) == 1 else runs) or saved.simulate(**simulation, **aim)
     result = saved.estimate(counts, reverse_bits=args.reverse_bits, **aim)

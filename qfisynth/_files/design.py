@@ -3,7 +3,7 @@
 import json
 from dataclasses import asdict, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.exceptions import QiskitError
@@ -21,6 +21,7 @@ from qfisynth._files.gates import gates_data, gates_of_data
 from qfisynth._files.migrations import migrated
 from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._reports.comparison import TITLES
+from qfisynth._reports.notes import ENDINGS
 from synth.budget import Budget
 from synth.gateset import gate_named
 from synth.problem import METHODS
@@ -28,7 +29,7 @@ from synth.readout.sld import Readout
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def _encoded(value: Any) -> Any:
@@ -67,6 +68,7 @@ def to_json(record: Record, digests: dict[str, str]) -> str:
         "optimum": optimum and _public(optimum),
         "budget": asdict(record.budget),
         "readout": readout and {**vars(readout), "gates": gates_data(readout.gates)},
+        "has_shorter": record.shorter is not None,
         "files": digests,
     }
     lines = (f" {json.dumps(k)}: {json.dumps(v, default=_encoded)}" for k, v in content.items())
@@ -77,7 +79,15 @@ def _public(value: Any) -> dict[str, Any]:
     return {f.name: getattr(value, f.name) for f in fields(value) if not f.name.startswith("_")}
 
 
-def from_json(text: str) -> tuple[Record, dict[str, str]]:
+class Saved(NamedTuple):
+    """A record, the digest of each file beside it, and whether a shorter design is saved too."""
+
+    record: Record
+    digests: dict[str, str]
+    has_shorter: bool
+
+
+def from_json(text: str) -> Saved:
     try:
         content = json.loads(text, object_hook=_decoded)
         if not isinstance(content, dict) or content.get("format") != "qfisynth design":
@@ -87,7 +97,8 @@ def from_json(text: str) -> tuple[Record, dict[str, str]]:
                 f"it has format version {content['format_version']}, and this qfisynth reads up to "
                 f"{FORMAT_VERSION}; upgrade qfisynth"
             )
-        return _record(migrated(content)), dict(content["files"])
+        record = _record(migrated(content))
+        return Saved(record, dict(content["files"]), flag("has_shorter", content["has_shorter"]))
     except InputError:
         raise
     except KeyError as error:
@@ -120,7 +131,7 @@ def _record(content: dict[str, Any]) -> Record:
         method=one_of("method", content["method"], (*METHODS, "symmetric")),
         route=str(content["route"]),
         budget=Budget(**content["budget"]),
-        readout_method=one_of("readout", content["readout_method"], ("search", "exact")),
+        ending=content["ending"] and one_of("ending", content["ending"], ENDINGS),
         optimum=_optimum(content["optimum"], channel, plan) if content["optimum"] else None,
         any_orders=content["any_orders"],
         whole=flag("whole", content["whole"]),
@@ -200,7 +211,7 @@ def _strategy(saved: dict[str, Any], channel: Dynamics) -> GateStrategy:
     if not set(silent) < set(range(min(strategy.system, 10**5))):
         raise InputError("it is damaged: its silent qubits do not match its teeth")
     if len(teeth) != (1 if family == "par" else uses) or not strategy.probes <= width <= max(
-        64, 2 * uses
+        64, 4 * strategy.probes
     ):
         raise InputError("it is damaged: its teeth do not match its uses and qubits")
     return strategy

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from circuits.conditions import MOST_CIRCUITS, Conditions
-from circuits.record import SAVED_SHORTER, Record
+from circuits.record import Record
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_start, steps_of
 from optimize.errors import InputError
 from optimize.linalg import norm
 from qfisynth._files.atomic import require_writable, write_atomically
-from qfisynth._files.design import from_json, to_json
+from qfisynth._files.design import Saved, from_json, to_json
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
 
 _log = logging.getLogger("qfisynth")
@@ -42,7 +42,7 @@ def _main_file(path: PathLike) -> Path:
     return as_path(path) / MAIN if as_path(path).is_dir() else as_path(path)
 
 
-def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
+def read_folder(path: PathLike) -> Saved:
     file = _main_file(path)
     text = decode(read_bytes(file, 256 * 2**20))
     try:
@@ -52,9 +52,9 @@ def read_folder(path: PathLike) -> tuple[Record, dict[str, str]]:
 
 
 def read_with_shorter(path: PathLike) -> Record:
-    """Only a design's own note tells its shorter circuit from one that an earlier save left."""
-    record = read_folder(path)[0]
-    if not any(SAVED_SHORTER in note for note in record.notes):
+    """Read a design, with its shorter circuit if it has one."""
+    record, _, has_shorter = read_folder(path)
+    if not has_shorter:
         return record
     try:
         return replace(record, shorter=read_folder(_main_file(path).parent / SHORTER)[0])
@@ -75,7 +75,7 @@ def require_free(
         return
     remedy = "choose another folder, or pass --force (overwrite=True in Python)"
     try:
-        old, digests = read_folder(folder)
+        old, digests, _ = read_folder(folder)
     except InputError:
         raise InputError(
             f"{folder / present[0]} exists, and is not from a design; {remedy}"

@@ -13,7 +13,7 @@ _LOST_UNIT = (
 
 
 def migrated(content: dict[str, Any]) -> dict[str, Any]:
-    for step in (_from_1, _from_2, _from_3, _from_4)[content["format_version"] - 1 :]:
+    for step in (_from_1, _from_2, _from_3, _from_4, _from_5)[content["format_version"] - 1 :]:
         step(content)
     return content
 
@@ -56,6 +56,14 @@ def _from_4(content: dict[str, Any]) -> None:
     content["plan"] |= {"gate": "cx", "silent": []}
     if conditions := content["conditions"]:
         conditions["emulated"] = bool(conditions["backend"]) and conditions["process"] is None
+
+
+def _from_5(content: dict[str, Any]) -> None:
+    """Only its notes told how a search had ended, and whether a shorter design was saved."""
+    notes = " ".join(content["notes"])
+    endings = {"was interrupted": "interrupted", "reached its time limit": "time_limit"}
+    content["ending"] = next((name for words, name in endings.items() if words in notes), "")
+    content["has_shorter"] = "the shorter circuit is design.shorter" in notes
 
 
 def _in_seconds(process: QuantumCircuit, dt: float | None) -> QuantumCircuit:

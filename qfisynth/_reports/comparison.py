@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from synth.tuning import TIE
+
 _NAMES = {
     "ramsey": ("Ramsey", "Ramsey, repeated"),
     "ghz": ("GHZ", "a GHZ state"),
@@ -20,7 +22,6 @@ _NAMES = {
 TITLES = {name: title for name, (_, title) in _NAMES.items()}
 _TIMED = "best_wait", "same_time"
 _BY_FORMULA = 0.995  # Ramsey's best wait is not simulated, and may look this much too good
-_TIE = 1e-3  # a search that prices its CNOTs gives up this much on purpose
 
 
 def comparison(fisher: float, baselines: Mapping[str, float | None]) -> dict[str, Any]:
@@ -43,7 +44,7 @@ def comparison(fisher: float, baselines: Mapping[str, float | None]) -> dict[str
         "baselines": dict(baselines),
         "gain": gain(known["ramsey"]),
         "gain_db": decibels(gain(known["ramsey"])),
-        "winning_baseline": winner if fair[winner] > fisher * (1 + _TIE) > 0 else None,
+        "winning_baseline": winner if fair[winner] > fisher * (1 + TIE) > 0 else None,
     }
 
 

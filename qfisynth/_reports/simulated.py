@@ -9,6 +9,7 @@ from circuits.drift.bench import CycleBench
 from circuits.estimation.bench import Bench
 from circuits.estimation.budget import TOO_WIDE, job_warning
 from circuits.estimation.dynamic import ShotBench
+from circuits.estimation.runs import RunsBench
 from circuits.estimation.static import DeviceBench
 from circuits.record import Record
 from circuits.setting import Setting
@@ -117,7 +118,7 @@ def _check_prediction(report: dict[str, Any], record: Record, bench: Bench) -> N
         report["predicted_fisher"] = bench.fisher_information(channel.phi, bench.predicted)
         _require_agreement(report, _UNDER_DRIFT, record)
         return
-    if record.measured.dynamic:
+    if record.measured.dynamic or isinstance(bench, RunsBench):
         if not isinstance(bench, ShotBench):  # which has one model only
             report["predicted_fisher"] = bench.merit
             _require_agreement(report, _UNDER_ERRORS, record)

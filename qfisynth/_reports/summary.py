@@ -19,7 +19,7 @@ from synth.switch import switch_cnots
 from synth.uneven import as_text_keys
 
 REPORT_VERSION = 1
-_LONG_READOUT, _NARROW = 300, 6  # CNOTs, and the qubits up to which a readout seldom has more
+_LONG_READOUT = 300  # CNOTs
 _SWITCH_NOTE = (
     "these gates emulate the SWITCH by reaching into each use's environment; "
     "an unknown channel needs a physical SWITCH"
@@ -82,6 +82,7 @@ def summary(record: Record) -> dict[str, Any]:
         "qubits": strategy.width,
         "unread_qubits": list(strategy.silent),
         "measured": record.whole,
+        "ending": record.ending or None,
         "orders": [list(order) for order in strategy.orders]
         or ("all" if strategy.switched else None),
         "orders_qfi": record.orders_qfi,
@@ -126,8 +127,7 @@ def readout_notes(record: Record) -> list[str]:
         return []
     remedy = "measured=True (--measured) seeks the shortest whole circuit for what is measured"
     if readout is None:
-        unknown = f"the readout of these {strategy.system} qubits is not found yet, and may be long"
-        return [f"{unknown}; {remedy}"] * (strategy.system > _NARROW)
+        return [f"these {strategy.system} qubits are too many for a readout; {remedy}"]
     cnots, kept = cnot_count(readout.gates), readout.fisher / (record.qfi or 1)
     faults = [f"takes {cnots:,} CNOTs"] * (cnots > _LONG_READOUT)
     faults += [f"keeps {100 * kept:.3g}% of the circuit's QFI"] * (
@@ -177,12 +177,22 @@ def report_rows(report: dict[str, Any]) -> Rows:
         *leading_rows(report),
         ("channel", report["channel"]),
         ("strategy", f"{title}, {uses} use{'s' * (uses > 1)}, route {report['route']}"),
+        ("made for", _aim(report)),
         *_order_rows(report),
         *_condition_rows(report),
         *(risk_rows if "risk" in report else _information_rows)(report),
         *_cost_rows(report),
     ]
     return rows + [("note", note) for note in report["notes"][len(first) :]]
+
+
+def _aim(report: dict[str, Any]) -> str:
+    """Say what the circuit was chosen by."""
+    if report["errors"] or report["backend"] or report["objective"]:
+        return "what is measured under the conditions below"
+    if report["measured"]:
+        return "the Fisher information of its bits, in the fewest gates of a shot"
+    return "the QFI, in the fewest gates of the teeth"
 
 
 def _order_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -295,10 +305,7 @@ def _cost_rows(report: dict[str, Any]) -> Iterator[tuple[str, str]]:
     unread = len(report["unread_qubits"])
     yield "qubits", str(report["qubits"]) + f", of which {unread} cannot be read" * bool(unread)
     if report["early_measurements"]:
-        yield (
-            "measured on the way",
-            f"{report['early_measurements']} bits, which choose later gates",
-        )
+        yield "measured on the way", f"{report['early_measurements']} bits"
     if report["layout"]:
         yield "on the map", ", ".join(map(str, report["layout"]))
     if "aer_qfi" not in report:

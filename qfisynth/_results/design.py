@@ -1,6 +1,6 @@
 """A design is a compiled strategy, with everything that can be done with it.
 
-Aer and the search are imported where they are used, so that exporting needs neither.
+Aer is imported where it is used, so that exporting does not need it.
 """
 
 import copy
@@ -20,7 +20,7 @@ from circuits.building.drawing import as_latex, drawn
 from circuits.building.process import require_unswitched
 from circuits.building.qasm import DIALECTS, to_qasm, waits_in_slot
 from circuits.estimation.photons import drawn_photons
-from circuits.record import Record, completed
+from circuits.record import Record, with_baselines
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import at_phi, origins_of, scalar_parts
 from optimize.channel.forms import checked_phi
@@ -31,7 +31,7 @@ from optimize.orders import listed
 from qfisynth._files.folder import SHORTER, read_with_shorter, require_free, write_folder
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._reports.header import qasm_header
-from qfisynth._reports.summary import readout_notes, report_rows, summary
+from qfisynth._reports.summary import report_rows, summary
 from qfisynth._reports.tables import html_table, text_table
 from qfisynth._results.companions import companions
 from qfisynth._results.outcomes import OutcomeTable
@@ -138,7 +138,7 @@ class Design:
     @property
     def total_cnots(self) -> int:
         """Return the CNOTs of the teeth, the SWITCH and the readout. Emulated uses do not count."""
-        return replace(self._record, readout=self._readout).total_cnots
+        return self.cnots + self.switch_cnots + self.readout_cnots
 
     @property
     def switch_cnots(self) -> int:
@@ -165,7 +165,11 @@ class Design:
 
     @cached_property
     def shorter(self) -> "Design | None":
-        """Return the search's own circuit, if it fell short and another route was taken."""
+        """Return a circuit with fewer gates or uses that may be better to run, if there is one.
+
+        It is a baseline that beats this design but cannot be repeated within one shot, or else the
+        search's own circuit, if that fell short and a far longer one was taken.
+        """
         return Design(self._record.shorter) if self._record.shorter else None
 
     @property
@@ -185,21 +189,16 @@ class Design:
 
     @property
     def readout_cnots(self) -> int:
-        """Return the CNOTs after the last use. The readout is found when first needed."""
+        """Return the CNOTs after the last use."""
         return cnot_count(self._readout.gates)
 
     @property
     def _readout(self) -> Readout:
         if self._record.readout is None:
-            self._record = completed(self._record)
-            self._warn(readout_notes(self._record))
-        return cast(Readout, self._record.readout)
-
-    def _readout_if_any(self) -> Readout | None:
-        try:
-            return self._readout
-        except TooLargeError:
-            return None
+            raise TooLargeError(
+                f"the state of these {self.qubits} qubits is too wide for a readout"
+            )
+        return self._record.readout
 
     def _experiment(self, measure: bool) -> Experiment:
         strategy = self._record.strategy.with_readout(self._readout.gates if measure else None)
@@ -251,12 +250,6 @@ class Design:
         Under a prior, and for each of several parameters, it is the range that `estimate` searches.
         """
         return self._bench().window
-
-    @cached_property
-    def _baselines(self) -> dict[str, float | None]:
-        from circuits.contenders import ideal_baselines
-
-        return self._record.baselines or ideal_baselines(self.channel, self.uses, self.family)
 
     def _phi(self, phi: Any) -> Any:
         if isinstance(phi, ParameterExpression):
@@ -565,13 +558,14 @@ class Design:
     def _report(self) -> str:
         from qfisynth._reports.simulated import full_report
 
-        record = replace(self._record, readout=self._readout_if_any(), baselines=self._baselines)
+        record = with_baselines(self._record)
         report = full_report(record, self.verify(), self._bench() if record.readout else None)
         return json.dumps(report, indent=2) + "\n"
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write design.json to a folder, with the report, QASM, QPY and a drawing beside it."""
-        folder, record = as_path(path), replace(self._record, readout=self._readout_if_any())
+        folder = as_path(path)
+        record = self._record
         require_free(folder, self.channel, self.uses, self.family, overwrite, record.conditions)
         files = companions(record, self._report, self.circuits() if record.readout else [])
         if self.shorter:
@@ -579,32 +573,18 @@ class Design:
         write_folder(folder, record, files)
 
     def __repr__(self) -> str:
-        return text_table(report_rows(summary(with_any_readout(self))))
+        return text_table(report_rows(summary(self._record)))
 
     def _repr_html_(self) -> str:
-        return html_table(report_rows(summary(with_any_readout(self))), header=False)
+        return html_table(report_rows(summary(self._record)), header=False)
 
 
 def record_in(design: Design) -> Record:
     return design._record
 
 
-def with_its_readout(design: Design) -> Record:
-    """Return the record, with the readout that the pipeline makes for it."""
-    return replace(design._record, readout=design._readout)
-
-
-def with_any_readout(design: Design) -> Record:
-    """Return the record, with its readout unless that is too large to make."""
-    return replace(design._record, readout=design._readout_if_any())
-
-
 def drawing_of(design: Design, measure: bool) -> QuantumCircuit:
     return drawn(design._experiment(measure))
-
-
-def baselines_of(design: Design) -> dict[str, float | None]:
-    return design._baselines
 
 
 def load_design(path: PathLike) -> Design:

@@ -9,7 +9,7 @@ from optimize.errors import InputError
 from qfisynth._reports.comparison import TITLES, comparison, decibels
 from qfisynth._reports.summary import cnots_of, summary
 from qfisynth._reports.tables import Rows, Tabular
-from qfisynth._results.design import Design, baselines_of, record_in, with_any_readout
+from qfisynth._results.design import Design, record_in
 
 _COSTS = "CNOTs", "teeth", "SWITCH", "readout"
 _QUICK = {"par": 1e9, "seq": 2e8, "sup": 2e8}  # bytes of an SDP that takes half a minute at most
@@ -52,11 +52,7 @@ class Frontier(Tabular, Sequence[Design]):
     @property
     def baselines(self) -> dict[str, float | None]:
         """Return the plain rivals, as in the designs' reports."""
-        return (
-            summary(record_in(self[-1]))["baselines"]
-            if is_risk(self)
-            else dict(baselines_of(self[-1]))
-        )
+        return summary(record_in(self[-1]))["baselines"]
 
     def _beats_parallel(self, design: Design) -> bool:
         return (
@@ -101,7 +97,7 @@ class Frontier(Tabular, Sequence[Design]):
 
 
 def costs_of(design: Design) -> dict[str, Any]:
-    return cnots_of(with_any_readout(design))
+    return cnots_of(record_in(design))
 
 
 def _cells(design: Design) -> list[object]:
@@ -110,7 +106,7 @@ def _cells(design: Design) -> list[object]:
 
 def fisher_of(design: Design) -> float | None:
     """Return the Fisher information of the bits, under the errors if it was fitted to any."""
-    record = with_any_readout(design)
+    record = record_in(design)
     return record.readout.fisher if record.readout and record.fisher is None else record.fisher
 
 

@@ -5,20 +5,18 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
-from dataclasses import fields
 from typing import Any
 
 from optimize.channel import Dynamics
-from optimize.errors import InputError, flag, one_of, whole_number
+from optimize.errors import InputError, one_of, whole_number
 from optimize.families import FAMILIES
 from optimize.machine import core_count
+from qfisynth._api.options import LIMITS, checked_options
 from qfisynth._files.text import PathLike, as_path
 from qfisynth._sweep.journal import journal
 from qfisynth._sweep.points import Job, Point, blank_row, computed, laid_out
 from qfisynth._sweep.table import Row, Table
 from qfisynth._sweep.workers import on_executor, on_processes
-from synth.budget import Budget
-from synth.gateset import gate_named
 
 _log = logging.getLogger("qfisynth")
 
@@ -79,15 +77,12 @@ def sweep(
 def _options(cnots: bool | Mapping[str, Any]) -> dict[str, Any] | None:
     if not isinstance(cnots, Mapping):
         return {} if cnots else None
-    names = [field.name for field in fields(Budget)]
     options = {
-        one_of("option", key, [*names, "method", "measured", "orders", "gates"]): value
+        one_of("option", key, [*LIMITS, "method", "measured", "orders", "gates"]): value
         for key, value in cnots.items()
     }
-    one_of("method", options.get("method", "search"), ("search", "narrow", "exact"))
-    gate_named(options.get("gates", "cx"))
-    flag("measured", options.get("measured", False))
-    Budget(**{key: value for key, value in options.items() if key in names})
+    own = {name: options.get(name) for name in ("method", "measured")}
+    checked_options({name: options[name] for name in options.keys() - {*own, "orders"}}, **own)
     return options
 
 

@@ -6,8 +6,7 @@ matrix of second moments is all that is carried.
 """
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import reduce
 
 import numpy as np
@@ -108,9 +107,9 @@ class _Fit:
             worth = (maps.swapaxes(1, 2) @ later @ maps).reshape(2, -1, 4, 4).sum(axis=0)
         return -value / self._unit, -np.concatenate(gradient[::-1]) * self._scales / self._unit
 
-    def best(self, effort: float, deadline: float) -> Array:
+    def best(self, effort: float, ended: Callable[[], bool]) -> Array:
         def watch(x: Array) -> None:
-            if time.monotonic() > deadline:
+            if ended():
                 raise StopIteration
 
         steps = max(3, round(effort * min(_MOST_STEPS, _FIT_WORK / len(self._levels))))
@@ -144,11 +143,11 @@ def _proper(frame: Array) -> Array:
 
 
 def damping_teeth(
-    p: float, levels: list[Level], effort: float, deadline: float
+    p: float, levels: list[Level], effort: float, ended: Callable[[], bool]
 ) -> tuple[Array, list[Array]]:
     """Return the first state, and after each use a rotation of the two qubits for each case."""
     fit = _Fit(p, levels)
-    angles = list(fit.angles(fit.best(effort, deadline)))
+    angles = list(fit.angles(fit.best(effort, ended)))
     frames = [_frames(np.cos(beta), np.sin(beta)) for beta, _, _ in angles]
     jumped, teeth = _proper(np.eye(4)[:, [2, 1, 0, 3]]), []
     for number, (level, (beta, turns, rotation)) in enumerate(zip(levels, angles, strict=True), 1):

@@ -4,8 +4,7 @@ Each history has a real density matrix of the probe and one ancilla, and a deriv
 times an antisymmetric one. Each has a rotation of its own, which is a product of two quaternions.
 """
 
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.optimize import minimize
@@ -74,13 +73,14 @@ def _loss(x: Array, maps: Array, uses: int) -> tuple[float, Array]:
 
 
 def mixed_teeth(
-    step: Array, jumps: Sequence[int], uses: int, budget: Budget
+    step: Array, jumps: Sequence[int], uses: int, budget: Budget, ended: Callable[[], bool]
 ) -> tuple[Array, list[Array]]:
     """Do as `damping_teeth` does, with every flag in view.
 
     The newest flag leads a history's number.
     """
-    rng, deadline, fits = np.random.default_rng(budget.seed), budget.deadline(), []
+    rng = np.random.default_rng(budget.seed)
+    fits = []
     maps = _use_maps(
         step * np.reshape([1, 1 / (uses * np.abs(step[1]).max())], (2, 1, 1, 1, 1, 1)), jumps
     )
@@ -91,7 +91,7 @@ def mixed_teeth(
         start = (shared * 0.5 ** flags[:, None]).ravel()
         options = {"maxiter": _STEPS, "ftol": 1e-13, "gtol": 1e-10}
         fits.append(minimize(_loss, start, (maps, uses), "L-BFGS-B", True, options=options))
-        if time.monotonic() > deadline:
+        if ended():
             break
     first, *teeth = np.split(
         _rotations(min(fits, key=lambda fit: fit.fun).x)[0], 2 ** np.arange(1, uses + 1) - 1

@@ -14,7 +14,7 @@ from optimize.machine import memory_limit
 from optimize.optimum import Optimum
 from synth.reference.fisher import Distribution
 
-_CHEAP = {"par": 1e9, "seq": 2e8}  # bytes of an SDP that takes half a minute at most
+CHEAP_BYTES = {"par": 1e9, "seq": 2e8}  # of an SDP that takes half a minute at most
 
 
 class Scenario(NamedTuple):
@@ -111,8 +111,8 @@ class Objective(ABC):
         from optimize.algorithm import memory_needed  # a saved design needs no solver
         from optimize.bounds import bounds
 
-        most = min(_CHEAP.get(family, 0), memory_limit())
-        if family not in _CHEAP or memory_needed(channel, uses, family) < most:
+        most = min(CHEAP_BYTES.get(family, 0), memory_limit())
+        if family not in CHEAP_BYTES or memory_needed(channel, uses, family) < most:
             return Ceiling(solve())
         found, parallel = bounds(channel, uses), family == "par" and channel.environment is None
         return Ceiling(None, found.parallel if parallel else found.chained)

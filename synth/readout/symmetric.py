@@ -31,50 +31,71 @@ from synth.reference.fisher import Distribution
 
 ADAPTIVE_USES = 8  # each use triples the axes to choose from
 _STEP = 1e-5  # radians of all uses together, for a difference
-_HALF_TURN = Gate("u3", (0,), (-math.pi / 2, 0.0, 0.0))
 
 
 def symmetric_readout(
     populations: Populations, channel: Dynamics, *, dynamic: bool = False
 ) -> Readout:
-    entry, uses = channel.entries[0], len(populations.shares) - 1
-    step = _STEP / (uses * norm(entry.derivative) or 1)
-    krauses = entry.kraus + step * np.array([0, -1, 1])[:, None, None, None] * entry.derivative
+    """Read all probes along the best axis or, if `dynamic` and that gains, along axes of their own."""
+    uses = len(populations.shares) - 1
+    *undo, turn = mid_fringe(populations, channel)
 
-    def fisher(chances: Callable[[Array], Array]) -> float:
-        below, above = map(chances, krauses[1:])
-        return Distribution((below + above) / 2, (above - below) / (2 * step)).fisher()
+    def pair(axis: Array) -> Gates:
+        return (*undo, Gate("u3", (0,), (float(axis[0]), 0.0, float(axis[1]))))
 
-    def along(axis: Array) -> float:
-        gates = (*undo, Gate("u3", (0,), (axis[0], 0.0, axis[1])))
-        return fisher(
-            lambda kraus: class_chances(populations, pair_effects(populations, kraus, gates))
-        )
+    def loss(axis: Array) -> float:
+        return -pair_fisher(populations, channel, pair(axis))
 
-    leaving = dagger(find_frame(entry, reduce=True).basis_out)
-    undo = max(
-        (
-            (Gate("u3", (0,), u3_angles(turn)), Gate("cx", (0, 1)))
-            for turn in (leaving, leaving[::-1])
-        ),
-        key=lambda gates: np.abs(
-            pair_effects(populations, entry.kraus, (*gates, _HALF_TURN))[0, 0, 1]
-        ),
-    )
-    first = max(
-        np.array(list(itertools.product([0.1, 0.9, 1.5, 2.2], np.arange(6) * np.pi / 6))), key=along
-    )
+    grid = itertools.product([0.1, 0.9, 1.5, 2.2], np.arange(6) * np.pi / 6)
+    first = min(np.array([turn.angles[::2], *grid]), key=loss)
     options = {"initial_simplex": first + 0.3 * np.eye(3, 2), "xatol": 5e-3, "fatol": np.inf}
-    theta, lam = minimize(
-        lambda axis: -along(axis), first, method="Nelder-Mead", options=options
-    ).x.tolist()
-    gates = _on_all((*undo, Gate("u3", (0,), (theta, 0.0, lam))), uses)
-    fixed = Readout(gates, "symmetric", along(np.array([theta, lam])))
+    axis = minimize(loss, first, method="Nelder-Mead", options=options).x
+    fixed = Readout(_on_all(pair(axis), uses), "symmetric", -loss(axis))
     if not dynamic or uses > ADAPTIVE_USES:
         return fixed
-    gates = _adaptive(populations, krauses, undo)
-    chosen = Readout(gates, "symmetric", fisher(AdaptivePairs(populations, gates).chances))
-    return chosen if chosen.fisher > 1.01 * fixed.fisher else fixed
+    gates = _adaptive(populations, _nearby(channel, uses)[0], tuple(undo))
+    fisher = _fisher(AdaptivePairs(populations, gates).chances, channel, uses)
+    return Readout(gates, "symmetric", fisher) if fisher > 1.01 * fixed.fisher else fixed
+
+
+def mid_fringe(populations: Populations, channel: Dynamics) -> Gates:
+    """Return gates on a probe and its ancilla that undo the copy, and read at mid-fringe."""
+    entry = channel.entries[0]
+
+    def coherence(gates: Gates, phase: float = 0.0) -> complex:
+        turn = Gate("u3", (0,), (math.pi / 2, 0.0, phase))
+        return pair_effects(populations, entry.kraus, (*gates, turn))[0, 0, 1]
+
+    leaving = dagger(find_frame(entry, reduce=True).basis_out)
+    choices = [
+        (Gate("u3", (0,), u3_angles(turn)), Gate("cx", (0, 1))) for turn in (leaving, leaving[::-1])
+    ]
+    undo = max(choices, key=lambda gates: abs(coherence(gates)))
+    # The mean of the outcome is a cosine of the phase, and this is where it crosses zero.
+    phase = math.atan2(-coherence(undo).real, coherence(undo, math.pi / 2).real)
+    return (*undo, Gate("u3", (0,), (math.pi / 2, 0.0, phase)))
+
+
+def pair_fisher(populations: Populations, channel: Dynamics, gates: Gates) -> float:
+    """Return the Fisher information if each probe and its ancilla are read by the same gates."""
+
+    def chances(kraus: Array) -> Array:
+        return class_chances(populations, pair_effects(populations, kraus, gates))
+
+    return _fisher(chances, channel, len(populations.shares) - 1)
+
+
+def _nearby(channel: Dynamics, uses: int) -> tuple[Array, float]:
+    """Return the Kraus operators at the working point, a step below and above, and that step."""
+    entry = channel.entries[0]
+    step = float(_STEP / (uses * norm(entry.derivative) or 1))
+    return entry.kraus + step * np.array([0, -1, 1])[:, None, None, None] * entry.derivative, step
+
+
+def _fisher(chances: Callable[[Array], Array], channel: Dynamics, uses: int) -> float:
+    krauses, step = _nearby(channel, uses)
+    below, above = map(chances, krauses[1:])
+    return Distribution((below + above) / 2, (above - below) / (2 * step)).fisher()
 
 
 def _on_all(gates: Gates, uses: int) -> Gates:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from synth.front import rising
 from synth.search.ansatz import Ansatz
 from synth.search.task import Task
 
@@ -42,8 +43,4 @@ class Archive:
 
     def rising(self) -> list[Ansatz]:
         """List the best circuit of each size, if it is worth more than all smaller ones."""
-        worth, rising = self.task.worth, list[Ansatz]()
-        for ansatz in sorted(self, key=lambda ansatz: (ansatz.cnots, -worth(ansatz))):
-            if not rising or worth(ansatz) > worth(rising[-1]):
-                rising.append(ansatz)
-        return rising
+        return rising(self, lambda ansatz: ansatz.cnots, self.task.worth)

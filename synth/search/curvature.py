@@ -12,7 +12,7 @@ import numpy as np
 
 from optimize.linalg import PAULIS, Array, dagger
 from optimize.slack import Slack, slack_of
-from synth.search import tuning
+from synth import tuning
 from synth.search.ansatz import Ansatz
 from synth.search.kernel import GATE, PAIR, Purified
 from synth.search.kernel.simulation import gate_room

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from synth.search import tuning
+from synth import tuning
 from synth.search.ansatz import Ansatz, matrix_of, random_columns
 from synth.search.task import Task
 from synth.search.walkers import Walker, steers

@@ -10,20 +10,21 @@ import numpy as np
 
 from optimize.linalg import Array
 from optimize.machine import require_memory
+from synth import tuning
 from synth.controls import branches_of
 from synth.gates import Gates, relabelled
 from synth.gateset import CNOT, TwoQubitGate
 from synth.noise import Errors, ErrorTable, with_echoes
 from synth.objectives.risk import Risk
 from synth.problem import Problem
-from synth.search import models, tuning
+from synth.search import models
 from synth.search.ansatz import Ansatz, Op, turned
 from synth.search.curvature import dual_for, has_dual
 from synth.search.kernel import RESET, USE, Measured, Model, Purified
 from synth.search.kernel.calls import score_address
 from synth.search.starts.flags import with_one_flag
 from synth.search.starts.lengthen import Train, after_idle_uses, repeated_teeth
-from synth.search.task import Task
+from synth.search.task import Task, build_task
 from synth.strategy import GateStrategy
 from synth.uses.embedding import probe_qubits
 from synth.uses.emulation import surviving_share
@@ -83,7 +84,8 @@ class Search:
     @cached_property
     def _risk(self) -> Risk | None:
         """Return the objective, if one comb holds all it needs, as for a risk without errors."""
-        return None if self.problem.noise else self.problem.objective.risk
+        noise = self.problem.noise
+        return None if noise and noise.noisy else self.problem.objective.risk
 
     @cached_property
     def _controls(self) -> int:
@@ -109,17 +111,14 @@ class Search:
         model, dual = self._model(repeats, late.start, width), None
         if isinstance(model, Purified) and has_dual(model, len(skeleton.uses), len(teeth)):
             dual = cache(partial(dual_for, model, skeleton, len(teeth), late.start))
-        return Task(
+        return build_task(
+            problem.budget,
             model,
             skeleton,
-            (*teeth * (not late or width > late.stop), *[count + len(late)] * measured),
             goal,
             width,
-            problem.budget.most_cnots,
+            open_teeth=(*teeth * (not late or width > late.stop), *[count + len(late)] * measured),
             edges=problem.pairs(self.qubits),
-            price=tuning.PRICE * (goal == math.inf),
-            fit_work=tuning.FIT_WORK * problem.budget.effort if goal == math.inf else math.inf,
-            effort=problem.budget.effort,
             late=late,
             gate=self.gate,
             dual=dual,

@@ -4,14 +4,17 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from optimize.linalg import Array
 from optimize.slack import Slack
+from synth import tuning
+from synth.budget import Budget
 from synth.gates import Pair
 from synth.gateset import CNOT, TwoQubitGate
-from synth.search.ansatz import Ansatz
+from synth.search.ansatz import Ansatz, turned
 from synth.search.kernel import PAIR, USE, Aims, Measured, Model, climb
 from synth.search.kernel.optimiser import DENSE
 
@@ -75,6 +78,12 @@ class Task:
         """Limit the qubits. Each doubles the cost of a fit, so it takes three times the gates."""
         earned = self.skeleton.width + 1 + int(math.log(max(cnots, 1) + 0.5, 3)) + extra
         return replace(self, max_qubits=min(self.max_qubits, earned)) if self.frugal else self
+
+    def on_state(self, model: Model, width: int, **changes: Any) -> "Task":
+        """Return the task of one tooth on `width` qubits, for a model that starts just before it."""
+        tooth = Ansatz.of(turned(range(width)), width)
+        alone = replace(self, model=model, skeleton=tooth, open_teeth=(0,), max_qubits=width)
+        return replace(replace(alone, dual=None), **changes)
 
     def widened(self, ansatz: Ansatz, width: int) -> Ansatz:
         """Add qubits. A memory that decays is turned both before and after it waits."""
@@ -162,3 +171,20 @@ class Task:
         """Return roughly the seconds that one evaluation takes. It meters work without a clock."""
         size = min(2 * len(ansatz.gates) >> ansatz.real, DENSE)
         return 1e-9 * (self.model.cost(ansatz.ops, ansatz.width) + 0.6 * size**2)
+
+
+def build_task(
+    budget: Budget, model: Model, skeleton: Ansatz, goal: float, width: int, **changes: Any
+) -> Task:
+    """Make a task under a user's limits. Without a finite goal, each gate has a price.
+
+    Args:
+        skeleton: Its teeth that have one-qubit gates are those that may get two-qubit gates.
+        width: The most qubits.
+        changes: Any other fields of `Task`.
+    """
+    teeth = np.unique(skeleton.uses.searchsorted(skeleton.gates)).tolist()
+    task = Task(model, skeleton, tuple(teeth), goal, width, budget.most_cnots, effort=budget.effort)
+    if goal == math.inf:
+        task = replace(task, price=tuning.PRICE, fit_work=tuning.FIT_WORK * budget.effort)
+    return replace(task, **changes)

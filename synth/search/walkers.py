@@ -1,41 +1,23 @@
-"""Run a fixed number of random walkers in rounds, on however many cores there are.
+"""A walker fits the angles of circuits, with random numbers and a record of work of its own."""
 
-`work` is counted in seconds of a cost model, not by a clock. Each walker draws from its own seeded
-stream. So the result depends on the seed alone, unless a time limit or Ctrl-C ends the search.
-"""
-
-import logging
 import math
-import threading
-import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 from numba import config
 
 from optimize.errors import InputError
 from optimize.linalg import Array
-from optimize.machine import blas_threads, core_count
-from synth.budget import INTERRUPTED, Budget
-from synth.search import tuning
+from synth import tuning
 from synth.search.ansatz import Ansatz
-from synth.search.archive import Archive
 from synth.search.curvature import curvature, curvature_cost
 from synth.search.kernel import Aims, climb
 from synth.search.kernel.optimiser import NEVER, NO_FACTOR
 from synth.search.task import Task
 
-_log = logging.getLogger("qfisynth")
-_Result = TypeVar("_Result")
-_QUIET = 10  # seconds without a word after which a user starts to wonder
 _GRACE = 0.5  # work that a fit may finish after the search has been told to stop
-_GLANCE = 0.1  # seconds between looks at the clock
 _LEAST_FIT = 50  # evaluations, however dear
 _OVERHEAD = 3e-4  # seconds of bookkeeping around one fit
-_UNEVEN = 2  # times its share of the work that is left, which one walker may take
 
 
 class Walker:
@@ -44,6 +26,10 @@ class Walker:
     def __init__(
         self, index: int, rng: np.random.Generator, stop: Array = NEVER, most_work: float = math.inf
     ) -> None:
+        if config.DISABLE_JIT:
+            raise InputError(
+                'the search is compiled code, so unset NUMBA_DISABLE_JIT, or take method="exact"'
+            )
         self.index, self.rng, self._stop, self._most = index, rng, stop, most_work
         self.work, self.moves, self.found = 0.0, 0, list[tuple[Task, Ansatz]]()
 
@@ -124,125 +110,3 @@ def steers(task: Task, ansatz: Ansatz) -> bool:
     """Say whether the curvature of the gap is known, and worth its cost."""
     large = ansatz.cnots >= tuning.STEERED_CNOTS << ansatz.real
     return task.dual is not None and large and ansatz.width <= tuning.STEERED_QUBITS
-
-
-class WalkerPool:
-    """A pool has the threads of a search, its clock and its allowance of work.
-
-    Attributes:
-        work: Modelled seconds so far, over all walkers.
-    """
-
-    def __init__(self, threads: ThreadPoolExecutor, seed: int, deadline: float) -> None:
-        self._threads, self._seed, self._deadline = threads, seed, deadline
-        self._interrupt = threading.Event()
-        self._rounds = 0
-        self._started = self._spoken = time.monotonic()
-        self.work, self.moves, self._most_work = 0.0, 0, math.inf
-        self._records: list[Archive] = []
-
-    @property
-    def interrupted(self) -> bool:
-        return self._interrupt.is_set()
-
-    def interrupt(self) -> None:
-        self._interrupt.set()
-
-    def stopped(self) -> bool:
-        return self.work > self._most_work or bool(self.ending)
-
-    @property
-    def ending(self) -> str:
-        """Return the reason why the search ended early, if it did."""
-        if self.interrupted:
-            return INTERRUPTED
-        return "the search reached its time limit" if time.monotonic() > self._deadline else ""
-
-    @contextmanager
-    def at_most(self, work: float = math.inf, time_share: float = 1.0) -> Iterator[None]:
-        """Stop every stage of the block after this much more work, or share of the time left."""
-        outer, now = (self._most_work, self._deadline), time.monotonic()
-        self._most_work = min(self._most_work, self.work + work)
-        self._deadline = now + time_share * (self._deadline - now)
-        try:
-            yield
-        finally:
-            self._most_work, self._deadline = outer
-
-    @contextmanager
-    def recording(self, earlier: Archive) -> Iterator[Archive]:
-        """Yield a copy of an archive, which gains all that is fitted to its model in the block.
-
-        Ctrl-C between two rounds ends the block, as it does within one, if there is a result.
-        """
-        self._records.append(record := Archive(earlier.task, earlier))
-        try:
-            yield record
-        except KeyboardInterrupt:
-            if not record:
-                raise
-            self.interrupt()
-        finally:
-            self._records.pop()
-
-    def run_round(
-        self, job: Callable[[Walker], _Result], size: int = tuning.WALKERS
-    ) -> list[_Result]:
-        self._rounds += 1
-        streams = (np.random.default_rng([self._seed, self._rounds, k]) for k in range(size))
-        share = _UNEVEN * (self._most_work - self.work) / max(1, size)
-        stop = np.array([float(self.stopped())])
-        walkers = [Walker(index, rng, stop, share) for index, rng in enumerate(streams)]
-        futures = [self._threads.submit(job, walker) for walker in walkers]
-        try:
-            self._await(futures, stop)
-            results = [future.result() for future in futures]
-        except KeyboardInterrupt:
-            self.interrupt()
-            stop[0] = 1
-            results = [future.result() for future in futures]
-        for walker in walkers:
-            self.work, self.moves = self.work + walker.work, self.moves + walker.moves
-            for record in self._records[-1:]:
-                record.keep(one for task, one in walker.found if task.model is record.task.model)
-        return results
-
-    def _await(self, futures: list[Future[_Result]], stop: Array) -> None:
-        while True:
-            running = wait(futures, timeout=_GLANCE).not_done
-            stop[0] = self.stopped()
-            if time.monotonic() > self._spoken + _QUIET:
-                self._spoken = time.monotonic()
-                _log.info("  searching for %.0f s", self._spoken - self._started)
-            if not running:
-                return
-
-    def run_one(self, job: Callable[[Walker], Ansatz]) -> Ansatz:
-        return self.run_round(job, 1)[0]
-
-
-@contextmanager
-def walker_pool(budget: Budget, deadline: float | None = None) -> Iterator[WalkerPool]:
-    """Start the threads. By default, the budget's time limit counts from now."""
-    if config.DISABLE_JIT:
-        raise InputError(
-            'the search is compiled code, so unset NUMBA_DISABLE_JIT, or take method="exact"'
-        )
-    with (
-        blas_threads(1),
-        ThreadPoolExecutor(min(budget.workers or core_count(), tuning.WALKERS)) as threads,
-    ):
-        pool = WalkerPool(threads, budget.seed, budget.deadline() if deadline is None else deadline)
-        try:
-            yield pool
-        finally:
-            pool.interrupt()
-
-
-@contextmanager
-def until_interrupt(pool: WalkerPool) -> Iterator[None]:
-    """Let Ctrl-C end only the search, for a caller that already holds a result."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        pool.interrupt()

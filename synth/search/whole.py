@@ -15,12 +15,12 @@ from synth.search.curvature import dual_for, has_dual
 from synth.search.kernel import GATE, PAIR, USE
 from synth.search.space import Search, skeleton_of
 from synth.search.starts.lengthen import Train
-from synth.search.task import Task
+from synth.search.task import Task, build_task
 from synth.strategy import GateStrategy
 from synth.switch import switch_cnots
+from synth.tuning import floor_for
 from synth.uses.frames import Use
 
-_FLOOR = 1e-5  # of the tolerance is added to each chance, so that no rare outcome is leant on
 _TO_Y = np.array([[1, -1j]]) / 2**0.5
 
 
@@ -74,31 +74,29 @@ class WholeSearch(Search):
 
     def task(self, goal: float = math.inf, repeats: Sequence[int] = (), spare: int = 99) -> Task:
         problem, uses, model = self.problem, self.problem.uses, self.purified()
-        teeth = tuple(range(uses if problem.family in ("seq", "sup") else 1))
+        teeth = uses if problem.family in ("seq", "sup") else 1
         skeleton = bare = skeleton_of(self.use, uses, problem.family)
-        ending, last = turned(range(bare.width)), [uses]
+        ending = turned(range(bare.width))
         bits: list[Sequence[int]] = flag_bits(self._rank, uses) if self.flags else [()] * (uses + 1)
         if self.mixing:
             model = model._replace(mixing=self.mixing.matrix.astype(model.start.dtype))
             # Flags can control a tooth of their own before they are sorted.
             ending = [*ending * self.flags, (USE, 0, 0), *ending]
-            last = [*last * self.flags, uses + 1]
             bits.append(range(self.mixing.bits))
         skeleton, dual = bare.then(Ansatz.of(ending, bare.width, self.use.real)), None
         if bits[-1]:
-            model = model._replace(marks=marks_of(model.widths(last[-1])[-1] // 2, bits[-1]))
-        elif not self.use.real and has_dual(model, uses, len(teeth)):
-            dual = cache(partial(dual_for, model, bare, len(teeth), bare.width))
-        width = min(bare.width + spare, self.room)
-        return Task(
-            models.scored(model, max(1e-12, _FLOOR * problem.budget.tolerance)),
+            columns = model.widths(len(skeleton.uses))[-1] // 2
+            model = model._replace(marks=marks_of(columns, bits[-1]))
+        elif not self.use.real and has_dual(model, uses, teeth):
+            dual = cache(partial(dual_for, model, bare, teeth, bare.width))
+        return build_task(
+            problem.budget,
+            models.scored(model, floor_for(problem.budget.tolerance)),
             skeleton,
-            (*teeth, *last),
             goal,
-            width,
-            problem.budget.most_cnots - self.fixed_cnots,
+            min(bare.width + spare, self.room),
+            max_cnots=problem.budget.most_cnots - self.fixed_cnots,
             edges=None if self.flags else problem.pairs(self.qubits),
-            effort=problem.budget.effort,
             bits=tuple(bits) if bits[-1] else (),
             gate=self.gate,
             dual=dual,

@@ -102,7 +102,7 @@ def searches(monkeypatch):
         return walkers.walker_pool(budget)
 
     for route in "grow_prune", "priced", "whole":
-        monkeypatch.setattr(f"synth.routes.{route}.walker_pool", spy)
+        monkeypatch.setattr(f"synth.recipes.{route}.walker_pool", spy)
     return started
 
 

@@ -16,7 +16,7 @@ from circuits.building.assembly import Experiment
 from qfisynth._api.request import checked_options, checked_request
 from synth.objectives.prior import UnderPrior
 from synth.objectives.weighted import Weighted
-from synth.routes.pipeline import run_routes
+from synth.recipes.pipeline import run_routes
 
 NORMAL, FLAT = stats.norm(4e5, 5e5), stats.uniform(-np.pi, 2 * np.pi)
 NOISELESS = qs.Channel.from_noise([np.eye(2)], np.diag([0.5, -0.5]))

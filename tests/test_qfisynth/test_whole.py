@@ -105,7 +105,7 @@ def test_a_limit_that_binds_is_kept_and_said():
 def test_shorter_runs_share_a_shot(family):
     from qfisynth._results.design import record_in
     from synth.problem import Problem
-    from synth.routes.outcome import whole_candidate
+    from synth.candidate import whole_candidate
     from synth.runs import in_one_shot
 
     channel = qs.channels.random(2)
@@ -166,7 +166,7 @@ def test_a_wide_state_is_read_by_its_classical_qubits():
     from synth.decompose.dicke import dicke_strategy
     from synth.gates import cnot_count
     from synth.problem import Problem
-    from synth.routes.pipeline import readout_for
+    from synth.recipes.pipeline import readout_for
 
     problem = Problem(DAMPING, 4, "par", budget=Budget(5e-3, effort=0.1))
     strategy = dicke_strategy(populations_of(problem.optimum))

@@ -14,7 +14,7 @@ from scipy.stats import binom
 
 import qfisynth as qs
 from circuits.witness.statistic import Statistic
-from synth.routes import emulated
+from synth.recipes import emulated
 
 ERRORS = qs.Errors(cnot=3e-3, readout=3e-3)
 SAMPLES = Path(__file__).parents[1] / "samples"

@@ -16,13 +16,12 @@ from synth.gateset import gate_named
 from synth.objectives.prior import UnderPrior
 from synth.problem import Problem
 from synth.reference.states import output_state, state_qfi
-from synth.routes.aimed import aimed_search
-from synth.routes.ideal import ideal_search
+from synth.recipes.aimed import aimed_search
+from synth.recipes.ideal import ideal_search
 from synth.search.archive import Archive
 from synth.search.curvature import curvature
 from synth.search.moves import added_up_to
 from synth.search.starts.isometries import dilated
-from synth.search.walkers import walker_pool
 
 RANDOM = qs.channels.random(2)
 NOISE = haar_isometry(np.random.default_rng(0), 8, 4).reshape(2, 4, 4)

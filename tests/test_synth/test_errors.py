@@ -19,7 +19,7 @@ from synth.noise import ErrorTable
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
 from synth.reference.densities import predicted
-from synth.routes.measured import candidate_of, measured_search, task_for
+from synth.recipes.measured import candidate_of, measured_search, task_for
 from synth.search.moves import added_up_to
 from synth.search.passes.readout import with_random_readout
 from synth.search.starts.layers import layered

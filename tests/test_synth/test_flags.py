@@ -12,8 +12,8 @@ from qiskit.quantum_info import Statevector
 
 import qfisynth as qs
 from synth.problem import Problem
-from synth.routes import flagged_teeth as flagged
-from synth.routes import free_teeth as bounded
+from synth.recipes import flagged_teeth as flagged
+from synth.recipes import free_teeth as bounded
 from synth.search.models import scored
 from synth.search.space import Search
 from synth.search.starts.layers import layered

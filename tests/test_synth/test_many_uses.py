@@ -14,7 +14,7 @@ from optimize.optimum import populations_of
 from synth.decompose.dicke import dicke_strategy
 from synth.gateset import CNOT
 from synth.reference.states import output_state, state_qfi
-from synth.routes.controlled import controlled_strategy
+from synth.constructions.controlled import controlled_strategy
 from synth.search import kernel
 from synth.search.models import chain_model, leaping
 from synth.search.space import skeleton_of
@@ -94,7 +94,7 @@ def test_ctrl_c_keeps_the_teeth_so_far(stage, damping, monkeypatch):
     def interrupted(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(f"synth.routes.repeated.{stage}", interrupted)
+    monkeypatch.setattr(f"synth.recipes.repeated.{stage}", interrupted)
     made = qs.design(damping, 8, max_qubits=2, effort=0.01)
     assert "interrupted" in " ".join(made.notes) and made.verify().passed
 

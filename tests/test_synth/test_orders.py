@@ -14,7 +14,7 @@ from synth.controls import branches_of
 from synth.gates import Gate
 from synth.problem import Problem
 from synth.reference.states import output_state
-from synth.routes.outcome import whole_candidate
+from synth.candidate import whole_candidate
 from synth.search.moves import added_up_to
 from synth.search.space import Search
 from synth.search.walkers import Walker

@@ -12,7 +12,7 @@ import qfisynth as qs
 from qfisynth._api.request import checked_options, checked_request
 from synth.budget import Budget
 from synth.problem import Problem
-from synth.routes.table import readable_width, route_named, routes_for
+from synth.recipes.table import readable_width, route_named, routes_for
 
 SLIGHT = qs.Errors(cnot=2e-4, readout=0.002, memory=np.eye(2))
 LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
@@ -62,7 +62,7 @@ def joined(design):
 
 @pytest.fixture
 def flags_alone(monkeypatch):
-    monkeypatch.setattr("synth.routes.table.ROUTES", (route_named("jump_flags"),))
+    monkeypatch.setattr("synth.recipes.table.ROUTES", (route_named("jump_flags"),))
 
 
 def test_flags_under_errors(flags_alone):
@@ -140,7 +140,7 @@ def test_a_long_readout_must_earn_its_gates():
 
 @pytest.mark.long
 def test_growth_takes_over_where_thinning_stalls(monkeypatch):
-    monkeypatch.setattr("synth.routes.grow_prune.thin", lambda found, pool, patience: found)
+    monkeypatch.setattr("synth.recipes.grow_prune.thin", lambda found, pool, patience: found)
     channel = qs.channels.dephasing(0.1)
     made = qs.design(channel, 4)
     assert made.optimal and made.cnots <= 22 and made.verify().passed

@@ -4,29 +4,30 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from synth.pool import Pool
 from synth.search.archive import Archive
-from synth.search.walkers import WalkerPool
+from synth.tuning import START_SHARE
 
-Pass = Callable[[Archive, WalkerPool], Archive]
+Pass = Callable[[Archive, Pool], Archive]
 
 
 class Step(NamedTuple):
-    """A step is a pass in a route's list.
+    """A pass in a recipe's list.
 
     Attributes:
         when: It runs if the goal has been reached (True), if it has not (False), or always.
-        work, time_share: The most that it may spend, and its share of the time that is left.
+        share: The most that it may spend, of the recipe's work and of the time that is left.
     """
 
     run: Pass
     when: bool | None = None
-    work: float = math.inf
-    time_share: float = 1.0
+    share: float = math.inf
 
 
-def run_steps(found: Archive, pool: WalkerPool, *steps: Step) -> Archive:
+def run_steps(found: Archive, pool: Pool, work: float, *steps: Step) -> Archive:
+    """Run each step whose condition holds, within its share of the work."""
     for step in steps:
         if step.when in (None, found.reached):
-            with pool.at_most(step.work, step.time_share):
+            with pool.at_most(step.share * work, min(1.0, max(step.share, START_SHARE))):
                 found = step.run(found, pool)
     return found

@@ -8,12 +8,13 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from synth.search import tuning
+from synth import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.moves import added_up_to, neighbour
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 
@@ -51,9 +52,7 @@ def fresh_start(task: Task, most_cnots: int, walker: Walker) -> Ansatz:
 class _TowardsGoal:
     """This schedule ends after a number of moves, and the leader replaces the last."""
 
-    def __init__(
-        self, task: Task, pool: WalkerPool, best: Ansatz, effort: float, end: float
-    ) -> None:
+    def __init__(self, task: Task, pool: Pool, best: Ansatz, effort: float, end: float) -> None:
         self._task, self._pool, self._end, self._first_move = task, pool, end, pool.moves
         # The neighbours of a layout grow faster than its CNOTs.
         self._moves = effort * min(100 + 100 * best.cnots**1.4, 40 + 22 * best.cnots**2)
@@ -106,9 +105,7 @@ class _AtAPrice:
         return [best, *sorted(walked, key=self._task.worth, reverse=True)[1:]]
 
 
-def anneal(
-    task: Task, pool: WalkerPool, starts: list[Ansatz], effort: float, work: float
-) -> Ansatz:
+def anneal(task: Task, pool: Pool, starts: list[Ansatz], effort: float, work: float) -> Ansatz:
     """Return the best circuit that a walker ends a stint on, within about this work."""
     best = task.best_of(starts)
     schedule: _AtAPrice | _TowardsGoal = _TowardsGoal(task, pool, best, effort, pool.work + work)
@@ -129,7 +126,7 @@ def anneal(
     return best
 
 
-def explore(task: Task, pool: WalkerPool, seeds: list[Ansatz], work: float) -> Archive:
+def explore(task: Task, pool: Pool, seeds: list[Ansatz], work: float) -> Archive:
     """Walk among layouts of any size, from these and from random ones."""
     seeds = [seed for seed in seeds if seed.cnots <= task.max_cnots]
 

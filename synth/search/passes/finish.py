@@ -8,11 +8,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from synth.search import tuning
+from synth import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool, steers
+from synth.search.walkers import Walker, steers
 
 Soundness = Callable[[Ansatz], bool]
 
@@ -45,7 +46,7 @@ def strip(
     """Delete each one-qubit gate that the others can make up for, refitting to `guide` first."""
     loss, patience = tuning.NEGLIGIBLE[task.priced], tuning.STRIP_PATIENCE[task.priced]
     floor = ansatz.value - min(loss, max(ansatz.value - task.goal, 0) or loss)
-    usual = tuning.TIGHT_STRIP_WORK if steers(task, ansatz) else tuning.STRIP_WORK[task.priced]
+    usual = tuning.BRIEF_STRIP_WORK if steers(task, ansatz) else tuning.STRIP_WORK[task.priced]
     end = walker.work + task.brevity * (usual if work is None else work)
     ansatz = ansatz.with_least_angles(task.gate)
     for position in ansatz.gates[::-1]:
@@ -63,7 +64,14 @@ def strip(
     return ansatz
 
 
-def finish_all(found: Archive, pool: WalkerPool) -> Archive:
+def finish(
+    task: Task, ansatz: Ansatz, pool: Pool, sound: Soundness = _anything, work: float | None = None
+) -> Ansatz:
+    """Converge a circuit, and delete the one-qubit gates that it can do without."""
+    return pool.run_one(lambda w: strip(task, polish(task, ansatz, w, sound), w, sound, work))
+
+
+def finish_all(found: Archive, pool: Pool) -> Archive:
     """Converge the best circuit of each size, and delete the one-qubit gates that do not pay."""
     task, rising = found.task, found.rising()
 

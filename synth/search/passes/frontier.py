@@ -3,18 +3,19 @@
 import logging
 from collections.abc import Sequence
 
-from synth.search import tuning
+from synth import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.moves import added_up_to, drop
 from synth.search.passes.anneal import anneal
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 _EQUAL = 1e-5  # of circuits this close, the one on the fewest qubits is taken
 
 
-def smaller_circuits(earlier: Archive, pool: WalkerPool) -> list[Ansatz]:
+def smaller_circuits(earlier: Archive, pool: Pool) -> list[Ansatz]:
     """List them in rising order. Each is annealed from its neighbours on both sides."""
     task, top = earlier.task, earlier.best
 

@@ -4,18 +4,19 @@ import logging
 import math
 from dataclasses import replace
 
-from synth.search import tuning
+from synth import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.moves import add, added_up_to
 from synth.search.passes.anneal import anneal
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 _FIT_CALLS = 50  # about, without two-qubit gates
 
 
-def without_cnots(found: Archive, pool: WalkerPool, starts: int = 4 * tuning.WALKERS) -> Archive:
+def without_cnots(found: Archive, pool: Pool, starts: int = 4 * tuning.WALKERS) -> Archive:
     """Add the best circuit that has no two-qubit gate, such as a spin echo."""
     task = found.task
     affordable = 4 * task.fit_work / (_FIT_CALLS * task.cost(task.skeleton))
@@ -26,7 +27,7 @@ def without_cnots(found: Archive, pool: WalkerPool, starts: int = 4 * tuning.WAL
 
 def grow(
     found: Archive,
-    pool: WalkerPool,
+    pool: Pool,
     work: float = math.inf,
     most: int = 10**9,
     resume: bool = False,
@@ -64,7 +65,7 @@ def grow(
     return found
 
 
-def lengthen(found: Archive, pool: WalkerPool) -> Archive:
+def lengthen(found: Archive, pool: Pool) -> Archive:
     """Add a few gates at a time to the nearest circuit, and anneal it after each step."""
     task, idle = replace(found.task, frugal=False), 0
 
@@ -87,7 +88,7 @@ def lengthen(found: Archive, pool: WalkerPool) -> Archive:
     return found
 
 
-def fit_on(found: Archive, pool: WalkerPool) -> Archive:
+def fit_on(found: Archive, pool: Pool) -> Archive:
     """Go on with the circuit that comes nearest to the goal, for as long as that closes the gap."""
     task, gap = found.task, math.inf
 

@@ -1,14 +1,12 @@
 """Take two-qubit gates and qubits away, for as long as a fit wins the goal back."""
 
-import itertools
 import logging
 import math
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
-from synth.search import tuning
+from synth import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.moves import (
@@ -20,15 +18,14 @@ from synth.search.moves import (
     drop_one_of_a_few,
 )
 from synth.search.passes.anneal import anneal
-from synth.search.starts.layers import layered
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool, steers
+from synth.search.walkers import Walker, steers
 
 _log = logging.getLogger("qfisynth")
 
 
 def prune(
-    found: Archive, pool: WalkerPool, work: float, effort: float = 1.0, *, qubits_too: bool = False
+    found: Archive, pool: Pool, work: float, effort: float = 1.0, *, qubits_too: bool = False
 ) -> Archive:
     """Drop a gate from the best circuit and anneal the rest, again and again."""
     task, start, effort = found.task, pool.work, effort * found.task.effort
@@ -64,7 +61,17 @@ def prune(
     return found
 
 
-def _in_strides(found: Archive, pool: WalkerPool, work: float = math.inf) -> Ansatz:
+def shorten(found: Archive, pool: Pool, work: float) -> Archive:
+    """Thin a long circuit, and anneal it briefly once it is short."""
+    if found.best.cnots > tuning.ANNEALED_CNOTS:
+        with pool.at_most(work):
+            found = thin(found, pool, work / 2)
+    if found.best.cnots > tuning.ANNEALED_CNOTS:
+        return found
+    return prune(found, pool, work, tuning.BRIEF_EFFORT)
+
+
+def _in_strides(found: Archive, pool: Pool, work: float = math.inf) -> Ansatz:
     """Take several gates at a time, while a circuit has much to spare."""
     task, best, end = found.task, found.best, pool.work + work
     stride = min(len(task.movable(best)) // tuning.STRIDE, tuning.LONGEST_STRIDE)
@@ -88,7 +95,7 @@ def _in_strides(found: Archive, pool: WalkerPool, work: float = math.inf) -> Ans
     return best
 
 
-def thin(found: Archive, pool: WalkerPool, patience: float) -> Archive:
+def thin(found: Archive, pool: Pool, patience: float) -> Archive:
     """Walk among circuits that meet the goal, until so much work has gained nothing.
 
     A long one has hardly an angle to spare, and annealing seldom finds its way back to one.
@@ -121,29 +128,7 @@ def thin(found: Archive, pool: WalkerPool, patience: float) -> Archive:
     return found
 
 
-def restart(found: Archive, pool: WalkerPool) -> Archive:
-    """Anneal fresh layouts of one gate fewer.
-
-    Pruning alone stays in the basin where it starts, and basins differ by a quarter of the gates.
-    """
-    task, misses = found.task, 0
-
-    def fresh(walker: Walker) -> Ansatz:
-        counts = [1, *map(len, np.array_split(range(cnots - 1), len(task.open_teeth) - 1))]
-        widths = (min(2 * task.skeleton.width * k, task.max_qubits) for k in itertools.count(1))
-        return walker.fit(task, layered(task, list(zip(counts, widths, strict=False)), walker.rng))
-
-    while misses < tuning.RESTART_MISSES * task.effort and not pool.stopped():
-        if (cnots := found.best.cnots - 1) < 1:
-            break
-        with pool.recording(found) as found:
-            anneal(task, pool, pool.run_round(fresh), task.effort, tuning.RESTART_WORK)
-        if (misses := misses + 1 if found.best.cnots > cnots else 0) == 0:
-            found = prune(found, pool, tuning.DESCENT_WORK, 0.1)
-    return found
-
-
-def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
+def one_fewer(task: Task, pool: Pool, parent: Ansatz) -> list[Ansatz]:
     """Let each walker drop the least missed of its share of the gates."""
 
     def job(walker: Walker) -> Ansatz:
@@ -155,7 +140,7 @@ def one_fewer(task: Task, pool: WalkerPool, parent: Ansatz) -> list[Ansatz]:
     return pool.run_round(job)
 
 
-def shed(found: Archive, pool: WalkerPool, work: float) -> Archive:
+def shed(found: Archive, pool: Pool, work: float) -> Archive:
     """Drop the least missed gate for as long as that gains, where each has a price."""
     task, end, best = found.task, pool.work + work, found.task.best_of(found)
     with pool.recording(found) as found:
@@ -183,6 +168,6 @@ def _one_qubit_fewer(narrow: Task, parent: Ansatz, walker: Walker) -> Ansatz:
     return walker.fit(narrow, added_up_to(narrow, narrow.tidy(ansatz), parent.cnots, walker))
 
 
-def _report(best: Ansatz, pool: WalkerPool) -> None:
+def _report(best: Ansatz, pool: Pool) -> None:
     if pool.work > 5:
         _log.info("  %d CNOTs on %d qubits reach the goal", best.cnots, best.width)

@@ -9,6 +9,7 @@ from functools import partial
 from typing import cast
 
 from synth.gates import Gates
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
@@ -18,12 +19,13 @@ from synth.search.passes.anneal import wander
 from synth.search.passes.finish import polish, strip
 from synth.search.passes.round_angles import readable_teeth
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _BACKGROUND = 0.05  # the share of shots that errors scatter, as on today's devices
 _TIDYING_LOSS = 0.002  # what finishing may cost under that background
 _STURDY = 0.85  # the share of the QFI that a very short readout must keep under it
-_WIDEST, _LONGEST = 5, 18  # qubits and gates of teeth; past those, a very short readout is too rare
+SHORT = 20  # gates; a longer circuit loses more to its errors than its last digits could gain
+_WIDEST = 5  # qubits of teeth, past which a very short readout is too rare
 _FEW, _SIBLING_WORK = 6, 0.01  # gates up to which other layouts are quick to find, and the work
 _WORK, _ROUNDS = 1.0, 6  # a separate search follows a failure, so this one stays brief
 _VARIANTS, _VARIANT_WORK = 8, 0.4  # rounds of equally short readouts, and their work
@@ -54,10 +56,10 @@ def with_random_readout(task: Task, teeth: Ansatz, cnots: int, walker: Walker) -
     return ansatz.redrawn(walker.rng, slice(len(teeth.ops), None))
 
 
-def read_briefly(task: Task, teeth: Ansatz, pool: WalkerPool) -> Archive | None:
+def read_briefly(task: Task, teeth: Ansatz, pool: Pool) -> Archive | None:
     """Refit the teeth with a sturdy readout that keeps their QFI, if a very short one exists."""
     plain = isinstance(task.model, Purified) and not len(task.model.orbits) and not teeth.real
-    if not plain or teeth.width > _WIDEST or teeth.cnots > _LONGEST:
+    if not plain or teeth.width > _WIDEST or teeth.cnots > SHORT:
         return None
     goal = teeth.value - min(1e-8, abs(teeth.value - task.goal))
     measured = replace(with_last_tooth(task, teeth), goal=goal)
@@ -92,7 +94,7 @@ def read_briefly(task: Task, teeth: Ansatz, pool: WalkerPool) -> Archive | None:
     return None
 
 
-def sturdiest(found: Archive, pool: WalkerPool) -> Archive:
+def sturdiest(found: Archive, pool: Pool) -> Archive:
     """Try other readouts that are as short. They differ widely under errors."""
     task, best = found.task, found.best
     noisy, end = _blurred(task, best.width), pool.work + _VARIANT_WORK * task.brevity
@@ -102,16 +104,14 @@ def sturdiest(found: Archive, pool: WalkerPool) -> Archive:
         return walker.fit(task, walker.fit(noisy, start, patience=1000), patience=20)
 
     for _ in range(_VARIANTS):
-        if pool.work >= end or pool.stopped() or best.cnots > _LONGEST:
+        if pool.work >= end or pool.stopped() or best.cnots > SHORT:
             break
         trials = pool.run_round(partial(variant, best))
         best = max([best, *(one for one in trials if one.value >= task.goal)], key=noisy.evaluate)
     return Archive(task, [best])
 
 
-def simplified(
-    found: Archive, pool: WalkerPool, *, rounded: bool = True
-) -> tuple[Ansatz, list[Gates]]:
+def simplified(found: Archive, pool: Pool, *, rounded: bool = True) -> tuple[Ansatz, list[Gates]]:
     """Return the best circuit with fewer gates but as sturdy, and its teeth with rounder angles."""
     task, best = found.task, found.best
     noisy = _blurred(task, best.width)

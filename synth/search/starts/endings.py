@@ -4,12 +4,13 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
 from synth.search.models import scored
 from synth.search.starts.layers import ring
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 # These shares of an exact readout's gates are tried in turn. The first gives up about 1e-3.
 _SHARES = 0.63, 0.75, 0.9, 1.05
@@ -18,7 +19,7 @@ _HOPEFUL = 0.992  # a fit that cannot reach this ends early
 _LONG, _FEWER = 300, 0.85  # so many gates are too slow to prune, so a share of them is drawn anew
 
 
-def in_layers(found: Archive, pool: WalkerPool, least: int, parameters: int) -> Archive:
+def in_layers(found: Archive, pool: Pool, least: int, parameters: int) -> Archive:
     """Fit ever more gates from random angles, until they have an exact readout's parameters."""
     task, width = replace(found.task, fit_work=4 * found.task.fit_work), found.task.skeleton.width
     smooth = replace(task, model=scored(cast(Purified, task.model), _SMOOTH / 2**width), dual=None)

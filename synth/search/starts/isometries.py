@@ -5,6 +5,7 @@ smooth problem even where the QFI is not, and a count of its parameters says how
 """
 
 import logging
+import math
 from dataclasses import replace
 from functools import partial
 from typing import cast
@@ -14,6 +15,7 @@ import numpy as np
 from optimize.linalg import Array, dagger, nearest_isometry
 from optimize.slack import Slack
 from synth.gates import qubits_for
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.curvature import after_use, as_complex, last_state, no_teeth
@@ -21,7 +23,7 @@ from synth.search.kernel import USE, Purified
 from synth.search.models import fixed_state_model
 from synth.search.starts.layers import ring
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 _CUTOFFS = 0.3, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7  # for the weight of a comb's level
@@ -63,7 +65,7 @@ def _ranks(task: Task, dual: Slack, probes: int) -> list[int]:
     return list(ranks)
 
 
-def fitted_tooth(task: Task, pool: WalkerPool, parameters: float) -> Ansatz:
+def fitted_tooth(task: Task, pool: Pool, parameters: float) -> Ansatz:
     """Fit one tooth, with about as many gates as bring these parameters, or with a few more."""
     width, trials = task.skeleton.width, []
     cnots = max(0, int(np.ceil((parameters - 3 * width) / task.gate.parameters)))
@@ -81,7 +83,7 @@ def fitted_tooth(task: Task, pool: WalkerPool, parameters: float) -> Ansatz:
     return Archive(task, trials).best
 
 
-def dilated(found: Archive, pool: WalkerPool) -> Archive:
+def dilated(found: Archive, pool: Pool) -> Archive:
     """Add the fitted dilation, if the task has a dual and room for it."""
     task = found.task
     if task.dual is None or task.edges is not None or task.skeleton.real:
@@ -98,8 +100,8 @@ def dilated(found: Archive, pool: WalkerPool) -> Archive:
         state /= np.linalg.norm(state)
         target = _nearest(state, optimal, rank, probes).reshape(2**width >> probes, -1)
         fixed = fixed_state_model(task.gate, state[None])._replace(target=target)
-        blank, goal = Ansatz.of(turned(range(width)), width), -_EXACT
-        alone = Task(fixed, blank, (0,), goal, width, ceiling=0, gate=task.gate, dual=no_teeth())
+        aims = dict(goal=-_EXACT, ceiling=0, fit_work=math.inf, dual=no_teeth())
+        alone = task.on_state(fixed, width, **aims)
         # An isometry's parameters, less those of the unitary on the ancillas.
         parameters = levels * (2 * 2**width - levels) - rank * (2 * len(target) - rank)
         tooth = fitted_tooth(alone, pool, parameters + 3 * (width - probes))
@@ -114,7 +116,7 @@ def dilated(found: Archive, pool: WalkerPool) -> Archive:
     return found
 
 
-def with_shorter_end(found: Archive, pool: WalkerPool) -> Archive:
+def with_shorter_end(found: Archive, pool: Pool) -> Archive:
     """Draw the last tooth anew, and bisect on its gates. No later tooth needs it to be exact."""
     task, whole, model = found.task, found.best, cast(Purified, found.task.model)
     if task.dual is None or len(task.open_teeth) < 2:

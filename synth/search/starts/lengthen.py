@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from synth import tuning
 from synth.gates import Gate, Gates
-from synth.search import tuning
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 
@@ -54,7 +55,7 @@ def _fit(task: Task, ansatz: Ansatz, walker: Walker, limit: float) -> Ansatz:
 
 
 def seeded(
-    task: Task, draw: Callable[[np.random.Generator], Ansatz], pool: WalkerPool, effort: float
+    task: Task, draw: Callable[[np.random.Generator], Ansatz], pool: Pool, effort: float
 ) -> Train:
     """Return the best of some random starts, at a length where they still find the best."""
 
@@ -76,7 +77,7 @@ def seeded(
     return Train.of(_finalists(task, starts, pool, 2 * tuning.STAGE_FIT * effort))
 
 
-def _finalists(task: Task, trials: list[Ansatz], pool: WalkerPool, limit: float) -> Ansatz:
+def _finalists(task: Task, trials: list[Ansatz], pool: Pool, limit: float) -> Ansatz:
     ranked = sorted(trials, key=lambda trial: -trial.value)
     if ranked[0].value >= task.goal or pool.stopped():
         return ranked[0]
@@ -87,9 +88,7 @@ def _finalists(task: Task, trials: list[Ansatz], pool: WalkerPool, limit: float)
     )
 
 
-def _with_more_teeth(
-    train: Train, more: int, tasks: Tasks, pool: WalkerPool, effort: float
-) -> Train:
+def _with_more_teeth(train: Train, more: int, tasks: Tasks, pool: Pool, effort: float) -> Train:
     ansatz, repeats = train.ansatz, (1,) * (train.uses + more)
     task = tasks(repeats)
 
@@ -107,9 +106,7 @@ def _raised(train: Train, tooth: int, more: int) -> tuple[int, ...]:
     return tuple(count + more * (index == tooth) for index, count in enumerate(train.repeats))
 
 
-def _with_first_repeats(
-    train: Train, most: int, tasks: Tasks, pool: WalkerPool, effort: float
-) -> Train:
+def _with_first_repeats(train: Train, most: int, tasks: Tasks, pool: Pool, effort: float) -> Train:
     """Choose the tooth that serves all further uses, and repeat it up to so many times more.
 
     Early teeth do best for a few more uses and late ones for many, so each is tried for a while.
@@ -132,9 +129,7 @@ def _with_first_repeats(
     return max(pool.run_round(job, len(parts)), key=lambda longer: longer.ansatz.value)
 
 
-def _with_more_repeats(
-    train: Train, most: int, tasks: Tasks, pool: WalkerPool, effort: float
-) -> Train:
+def _with_more_repeats(train: Train, most: int, tasks: Tasks, pool: Pool, effort: float) -> Train:
     """Double the uses, or add the most that are left. The tooth already takes its own output."""
     repeats = _raised(train, int(np.argmax(train.repeats)), min(most, train.uses))
     limit = tuning.STAGE_FIT * effort
@@ -152,41 +147,6 @@ def shortened(train: Train, tasks: Tasks) -> Iterator[Train]:
         yield Train(replace(train.ansatz, value=tasks(repeats).evaluate(train.ansatz)), repeats)
 
 
-def _reshuffled(train: Train, period: int, tasks: Tasks, pool: WalkerPool, effort: float) -> Train:
-    """Drop a few teeth here and repeat as many there, while that is cheap and gains.
-
-    A long strategy has phases, and repeating teeth at random does not get their lengths right.
-    """
-    best, count, task = train.ansatz, len(train.repeats), tasks(train.repeats)
-    end, misses = pool.work + tuning.RESHUFFLE_WORK * effort, 0
-
-    def job(walker: Walker) -> Ansatz:
-        more, ends = _stride(period) * int(walker.rng.integers(1, 5)), _ends(best)
-        order = np.delete(np.arange(count), walker.rng.integers(1, count - more) + np.arange(more))
-        first = walker.rng.integers(1, max(2, len(order) - more))
-        order = np.insert(order, first, np.resize(order[first : first + more], more))
-        teeth = [np.arange(ends[tooth], ends[tooth + 1]) for tooth in order]
-        trial = best.rearranged(np.concatenate([*teeth, np.arange(ends[-1], len(best.ops))]))
-        return _fit(task, trial, walker, 2 * tuning.GLANCE)
-
-    possible = (
-        count == train.uses > tuning.SEED_USES + 4 * _stride(period)
-        and period <= tuning.LONGEST_PERIOD
-    )
-    while (
-        possible
-        and best.width > 1
-        and best.value < task.goal
-        and misses < tuning.RESHUFFLE_MISSES * effort
-    ):
-        if pool.work > end or pool.stopped():
-            break
-        found = _finalists(task, pool.run_round(job), pool, tuning.STAGE_FIT * effort)
-        misses = 0 if found.value > best.value * (1 + 2e-4) else misses + 1
-        best = task.best_of([best, found])
-    return train._replace(ansatz=best)
-
-
 def _stride(period: int) -> int:
     return period if period <= tuning.LONGEST_PERIOD else 1
 
@@ -197,7 +157,7 @@ def in_step(length: int, uses: int, period: int) -> int:
 
 
 def lengthened(
-    train: Train, uses: int, period: int, tasks: Tasks, pool: WalkerPool, effort: float
+    train: Train, uses: int, period: int, tasks: Tasks, pool: Pool, effort: float
 ) -> Iterator[Train]:
     """Yield each stage on the way to `uses`, for as long as there is time."""
     while train.uses < uses and not pool.stopped():
@@ -211,7 +171,7 @@ def lengthened(
             train = _with_more_repeats(train, uses - train.uses, tasks, pool, effort)
         if train.ansatz.cnots or train.ansatz.width > 1:
             _log.info("  fitted %d of %d uses", train.uses, uses)
-        yield _reshuffled(train, period, tasks, pool, effort) if train.uses == uses else train
+        yield train
 
 
 def repeated_teeth(teeth: Sequence[Gates], repeats: Sequence[int]) -> tuple[Gates, ...]:

@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from synth.gates import Pair
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
 from synth.search.curvature import last_state
@@ -21,7 +22,7 @@ from synth.search.models import blurred
 from synth.search.passes.grow import grow, lengthen
 from synth.search.starts.layers import has_ladders, joined, ladder, layered_ending, layers
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 Corrections = Mapping[int, Sequence[Pair]]  # for a tooth, the gates that would undo the last jumps
 _SIZES = 12, 24, 40, 55, 80, 140, 250
@@ -61,7 +62,7 @@ def _in_layers(
     return _smoothly(task, start.merged(), 0.05, walker)
 
 
-def with_classical_bits(found: Archive, pool: WalkerPool, corrections: Corrections) -> Archive:
+def with_classical_bits(found: Archive, pool: Pool, corrections: Corrections) -> Archive:
     """Fit ever more layers. A further qubit is taken only if it closes more of the gap."""
     task, width = found.task, found.task.skeleton.width
     with pool.recording(found) as found:
@@ -96,22 +97,15 @@ def _read(task: Task, teeth: Sequence[Ansatz], most: int, walker: Walker) -> Ans
     return _smoothly(task, start.then(joint).then(last).merged(), 0.005, walker)
 
 
-def with_new_ending(found: Archive, pool: WalkerPool) -> Archive:
+def with_new_ending(found: Archive, pool: Pool) -> Archive:
     """Keep the teeth of the best circuit, grow a short readout for them, and lengthen the whole.
 
     Thinning seldom leaves the basin of a long readout, even where a few gates would do.
     """
     task, best = found.task, found.best
     teeth, model = best.rearranged(np.arange(best.uses[-1] + 1)), cast(Purified, task.model)
-    fixed = replace(
-        task,
-        model=model._replace(start=last_state(model, teeth)),
-        skeleton=Ansatz.of(turned(range(best.width)), best.width),
-        open_teeth=(0,),
-        max_qubits=best.width,
-        max_cnots=task.max_cnots - teeth.cnots,
-        dual=None,
-    )
+    rest = model._replace(start=last_state(model, teeth))
+    fixed = task.on_state(rest, best.width, max_cnots=task.max_cnots - teeth.cnots)
 
     def job(walker: Walker) -> Ansatz:
         return walker.fit(task, teeth.then(endings[walker.index]).merged(), patience=100)
@@ -125,7 +119,7 @@ def with_new_ending(found: Archive, pool: WalkerPool) -> Archive:
     return found
 
 
-def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
+def _teeth(task: Task, pool: Pool) -> Iterator[tuple[list[Ansatz], int]]:
     """Yield ever longer teeth that were fitted to the QFI, and the gates that may read them."""
 
     def climbed(cnots: int, memory: int, walker: Walker) -> Ansatz:
@@ -146,7 +140,7 @@ def _teeth(task: Task, pool: WalkerPool) -> Iterator[tuple[list[Ansatz], int]]:
         yield [grown.best], min(grown.best.width, 2 + number) * number
 
 
-def teeth_first(found: Archive, pool: WalkerPool, teeth: Task) -> Archive:
+def teeth_first(found: Archive, pool: Pool, teeth: Task) -> Archive:
     """Give readouts to ever longer teeth, and add a few gates wherever that comes near the goal."""
     task = found.task
     with pool.recording(found) as found:

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from synth.pool import Pool
 from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.starts.layers import ladder, layered, layered_with_flags
 from synth.search.task import Task
-from synth.search.walkers import Walker, WalkerPool
+from synth.search.walkers import Walker
 
 _log = logging.getLogger("qfisynth")
 # A tooth has about as many free numbers as entries. The optimum is far from unique, so these
@@ -56,7 +57,7 @@ def _attempt(task: Task, draw: Callable[[np.random.Generator], Ansatz], walker: 
     return walker.fit(task, draw(walker.rng), patience=300, limit=8000)
 
 
-def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -> Archive:
+def with_spare_cnots(found: Archive, pool: Pool, *, flags: bool = False) -> Archive:
     """Add a circuit that reaches the goal, if a few widths give one."""
     task = found.task
     with pool.recording(found) as found:
@@ -79,7 +80,7 @@ def with_spare_cnots(found: Archive, pool: WalkerPool, *, flags: bool = False) -
     return found
 
 
-def in_ladders(found: Archive, pool: WalkerPool) -> Archive:
+def in_ladders(found: Archive, pool: Pool) -> Archive:
     """Fit teeth that each bring in one fresh qubit, to make room for the last use's entropy.
 
     Even teeth join it to the probe and one memory, as in error correction, and the last of them

@@ -1,0 +1,1 @@
+"""Ways to search for circuits. `table.py` says which of them serve a problem."""
