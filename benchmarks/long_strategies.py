@@ -9,7 +9,7 @@ import sys
 from harness import header, isolated, row, timed
 
 import qfisynth as qs
-from qfisynth._results.design import baselines_of
+from qfisynth._results.design import record_in
 
 CASES = [
     ("amplitude_damping", 20, 3),
@@ -27,7 +27,7 @@ def as_gates(name, uses, qubits):
     )  # loads the compiled kernels
     channel = getattr(qs.channels, name)(0.25, *[-0.75] * (name == "telegraph"))
     made, seconds = timed(qs.design, channel, uses, max_qubits=qubits)
-    check, rivals = made.verify(), baselines_of(made)
+    check, rivals = made.verify(), record_in(made).baselines
     values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
     most = max(tooth.count_ops().get("cx", 0) for tooth in made.teeth)
     return {"cells": [made.qubits, *(f"{value / uses:.7g}" for value in values), most, seconds]}

@@ -79,6 +79,8 @@ def _winning_rival(front: Front, design: Candidate) -> Candidate | None:
     problem = front.problem
     if problem.objective.risk or problem.method != "search":
         return None
+    if max(filter(None, front.baselines.values()), default=0) <= design.value * (1 + TIE):
+        return None
 
     def rate(candidate: Candidate) -> float:
         return candidate.value / candidate.strategy.uses

@@ -46,6 +46,8 @@ def solve(problem: Problem, pool: Pool, recipes: Sequence[Recipe] = RECIPES) -> 
             attempt(partial(_labelled, recipe), problem, pool, front, follows=recipe.follows)
         front.ending = pool.ending
     if front.found:
+        for refusal in front.refusals:
+            _log.info("  one way was left out: %s", refusal)
         return front
     if pool.interrupted:
         raise KeyboardInterrupt
@@ -70,7 +72,6 @@ def attempt(run: Run, problem: Problem, pool: Pool, front: Front, *, follows: bo
             for candidate in run(asked, pool, front):
                 front.enter(candidate)
         except InputError as error:
-            _log.info("  one way is left out: %s", error)
             front.refusals.append(error)
 
 

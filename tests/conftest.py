@@ -6,6 +6,7 @@ import pytest
 
 import qfisynth as qs
 from qfisynth._cli.main import main
+from synth.recipes.table import recipes_for
 
 matplotlib.use("Agg")
 gc.set_threshold(200_000)  # each collection would walk through all that was imported
@@ -51,3 +52,16 @@ def pytest_collection_modifyitems(items):
     rest = [item for item in items if item.path.parent.name != "test_optimize"]
     rest.sort(key=lambda item: item.path.parent.name != "test_synth")
     items[:] = [*rest[: len(items) // 2], *unsearched, *rest[len(items) // 2 :]]
+
+
+@pytest.fixture
+def only_recipes(monkeypatch):
+    """Return a function that keeps all but the named recipes from running."""
+
+    def keep(*names):
+        def named(problem, recipes):
+            return [recipe for recipe in recipes_for(problem, recipes) if recipe.name in names]
+
+        monkeypatch.setattr("synth.pipeline.recipes_for", named)
+
+    return keep

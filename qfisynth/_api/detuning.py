@@ -30,6 +30,7 @@ from qfisynth._api.options import checked_options
 from qfisynth._api.sensor import Sensor
 from synth.objectives.drift import Drift, UnderDrift, as_drift, shot_count
 from synth.pipeline import searched
+from synth.pool import open_pool
 from synth.recipes.measured import refitted
 from synth.strategy import GateStrategy
 
@@ -135,7 +136,8 @@ def _best_design(subject: Subject, findings: Findings) -> Circuits:
     front = None
     for length in _LENGTHS:
         problem = sensor.problem(length * ramsey.wait / _USES, _USES, "seq", lone=True)
-        front = refitted(problem, front) if front else searched(problem)
+        with open_pool(problem.budget) as pool:
+            front = refitted(problem, front, pool) if front else searched(problem)
         setting = cast(Setting, problem.noise)
         [candidate] = front.found
         rate = candidate.value / (sensor.run_seconds(setting, candidate.strategy) or 1.0)

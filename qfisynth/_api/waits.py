@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -25,6 +25,7 @@ from synth.baselines import ramsey
 from synth.candidate import Candidate
 from synth.front import Front
 from synth.objectives.measured import MeasuredFisher
+from synth.pool import open_pool
 from synth.recipes.measured import refitted
 from synth.reference.densities import predicted
 from synth.strategy import GateStrategy
@@ -158,10 +159,9 @@ class WaitScan:
 
         def rate(wait: float | None) -> float:
             front = first
-            if wait is not None and first.ending != "interrupted":
+            if wait is not None and not pool.interrupted:
                 moved = self.sensor.problem(wait, problem.uses, problem.family, lone=problem.lone)
-                front = refitted(moved, first)
-                first.ending = front.ending
+                front = refitted(moved, first, pool)
             for candidate in front.found:
                 setting = cast(Setting, front.problem.noise)
                 seconds = self.sensor.run_seconds(setting, candidate.strategy)
@@ -169,8 +169,11 @@ class WaitScan:
             return max((entry[0] for entry in tried if entry[1] is front), default=0.0)
 
         rate(None)
-        for peak in self._peaks(problem.uses) if self.profile else ():
-            _tuned(rate, peak)
+        unlimited = replace(problem.budget, time_limit=None)
+        with open_pool(unlimited) as pool, pool.recipe(problem.budget.seed):
+            for peak in self._peaks(problem.uses) if self.profile else ():
+                _tuned(rate, peak)
+        first.ending = pool.ending or first.ending
         top, front, _ = max(tried, key=lambda entry: entry[0])
         if problem.objective.drift:  # the rates above hide each circuit's bias
             return front, front.best

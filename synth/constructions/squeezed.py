@@ -32,10 +32,12 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
         return
     channel = problem.channel
     readout = mid_fringe(optimal, channel)
-    powers = chebvander(np.linspace(-1, 1, problem.uses + 1), _DEGREE)[:, 1:]
+    # The two ends, in which all probes agree, are free to stand out.
+    smooth = chebvander(np.linspace(-1, 1, problem.uses + 1), _DEGREE)[:, 1:]
+    shapes = np.hstack([smooth, np.eye(problem.uses + 1)[:, [0, -1]]])
 
     def state(coefficients: Array) -> Populations:
-        return optimal._replace(shares=tuple(softmax(powers @ coefficients).tolist()))
+        return optimal._replace(shares=tuple(softmax(shapes @ coefficients).tolist()))
 
     def loss(coefficients: Array) -> float:
         return -pair_fisher(state(coefficients), channel, readout) / (problem.optimum.upper or 1)
@@ -44,7 +46,7 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
         if pool.ended():
             raise StopIteration
 
-    fit = minimize(loss, np.zeros(_DEGREE), callback=watch, options={"eps": 1e-5, "gtol": 1e-3})
+    fit = minimize(loss, np.zeros(_DEGREE + 2), callback=watch, options={"eps": 1e-5, "gtol": 1e-3})
     ghz = optimal._replace(shares=(0.5, *[0.0] * (problem.uses - 1), 0.5))
     for populations in ghz, state(fit.x):
         candidate = symmetric_candidate(problem, populations, symmetric_qfi(channel, populations))

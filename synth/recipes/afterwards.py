@@ -35,6 +35,8 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
     teeth = solve(asked, pool, ONE_RUN)
     yield from teeth.shorter.values()
     for candidate in teeth.points() if problem.frontier else [teeth.best]:
+        if candidate.populations:  # the options that its teeth ignore act on other candidates
+            candidate = replace(candidate, notes=())
         yield read_within(problem, candidate, pool)
 
 

@@ -131,7 +131,7 @@ def _layered(task: Task, width: int, rng: np.random.Generator) -> tuple[Ansatz, 
         teeth = Ansatz.of(np.insert(teeth.ops, teeth.uses[tooth], ops, axis=0).tolist(), width)
         left -= count
     last = min(left, _READOUT_CNOTS.get(width, 80))
-    return teeth.redrawn(rng), layered_ending(task, width, task.open_teeth[-1], last, rng)
+    return teeth.redrawn(rng), layered_ending(task, width, last, rng)
 
 
 def _with_spare_cnots(found: Archive, pool: Pool, *, staged: bool) -> Archive:

@@ -22,7 +22,7 @@ from synth.search.passes.anneal import anneal
 from synth.search.passes.finish import polish, strip
 from synth.search.passes.grow import grow, settle, without_cnots
 from synth.search.passes.prune import one_fewer, prune
-from synth.search.passes.readout import with_last_tooth
+from synth.search.passes.readout import sturdiest, with_last_tooth
 from synth.search.space import Search
 from synth.search.starts.flags import multiplexed, with_flags
 from synth.search.starts.layers import layered, layered_ending
@@ -70,7 +70,7 @@ def flagged_strategies(problem: Problem, pool: Pool) -> list[GateStrategy]:
         return [search.strategy(plain)]
     best = found.best
     task = settle(found, 1 - 1e-7).task
-    circuit = with_flags(best, uses)
+    circuit = with_flags(best)
     _log.info("  %d CNOTs with flags give up %.1e", circuit.cnots, 1 - best.value)
     smaller = _smaller(task, pool, best, work) if problem.frontier else []
     strategies = [_strategy(search, task, one) for one in smaller]
@@ -159,25 +159,25 @@ def searched_readout(task: Task, teeth: Ansatz, pool: Pool, work: float) -> Arch
     def start(cnots: int | None, walker: Walker) -> Ansatz:
         if cnots is None:
             return walker.fit(measured, multiplexed(task, teeth, walker.rng))
-        last = layered_ending(task, teeth.width, uses, cnots, walker.rng)
+        last = layered_ending(measured, teeth.width, cnots, walker.rng)
         return walker.fit(measured, teeth.then(last), patience=300, limit=8000)
 
     for cnots in 0, 2 ** (uses - 1) + 4, None:
         if (found := Archive(measured, pool.run_round(partial(start, cnots)))).reached:
-            return prune(found, pool, work, tuning.BRIEF_EFFORT)
+            return sturdiest(prune(found, pool, work, tuning.BRIEF_EFFORT), pool)
     return None
 
 
 def _finished(search: Search, task: Task, best: Ansatz, pool: Pool, work: float) -> GateStrategy:
-    uses, imaginary = search.problem.uses, search.problem.family == "seq" and search.use.sign < 0
+    imaginary = search.problem.family == "seq" and search.use.sign < 0
     if imaginary and (read := searched_readout(task, best, pool, work)):
         task, best = read.task, read.best
     if pool.stopped():
         return _strategy(search, task, best)
-    as_sound = as_sound_as(search, with_flags(best, uses))
+    as_sound = as_sound_as(search, with_flags(best))
 
     def sound(trial: Ansatz) -> bool:
-        return as_sound(with_flags(trial, uses))
+        return as_sound(with_flags(trial))
 
     polished = pool.run_one(lambda walker: polish(task, best, walker, sound))
     # The whole circuit is dear to simulate, so it is not checked after every gate.
@@ -192,6 +192,6 @@ def _strategy(search: Search, task: Task, best: Ansatz) -> GateStrategy:
         best = multiplexed(task, best, np.random.default_rng(problem.budget.seed))
     if imaginary:  # even a readout without gates needs the last flag to let go of the probe
         best = best.then(Ansatz.of(turned([0]), best.width, real=True))
-    circuit = with_flags(best, problem.uses).unframed(search.use)
+    circuit = with_flags(best).unframed(search.use)
     turn = Ansatz(np.array([[GATE, best.width - 1, 0]]), _TO_Y, best.width)
     return search.strategy(circuit.then(turn) if imaginary else circuit, read=seq)

@@ -17,7 +17,7 @@ from synth.search.archive import Archive
 from synth.search.passes import Step, run_steps
 from synth.search.passes.anneal import anneal
 from synth.search.passes.frontier import smaller_circuits
-from synth.search.passes.grow import fit_on, grow, settle, without_cnots
+from synth.search.passes.grow import grow, lengthen, settle, without_cnots
 from synth.search.passes.prune import prune, thin
 from synth.search.starts.isometries import dilated, with_shorter_end
 from synth.search.starts.layers import has_ladders
@@ -90,7 +90,7 @@ def _shortest(problem: Problem, found: Archive, pool: Pool, flags: bool) -> Arch
         found = run_steps(found.but(fit_work=max(1.0, tuning.fit_work(work))), pool, work, *starts)
         if can_spare and found.best.cnots > _SHORT_CNOTS:
             shortening = Step(partial(_descend, work=work), True)
-        return run_steps(found, pool, work, shortening, Step(fit_on, False))
+        return run_steps(found, pool, work, shortening, Step(lengthen, False))
 
 
 def _descend(found: Archive, pool: Pool, work: float) -> Archive:

@@ -8,12 +8,11 @@ from optimize.errors import InputError
 from synth import tuning
 from synth.candidate import Candidate
 from synth.front import Front
-from synth.pipeline import attempt
-from synth.pool import open_pool
+from synth.pool import Pool
 from synth.problem import Problem
 from synth.search.ansatz import Ansatz
-from synth.search.passes.readout import with_random_readout
 from synth.search.space import Search
+from synth.search.starts.layers import layered_ending
 from synth.search.starts.lengthen import Train
 from synth.search.task import Task
 from synth.search.walkers import Walker
@@ -55,7 +54,8 @@ def with_any_readout(task: Task, strategy: GateStrategy, most: int, walker: Walk
     """Add the best of a few random readouts to teeth that were fitted without errors."""
     teeth, trials = Ansatz.of_strategy(strategy.with_readout(None), task.gate, turns_idle=True), []
     for _ in range(max(2, round(_READOUT_TRIES * task.brevity))):
-        trial = with_random_readout(task, teeth, int(walker.rng.integers(most + 1)), walker)
+        cnots = min(int(walker.rng.integers(most + 1)), max(0, task.max_cnots - teeth.cnots))
+        trial = teeth.then(layered_ending(task, teeth.width, cnots, walker.rng))
         # A poor readout would pull the teeth away before it is mended itself.
         ending = slice(len(teeth.ops), None)
         drawn = [trial.redrawn(walker.rng, ending).columns for _ in range(_READOUT_DRAWS)]
@@ -63,7 +63,7 @@ def with_any_readout(task: Task, strategy: GateStrategy, most: int, walker: Walk
     return task.best_of(trials)
 
 
-def refitted(problem: Problem, earlier: Front) -> Front:
+def refitted(problem: Problem, earlier: Front, pool: Pool) -> Front:
     """Fit the same layouts to a neighbouring problem, such as another waiting time."""
     olds = [one for one in (*earlier.found, *earlier.shorter.values()) if one.fit]
     fitted = replace(problem, gate=olds[0].strategy.gate)
@@ -81,7 +81,7 @@ def refitted(problem: Problem, earlier: Front) -> Front:
         return replace(new, route=old.route, notes=old.notes)
 
     front = Front(problem, with_baselines=earlier.with_baselines)
-    with open_pool(replace(problem.budget, time_limit=None)) as pool:
-        attempt(lambda *_: pool.run_round(job, len(olds)), problem, pool, front)
-    front.ending = pool.ending or earlier.ending
+    for candidate in pool.run_round(job, len(olds)):
+        front.enter(candidate)
+    front.ending = earlier.ending
     return front

@@ -119,6 +119,13 @@ def _stages(searches: list[Search], pool: Pool, plain: list[Stage]) -> Iterator[
     value, effort = top.train.ansatz.value, problem.budget.effort
     if value >= enough and top.train.uses < problem.uses:
         top = _pruned(top, pool)  # while it is short, and before it is repeated
+    if problem.budget.time_limit is not None:  # the best may be too slow to reach all the uses
+        cheapest = next(
+            one for one in (plain[0], *seeds) if one.train.ansatz.value >= _CLOSE * value
+        )
+        if cheapest.search is not top.search:
+            trains = longer(cheapest.search, cheapest.train, pool, LESSER_EFFORT * effort)
+            yield from (Stage(cheapest.search, train) for train in trains)
     rivals = [one for one in others if one.flagged != top.flagged and value < enough][:1]
     racing = [top, *(one for one in rivals if _CLOSE * value < one.train.ansatz.value)]
     runners = [(search, longer(search, train, pool, effort)) for search, train in racing]

@@ -15,7 +15,7 @@ from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.passes import Step, run_steps
 from synth.search.passes.frontier import smaller_circuits
-from synth.search.passes.grow import fit_on, grow, lengthen, settle, without_cnots
+from synth.search.passes.grow import grow, lengthen, settle, without_cnots
 from synth.search.passes.prune import prune
 from synth.search.passes.readout import simplified, sturdiest
 from synth.search.starts.read import teeth_first, with_classical_bits
@@ -83,7 +83,6 @@ class _Race:
                 return self._shorten()
         # Any other route takes several times as many gates, so a near miss earns more work.
         with self._pool.at_most(self.work):
-            self._run(self.leader, Step(fit_on, False, LONGER_SHARE / 2))
             self._run(self.leader, Step(lengthen, False, LONGER_SHARE))
             self._shorten()
 

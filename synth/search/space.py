@@ -22,7 +22,7 @@ from synth.search.ansatz import Ansatz, Op, turned
 from synth.search.curvature import dual_for, has_dual
 from synth.search.kernel import RESET, USE, Measured, Model, Purified
 from synth.search.kernel.calls import score_address
-from synth.search.starts.flags import with_one_flag
+from synth.search.starts.flags import with_flags
 from synth.search.starts.lengthen import Train, after_idle_uses, repeated_teeth
 from synth.search.task import Task, build_task
 from synth.strategy import GateStrategy
@@ -85,7 +85,8 @@ class Search:
     def _risk(self) -> Risk | None:
         """Return the objective, if one comb holds all it needs, as for a risk without errors."""
         noise = self.problem.noise
-        return None if noise and noise.noisy else self.problem.objective.risk
+        risk = self.problem.objective.risk
+        return None if risk and noise and noise.noisy else risk
 
     @cached_property
     def _controls(self) -> int:
@@ -221,7 +222,8 @@ class Search:
         ansatz, repeats = circuit if isinstance(circuit, Train) else Train.of(circuit)
         repeats = repeats[: len(repeats) - self._controls]
         if self.shape and self.shape.flagged:
-            teeth = with_one_flag(ansatz).unframed(simplest_use(problem.channel)).teeth(self.gate)
+            flagged = with_flags(ansatz, [1] * len(repeats), reset=True)
+            teeth = flagged.unframed(simplest_use(problem.channel)).teeth(self.gate)
         teeth = teeth or ansatz.unframed(self.use).teeth(self.gate)
         kept, uses = self.kept(ansatz, sum(repeats)), uses or sum(repeats)
         order = [*kept, *range(problem.probes, problem.probes + self._controls)]

@@ -9,11 +9,12 @@ import numpy as np
 
 from synth.gates import Gates, Pair, cnot_count, merged, qubits_for, relabelled
 from synth.search import models
-from synth.search.ansatz import Ansatz, Op, turned
+from synth.search.ansatz import Ansatz, turned
 from synth.search.bits import Mixing, flag_bits, marks_of, mixing_of, sorting_gates
 from synth.search.curvature import dual_for, has_dual
-from synth.search.kernel import GATE, PAIR, USE
+from synth.search.kernel import GATE, USE
 from synth.search.space import Search, skeleton_of
+from synth.search.starts.flags import with_flags
 from synth.search.starts.lengthen import Train
 from synth.search.task import Task, build_task
 from synth.strategy import GateStrategy
@@ -119,7 +120,8 @@ class WholeSearch(Search):
                 ansatz.rearranged(np.arange(len(ansatz.ops))[part])
                 for part in (slice(cut), slice(cut + 1, None))
             )
-            head = _with_flags(head, flags, qubits_for(self._rank)).unframed(self.use)
+            head = with_flags(head, stride=qubits_for(self._rank)) if flags else head
+            head = head.unframed(self.use)
             tail = replace(tail, columns=tail.columns.astype(complex))
             if self.use.sign < 0:
                 tail = tail.then(Ansatz(np.array([[GATE, 0, 0]]), _TO_Y, 1))
@@ -146,24 +148,3 @@ def whole_search(search: Search, use: Use, *, flags: bool = False) -> WholeSearc
     if whole.mixing and whole.mixing.matrix.dtype == complex:
         return replace(whole, use=use.complex())
     return whole
-
-
-def _with_flags(ansatz: Ansatz, flags: range, stride: int) -> Ansatz:
-    """Give each flag a wire. The probe is copied to it before its use, and again afterwards."""
-    if not flags:
-        return ansatz
-    rows, done = list[tuple[Op, int]](), 0
-    for slot, run in ansatz.runs():
-        members = [(tuple(ansatz.ops[index].tolist()), index) for index in run]
-        if slot:
-            copies = [
-                ((PAIR, op[1], flag), 0)
-                for (op, _), flag in zip(members, flags[done:], strict=False)
-            ]
-            rows, done = [*rows, *copies, *members, *copies], done + len(members)
-            continue
-        for (kind, first, second), index in members:
-            wire = first if first >= 0 else flags[done - 1 - ~first // stride]
-            rows.append(((kind, wire, second), index))
-    ops, sources = zip(*rows, strict=True)
-    return Ansatz(np.array(ops), ansatz.columns[list(sources)], flags.stop)

@@ -60,7 +60,7 @@ def test_a_dephased_control_loses_the_gain(sup):
 
 
 def test_the_switch_matches_its_definition():
-    made = qs.design(qs.channels.random(3), 3, "sup", max_cnots=3, effort=0.1)
+    made = qs.design(qs.channels.random(3), 3, "sup", measured=False, max_cnots=3, effort=0.1)
     below, at, above = (superposed_state(made, 1 + shift) for shift in (-1e-5, 0, 1e-5))
     assert made.verify().qfi == approx(sld_qfi(at, (above - below) / 2e-5), rel=1e-6)
 

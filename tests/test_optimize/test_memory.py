@@ -20,9 +20,9 @@ from qfisynth import channels
 from synth.gateset import CNOT
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
+from synth.recipes.measured import candidate_of, measured_search, task_for
 from synth.reference.densities import predicted
 from synth.reference.states import output_state, state_qfi
-from synth.recipes.measured import candidate_of, measured_search, task_for
 from synth.search.models import chain_model
 from synth.search.moves import added_up_to
 from synth.search.space import Search

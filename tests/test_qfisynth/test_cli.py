@@ -47,7 +47,7 @@ def test_qfi(cli):
 
 
 def test_a_missed_target_exits_with_1(cli):
-    status, out, _ = cli("design", DAMPING, "-n 2 --max-cnots 1")
+    status, out, _ = cli("design", DAMPING, "-n 2 --max-cnots 1 --no-measured")
     assert status == 1 and "16.9% below the optimum" in out
 
 

@@ -93,14 +93,18 @@ def test_readout_errors_choose_the_wrong_gates(three):
     assert three.estimate(counts, errors=errors).p_value > 1e-3 > three.estimate(counts).p_value
 
 
-def test_under_errors_a_static_design_stands_beside_it():
-    errors = qs.Errors(0.01, 0.002, (0.01, 0.03), qs.channels.dephasing(0.02))
-    report = qs.design(DAMPING, 2, dynamic=True, errors=errors, effort=0.1).report()
-    assert report["verified"] and report["aer_fisher"] == approx(report["fisher"], rel=1e-6)
-    assert report["winning_baseline"] == "static" and "static design" in report["notes"][0]
+def test_under_small_errors_a_static_design_stands_beside_it():
+    errors = qs.Errors(1e-4, 2e-5, (1e-4, 3e-4), qs.channels.dephasing(2e-4))
+    made = qs.design(DAMPING, 4, dynamic=True, errors=errors, max_qubits=3, effort=0.02)
+    report = made.report()
+    assert made.route == "measured_flags"
+    assert report["verified"]
+    assert report["aer_fisher"] == approx(report["fisher"], rel=1e-6)
+    assert report["baselines"]["ramsey"] < report["baselines"]["static"] < report["fisher"]
 
 
-def test_on_a_device(tmp_path):
+def test_on_a_device(tmp_path, only_recipes):
+    only_recipes("unfitted", "measured_flags")  # or the static design would win
     backend = line(3)
     channel = qs.channels.from_backend(backend, 1, t=2e-5)
     with pytest.raises(qs.InputError, match="feed-forward"):
@@ -217,7 +221,7 @@ def test_refusals():
 
 @pytest.mark.parametrize("dynamic", [False, True])
 def test_the_readout_of_wide_par_against_aer(dynamic):
-    made = qs.design(TILTED, 7, "par", dynamic=dynamic)
+    made = qs.design(TILTED, 7, "par", measured=False, dynamic=dynamic)
     kept = made.fisher_information() / made.qfi
     assert kept == approx(1) if dynamic else 0.7 < kept < 0.99
     assert any("the readout keeps" in note for note in made.notes) != dynamic

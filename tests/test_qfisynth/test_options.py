@@ -11,8 +11,8 @@ from devices import line, wait
 
 import qfisynth as qs
 from circuits.devices.backends import as_device
-from qfisynth._results.design import record_in, with_its_readout
-from synth.search import walkers
+from qfisynth._results.design import record_in
+from synth.recipes import grow_prune, priced, whole
 
 CHANNEL = qs.channels.relaxation(3e-5, 6e-5, t=2e-5, phi=1e4)  # one use needs one CNOT
 BACKEND = as_device(line(3))
@@ -36,7 +36,7 @@ def on_the_map(made):
 OPTIONS = {
     "family": ("par", lambda made, searches: made.family == "par"),
     "method": ("exact", lambda made, searches: made.method == "exact"),
-    "readout": ("exact", lambda made, searches: with_its_readout(made).readout.method == "exact"),
+    "readout": ("exact", lambda made, searches: record_in(made).readout.method == "exact"),
     "dynamic": (
         True,
         lambda made, searches: made.route == "measured_flags" or named("dynamic", made),
@@ -97,12 +97,16 @@ def searches(monkeypatch):
     """The seed, deadline, workers and effort of each search for teeth."""
     started = []
 
-    def spy(budget):
-        started.append((budget.seed, budget.deadline(), budget.workers, budget.effort))
-        return walkers.walker_pool(budget)
+    def spying(run):
+        def spy(problem, pool, front):
+            budget = problem.budget
+            started.append((budget.seed, budget.deadline(), budget.workers, budget.effort))
+            return run(problem, pool, front)
 
-    for route in "grow_prune", "priced", "whole":
-        monkeypatch.setattr(f"synth.recipes.{route}.walker_pool", spy)
+        return spy
+
+    for recipe in grow_prune, priced, whole:
+        monkeypatch.setattr(recipe, "run", spying(recipe.run))
     return started
 
 

@@ -13,10 +13,11 @@ from scipy import stats
 
 import qfisynth as qs
 from circuits.building.assembly import Experiment
-from qfisynth._api.request import checked_options, checked_request
+from qfisynth._api.options import checked_options
+from qfisynth._api.request import checked_problem
 from synth.objectives.prior import UnderPrior
 from synth.objectives.weighted import Weighted
-from synth.recipes.pipeline import run_routes
+from synth.pipeline import searched
 
 NORMAL, FLAT = stats.norm(4e5, 5e5), stats.uniform(-np.pi, 2 * np.pi)
 NOISELESS = qs.Channel.from_noise([np.eye(2)], np.diag([0.5, -0.5]))
@@ -93,9 +94,9 @@ def test_ramsey_under_a_prior_has_its_closed_form():
 )
 def test_the_search_and_aer_agree_on_a_switch(uses, family):
     options = {"prior": ([0, 1.5], [1, 2]), "effort": 0.02, "max_cnots": 4}
-    request = checked_request(qs.channels.random(1), uses, family, checked_options(options))
-    best = run_routes(request.problem).candidates[-1]
-    bench = request.setting.bench(Experiment(best.strategy, request.problem.channel))
+    problem = checked_problem(qs.channels.random(1), uses, family, checked_options(options))
+    best = searched(problem).found[-1]
+    bench = problem.noise.bench(Experiment(best.strategy, problem.channel))
     assert best.strategy.own_cnots <= 4
     assert bench.merit_in(bench.outcomes) == approx(best.value, rel=1e-6)
 

@@ -13,9 +13,11 @@ from scipy import stats
 
 import qfisynth as qs
 from circuits.building.assembly import Experiment
-from circuits.contenders import ideal_baselines, plain_contenders
 from circuits.setting import Setting
 from synth.budget import Budget
+from synth.front import Front
+from synth.objectives.measured import PLAIN
+from synth.problem import Problem
 
 Z = np.diag([0.5, -0.5])
 
@@ -33,7 +35,7 @@ def repeated(uses):
 
 @pytest.mark.parametrize(("p", "uses", "best"), [(0.001, 20, 20), (0.01, 1000, 25)])
 def test_plain_repetition_takes_its_best_length(p, uses, best):
-    found = ideal_baselines(qs.channels.dephasing(p), uses, "seq")
+    found = Front(Problem(qs.channels.dephasing(p), uses, "seq")).baselines
     assert found["repetition"] == approx(uses * best * (1 - 2 * p) ** (2 * best), rel=1e-5)
 
 
@@ -57,13 +59,13 @@ def test_a_train_of_echoes_matches_the_design_under_a_slow_offset():
 def test_aer_agrees_with_the_formula_of_a_train():
     setting = Setting(alternating(), qs.Errors(gate=0.01, readout=0.03))
     for name in "echo", "repetition":
-        strategy, merit, *_ = plain_contenders(setting, 6)[name]
+        train = Front(Problem(setting.channel, 6, objective=PLAIN, noise=setting)).plain[name]
         made = qs.evaluate(
             setting.channel,
-            Experiment(strategy, setting.channel).slotted(),
+            Experiment(train.strategy, setting.channel).slotted(),
             errors=setting.errors,
         )
-        assert made.fisher == approx(merit, rel=1e-5, abs=1e-9)
+        assert made.fisher == approx(train.value, rel=1e-5, abs=1e-9)
 
 
 def test_repetition_under_a_prior():

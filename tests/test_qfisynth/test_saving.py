@@ -79,7 +79,7 @@ def test_version_2_with_memory_still_opens():
 def test_a_newer_version_is_refused(tmp_path):
     text = (SAMPLES / "design-v1/design.json").read_text()
     (tmp_path / "design.json").write_text(
-        text.replace('"format_version": 1', '"format_version": 6')
+        text.replace('"format_version": 1', '"format_version": 7')
     )
     with pytest.raises(qs.InputError, match="upgrade"):
         qs.load_design(tmp_path)
@@ -130,7 +130,8 @@ def test_every_released_name_argument_and_flag_is_still_there():
     before, now = (
         {re.sub(r"\d+ \*\*", "**", one) for one in listed} for listed in (released, surface())
     )
-    assert len(released) > 700 and before - now == set()
+    changed = {"qs.design(keyword tolerance=1e-06)"}  # see the changelog
+    assert len(released) > 700 and before - now == changed
 
 
 @pytest.mark.skipif(qiskit.__version__.startswith("2.1."), reason="it never could read such QPY")

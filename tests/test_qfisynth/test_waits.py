@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from interrupts import press_ctrl_c
 from pytest import approx
 
 import qfisynth as qs
+from qfisynth._api import waits
 
 
 def scanned(contrast, dead):
@@ -61,9 +63,6 @@ def test_waits_are_tried_on_the_time_grid(caplog):
 
 
 def test_ctrl_c_ends_the_whole_choice(monkeypatch):
-    def interrupted(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr("qfisynth._api.waits.refitted", interrupted)
+    press_ctrl_c(monkeypatch, waits, "refitted")
     choice = chosen(lambda t: qs.channels.relaxation(1e-5, 1e-5, t=t, phi=0), 1e-6, (1, 2, 3))
     assert choice.kinds == ("ramsey", "fitted") and "interrupted" in choice.notes[0]

@@ -104,14 +104,13 @@ def test_a_limit_that_binds_is_kept_and_said():
 @pytest.mark.parametrize("family", ["par", "seq"])
 def test_shorter_runs_share_a_shot(family):
     from qfisynth._results.design import record_in
-    from synth.problem import Problem
-    from synth.candidate import whole_candidate
+    from synth.candidate import information
     from synth.runs import in_one_shot
 
     channel = qs.channels.random(2)
     parts = [qs.design(channel, uses, family, **QUICK) for uses in (2, 1)]
     joined = in_one_shot([record_in(part).measured for part in parts])
-    found = whole_candidate(Problem(channel, 3, family), joined).value
+    found = information(joined, channel)
     assert found == pytest.approx(sum(part.fisher_information() for part in parts), rel=1e-6)
 
 
@@ -163,16 +162,19 @@ def test_a_measured_control_saves_its_cnots(shifts, tmp_path):
 def test_a_wide_state_is_read_by_its_classical_qubits():
     from optimize.optimum import populations_of
     from synth.budget import Budget
+    from synth.candidate import Candidate, information
     from synth.decompose.dicke import dicke_strategy
     from synth.gates import cnot_count
+    from synth.pool import open_pool
     from synth.problem import Problem
-    from synth.recipes.pipeline import readout_for
+    from synth.recipes.completion import with_readout
 
     problem = Problem(DAMPING, 4, "par", budget=Budget(5e-3, effort=0.1))
     strategy = dicke_strategy(populations_of(problem.optimum))
-    readout = readout_for(problem, strategy, None, exact=False)
-    assert cnot_count(readout.gates) <= 60
-    assert readout.fisher > 0.99 * problem.optimum.qfi
+    with open_pool(problem.budget) as pool:
+        read = with_readout(problem, Candidate(strategy), pool).strategy
+    assert cnot_count(read.readout) <= 60
+    assert information(read, DAMPING) > 0.99 * problem.optimum.qfi
 
 
 def test_a_long_readout_is_said_with_the_remedy():

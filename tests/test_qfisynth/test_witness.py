@@ -183,12 +183,12 @@ def test_an_emulated_fit_is_no_worse_than_the_unfitted_design(family):
 
 def test_the_fits_model_of_a_noisy_switch_is_aers(sup):
     from circuits.setting import Setting
-    from qfisynth._results.design import with_its_readout
+    from qfisynth._results.design import record_in
     from synth.noise import ErrorTable
     from synth.objectives.measured import MeasuredFisher
     from synth.problem import Problem
 
-    errors, strategy = qs.Errors(0.01, 0, 0.02), with_its_readout(sup).measured
+    errors, strategy = qs.Errors(0.01, 0, 0.02), record_in(sup).measured
     problem = Problem(sup.channel, 2, "sup", MeasuredFisher(), noise=Setting(sup.channel, errors))
     task = emulated._task(problem, strategy, ErrorTable.of(errors, strategy.system))
     modelled = task.evaluate(emulated._ansatz(strategy)) * task.model.unit

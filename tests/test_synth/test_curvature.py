@@ -14,10 +14,11 @@ import qfisynth as qs
 from synth.budget import Budget
 from synth.gateset import gate_named
 from synth.objectives.prior import UnderPrior
+from synth.pool import open_pool
 from synth.problem import Problem
-from synth.reference.states import output_state, state_qfi
 from synth.recipes.aimed import aimed_search
 from synth.recipes.ideal import ideal_search
+from synth.reference.states import output_state, state_qfi
 from synth.search.archive import Archive
 from synth.search.curvature import curvature
 from synth.search.moves import added_up_to
@@ -64,7 +65,7 @@ def test_the_dilation_is_fitted_tooth_by_tooth(seed, family):
     """Seed 5 has levels of weight 1e-8, and seed 8 needs five levels after its second tooth."""
     problem = Problem(qs.channels.random(seed), 3, family)
     search = ideal_search(problem)
-    with walker_pool(Budget()) as pool:
+    with open_pool(Budget()) as pool:
         best = dilated(Archive(search.task(1 - 1e-6)), pool).best
     reached = state_qfi(output_state(search.strategy(best), problem.channel))
     assert reached == approx(problem.optimum.qfi, rel=1e-6) and best.cnots <= 60

@@ -12,17 +12,16 @@ from qiskit import QuantumCircuit
 from qiskit_aer.noise import amplitude_damping_error
 
 import qfisynth as qs
-from circuits.contenders import ideal_baselines
 from circuits.setting import Setting
+from synth.front import Front
 from synth.gateset import gate_named
 from synth.noise import ErrorTable
 from synth.objectives.measured import MeasuredFisher
 from synth.problem import Problem
-from synth.reference.densities import predicted
 from synth.recipes.measured import candidate_of, measured_search, task_for
+from synth.reference.densities import predicted
 from synth.search.moves import added_up_to
-from synth.search.passes.readout import with_random_readout
-from synth.search.starts.layers import layered
+from synth.search.starts.layers import layered, layered_ending
 from synth.search.starts.lengthen import Train
 
 OTHERS = "cz", "ecr", "rzz", "rxx"
@@ -75,7 +74,7 @@ def test_resets_and_repeated_teeth_in_the_kernel():
     )
     task = search.task(repeats=[1, 5, 1])
     teeth = layered(task, [(3, 3)] * 3, rng, sheds=True)
-    ansatz = with_random_readout(task, teeth, 2, seeded_walker())
+    ansatz = teeth.then(layered_ending(task, teeth.width, 2, seeded_walker().rng))
     made = candidate_of(search, Train(ansatz, (1, 5, 1)))
     assert made.strategy.resets and len(made.strategy.teeth) == 7
     wanted = predicted(made.strategy, channel, search.table).fisher()
@@ -123,7 +122,7 @@ def test_limits_hold_under_errors(damping):
     )
     assert made.cnots + made.readout_cnots == 2 and made.report()["layout"] == [0, 5]
     hurried = qs.design(damping, 6, errors=ERRORS, time_limit=0)
-    assert "time limit" in hurried.notes[-1] and hurried.report()["verified"]
+    assert hurried.report()["ending"] == "time_limit" and hurried.report()["verified"]
 
 
 def test_a_winning_baseline_comes_first(damping, cli):
@@ -137,7 +136,7 @@ def test_baselines_without_errors(seq):
     plain = {"ramsey": 1, "ghz": 1, "repetition": 1, "shorter": 1.372583}
     assert {name: seq.report()["baselines"][name] for name in plain} == approx(plain)
     assert seq.report()["gain_on_best"] == approx(2.1792667 / 1.372583, rel=1e-5)
-    many = ideal_baselines(qs.channels.dephasing(0.002), 40, "seq")
+    many = Front(Problem(qs.channels.dephasing(0.002), 40, "seq")).baselines
     assert many["ghz"] == approx(1600 * 0.996**80, rel=1e-5)
     lost = qs.design(qs.channels.erasure(0.3), 1, method="exact").report()["baselines"]
     assert lost == {"ramsey": approx(0.7, rel=1e-5), "ghz": None, "shorter": None}

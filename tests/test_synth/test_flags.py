@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from interrupts import press_ctrl_c
 from kernels import checked_value
 from lab_channels import TILTED
 from oracles import sld_qfi, teeth_qfi
@@ -99,15 +100,13 @@ def test_no_time_still_gives_the_optimum_and_a_short_readout(damping):
     assert made.fisher_information() == approx(made.qfi, rel=1e-5) and made.verify().passed
 
 
-@pytest.mark.parametrize("stage", ["_start", "prune", "_without_flags", "searched_readout"])
+@pytest.mark.parametrize("stage", ["_shortest", "prune", "_without_flags", "searched_readout"])
 def test_ctrl_c_keeps_the_best_so_far(stage, damping, monkeypatch):
-    def interrupted(*arguments, **options):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(flagged, stage, interrupted)
+    press_ctrl_c(monkeypatch, flagged, stage)
     made = qs.design(damping, 3, effort=0.01)
     assert "interrupted" in made.notes[0] and made.verify().passed
-    assert made.optimal == (stage != "_start") and made.qfi > 1.5
+    assert made.optimal or stage == "_shortest"
+    assert made.qfi > 1.5
 
 
 @pytest.mark.parametrize("uses", [3, 4])
@@ -153,5 +152,5 @@ def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
 
 
 def test_a_readout_that_needs_no_gate_of_its_own():
-    made = qs.design(qs.channels.transverse_dephasing(0.1), 3, effort=0.1)
+    made = qs.design(qs.channels.transverse_dephasing(0.1), 3, measured=False, effort=0.1)
     assert made.route == "jump_flags" and measured_fisher(made) == approx(9, rel=1e-5)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from interrupts import press_ctrl_c
 from kernels import seeded_walker, turned_by
 from lab_channels import TILTED, tilted
 from oracles import sld_qfi, teeth_qfi
@@ -11,10 +12,11 @@ import qfisynth as qs
 from circuits.simulation.verification import verify_symmetric
 from optimize.bounds import chained
 from optimize.optimum import populations_of
+from synth.constructions.controlled import controlled_strategy
 from synth.decompose.dicke import dicke_strategy
 from synth.gateset import CNOT
+from synth.recipes import repeated
 from synth.reference.states import output_state, state_qfi
-from synth.constructions.controlled import controlled_strategy
 from synth.search import kernel
 from synth.search.models import chain_model, leaping
 from synth.search.space import skeleton_of
@@ -91,10 +93,7 @@ def test_error_correction_is_found():
 
 @pytest.mark.parametrize("stage", ["shortened", "_controlled"])
 def test_ctrl_c_keeps_the_teeth_so_far(stage, damping, monkeypatch):
-    def interrupted(*arguments):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(f"synth.recipes.repeated.{stage}", interrupted)
+    press_ctrl_c(monkeypatch, repeated, stage)
     made = qs.design(damping, 8, max_qubits=2, effort=0.01)
     assert "interrupted" in " ".join(made.notes) and made.verify().passed
 
@@ -134,7 +133,7 @@ def test_a_bounded_memory_as_isometries():
 
 @pytest.mark.parametrize("uses", [5, 12])
 def test_par_from_its_symmetric_state(uses, tmp_path):
-    made = qs.design(TILTED, uses, "par")
+    made = qs.design(TILTED, uses, "par", measured=False)
     check = made.verify()
     assert made.optimal and made.cnots <= 3 * uses**2 and check.passed
     assert ("matrix-product" in str(check)) == (uses == 12)

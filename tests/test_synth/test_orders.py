@@ -10,11 +10,11 @@ from qiskit.quantum_info import Statevector, partial_trace, random_unitary
 import qfisynth as qs
 from circuits.building.assembly import Experiment
 from optimize.orders import checked_orders, listed
+from synth.candidate import information
 from synth.controls import branches_of
 from synth.gates import Gate
 from synth.problem import Problem
 from synth.reference.states import output_state
-from synth.candidate import whole_candidate
 from synth.search.moves import added_up_to
 from synth.search.space import Search
 from synth.search.walkers import Walker
@@ -137,6 +137,6 @@ def test_classical_bits_stand_for_the_gates(family, orders):
         ::-1
     ]:
         ansatz = ansatz.without_gate(position)
-    found = whole_candidate(problem, search.strategy(ansatz)).value
+    found = information(search.strategy(ansatz), problem.channel)
     assert found == pytest.approx(task.evaluate(ansatz), rel=1e-6)
     assert found > 1e-3

@@ -9,10 +9,11 @@ from oracles import noisy_fisher, teeth_qfi
 from pytest import approx
 
 import qfisynth as qs
-from qfisynth._api.request import checked_options, checked_request
+from qfisynth._api.options import checked_options
+from qfisynth._api.request import checked_problem
 from synth.budget import Budget
 from synth.problem import Problem
-from synth.recipes.table import readable_width, route_named, routes_for
+from synth.recipes.table import readable_width, recipes_for
 
 SLIGHT = qs.Errors(cnot=2e-4, readout=0.002, memory=np.eye(2))
 LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
@@ -34,11 +35,9 @@ LINE = [(k + step, k + 1 - step) for k in range(5) for step in (0, 1)]
     ],
 )
 def test_the_table(uses, family, options, first, last_resorts):
-    problem = checked_request(TILTED, uses, family, checked_options(options)).problem
-    assert [" ".join(route.name for route in routes) for routes in routes_for(problem)] == [
-        first,
-        last_resorts,
-    ]
+    recipes = recipes_for(checked_problem(TILTED, uses, family, checked_options(options)))
+    assert [one.name for one in recipes if not one.last_resort] == [*first.split(), "runs"]
+    assert [one.name for one in recipes if one.last_resort] == last_resorts.split()
 
 
 def test_a_design_names_its_route(seq, damping, tmp_path):
@@ -61,8 +60,8 @@ def joined(design):
 
 
 @pytest.fixture
-def flags_alone(monkeypatch):
-    monkeypatch.setattr("synth.recipes.table.ROUTES", (route_named("jump_flags"),))
+def flags_alone(only_recipes):
+    only_recipes("jump_flags")
 
 
 def test_flags_under_errors(flags_alone):

@@ -1,8 +1,8 @@
-import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from interrupts import press_ctrl_c
 from kernels import checked_value, seeded_walker
 from oracles import teeth_qfi
 from pytest import approx
@@ -120,10 +120,11 @@ def test_frontier(damping):
 
 
 def test_a_budget_says_what_it_cost(damping):
-    for made in qs.design(damping, 2, max_cnots=1, effort=0.1), qs.design(damping, 2, max_qubits=1):
+    for limit in {"max_cnots": 1, "effort": 0.1}, {"max_qubits": 1}:
+        made = qs.design(damping, 2, measured=False, **limit)
         assert made.cnots <= 1 and not made.optimal and made.verify().passed
-        assert f"{100 * (1 - made.qfi / 2.1792667):.3g}% below" in made.notes[0]
-    assert qs.design(damping, 2, tolerance=0.06, effort=0.2).cnots == 3
+        assert f"{100 * (1 - made.qfi / 2.1792667):.3g}% below" in " ".join(made.notes)
+    assert qs.design(damping, 2, measured=False, tolerance=0.06, effort=0.2).cnots == 3
     with pytest.raises(qs.InputError, match="budget does not allow"):
         qs.design(damping, 2, method="exact", max_cnots=5)
 
@@ -148,14 +149,7 @@ def test_falls_back_on_the_exact_route_and_says_so(damping, tmp_path):
 
 
 def test_ctrl_c_keeps_the_best_so_far(damping, monkeypatch):
-    calls, anneal = itertools.count(), grow.anneal
-
-    def interrupted(*args):
-        if next(calls) == 1:
-            raise KeyboardInterrupt
-        return anneal(*args)
-
-    monkeypatch.setattr(grow, "anneal", interrupted)
+    press_ctrl_c(monkeypatch, grow, "anneal", call=1)
     made = qs.design(damping, 2, seed=99)
     assert made.method == "search" and made.qfi > 1.3 and "interrupted" in made.notes[0]
     assert made.verify().passed

@@ -59,14 +59,8 @@ class _TowardsGoal:
         self._stint = task.brevity * max(tuning.LEAST_STINT, tuning.STINT_FITS * task.cost(best))
 
     def goes_on(self, best: Ansatz) -> bool:
-        task, pool = self._task, self._pool
-        near_miss = task.ceiling - best.value < 4 * (task.ceiling - task.goal) < 1e-4
-        most = self._moves * (tuning.NEAR_MISS if near_miss else 1)
-        return (
-            best.value < task.goal
-            and pool.work < self._end
-            and pool.moves - self._first_move < most
-        )
+        moves = self._pool.moves - self._first_move
+        return best.value < self._task.goal and self._pool.work < self._end and moves < self._moves
 
     def walk(self, start: Ansatz, walker: Walker) -> Ansatz:
         wider = walker.index % (2 if start.cnots > 9 else 4) == 1

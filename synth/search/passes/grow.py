@@ -88,21 +88,6 @@ def lengthen(found: Archive, pool: Pool) -> Archive:
     return found
 
 
-def fit_on(found: Archive, pool: Pool) -> Archive:
-    """Go on with the circuit that comes nearest to the goal, for as long as that closes the gap."""
-    task, gap = found.task, math.inf
-
-    def job(walker: Walker) -> Ansatz:
-        start = added_up_to(task, best, best.cnots + walker.index, walker)
-        return walker.fit(task, start, patience=1e4)
-
-    with pool.recording(found) as found:
-        while not pool.stopped() and task.goal > (best := found.best).value > 1 - 0.8 * gap:
-            gap = 1 - best.value
-            pool.run_round(job, 2)
-    return found
-
-
 def settle(found: Archive, share: float) -> Archive:
     """Replace a goal that is out of reach by this share of the best value that is not."""
     top = found.best.value

@@ -10,14 +10,15 @@ from typing import cast
 
 from synth.gates import Gates
 from synth.pool import Pool
-from synth.search.ansatz import Ansatz, turned
+from synth.search.ansatz import Ansatz
 from synth.search.archive import Archive
 from synth.search.kernel import Purified
 from synth.search.models import blurred, scored
-from synth.search.moves import added_up_to, neighbour
+from synth.search.moves import neighbour
 from synth.search.passes.anneal import wander
 from synth.search.passes.finish import polish, strip
 from synth.search.passes.round_angles import readable_teeth
+from synth.search.starts.layers import layered_ending
 from synth.search.task import Task
 from synth.search.walkers import Walker
 
@@ -48,14 +49,6 @@ def _blurred(task: Task, width: int) -> Task:
     return replace(task, model=blurred(cast(Purified, task.model), width, _BACKGROUND), dual=None)
 
 
-def with_random_readout(task: Task, teeth: Ansatz, cnots: int, walker: Walker) -> Ansatz:
-    """Add random gates after the last use, with up to so many two-qubit gates."""
-    turns = Ansatz.of(turned(range(teeth.width)), teeth.width)
-    last = replace(task, open_teeth=(len(teeth.uses),), max_qubits=teeth.width)
-    ansatz = added_up_to(last, teeth.then(turns), teeth.cnots + cnots, walker)
-    return ansatz.redrawn(walker.rng, slice(len(teeth.ops), None))
-
-
 def read_briefly(task: Task, teeth: Ansatz, pool: Pool) -> Archive | None:
     """Refit the teeth with a sturdy readout that keeps their QFI, if a very short one exists."""
     plain = isinstance(task.model, Purified) and not len(task.model.orbits) and not teeth.real
@@ -67,9 +60,8 @@ def read_briefly(task: Task, teeth: Ansatz, pool: Pool) -> Archive | None:
 
     def job(walker: Walker) -> Ansatz:
         layout = layouts[-1 - walker.index % len(layouts)]
-        start = walker.fit(
-            noisy, with_random_readout(measured, layout, cnots, walker), patience=100
-        )
+        start = layout.then(layered_ending(measured, teeth.width, cnots, walker.rng))
+        start = walker.fit(noisy, start, patience=100)
         return walker.fit(measured, start, to_beat=goal, patience=20)
 
     def sibling(walker: Walker) -> Ansatz:

@@ -16,7 +16,6 @@ from synth.search.walkers import Walker
 _SHARES = 0.63, 0.75, 0.9, 1.05
 _SMOOTH = 0.02  # a first fit has this background of errors, so that no rare outcome traps it
 _HOPEFUL = 0.992  # a fit that cannot reach this ends early
-_LONG, _FEWER = 300, 0.85  # so many gates are too slow to prune, so a share of them is drawn anew
 
 
 def in_layers(found: Archive, pool: Pool, least: int, parameters: int) -> Archive:
@@ -35,7 +34,4 @@ def in_layers(found: Archive, pool: Pool, least: int, parameters: int) -> Archiv
         for cnots in sizes:
             if cnots < task.max_cnots and not (found.reached or pool.stopped()):
                 pool.run_round(partial(job, cnots), 2)
-        best = found.best
-        if best.cnots > _LONG and 1 - best.value < (1 - task.goal) / 3 and not pool.stopped():
-            pool.run_round(partial(job, round(_FEWER * best.cnots)), 2)
     return found

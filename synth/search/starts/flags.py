@@ -5,6 +5,8 @@ qubit before a use, and again after it: that qubit now says whether there was a 
 is lost. A fit that starts from this has far less to find, and far fewer poor basins.
 """
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -13,20 +15,11 @@ from scipy.linalg import hadamard
 from optimize.linalg import Array
 from synth.search.ansatz import Ansatz, Op, turned
 from synth.search.curvature import last_state
-from synth.search.kernel import GATE, PAIR, RESET, USE, Purified
+from synth.search.kernel import PAIR, RESET, Purified
 from synth.search.starts.layers import joined, layered_ending
 from synth.search.task import Task
 
 _BLANK = np.array([1.0, 0.0])
-
-
-def with_one_flag(ansatz: Ansatz) -> Ansatz:
-    """Return the whole circuit, for one that was fitted to `use_with_flag`."""
-    whole: list[Op] = [(RESET, 1, 0), (PAIR, 0, 1), (USE, 0, 0), (PAIR, 0, 1)]
-    counts = np.where(ansatz.ops[:, 0] == USE, len(whole), 1)
-    ops, columns = (np.repeat(table, counts, axis=0) for table in (ansatz.ops, ansatz.columns))
-    ops[ops[:, 0] == USE] = whole * int((counts > 1).sum())
-    return Ansatz(ops, columns, ansatz.width, ansatz.value)
 
 
 def lifted(teeth: Array) -> Array:
@@ -39,30 +32,45 @@ def lifted(teeth: Array) -> Array:
     return whole
 
 
-def with_flags(ansatz: Ansatz, uses: int) -> Ansatz:
-    """Return the whole circuit, with a qubit for each flag, for one fitted to `flagged_use`.
+def with_flags(
+    ansatz: Ansatz, flags: Sequence[int] = (), *, stride: int = 1, reset: bool = False
+) -> Ansatz:
+    """Give each flag a wire. The probe is copied to it before its use, and again afterwards.
 
-    The last flag is left as a copy of the probe, unless a readout follows.
+    The second copy is left out where no gate follows.
+
+    Args:
+        flags: The wire of each use's flag; by default, a fresh one.
+        stride: How many bits of a column's number each use takes. The lowest is its flag.
+        reset: Whether a wire must be reset before it is used.
     """
+    flags = flags or range(ansatz.width, ansatz.width + len(ansatz.uses))
     rows: list[tuple[Op, Array]] = []
-    flag = ansatz.width
+    done = 0
 
-    def add(*ops: Op) -> None:
+    def add(ops: Iterable[Op]) -> None:
         rows.extend((op, _BLANK) for op in ops)
 
-    add(*turned(range(flag, flag + uses)))
-    for index, (kind, first, second) in enumerate(ansatz.ops.tolist()):
-        if kind == USE:
-            add((PAIR, 0, flag), (GATE, 0, 0), (GATE, flag, 0), (USE, 0, 0))
-            if index + 1 < len(ansatz.ops):
-                add((GATE, 0, 0), (PAIR, 0, flag), (GATE, 0, 0), (GATE, flag, 0))
-            flag += 1
-        elif first < 0:
-            add((PAIR, flag + first, second), (GATE, flag + first, 0))
-        else:
-            rows.append(((kind, first, second), ansatz.columns[index]))
-    ops, columns = zip(*rows, strict=True)
-    return Ansatz(np.array(ops), np.array(columns), ansatz.width + uses, ansatz.value).merged()
+    add(turned(range(ansatz.width, max(flags) + 1)))
+    for is_slot, run in ansatz.runs():
+        ops = ansatz.ops[run].tolist()
+        if not is_slot:
+            for (kind, first, second), column in zip(ops, ansatz.columns[run], strict=True):
+                if first < 0:
+                    flag = flags[done - 1 - ~first // stride]
+                    add([(PAIR, flag, second), *turned([flag])])
+                else:
+                    rows.append(((kind, first, second), column))
+            continue
+        copies = [(op[1], flag) for op, flag in zip(ops, flags[done:], strict=False)]
+        add((RESET, flag, 0) for _, flag in copies if reset)
+        add([*joined(copies), *ops])
+        if run[-1] + 1 < len(ansatz.ops):
+            add([*turned(probe for probe, _ in copies), *joined(copies)])
+        done += len(ops)
+    whole, columns = zip(*rows, strict=True)
+    width = max(ansatz.width, max(flags) + 1)
+    return Ansatz(np.array(whole), np.array(columns), width, ansatz.value).merged()
 
 
 def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:
@@ -74,7 +82,7 @@ def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:
     if teeth.width == 1:
         return teeth.then(Ansatz.of(turned([0]), 1, real=True))
     # In a product state, that rotation would leave one outcome too rare to see.
-    mixed = teeth.then(layered_ending(task, 2, 0, 2, rng))
+    mixed = teeth.then(layered_ending(replace(task, open_teeth=(0,)), 2, 2, rng))
     jet = last_state(cast(Purified, task.model), mixed)
     state, slope = np.moveaxis(jet.reshape(2, 2, 2, -1), 2, 0)
     rates = (state * slope).sum(axis=(0, 1)) / ((state**2).sum(axis=(0, 1)) + 1e-300)

@@ -6,13 +6,12 @@ start.
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from synth.gates import Pair
-from synth.search.ansatz import Ansatz, Op, random_columns, turned
-from synth.search.kernel import GATE, PAIR, RESET, USE
+from synth.search.ansatz import Ansatz, Op, turned
+from synth.search.kernel import PAIR, RESET, USE
 from synth.search.task import Task
 
 
@@ -41,17 +40,34 @@ def ring(task: Task, width: int, cnots: int, variant: int) -> list[Op]:
     return joined((0, width - 1 - k % (width - 1)) for k in range(cnots))
 
 
+def drawn(
+    task: Task,
+    width: int,
+    teeth: Sequence[tuple[Sequence[Pair], int]],
+    rng: np.random.Generator,
+    between: Sequence[Op] = (),
+) -> Ansatz:
+    """Draw teeth of random layers, each followed by a use of one probe.
+
+    Args:
+        teeth: For each, the pairs that its gates may join, and the number of those gates.
+        between: What stands at the start of each tooth but the first.
+    """
+    ops = turned(range(width))
+    for number, (pairs, cnots) in enumerate(teeth):
+        ops += between if number else ()
+        ops += [*layers(task, pairs, cnots, rng), (USE, 0, 0)]
+    return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+
+
 def layered(
     task: Task, teeth: Sequence[tuple[int, int]], rng: np.random.Generator, sheds: bool = False
 ) -> Ansatz:
     """Draw teeth that have the given numbers of two-qubit gates and of qubits."""
     width = max(qubits for _, qubits in teeth)
-    ops: list[Op] = []
-    for number, (cnots, qubits) in enumerate(teeth):
-        ops += [(RESET, width - 1, 0)] * (sheds and number > 0)
-        ops += turned(range(qubits if number else width))
-        ops += [*layers(task, task.pairs(qubits, number), cnots, rng), (USE, 0, 0)]
-    return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
+    shapes = [(task.pairs(qubits, number), cnots) for number, (cnots, qubits) in enumerate(teeth)]
+    reset: list[Op] = [(RESET, width - 1, 0)] if sheds else []
+    return drawn(task, width, shapes, rng, [*reset, *turned(range(width))])
 
 
 def has_ladders(task: Task) -> bool:
@@ -67,42 +83,18 @@ def ladder(task: Task, cnots: int, memory: int, wide: bool, rng: np.random.Gener
     ladder is `wide`.
     """
     uses = len(task.open_teeth)
-    ops = [*turned(range(uses + wide)), *joined([(0, 1)]), (USE, 0, 0)]
+    teeth = [([(0, 1)], 1)]
     for fresh in range(2, uses + 1):
-        qubits, count = [0, *range(max(1, fresh - memory), fresh + 1)], cnots
+        qubits = [0, *range(max(1, fresh - memory), fresh + 1)]
+        count = cnots
         if fresh == uses and not wide:
-            qubits, count = qubits[:-1], 2 + cnots // 7 if memory == 1 else cnots // 2
-        pairs = list(itertools.combinations(qubits, 2))
-        ops += [*turned([0]), *layers(task, pairs, count, rng), (USE, 0, 0)]
-    return Ansatz.of(ops, uses + wide, task.skeleton.real).redrawn(rng)
+            qubits = qubits[:-1]
+            count = 2 + cnots // 7 if memory == 1 else cnots // 2
+        teeth.append((list(itertools.combinations(qubits, 2)), count))
+    return drawn(task, uses + wide, teeth, rng, turned([0]))
 
 
-def layered_ending(
-    task: Task, width: int, tooth: int, cnots: int, rng: np.random.Generator
-) -> Ansatz:
-    """Draw a last tooth, which has the given number among the teeth."""
-    ops = [*turned(range(width)), *layers(task, task.pairs(width, tooth), cnots, rng)]
+def layered_ending(task: Task, width: int, cnots: int, rng: np.random.Generator) -> Ansatz:
+    """Draw a readout: the task's last open tooth."""
+    ops = [*turned(range(width)), *layers(task, task.pairs(width, task.open_teeth[-1]), cnots, rng)]
     return Ansatz.of(ops, width, task.skeleton.real).redrawn(rng)
-
-
-def layered_with_flags(
-    task: Task, cnots: Sequence[int], core: int, rng: np.random.Generator
-) -> Ansatz:
-    """Draw real teeth on `core` qubits, and one more for each use that starts out as its flag."""
-    width = core + len(cnots)
-    ops, drawn = turned(range(width)), list(range(core))
-    for number, count in enumerate(cnots):
-        flags = range(core, core + number)
-        pairs = [(a, b) for b in range(min(core, number + 2)) for a in (*range(b), *flags)]
-        layer = layers(replace(task, edges=tuple(pairs)), pairs, count, rng)
-        drawn += [len(ops) + k for k, op in enumerate(layer) if op[0] == GATE and op[1] < core]
-        setting = joined([(0, flags.stop)])
-        ops += [
-            *layer,
-            *setting,
-            (USE, 0, 0),
-            *[*turned([0]), *setting] * (number + 1 < len(cnots)),
-        ]
-    ansatz = Ansatz.of(ops, width, real=True)
-    ansatz.columns[drawn] = random_columns(rng, len(drawn), real=True)
-    return ansatz

@@ -91,7 +91,7 @@ def _read(task: Task, teeth: Sequence[Ansatz], most: int, walker: Walker) -> Ans
     if len(model.mixing):
         state = (state.reshape(-1, len(model.mixing)) @ model.mixing).reshape(len(state), -1)
     cnots = min(task.max_cnots - start.cnots, int(walker.rng.integers(most // 3, most + 1)))
-    last = layered_ending(task, start.width, task.open_teeth[-1], cnots, walker.rng)
+    last = layered_ending(task, start.width, cnots, walker.rng)
     fixed = blurred(model._replace(start=state), start.width, 0.02)
     last = walker.fit(replace(task, model=fixed, dual=None), last, patience=10, limit=100)
     return _smoothly(task, start.then(joint).then(last).merged(), 0.005, walker)

@@ -3,15 +3,17 @@
 import itertools
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from synth.pool import Pool
-from synth.search.ansatz import Ansatz
+from synth.search.ansatz import Ansatz, turned
 from synth.search.archive import Archive
-from synth.search.starts.layers import ladder, layered, layered_with_flags
+from synth.search.starts.flags import with_flags
+from synth.search.starts.layers import drawn, ladder, layered
 from synth.search.task import Task
 from synth.search.walkers import Walker
 
@@ -46,11 +48,21 @@ def _draws(task: Task, flags: bool) -> Iterator[Callable[[np.random.Generator], 
     for core, factor in _FLAGGED_SHAPES if flags and task.edges is None else ():
         if core + uses <= task.max_qubits:
             cnots = [1, *(round(factor * _GROWTH**tooth) for tooth in range(uses - 1))]
-            yield partial(layered_with_flags, task, cnots, core)
+            yield partial(_with_flags, task, cnots, core)
     for shape in _shapes(task, uses):
         if sum(count for count, _ in shape) > min(_MOST_CNOTS, task.max_cnots):
             return
         yield partial(layered, task, shape)
+
+
+def _with_flags(task: Task, cnots: Sequence[int], core: int, rng: np.random.Generator) -> Ansatz:
+    """Draw teeth on `core` qubits, with one more for each use that starts out as its flag."""
+    teeth = []
+    for number, count in enumerate(cnots):
+        bits = range(-number, 0)
+        pairs = [(a, b) for b in range(min(core, number + 2)) for a in (*range(b), *bits)]
+        teeth.append((pairs, count))
+    return with_flags(drawn(replace(task, bits=((),)), core, teeth, rng, turned([0])))
 
 
 def _attempt(task: Task, draw: Callable[[np.random.Generator], Ansatz], walker: Walker) -> Ansatz:
