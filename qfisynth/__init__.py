@@ -21,18 +21,18 @@ if TYPE_CHECKING:
     from qfisynth import channels, machines, plot
     from qfisynth._api.bounded import bounded_strategy
     from qfisynth._api.design import design, frontier
-    from qfisynth._api.detuning import measure_detuning
     from qfisynth._api.dilate import dilate
     from qfisynth._api.evaluate import evaluate
     from qfisynth._api.isometry import compile_isometry
-    from qfisynth._api.jobs import RunError
-    from qfisynth._api.recommend import recommend
+    from qfisynth._drift.detuning import measure_detuning
+    from qfisynth._drift.jobs import RunError
     from qfisynth._files.channel import load_channel
     from qfisynth._files.counts import load_counts
+    from qfisynth._recommend.ranking import recommend
     from qfisynth._results.design import Design, load_design
-    from qfisynth._results.witness import load_witness
     from qfisynth._sweep.run import sweep
     from qfisynth._sweep.table import load_sweep
+    from qfisynth._witness.witness import load_witness
     from synth.noise import Errors
     from synth.objectives.drift import Drift
 
@@ -43,7 +43,7 @@ _HOMES = {
     "DriftedChip": "circuits.simulation.chip",
     "Errors": "synth.noise",
     "InputError": "optimize.errors",
-    "RunError": "qfisynth._api.jobs",
+    "RunError": "qfisynth._drift.jobs",
     "bounded_strategy": "qfisynth._api.bounded",
     "bounds": "optimize.bounds",
     "compile_isometry": "qfisynth._api.isometry",
@@ -55,11 +55,11 @@ _HOMES = {
     "load_counts": "qfisynth._files.counts",
     "load_design": "qfisynth._results.design",
     "load_sweep": "qfisynth._sweep.table",
-    "load_witness": "qfisynth._results.witness",
-    "measure_detuning": "qfisynth._api.detuning",
+    "load_witness": "qfisynth._witness.witness",
+    "measure_detuning": "qfisynth._drift.detuning",
     "optimal_qfi": "optimize.algorithm",
     "optimal_risk": "optimize.risk.optimal",
-    "recommend": "qfisynth._api.recommend",
+    "recommend": "qfisynth._recommend.ranking",
     "sequence": "optimize.channel.sequence",
     "sweep": "qfisynth._sweep.run",
 }

@@ -39,14 +39,14 @@ class Pool:
         timed_out: Whether a time limit has cut some stage short.
     """
 
-    def __init__(self, threads: ThreadPoolExecutor, budget: Budget) -> None:
+    def __init__(self, threads: ThreadPoolExecutor, budget: Budget, stack: ExitStack) -> None:
         self._threads = threads
         self._started = self._spoken = time.monotonic()
         self._deadline = budget.deadline()
         self._most_work = math.inf
         self._stream = [budget.seed, 0]
         self._watch = Watch()
-        self._searching = ExitStack()
+        self._searching = stack
         self._archives: list[Archive] = []
         self.work = 0.0
         self.moves = 0
@@ -77,17 +77,21 @@ class Pool:
         """Stop every stage of the block after this much more work, or share of the time left."""
         outer = self._most_work
         self._most_work = min(outer, self.work + work)
-        with self.within_seconds(time_share * (self._deadline - time.monotonic())):
-            yield
-        self._most_work = outer
+        try:
+            with self.within_seconds(time_share * (self._deadline - time.monotonic())):
+                yield
+        finally:
+            self._most_work = outer
 
     @contextmanager
     def within_seconds(self, seconds: float = math.inf) -> Iterator[None]:
         """Give the block a time limit of its own, or none."""
         outer = self._deadline
         self._deadline = time.monotonic() + seconds
-        yield
-        self._deadline = outer
+        try:
+            yield
+        finally:
+            self._deadline = outer
 
     @contextmanager
     def recipe(self, seed: int) -> Iterator[None]:
@@ -97,7 +101,7 @@ class Pool:
         Before that, or if pressed again, it ends the block at once. Either way `interrupted` is
         set.
         """
-        outer = self._stream, self._searching, self._deadline, self._most_work
+        outer = self._stream, self._searching
         self._stream = [seed, 0]
         try:
             with ExitStack() as self._searching:
@@ -105,7 +109,7 @@ class Pool:
         except KeyboardInterrupt:
             self._watch.interrupted = True
         finally:
-            self._stream, self._searching, self._deadline, self._most_work = outer
+            self._stream, self._searching = outer
 
     @contextmanager
     def recording(self, earlier: "Archive") -> Iterator["Archive"]:
@@ -120,8 +124,7 @@ class Pool:
         """Run a job once for each of `size` walkers, and return the results in their order."""
         from synth.search.walkers import Walker  # Numba is slow to import
 
-        if not self._stream[1]:
-            self._searching.enter_context(blas_threads(1))
+        if not (self._stream[1] or self.interrupted):
             self._searching.enter_context(self._watch.listening())
         self._stream[1] += 1
         share = _UNEVEN * (self._most_work - self.work) / max(1, size)
@@ -154,6 +157,10 @@ class Pool:
 
 @contextmanager
 def open_pool(budget: Budget) -> Iterator[Pool]:
-    """Start the threads and the clock of a budget."""
-    with ThreadPoolExecutor(min(budget.workers or core_count(), WALKERS)) as threads:
-        yield Pool(threads, budget)
+    """Start the threads and the clock of a budget.
+
+    BLAS gets one thread, since with more its rounding, and so the circuit, would depend on the load.
+    """
+    workers = min(budget.workers or core_count(), WALKERS)
+    with blas_threads(1), ThreadPoolExecutor(workers) as threads, ExitStack() as stack:
+        yield Pool(threads, budget, stack)

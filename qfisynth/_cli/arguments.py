@@ -1,7 +1,7 @@
 """These are the commands and their flags."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from optimize.errors import InputError
 from qfisynth import __version__
@@ -121,10 +121,9 @@ def _orders(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--orders", type=orders_typed, help=purpose)
 
 
-def _whole(parser: argparse.ArgumentParser) -> None:
+def _whole(parser: argparse.ArgumentParser, action: Any = "store_true") -> None:
     purpose = "count the SWITCH and the readout, and keep the tolerance in what is measured"
-    purpose += " (where the optimum cannot be read out well)"
-    parser.add_argument("--measured", action=argparse.BooleanOptionalAction, help=purpose)
+    parser.add_argument("--measured", action=action, help=purpose)
     _orders(parser)
 
 
@@ -184,7 +183,7 @@ def parser() -> argparse.ArgumentParser:
         sub := command("design", "compile the best strategy, and verify it in Aer"), optional=True
     )
     _search(sub)
-    _whole(sub)
+    _whole(sub, argparse.BooleanOptionalAction)
     _baseline(sub)
     sub.add_argument("--method", help="search (default), narrow or exact")
     sub.add_argument("--readout", help="search or exact (as the method)")

@@ -76,10 +76,16 @@ def _conditions(channel: Dynamics, aim: dict[str, Any]) -> Any:
 
 
 def _missed(made: Any) -> bool:
-    """Say whether a target was missed. Under errors the optimum is only a ceiling."""
+    """Say whether a target was missed.
+
+    Under errors the optimum is only a ceiling, and so it is for the bits of a wide symmetric state.
+    """
     from qfisynth._results.design import record_in
 
-    return made.optimum is not None and not made.optimal and not record_in(made).conditions.fitted
+    record = record_in(made)
+    return made.optimum is not None and not (
+        made.optimal or record.conditions.fitted or record.wide
+    )
 
 
 def qfi(args: Namespace) -> int:

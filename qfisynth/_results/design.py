@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from circuits.estimation.bench import Bench
     from circuits.setting import Setting
     from circuits.simulation.verification import Verification
-    from qfisynth._results.witness import Witness
+    from qfisynth._witness.witness import Witness
 
 _log = logging.getLogger("qfisynth")
 _CONDITIONS, _LISTED_BITS = ("errors", "backend", "process", "probe_qubit", "emulated"), 13
@@ -465,7 +465,7 @@ class Design:
             beats: That family. By default it is Seq for Sup, and Par otherwise.
             shots: Those of each circuit. With them, even a design that cannot win gets a plan.
         """
-        from qfisynth._api.witness import witness_for
+        from qfisynth._witness.planning import witness_for
 
         setting = self._setting(errors=errors, backend=backend, probe_qubit=probe_qubit)
         return witness_for(self._experiment(measure=True), setting, self._record.qfi, beats, shots)

@@ -38,7 +38,8 @@ def sweep(
         channel: A built-in as the command line names it, a file, a `Channel`, or a function from
             the settings to a `Channel`. A list of names and files is a sequence.
         settings: The values of each setting. An ensemble is "random" with {"seed": range(n)}.
-        cnots: Also compile a design at each point. A mapping gives options for `design`.
+        cnots: Also compile a design at each point. A mapping gives options for `design`, of
+            which `measured` is False by default.
         out: A CSV file that rows go to as they finish. The same sweep resumes from it.
         workers: Local processes; by default, one for each core.
         executor: Any `concurrent.futures.Executor`, such as Dask's `client.get_executor()`.

@@ -6,7 +6,7 @@ from interrupts import press_ctrl_c
 from pytest import approx
 
 import qfisynth as qs
-from qfisynth._api import waits
+from qfisynth._recommend import waits
 
 
 def scanned(contrast, dead):

@@ -18,8 +18,8 @@ from optimize.families import FAMILIES
 from qfisynth._files.atomic import require_writable, write_atomically
 from qfisynth._files.qpy import read_qpy
 from qfisynth._files.text import PathLike, as_path, decode, read_bytes
-from qfisynth._files.witness import MAIN, plan_json, plan_of_json
 from qfisynth._reports.tables import text_table
+from qfisynth._witness.file import MAIN, plan_json, plan_of_json
 from synth.objectives.drift import shot_count
 
 _log = logging.getLogger("qfisynth")

@@ -20,7 +20,7 @@ from optimize.channel import Dynamics
 from optimize.channel.dynamics import period_of, wear_of
 from optimize.errors import InputError
 from optimize.linalg import Array, norm
-from qfisynth._api.sensor import Sensor
+from qfisynth._recommend.sensor import Sensor
 from synth.baselines import ramsey
 from synth.candidate import Candidate
 from synth.front import Front

@@ -21,7 +21,7 @@ from optimize.channel.choi import choi_matrix
 from optimize.channel.dynamics import is_plain
 from optimize.errors import InputError, one_of
 from optimize.families import FAMILIES
-from qfisynth._results.witness import Witness
+from qfisynth._witness.witness import Witness
 from synth.noise import Errors, weakened
 from synth.objectives.drift import shot_count
 from synth.uses.emulation import signals_of

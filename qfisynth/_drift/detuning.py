@@ -24,10 +24,10 @@ from circuits.setting import Setting
 from optimize.channel import Channel
 from optimize.errors import InputError, real_number
 from qfisynth import channels
-from qfisynth._api.findings import Findings, Subject, findings_from, own_times
-from qfisynth._api.jobs import Job, Run, checked_jobs, run_job
 from qfisynth._api.options import checked_options
-from qfisynth._api.sensor import Sensor
+from qfisynth._drift.findings import Findings, Subject, findings_from, own_times
+from qfisynth._drift.jobs import Job, Run, checked_jobs, run_job
+from qfisynth._recommend.sensor import Sensor
 from synth.objectives.drift import Drift, UnderDrift, as_drift, shot_count
 from synth.pipeline import searched
 from synth.pool import open_pool

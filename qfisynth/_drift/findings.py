@@ -21,7 +21,7 @@ from circuits.estimation.fit import fitted
 from circuits.estimation.model import Peak, Tally
 from optimize.linalg import Array
 from optimize.machine import blas_threads
-from qfisynth._api.jobs import Job, RunError, pooled
+from qfisynth._drift.jobs import Job, RunError, pooled
 from synth.objectives.drift import Drift
 
 _SEEN = 2.0  # deviations by which slow noise must stand out, for the design to allow for it

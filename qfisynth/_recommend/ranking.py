@@ -16,11 +16,11 @@ from qfisynth._api.design import designs_for
 from qfisynth._api.options import checked_options
 from qfisynth._api.records import record_of, records_of
 from qfisynth._api.request import checked_problem, fitted_problem, require_fittable
-from qfisynth._api.sensor import Sensor
-from qfisynth._api.waits import WaitScan
+from qfisynth._recommend.recommendation import Recommendation
+from qfisynth._recommend.sensor import Sensor
+from qfisynth._recommend.waits import WaitScan
 from qfisynth._results.design import Design, record_in
 from qfisynth._results.frontier import Frontier
-from qfisynth._results.recommendation import Recommendation
 from synth.budget import Budget
 from synth.candidate import Candidate
 from synth.choice import Choice

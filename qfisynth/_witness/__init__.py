@@ -1,0 +1,1 @@
+"""Two circuits whose counts show that a design beats a family. `Design.witness` starts here."""
