@@ -37,14 +37,14 @@ def by_qiskit(family, uses):
 def damping():
     header("Family", "Uses", "Teeth", "Qubits", "Given up", "Seconds", "Exact", "Qiskit", "Paper")
     for family, uses in [*(("seq", n) for n in (2, 3, 4, 5)), *(("sup", n) for n in (2, 3, 4))]:
-        made, seconds = timed(qs.design, DAMPING, uses, family)
+        made, seconds = timed(qs.design, DAMPING, uses, family, measured=False)
         exact = qs.design(DAMPING, uses, family, method="exact").cnots if uses < 5 else ""
         others = exact, by_qiskit(family, uses) if uses < 4 else "", PAPER.get((family, uses), "")
         row(family, uses, made.cnots, made.qubits, f"{given_up(made):.0e}", seconds, *others)
 
 
 def read(channel, uses, **options):
-    made, seconds = timed(qs.design, channel, uses, **options)
+    made, seconds = timed(qs.design, channel, uses, measured=False, **options)
     cnots, more = timed(lambda: made.readout_cnots)
     kept = made.fisher_information() / made.qfi
     return made, [made.cnots, cnots, f"{given_up(made):.0e}", f"{kept:.4f}", seconds + more]
@@ -60,7 +60,7 @@ def three():
         "relaxation": qs.channels.relaxation(t1=1, t2=1.1, t=0.3, phi=0),
     }.items():
         fixed, cells = read(channel, 3)
-        free, seconds = timed(qs.design, channel, 3, gates="rzz")
+        free, seconds = timed(qs.design, channel, 3, measured=False, gates="rzz")
         counts += [(fixed.cnots, free.cnots)] * (name in channels)
         row(name, *cells, free.cnots, f"{given_up(free):.0e}", seconds)
     fixed, free = map(statistics.median, zip(*counts, strict=True))

@@ -71,7 +71,7 @@ def on_backend(name):
         known = backend.qubit_properties(qubit)
         channel = qs.channels.from_backend(backend, qubit, t=0.3 * min(known.t2, 2 * known.t1))
         wait, made = origin_of(channel).seconds, qs.design(channel, 2, backend=backend)
-        report, ideal = made.report(), qs.design(channel, 2, tolerance=1e-2)
+        report, ideal = made.report(), qs.design(channel, 2, measured=False, tolerance=1e-2)
         rivals = report["baselines"]
         values = (
             ideal.fisher_information(backend=backend),

@@ -42,7 +42,7 @@ def aer_fisher(design, memory):
 def fitted(uses, memory):
     logging.disable(logging.WARNING)
     errors = qs.Errors(cnot=ERROR, readout=ERROR, memory=amplitude_damping_error(memory))
-    ideal = qs.design(DAMPING, uses, tolerance=1e-6 if uses == 2 else 1e-2)
+    ideal = qs.design(DAMPING, uses, measured=False, tolerance=1e-6 if uses == 2 else 1e-2)
     qs.design(DAMPING, 1, errors=errors, effort=0.01)  # loads the compiled kernel
     made, seconds = timed(qs.design, DAMPING, uses, errors=errors)
     report = made.report()

@@ -26,7 +26,7 @@ def as_gates(name, uses, qubits):
         qs.channels.dephasing(0.1), 6, max_qubits=4, effort=0.01
     )  # loads the compiled kernels
     channel = getattr(qs.channels, name)(0.25, *[-0.75] * (name == "telegraph"))
-    made, seconds = timed(qs.design, channel, uses, max_qubits=qubits)
+    made, seconds = timed(qs.design, channel, uses, measured=False, max_qubits=qubits)
     check, rivals = made.verify(), record_in(made).baselines
     values = check.qfi * check.passed, made.upper_bound, rivals["ramsey"], rivals["shorter"]
     most = max(tooth.count_ops().get("cx", 0) for tooth in made.teeth)
@@ -67,7 +67,7 @@ def their_bound(uses):
 
 
 def symmetric(uses):
-    made, seconds = timed(qs.design, qs.channels.amplitude_damping(0.5), uses, "par")
+    made, seconds = timed(qs.design, qs.channels.amplitude_damping(0.5), uses, "par", measured=False)
     check = made.verify()
     verdict = "passed" if check.passed else "FAILED"
     return {
