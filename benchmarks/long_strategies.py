@@ -67,7 +67,9 @@ def their_bound(uses):
 
 
 def symmetric(uses):
-    made, seconds = timed(qs.design, qs.channels.amplitude_damping(0.5), uses, "par", measured=False)
+    made, seconds = timed(
+        qs.design, qs.channels.amplitude_damping(0.5), uses, "par", measured=False
+    )
     check = made.verify()
     verdict = "passed" if check.passed else "FAILED"
     return {

@@ -19,7 +19,10 @@ def gates():
     header("Channel", "CNOTs", "RZZ")
     for name, settings in {"amplitude_damping": (0.5,), "erasure": (0.2,), **BUILT_IN}.items():
         channel = getattr(qs.channels, name)(*settings)
-        row(name, *(qs.design(channel, 2, measured=False, gates=gate).cnots for gate in ("cx", "rzz")))
+        row(
+            name,
+            *(qs.design(channel, 2, measured=False, gates=gate).cnots for gate in ("cx", "rzz")),
+        )
 
 
 def angles():
@@ -65,7 +68,9 @@ def photons(runs=1000, shots=10**6):
 def loss():
     header("Uses", "Dynamic", "Gates", "On the flag", "Share of the optimum", "Gain", "Seconds")
     for uses, dynamic in ((uses, dynamic) for dynamic in (False, True) for uses in (2, 3, 4)):
-        made, seconds = timed(qs.design, qs.channels.erasure(0.2), uses, measured=False, dynamic=dynamic)
+        made, seconds = timed(
+            qs.design, qs.channels.erasure(0.2), uses, measured=False, dynamic=dynamic
+        )
         circuit = made.circuit(measure=True, slots=True)
         touching = (one.name for one in circuit if circuit.qubits[1] in one.qubits)
         gates = sum(not name.startswith(("slot", "measure", "reset")) for name in touching)

@@ -53,6 +53,7 @@ PRICED_HEATS = 0.002, 0.02  # shares of the value; good layouts differ by about 
 
 # Annealing
 STINT_FITS, LEAST_STINT = 600, 0.02  # evaluations and work between exchanges among the walkers
+NEAR_MISS = 1.5  # times the usual moves, for a circuit that all but meets a fine tolerance
 PRICED_STINTS = 12  # exchanges; half of them without a gain end the search
 RESTARTS = 2  # of the priced walkers begin anew every other stint, to leave a poor basin
 

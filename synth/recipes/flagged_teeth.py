@@ -70,7 +70,7 @@ def flagged_strategies(problem: Problem, pool: Pool) -> list[GateStrategy]:
         return [search.strategy(plain)]
     best = found.best
     task = settle(found, 1 - 1e-7).task
-    circuit = with_flags(best)
+    circuit = with_flags(best).merged()
     _log.info("  %d CNOTs with flags give up %.1e", circuit.cnots, 1 - best.value)
     smaller = _smaller(task, pool, best, work) if problem.frontier else []
     strategies = [_strategy(search, task, one) for one in smaller]

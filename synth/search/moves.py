@@ -102,6 +102,10 @@ def drop_one_of_a_few(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:
 
 
 def _redraw(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
+    return ansatz.redrawn(walker.rng, slice(max(0, position - 6), position + 9))
+
+
+def _redraw_anywhere(task: Task, ansatz: Ansatz, walker: Walker, position: int) -> Ansatz:
     middle = int(walker.rng.integers(len(ansatz.ops)))
     return ansatz.redrawn(walker.rng, slice(max(0, middle - 6), middle + 6))
 
@@ -146,9 +150,9 @@ _ANY_SIZE: dict[float, _Move] = {
     0.35: _TWO_MORE,
     0.55: _shrink,
     0.8: _jump,
-    1: _redraw,
+    1: _redraw_anywhere,
 }
-_FROM_NONE: dict[float, _Move] = {0.65: _ONE_MORE, 0.8: _TWO_MORE, 1: _redraw}
+_FROM_NONE: dict[float, _Move] = {0.65: _ONE_MORE, 0.8: _TWO_MORE, 1: _redraw_anywhere}
 
 
 def neighbour(task: Task, ansatz: Ansatz, walker: Walker) -> Ansatz:

@@ -59,8 +59,10 @@ class _TowardsGoal:
         self._stint = task.brevity * max(tuning.LEAST_STINT, tuning.STINT_FITS * task.cost(best))
 
     def goes_on(self, best: Ansatz) -> bool:
-        moves = self._pool.moves - self._first_move
-        return best.value < self._task.goal and self._pool.work < self._end and moves < self._moves
+        task = self._task
+        near_miss = task.ceiling - best.value < 4 * (task.ceiling - task.goal) < 1e-4
+        moves = (self._pool.moves - self._first_move) / (tuning.NEAR_MISS if near_miss else 1)
+        return best.value < task.goal and self._pool.work < self._end and moves < self._moves
 
     def walk(self, start: Ansatz, walker: Walker) -> Ansatz:
         wider = walker.index % (2 if start.cnots > 9 else 4) == 1

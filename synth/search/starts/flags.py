@@ -70,7 +70,7 @@ def with_flags(
         done += len(ops)
     whole, columns = zip(*rows, strict=True)
     width = max(ansatz.width, max(flags) + 1)
-    return Ansatz(np.array(whole), np.array(columns), width, ansatz.value).merged()
+    return Ansatz(np.array(whole), np.array(columns), width, ansatz.value)
 
 
 def multiplexed(task: Task, teeth: Ansatz, rng: np.random.Generator) -> Ansatz:

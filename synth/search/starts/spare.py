@@ -62,7 +62,7 @@ def _with_flags(task: Task, cnots: Sequence[int], core: int, rng: np.random.Gene
         bits = range(-number, 0)
         pairs = [(a, b) for b in range(min(core, number + 2)) for a in (*range(b), *bits)]
         teeth.append((pairs, count))
-    return with_flags(drawn(replace(task, bits=((),)), core, teeth, rng, turned([0])))
+    return with_flags(drawn(replace(task, bits=((),)), core, teeth, rng, turned([0]))).merged()
 
 
 def _attempt(task: Task, draw: Callable[[np.random.Generator], Ansatz], walker: Walker) -> Ansatz:
