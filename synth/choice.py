@@ -101,7 +101,7 @@ def _completed(front: Front, candidate: Candidate, pool: Pool) -> Candidate:
 
 
 def _is_practical(choice: Choice) -> bool:
-    """Say whether the bits of a design keep nearly all of the optimum, and under small errors much."""
+    """Say whether a design's bits hold nearly all of the optimum, and outlast small errors."""
     problem = choice.front.problem
     design = choice.designs[-1]
     strategy = design.strategy

@@ -1,4 +1,4 @@
-"""The one front, which every candidate enters, and from which a design and its baselines are read."""
+"""The one front. Every candidate enters it, and a design and its baselines are read from it."""
 
 import contextlib
 import math

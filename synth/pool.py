@@ -159,7 +159,7 @@ class Pool:
 def open_pool(budget: Budget) -> Iterator[Pool]:
     """Start the threads and the clock of a budget.
 
-    BLAS gets one thread, since with more its rounding, and so the circuit, would depend on the load.
+    BLAS gets one thread. With more, its rounding and so the circuit would depend on the load.
     """
     workers = min(budget.workers or core_count(), WALKERS)
     with blas_threads(1), ThreadPoolExecutor(workers) as threads, ExitStack() as stack:

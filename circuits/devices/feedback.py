@@ -19,7 +19,7 @@ _MOST_QUBITS = 6
 
 
 def require_feed_forward(device: Device, *, chooses: bool = True) -> None:
-    """Refuse a device that cannot reset a qubit or, if the circuit `chooses`, follow a condition."""
+    """Refuse a device that lacks resets or, for a circuit that `chooses`, conditions."""
     needed = ("if_else", "reset") if chooses else ("reset",)
     if missing := [name for name in needed if name not in device.target]:
         raise InputError(

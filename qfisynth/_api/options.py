@@ -89,7 +89,8 @@ def checked_options(given: Mapping[str, Any], **own: Any) -> Options:
         raise InputError(f"{name} is an option of design and frontier, and of no other function")
     if "dynamic" in given:
         raise InputError(
-            "dynamic is an option of design alone, since a dynamic circuit has one size for its uses"
+            "dynamic is an option of design alone, since a dynamic circuit has one size for its "
+            "uses"
         )
     known = (*LIMITS, "solver", "gates", *HARDWARE, *OBJECTIVES, *COMPANIONS)
     named = own | {one_of("option", name, known): value for name, value in given.items()}

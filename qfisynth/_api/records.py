@@ -30,7 +30,7 @@ def records_of(choice: Choice) -> list[Record]:
 
 
 def record_of(front: Front, candidate: Candidate) -> Record:
-    """Record a candidate. One of another length or family gets an optimum and baselines of its own."""
+    """Record a candidate. One of another length or family gets its own optimum and baselines."""
     problem = front.problem
     strategy = candidate.strategy
     if strategy.uses != problem.uses or strategy.family != problem.family:

@@ -81,7 +81,8 @@ def checked_problem(
     if problem.readout == "exact":
         raise InputError(
             "under errors, on a backend or with an objective the readout is fitted with the teeth, "
-            'so it cannot be exact; leave readout out, or score an unfitted design with method="exact"'
+            "so it cannot be exact; leave readout out, or score an unfitted design with "
+            'method="exact"'
         )
     try:
         return fitted_problem(replace(problem, any_orders=any_orders), setting)
@@ -137,7 +138,8 @@ def conflicts_with(problem: Problem, setting: "Setting") -> Iterator[_Conflict]:
         )
         yield (
             switch and not setting.noisy and (on_a_map or problem.probes > 1 or problem.uses > 3),
-            f"for a {risk.option}, a SWITCH is fitted for up to 3 uses of a qubit, on no coupling map",
+            f"for a {risk.option}, a SWITCH is fitted for up to 3 uses of a qubit, on no coupling "
+            "map",
         )
     elif switch and setting.emulated and problem.method == "search":
         yield (

@@ -186,7 +186,8 @@ def computed(job: Job, point: Point) -> Row:
     try:
         with blas_threads(1):
             channel = job.build(point.settings)
-            options = {"measured": False, **(job.cnots or {})}  # a table keeps one meaning
+            # Unlike the default of `design`, this gives a column the same meaning in every row.
+            options: dict[str, Any] = {"measured": False, **(job.cnots or {}), "workers": 1}
             if point.family not in ("swi", "sup"):  # the other families have one order, or any
                 options.pop("orders", None)
             orders = orders_for(channel, point.uses, point.family, options.get("orders"))
@@ -198,7 +199,7 @@ def computed(job: Job, point: Point) -> Row:
                 from qfisynth._api.design import design  # most sweeps need no Qiskit
                 from qfisynth._results.frontier import costs_of, fisher_of
 
-                made = design(channel, point.uses, point.family, **options | {"workers": 1})
+                made = design(channel, point.uses, point.family, **options)
                 results |= costs_of(made) | {"qubits": made.qubits, "circuit_qfi": made.qfi}
                 results["measured_fisher"] = fisher_of(made)
     except Exception as error:  # a user's function may raise anything

@@ -36,7 +36,7 @@ _STEP = 1e-5  # radians of all uses together, for a difference
 def symmetric_readout(
     populations: Populations, channel: Dynamics, *, dynamic: bool = False
 ) -> Readout:
-    """Read all probes along the best axis or, if `dynamic` and that gains, along axes of their own."""
+    """Read all probes along the best axis or, if `dynamic` and that gains, each along its own."""
     uses = len(populations.shares) - 1
     *undo, turn = mid_fringe(populations, channel)
 

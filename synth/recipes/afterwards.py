@@ -41,7 +41,7 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
 
 
 def read_within(problem: Problem, teeth: Candidate, pool: Pool) -> Candidate:
-    """Keep the readout that teeth came with if it will do. Otherwise spend what they leave on one."""
+    """Keep the readout that teeth came with if it will do, or spend what they leave on one."""
     channel = problem.channel
     budget = problem.budget
     lost = max(0.0, 1 - teeth.value / (problem.ceiling.upper or 1))

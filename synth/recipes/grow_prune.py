@@ -62,7 +62,7 @@ def _can_spare(problem: Problem) -> bool:
 
 
 def _ladder_steps(problem: Problem, task: Task, growth: float, ladders: float) -> list[Step]:
-    """List a brief growth and then ladders, with these shares of the work, if ladders may be enough."""
+    """List a brief growth and then ladders, with these shares of the work, if ladders may do."""
     loose = problem.budget.tolerance >= tuning.LOOSE and not problem.frontier
     if not (loose and _can_spare(problem) and has_ladders(task)):
         return []

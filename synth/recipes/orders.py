@@ -16,7 +16,7 @@ from synth.recipes.table import RECIPES, SEARCHES, Recipe
 
 
 def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
-    """Enter the groups of orders that can keep the tolerance, from that with the cheapest SWITCH."""
+    """Enter the groups of orders that can keep the tolerance, the cheapest SWITCH first."""
     problem = replace(problem, any_orders=False)
     seq = replace(problem, family="seq")
     top = problem.ceiling.upper

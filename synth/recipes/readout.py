@@ -1,6 +1,6 @@
 """The search for a readout, with the teeth frozen.
 
-To the search a readout is a circuit of one tooth, which starts from the state that the others leave.
+To the search a readout is one tooth, which starts from the state that the others leave.
 """
 
 from dataclasses import replace
@@ -104,7 +104,7 @@ class Reading:
         return best
 
     def partial(self) -> Readout:
-        """Return the best that a brief search finds, for a state that is too wide for anything else.
+        """Return the best that a brief search finds, for a state too wide for anything else.
 
         A SWITCH's preparation is undone. The fit then sees only whether its controls are back at 0.
         """

@@ -80,7 +80,7 @@ class Task:
         return replace(self, max_qubits=min(self.max_qubits, earned)) if self.frugal else self
 
     def on_state(self, model: Model, width: int, **changes: Any) -> "Task":
-        """Return the task of one tooth on `width` qubits, for a model that starts just before it."""
+        """Return the task of one tooth on `width` qubits, for a model that starts there."""
         tooth = Ansatz.of(turned(range(width)), width)
         alone = replace(self, model=model, skeleton=tooth, open_teeth=(0,), max_qubits=width)
         return replace(replace(alone, dual=None), **changes)
