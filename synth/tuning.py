@@ -44,7 +44,6 @@ IMPATIENCE = 3.0  # a steered fit needs so much more patience to go on, since it
 # Moves
 TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
 UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
-PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
 WEAK, WEAK_ANGLE = 0.5, 0.3  # the share of new free gates that start weak, and their angle
 TRIED_REMOVALS = 5, 2  # each costs a short fit; fewer do where the curvature ranks them
 DROP_DAMPING, DROP_LUCK = 1e-6, 0.5  # in that ranking, the price of a turn, and the scatter
@@ -76,6 +75,7 @@ LONG_MISSES = 4  # rounds in a row that end its pruning; by then a tooth's CNOTs
 THIN_WALKERS = 4, 2  # of a walk among circuits that meet the goal, unsteered and steered
 THIN_STINT, THIN_FITS = 0.4, 4000  # its least work, and evaluations, between exchanges
 DESCENT_WORK = 2  # for a first, quick pruning of a start with gates to spare
+RESTART_WORK, RESTART_MISSES = 3, 8  # about one fresh layout in four gains
 THIN_TRIES, THIN_SLACK = 2, 3  # failed removals before a CNOT is added, and the most that are
 
 # Lengthening

@@ -18,7 +18,7 @@ from synth.search.passes import Step, run_steps
 from synth.search.passes.anneal import anneal
 from synth.search.passes.frontier import smaller_circuits
 from synth.search.passes.grow import grow, lengthen, settle, without_cnots
-from synth.search.passes.prune import prune, thin
+from synth.search.passes.prune import prune, restart, thin
 from synth.search.starts.isometries import dilated, with_shorter_end
 from synth.search.starts.layers import has_ladders
 from synth.search.starts.spare import in_ladders, with_spare_cnots
@@ -109,7 +109,7 @@ def _descend(found: Archive, pool: Pool, work: float) -> Archive:
         if quick.best.cnots <= len(task.open_teeth):
             return prune(Archive(task, quick), pool, work)
         if quick.best.cnots <= _SHORT_CNOTS:
-            return quick
+            return restart(quick, pool)
         if first.real:  # its teeth are too short to have slack for one another
             return thin(quick, pool, task.effort * _THIN_PATIENCE)
     # The earliest tooth first, while those after it have the slack to follow whatever it becomes.

@@ -27,8 +27,7 @@ _CONTROLLED_QUBITS = 5  # on fewer, a memory that only controls is too small, an
 _EXACT = 1e-5  # a shape that gives up no more at a few uses is taken to do for any number
 _ROOM = 1e-4  # with less to give up, a long circuit spares hardly a gate
 _THIN_WORK, _PRUNE_WORK = 0.5, 100  # for each tooth of a long circuit, and for a short one
-# Seeds with a flag and without that are this close are both lengthened, up to so many uses.
-_CLOSE, _RACE_USES = 0.97, 16
+_CLOSE = 0.97  # of the best seed, for a cheaper one that is lengthened first under a time limit
 
 
 class Stage(NamedTuple):
@@ -39,11 +38,11 @@ class Stage(NamedTuple):
 
     @property
     def qfi(self) -> float:
-        return self.train.ansatz.value * self.search.unit(self.train.uses)
+        return self.value * self.search.unit(self.train.uses)
 
     @property
-    def flagged(self) -> bool:
-        return bool(self.search.shape and self.search.shape.flagged)
+    def value(self) -> float:
+        return self.train.ansatz.value
 
     @property
     def strategy(self) -> GateStrategy:
@@ -66,7 +65,7 @@ def _without_errors(problem: Problem, pool: Pool) -> Iterator[Candidate]:
         trains = first, *longer(bare, first, pool, LESSER_EFFORT, length)
     stages = [Stage(bare, train) for train in trains]
     controlled = _controlled(bare, pool)
-    stages += list(_stages(searches, pool, stages))
+    stages += _stages(searches, pool, stages[0])
     best = _best(problem, stages)
     # The stages lie far apart, and alone they would be too weak a rival.
     fewer = shortened(best.train, partial(shaped_task, best.search))
@@ -101,43 +100,31 @@ def _controlled(search: Search, pool: Pool) -> tuple[GateStrategy, float] | None
     return controlled_strategy(entry, uses, qubits, ceiling, budget.seed, pool.stopped)
 
 
-def _stages(searches: list[Search], pool: Pool, plain: list[Stage]) -> Iterator[Stage]:
+def _stages(searches: list[Search], pool: Pool, bare: Stage) -> Iterator[Stage]:
     """Seed each shape at a few uses, and lengthen the best. A frontier lengthens them all."""
-    problem, seeds = plain[0].search.problem, list[Stage]()
-    enough = 1 - (0.9 * problem.budget.tolerance if problem.uses <= tuning.SEED_USES else _EXACT)
+    problem = bare.search.problem
+    budget = problem.budget
+    enough = 1 - (0.9 * budget.tolerance if problem.uses <= tuning.SEED_USES else _EXACT)
+    seeds = [bare]
     with pool.at_most(time_share=tuning.START_SHARE):  # the rest is for the uses that are left
         for search in searches:
-            if pool.stopped() or any(one.train.ansatz.value >= enough for one in (*plain, *seeds)):
+            if pool.stopped() or seeds[-1].value >= enough:
                 break
             _log.info("  trying %s", search.shape)
             seeds.append(Stage(search, seed_of(search, pool)))
     yield from seeds
+
     # A larger shape gains more as the uses grow, so it wins a tie.
-    top, *others = sorted([plain[0], *seeds], key=lambda one: round(one.train.ansatz.value, 5))[
-        ::-1
-    ]
-    value, effort = top.train.ansatz.value, problem.budget.effort
-    if value >= enough and top.train.uses < problem.uses:
+    top = max(reversed(seeds), key=lambda seed: round(seed.value, 5))
+    others = seeds[1:] if problem.frontier else []
+    if budget.time_limit is not None and not others:  # the best may be too slow to reach the end
+        others = [next(seed for seed in seeds if seed.value >= _CLOSE * top.value)]
+    for search, train in (seed for seed in others if seed is not top):
+        trains = longer(search, train, pool, LESSER_EFFORT * budget.effort)
+        yield from (Stage(search, train) for train in trains)
+    if top.value >= enough and top.train.uses < problem.uses:
         top = _pruned(top, pool)  # while it is short, and before it is repeated
-    if problem.budget.time_limit is not None:  # the best may be too slow to reach all the uses
-        cheapest = next(
-            one for one in (plain[0], *seeds) if one.train.ansatz.value >= _CLOSE * value
-        )
-        if cheapest.search is not top.search:
-            trains = longer(cheapest.search, cheapest.train, pool, LESSER_EFFORT * effort)
-            yield from (Stage(cheapest.search, train) for train in trains)
-    rivals = [one for one in others if one.flagged != top.flagged and value < enough][:1]
-    racing = [top, *(one for one in rivals if _CLOSE * value < one.train.ansatz.value)]
-    runners = [(search, longer(search, train, pool, effort)) for search, train in racing]
-    while latest := [Stage(search, new) for search, rest in runners if (new := next(rest, None))]:
-        yield from latest
-        leader = max(latest, key=lambda stage: stage.qfi)
-        if leader.train.uses >= _RACE_USES:
-            runners = [runner for runner in runners if runner[0] is leader.search]
-    for search, first in seeds if problem.frontier else ():
-        if all(search is not runner[0] for runner in runners):
-            trains = longer(search, first, pool, max(0.01, LESSER_EFFORT * effort))
-            yield from (Stage(search, train) for train in trains)
+    yield from (Stage(top.search, train) for train in longer(*top, pool, budget.effort))
 
 
 def _pruned(stage: Stage, pool: Pool) -> Stage:

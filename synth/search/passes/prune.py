@@ -5,6 +5,8 @@ import math
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from synth import tuning
 from synth.pool import Pool
 from synth.search.ansatz import Ansatz
@@ -18,6 +20,7 @@ from synth.search.moves import (
     drop_one_of_a_few,
 )
 from synth.search.passes.anneal import anneal
+from synth.search.starts.layers import layered
 from synth.search.task import Task
 from synth.search.walkers import Walker, steers
 
@@ -125,6 +128,34 @@ def thin(found: Archive, pool: Pool, patience: float) -> Archive:
                 gained = pool.work
                 walks = [(best, 0) if one[0].cnots > best.cnots + 1 else one for one in walks]
                 _report(best, pool)
+    return found
+
+
+def restart(found: Archive, pool: Pool) -> Archive:
+    """Anneal fresh layouts of one gate fewer.
+
+    Pruning alone stays in the basin where it starts, and basins differ by a quarter of the gates.
+    """
+    task, misses = found.task, 0
+
+    def fresh(walker: Walker) -> Ansatz:
+        shares = np.array_split(range(cnots - 1), len(task.open_teeth) - 1)
+        teeth = [
+            (count, min(2 * task.skeleton.width * (k + 1), task.max_qubits))
+            for k, count in enumerate([1, *map(len, shares)])
+        ]
+        return walker.fit(task, layered(task, teeth, walker.rng))
+
+    while misses < tuning.RESTART_MISSES * task.effort and not pool.stopped():
+        cnots = found.best.cnots - 1
+        if cnots < 1:
+            break
+        with pool.recording(found) as found:
+            anneal(task, pool, pool.run_round(fresh), task.effort, tuning.RESTART_WORK)
+        if found.best.cnots > cnots:
+            misses += 1
+        else:
+            found, misses = prune(found, pool, tuning.DESCENT_WORK, 0.1), 0
     return found
 
 
