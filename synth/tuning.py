@@ -44,6 +44,7 @@ IMPATIENCE = 3.0  # a steered fit needs so much more patience to go on, since it
 # Moves
 TOOTH_WEIGHT, HEAVIEST_TOOTH = 4.0, 32  # later teeth act on more of the state, and need more gates
 UNWEIGHTED = 0.15, 1.0  # the share of new CNOTs that ignore this
+PLAIN = 0.25  # of priced CNOTs go in the computational basis, where one copies a bit for readout
 WEAK, WEAK_ANGLE = 0.5, 0.3  # the share of new free gates that start weak, and their angle
 TRIED_REMOVALS = 5, 2  # each costs a short fit; fewer do where the curvature ranks them
 DROP_DAMPING, DROP_LUCK = 1e-6, 0.5  # in that ranking, the price of a turn, and the scatter

@@ -7,7 +7,8 @@ from synth.problem import Problem
 from synth.recipes.table import readable_width
 from synth.reference.states import output_state, resolved_share
 from synth.search.ansatz import Ansatz
-from synth.search.passes.finish import finish
+from synth.search.passes.finish import polish, strip
+from synth.search.passes.readout import read_briefly, simplified
 from synth.search.passes.round_angles import readable_teeth
 from synth.search.space import Search
 from synth.search.task import Task
@@ -55,9 +56,13 @@ def as_sound_as(search: Search, ansatz: Ansatz) -> Callable[[Ansatz], bool]:
 def finished(
     search: Search, task: Task, ansatz: Ansatz, pool: Pool, work: float | None = None
 ) -> GateStrategy:
-    """Converge a circuit, delete the gates that it can do without, and round its angles."""
+    """Converge a circuit and tidy it. It gets its readout now, if a very short one exists."""
     if pool.stopped():
         return search.strategy(ansatz)
     sound = as_sound_as(search, ansatz)
-    bare = finish(task, ansatz, pool, sound, work)
+    polished = pool.run_one(lambda walker: polish(task, ansatz, walker, sound))
+    if read := read_briefly(task, polished, pool):
+        bare, teeth = simplified(read, pool)
+        return search.strategy(bare, teeth=teeth, read=True)
+    bare = pool.run_one(lambda walker: strip(task, polished, walker, sound, work))
     return search.strategy(bare, teeth=() if bare.real else readable_teeth(task, bare, sound))

@@ -39,8 +39,9 @@ def add(
     if max(pair) >= ansatz.width:
         ansatz = task.widened(ansatz, max(pair) + 1)
         places = tuple(place for place, _ in task.places(ansatz))
-    position, frames = places[index], random_columns(rng, 2, ansatz.real)
-    weak = task.gate.free and not twice and rng.random() < tuning.WEAK
+    plain = task.priced and rng.random() < tuning.PLAIN
+    position, frames = places[index], _UNTURNED if plain else random_columns(rng, 2, ansatz.real)
+    weak = task.gate.free and not (plain or twice) and rng.random() < tuning.WEAK
     ansatz = ansatz.inserted(position, pair, frames, task.gate, tuning.WEAK_ANGLE * weak)
     if twice:
         still = _UNTURNED.real if ansatz.real else _UNTURNED

@@ -94,7 +94,7 @@ def test_readout_errors_choose_the_wrong_gates(three):
 
 
 def test_under_small_errors_a_static_design_stands_beside_it():
-    errors = qs.Errors(1e-4, 2e-5, (1e-4, 3e-4), qs.channels.dephasing(2e-4))
+    errors = qs.Errors(1e-4, 2e-5, (1e-4, 3e-4), qs.channels.dephasing(2e-4, phi=0))
     made = qs.design(DAMPING, 4, dynamic=True, errors=errors, max_qubits=3, effort=0.02)
     report = made.report()
     assert made.route == "measured_flags"
@@ -103,8 +103,10 @@ def test_under_small_errors_a_static_design_stands_beside_it():
     assert report["baselines"]["ramsey"] < report["baselines"]["static"] < report["fisher"]
 
 
-def test_on_a_device(tmp_path, only_recipes):
-    only_recipes("unfitted", "measured_flags")  # or the static design would win
+def test_on_a_device(tmp_path, only_recipes, monkeypatch):
+    # A static circuit would win here.
+    only_recipes("unfitted", "measured_flags")
+    monkeypatch.setattr("synth.front.Front._plain_contenders", [])
     backend = line(3)
     channel = qs.channels.from_backend(backend, 1, t=2e-5)
     with pytest.raises(qs.InputError, match="feed-forward"):

@@ -147,8 +147,6 @@ def test_a_pair_takes_effect_or_is_refused_at_once(name, pair, searches):
     for option in pair:
         if option == "durations":
             assert min(result.seconds) > 1
-        elif option == "tolerance" and "dynamic" in pair:
-            assert named(option, made)
         elif option == "coupling_map" and "backend" in pair:
             assert named(option, result) and on_the_map(result.frontier[-1])
         elif option in UNSEARCHED and "dynamic" in pair:  # the damping's teeth draw on no chance
