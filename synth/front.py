@@ -13,13 +13,12 @@ from synth.candidate import FINEST, Candidate
 from synth.gates import in_cnots
 from synth.problem import Problem
 from synth.readout.early import measured_early
-from synth.rivals import best_split, plain_candidates, shorter_optima
+from synth.rivals import best_total, plain_candidates, shorter_optima
 from synth.switch import total_cnots, wired
 from synth.tuning import PRICE
 from synth.uses.size import too_wide
 
 _Item = TypeVar("_Item")
-_LEAST_SLACK = 0.2  # of the tolerance; a search for a finer one takes many more gates
 _MODEL_ERROR = 0.03  # the search's model of a device is this close to the scheduled circuit
 
 
@@ -126,16 +125,6 @@ class Front:
             return top * (1 - max(problem.budget.tolerance, 0 if problem.emulated else PRICE))
         return self.goal if top >= self.goal else top * (1 - min(problem.budget.tolerance, PRICE))
 
-    def tightened(self, lesser: Problem, optimum: float) -> Problem | None:
-        """Tighten the tolerance of a problem with a lower optimum, so that it still meets the goal.
-
-        Return None if too little of the tolerance is left.
-        """
-        slack = 1 - self.goal / (optimum or 1)
-        tolerance = lesser.budget.tolerance
-        enough = slack >= _LEAST_SLACK * tolerance
-        return lesser.within(tolerance=min(slack, tolerance)) if enough else None
-
     @property
     def reached(self) -> bool:
         """Say whether a recipe has brought a candidate that keeps the tolerance."""
@@ -239,5 +228,4 @@ class Front:
                 values["no_cnots"] = self.scored(max(bare, key=lambda one: one.value)).value
             if problem.dynamic and 0 < len(static) < len(self.found):
                 values["static"] = self.scored(max(static, key=lambda one: one.value)).value
-        split = best_split(shorter, problem.uses)
-        return values | {"shorter": sum(map(shorter.__getitem__, split)) if shorter else None}
+        return values | {"shorter": best_total(shorter, problem.uses) if shorter else None}

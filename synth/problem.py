@@ -22,6 +22,7 @@ from synth.uses.embedding import probe_qubits
 
 METHODS = ("search", "narrow", "exact")
 _CEILING = "the optimum or its bound"
+_LEAST_SLACK = 0.2  # of the tolerance; a search for a finer one takes many more gates
 
 
 class Noise(Protocol):
@@ -161,6 +162,16 @@ class Problem:
 
     def within(self, **limits: Any) -> Self:
         return replace(self, budget=replace(self.budget, **limits))
+
+    def tightened(self, optimum: float, goal: float) -> "Problem | None":
+        """Tighten the tolerance, so that a search with a lower optimum still meets a goal.
+
+        Return None if too little of the tolerance is left.
+        """
+        slack = 1 - goal / (optimum or 1)
+        tolerance = self.budget.tolerance
+        enough = slack >= _LEAST_SLACK * tolerance
+        return self.within(tolerance=min(slack, tolerance)) if enough else None
 
     def briefly(self, **limits: Any) -> Self:
         """Return the same problem at a low effort, as for a start or a rival."""

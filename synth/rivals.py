@@ -118,3 +118,8 @@ def best_split(values: Mapping[int, float], uses: int) -> list[int]:
         lengths.append(lasts[uses])
         uses -= lasts[uses] or 1
     return [length for length in lengths if length]
+
+
+def best_total(values: Mapping[int, float], uses: int) -> float:
+    """Return what the runs of the best split give together."""
+    return sum(values[length] for length in best_split(values, uses))

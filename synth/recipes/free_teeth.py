@@ -19,10 +19,12 @@ from synth.search.space import CHAIN_FLOOR
 from synth.search.starts.flags import lifted
 from synth.search.starts.lengthen import Tasks, Train, in_step, lengthened, seeded
 from synth.search.task import Task, build_task
+from synth.search.walkers import Walker
 from synth.uses.frames import Use
 from synth.uses.jumps import use_with_flag
 
 _LAST_FIT = 500  # evaluations
+_RESTARTS = 4  # further fits of the best teeth
 _Ceiling = Callable[[int], float]
 
 
@@ -68,7 +70,18 @@ def _fitted(
 ) -> Train:
     first = tasks([1] * in_step(tuning.SEED_USES, uses, period))
     seed = seeded(first, partial(_drawn, first.skeleton), pool, effort)
-    return _best([seed, *lengthened(seed, uses, period, tasks, pool, effort)], ceiling)
+    best = _best([seed, *lengthened(seed, uses, period, tasks, pool, effort)], ceiling)
+    converged = pool.run_one(partial(_converged, tasks(best.repeats), best.ansatz, effort))
+    return _best([best, Train(converged, best.repeats)], ceiling)
+
+
+def _converged(task: Task, ansatz: Ansatz, effort: float, walker: Walker) -> Ansatz:
+    """Fit on, each time from exact isometries. Free matrices drift from those, and stall a fit."""
+    for _ in range(_RESTARTS):
+        if not walker.stopped():
+            start = replace(ansatz, columns=_isometries(ansatz.columns))
+            ansatz = walker.fit(task, start, patience=1e5, limit=2 * _LAST_FIT * min(1, effort))
+    return ansatz
 
 
 def _best(trains: list[Train], ceiling: _Ceiling) -> Train:

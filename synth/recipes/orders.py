@@ -36,7 +36,7 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
     for orders in _groups(problem.uses):
         lesser = seq if problem.family == "sup" and len(orders) == 1 else _with(orders, problem)
         optimum = lesser.ceiling.optimum
-        tight = optimum and front.tightened(lesser, optimum.lower)
+        tight = optimum and lesser.tightened(optimum.lower, front.goal)
         if tight and not (lesser is seq and front.reached):
             enter(tight, SEARCHES)
         elif not tight and lesser is not seq:

@@ -13,7 +13,7 @@ from synth.problem import Problem
 from synth.recipes.afterwards import read_within
 from synth.recipes.completion import with_readout
 from synth.recipes.table import SEARCHES
-from synth.rivals import best_split, shorter_optima
+from synth.rivals import best_split, best_total, shorter_optima
 from synth.runs import in_one_shot, runs_of
 from synth.switch import wired
 from synth.tuning import FEW_USES
@@ -26,14 +26,16 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
     Without errors, a shorter design is searched for only if its optimum promises enough.
     """
     optima = {} if problem.objective.measured else shorter_optima(problem)
+    as_good = (1 - problem.budget.tolerance) * best_total(optima, problem.uses)
     optima = {n: qfi for n, qfi in optima.items() if n <= FEW_USES or problem.family == "par"}
     for longest in optima if front.with_baselines else ():
         lengths = best_split({n: optima[n] for n in optima if n <= longest}, problem.uses)
         top = sum(optima[length] for length in lengths)
-        tight = problem.whole and front.tightened(problem, top)
+        tight = problem.whole and problem.tightened(top, front.goal)
         gains = not front.reached and top * (1 - problem.budget.tolerance) > front.best.value
         if longest in lengths and (tight or gains) and not pool.interrupted:
-            attempt(partial(_searched, lengths), tight or problem, pool, front)
+            asked = tight or problem.tightened(top, as_good) or problem
+            attempt(partial(_searched, lengths), asked, pool, front)
 
     rivals: dict[int, Candidate] = {}
     for rival in sorted(front.rivals, key=lambda rival: rival.value):

@@ -101,7 +101,7 @@ def test_a_rate_is_estimated_over_its_whole_range(p):
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [5, 16])
 def test_a_mirror_peak_is_reported(seed):
-    made = qs.design(qs.channels.random(seed), 2, effort=0.2)
+    made = qs.design(qs.channels.random(seed), 2, measured=False, effort=0.2)
     for truth in 0.9, 0.95, 1.05, 1.1:
         estimate = made.estimate(made.simulate(phi=truth, seed=1))
         near = [

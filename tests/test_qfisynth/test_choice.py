@@ -199,19 +199,20 @@ def drawn_problem(seed):
 )
 def test_no_default_design_is_below_its_best_baseline(seed):
     channel, uses, family, options = drawn_problem(seed)
-    made = qs.design(channel, uses, family, seed=seed, effort=0.1, **options)
-    report = made.report()
-    assert report["verified"]
-    best = max(value for value in report["baselines"].values() if value is not None)
-    if report["fisher"] < 0.99 * best:
-        # Par cannot hold a train, nor SWI several runs. The winner is then at hand.
-        assert (family, made.shorter.family) in {
-            ("par", "seq"),
-            ("swi", "seq"),
-            ("swi", "swi"),
-            ("swi", "par"),
-        }
-        assert made.shorter.report()["fisher"] * uses / made.shorter.uses >= 0.99 * best
+    for effort in 0.1, 1:  # a brief search nearly always does, and the default must
+        made = qs.design(channel, uses, family, seed=seed, effort=effort, **options)
+        report = made.report()
+        assert report["verified"]
+        best = max(value for value in report["baselines"].values() if value is not None)
+        if report["fisher"] >= 0.99 * best:
+            return
+
+    # Par cannot hold a train, nor SWI several runs, and Seq would pay for the swaps of a GHZ state.
+    cannot_hold = {"par": ["seq"], "swi": ["seq", "swi", "par"]}
+    if "errors" in options:
+        cannot_hold["seq"] = ["par"]
+    assert made.shorter.family in cannot_hold[family]
+    assert made.shorter.report()["fisher"] * uses / made.shorter.uses >= 0.99 * best
 
 
 _SEEDED = """

@@ -86,7 +86,7 @@ def test_gradients(kind):
 
 @pytest.mark.long
 def test_limits_hold(damping):
-    few = qs.design(damping, 3, max_cnots=7, effort=0.01)
+    few = qs.design(damping, 3, measured=False, max_cnots=7, effort=0.01)
     assert few.cnots <= 7 and not few.optimal and "the budget binds" in few.notes[0]
     assert few.verify().passed and few.qfi > 0.95 * few.optimum.qfi
     narrow = qs.design(damping, 3, max_qubits=4, tolerance=1e-2, effort=0.01)
