@@ -14,6 +14,11 @@ from synth.strategy import GateStrategy
 from synth.switch import total_cnots
 from synth.uses.size import too_wide
 
+ENDINGS = {
+    "interrupted": "the search was interrupted",
+    "time_limit": "the search reached its time limit",
+}
+
 
 @dataclass(frozen=True)
 class Record:

@@ -1,10 +1,10 @@
 """The best strategy with a bounded memory is a lower bound, to stand beside the upper one."""
 
+from circuits.record import ENDINGS
 from optimize.bounds import bounds, ceilings
 from optimize.channel import Dynamics, require_channel
 from optimize.errors import InputError, whole_number
 from optimize.machine import blas_threads
-from qfisynth._reports.notes import ENDINGS
 from qfisynth._results.bounded import BoundedStrategy
 from synth.budget import Budget
 from synth.recipes.free_teeth import bounded_isometries

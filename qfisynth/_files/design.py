@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.exceptions import QiskitError
 
-from circuits.record import Record
+from circuits.record import ENDINGS, Record
 from optimize.channel import Dynamics
 from optimize.channel.operators import as_array
 from optimize.errors import InputError, flag, one_of, real_number, whole_number
@@ -21,7 +21,6 @@ from qfisynth._files.gates import gates_data, gates_of_data
 from qfisynth._files.migrations import migrated
 from qfisynth._files.saved_channel import channel_data, channel_of_data
 from qfisynth._reports.comparison import TITLES
-from qfisynth._reports.notes import ENDINGS
 from synth.budget import Budget
 from synth.gateset import gate_named
 from synth.problem import METHODS

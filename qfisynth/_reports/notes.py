@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from circuits.record import Record
+from circuits.record import ENDINGS, Record
 from synth.gates import every_gate
 from synth.gateset import FULL
 from synth.problem import Problem
@@ -10,10 +10,6 @@ from synth.readout.symmetric import ADAPTIVE_USES
 from synth.recipes.table import readable_width, why_fixed_angles, why_flag_is_touched, why_static
 from synth.uses.loss import loses
 
-ENDINGS = {
-    "interrupted": "the search was interrupted",
-    "time_limit": "the search reached its time limit",
-}
 _SAVED = "is design.shorter, and is saved in the folder shorter"
 
 

@@ -97,7 +97,9 @@ def _task(
     shape = len(repeats), 2**qubits, 2 ** (qubits - sheds)
     blank = Ansatz(np.tile([USE, 0, 0], (len(repeats), 1)), np.zeros(shape, use.dtype), qubits)
     chain = chain_model(CNOT, use, repeats, ceiling(sum(repeats)), sheds, CHAIN_FLOOR)
-    return build_task(budget, Free(leaping(chain, qubits)), blank, 1 - 1e-8, qubits)
+    model = Free(leaping(chain, qubits))
+    # A seed is fitted in full at any effort, since a brief fit of free teeth can keep a tenth.
+    return build_task(budget, model, blank, 1 - 1e-8, qubits, effort=1.0)
 
 
 def _drawn(blank: Ansatz, rng: np.random.Generator) -> Ansatz:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from optimize.algorithm import memory_needed
 from optimize.bounds.attained import damping_of
 from optimize.channel import Dynamics
 from optimize.channel.dynamics import environment_levels, is_plain
@@ -54,8 +55,6 @@ def within_reach(channel: Dynamics, uses: int) -> bool:
 
 @lru_cache(maxsize=16)
 def _is_small(channel: Dynamics, uses: int, memory: float) -> bool:
-    from optimize.algorithm import memory_needed  # a saved design needs no solver
-
     if memory_needed(channel, uses, "seq") > min(_COMB_BYTES, memory):
         return False
     slots = Run.of(channel, uses).slots[:-1]
