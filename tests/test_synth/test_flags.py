@@ -127,6 +127,15 @@ def test_a_flag_is_worth_a_qubit_in_a_long_strategy():
 
 
 @pytest.mark.long
+def test_a_flagged_tooth_keeps_its_worth_when_it_is_repeated():
+    channel = qs.channels.amplitude_damping(0.25)
+    short = qs.design(channel, 20, measured=False, max_qubits=3, effort=0.05)
+    long = qs.design(channel, 80, measured=False, max_qubits=3, effort=0.05)
+    assert long.qfi > 4 * short.qfi
+    assert long.verify().passed
+
+
+@pytest.mark.long
 def test_isometries_that_were_fitted_with_a_flag(monkeypatch):
     promised = []
 
