@@ -38,6 +38,12 @@ def switch_cnots(strategy: GateStrategy, channel: Dynamics) -> int:
     return sum(map(cnot_count, switch_gates(strategy, size)))
 
 
+def require_room_for_switch(cnots: int, budget: Budget) -> None:
+    """Refuse a budget that does not allow a SWITCH of so many CNOTs."""
+    if cnots > budget.most_cnots:
+        raise InputError(f"the SWITCH takes {cnots} CNOTs, which max_cnots does not allow")
+
+
 def total_cnots(strategy: GateStrategy, channel: Dynamics) -> int:
     """Count every two-qubit gate of a shot, but for those that emulate the uses."""
     return strategy.own_cnots + switch_cnots(strategy, channel)

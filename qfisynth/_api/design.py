@@ -64,7 +64,7 @@ def design(
 
     Args:
         channel: What one use does to the probe, or a `sequence` of channels.
-        uses: How often one run passes through it.
+        uses: How often one shot passes through it.
         family: "par", "seq", "swi" or "sup".
         measured: True counts every gate of a shot. The tolerance is then on the Fisher information
             of the bits, and `max_cnots` and `coupling_map` hold for the SWITCH and the readout too.
@@ -79,7 +79,7 @@ def design(
         tolerance: The share of the information that may be given up for a shorter circuit. By
             default it is 1e-6, or 1e-2 where `measured=None` turns to the whole circuit.
         max_cnots: The most CNOTs in all teeth together. Where the readout is fitted with them,
-            under errors or a spread, its CNOTs count too.
+            in a whole circuit, under errors or a spread, it is the total.
         max_qubits: The most qubits in a tooth. A long Seq strategy takes four by default.
         time_limit: Seconds for the search; a note names whatever else takes long. The readout's
             search may take a quarter as long again.
@@ -152,12 +152,12 @@ def frontier(
 
 def _designs(arguments: dict[str, Any], *own: str, frontier: bool = False) -> list[Design]:
     """Check the arguments of an entry point, of which `own` names those that others lack."""
-    problem = [arguments.pop(name) for name in ("channel", "uses", "family")]
+    channel, uses, family = map(arguments.pop, ("channel", "uses", "family"))
     baseline = arguments.pop("baseline")
     more = arguments.pop("objective")
     special = {name: arguments.pop(name) for name in own}
     options = checked_options(arguments | more, **special)
-    return designs_for(problem[0], problem[1], problem[2], options, baseline, frontier=frontier)
+    return designs_for(channel, uses, family, options, baseline, frontier=frontier)
 
 
 def designs_for(

@@ -23,7 +23,7 @@ from synth.objectives.measured import PLAIN
 from synth.problem import Problem
 from synth.recipes.table import why_flag_is_touched, why_static
 from synth.strategy import GateStrategy
-from synth.switch import switch_cnots
+from synth.switch import require_room_for_switch, switch_cnots
 from synth.tuning import FEW_USES
 from synth.uses.size import MOST_NOISY_QUBITS, simulated_qubits
 
@@ -73,7 +73,7 @@ def checked_problem(
             f"a design for a {setting.risk.option} has at most {_MOST_RISK_USES} uses; repeat a "
             "shorter one"
         )
-    _refuse(conflicts_with(problem, setting))
+    require_fittable(problem, setting)
     if _is_unfitted(problem, setting):
         return replace(
             problem, objective=objective or PLAIN, emulated=setting.emulated, unfitted=True
@@ -123,7 +123,7 @@ def _conflicts(problem: Problem, objective: str | None) -> Iterator[_Conflict]:
     )
 
 
-def conflicts_with(problem: Problem, setting: "Setting") -> Iterator[_Conflict]:
+def _conflicts_with(problem: Problem, setting: "Setting") -> Iterator[_Conflict]:
     """List what does not go with errors, a backend or an objective."""
     switch = problem.family in ("swi", "sup")
     on_a_map = problem.budget.coupling_map is not None
@@ -160,7 +160,7 @@ def conflicts_with(problem: Problem, setting: "Setting") -> Iterator[_Conflict]:
 
 def require_fittable(problem: Problem, setting: "Setting") -> None:
     """Refuse a problem that cannot be fitted to a setting."""
-    _refuse(conflicts_with(problem, setting))
+    _refuse(_conflicts_with(problem, setting))
 
 
 def _is_unfitted(problem: Problem, setting: "Setting") -> bool:
@@ -181,8 +181,8 @@ def _is_unfitted(problem: Problem, setting: "Setting") -> bool:
 def fitted_problem(problem: Problem, setting: "Setting") -> Problem:
     """Return the problem of fitting teeth and readout together to a setting."""
     if problem.whole and problem.budget.max_cnots is not None and not setting.emulated:
-        if (switch := switch_cnots(problem.blank, problem.channel)) > problem.budget.max_cnots:
-            raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
+        switch = switch_cnots(problem.blank, problem.channel)
+        require_room_for_switch(switch, problem.budget)
         problem = problem.within(max_cnots=problem.budget.max_cnots - switch)
     problem = replace(
         problem,

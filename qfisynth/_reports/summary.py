@@ -188,9 +188,8 @@ def report_rows(report: dict[str, Any]) -> Rows:
 
 def _aim(report: dict[str, Any]) -> str:
     """Say what the circuit was chosen by."""
-    if (report["errors"] or report["backend"] or report["objective"]) and report[
-        "method"
-    ] == "search":
+    conditions = report["errors"] or report["backend"] or report["objective"]
+    if conditions and report["method"] == "search":
         return "what is measured under the conditions below"
     if report["measured"]:
         return "the Fisher information of its bits, in the fewest gates of a shot"

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from optimize.errors import InputError
 from synth.candidate import Candidate
 from synth.front import Front
 from synth.pipeline import solve
@@ -11,7 +10,7 @@ from synth.pool import Pool
 from synth.problem import Problem
 from synth.recipes.completion import with_readout
 from synth.recipes.table import ONE_RUN
-from synth.switch import switch_cnots, total_cnots, wired
+from synth.switch import require_room_for_switch, switch_cnots, total_cnots, wired
 from synth.tuning import SPENT_TOLERANCE
 
 _TOLERANCE_SHARE = 0.6  # goes to the teeth
@@ -22,11 +21,9 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
     """Yield the best teeth with their readouts, and the shorter ones that were met without."""
     budget = problem.budget
     switch = switch_cnots(problem.blank, problem.channel)
-    if switch > budget.most_cnots:
-        raise InputError(f"the SWITCH takes {switch} CNOTs, which max_cnots does not allow")
-    if (
-        front.unfinished and problem.family != "seq"
-    ):  # the state is so wide that effort gains little
+    require_room_for_switch(switch, budget)
+    # The state of such a last resort is so wide that effort gains little.
+    if front.unfinished and problem.family != "seq":
         problem = problem.briefly()
     asked = replace(problem, whole=False, any_orders=False).within(
         tolerance=_TOLERANCE_SHARE * budget.tolerance,

@@ -1,6 +1,6 @@
 """A SWITCH of fewer orders, which takes fewer gates and keeps nearly all of the gain."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from synth.problem import Problem
 from synth.recipes.table import RECIPES, SEARCHES, Recipe
 
 
-def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
+def run(problem: Problem, pool: Pool, front: Front) -> Sequence[Candidate]:
     """Enter the groups of orders that can keep the tolerance, the cheapest SWITCH first."""
     problem = replace(problem, any_orders=False)
     seq = replace(problem, family="seq")
@@ -48,7 +48,7 @@ def run(problem: Problem, pool: Pool, front: Front) -> Iterator[Candidate]:
             enter(best, SEARCHES)
     if has_seq and seq.ceiling.upper > _most(front):
         enter(seq, RECIPES)
-    yield from ()
+    return ()  # `attempt` has entered them
 
 
 def _solved(

@@ -4,7 +4,7 @@ To the search a readout is one tooth, which starts from the state that the other
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ class Reading:
             return found
         most = self._most
         if strategy.system <= _NARROW + 2:  # an exact one is then quick to find
-            most = min(most, cnot_count(self._compiled().gates))
+            most = min(most, cnot_count(self._compiled.gates))
         classical, enough = self._classical(most) if strategy.system > _NARROW else (None, False)
         best = classical if enough else None
         if strategy.system <= _WIDEST:
@@ -86,7 +86,7 @@ class Reading:
 
         On a few qubits it is fitted up to its phases, which takes about half of the gates.
         """
-        best = self._compiled()
+        best = self._compiled
         basis = optimal_basis(self._jet)
         rows, size = basis.shape
         if 2 < qubits_for(rows) <= _NARROW + 1 and size > 1:
@@ -95,9 +95,8 @@ class Reading:
             task = self._task(even, 1e-16, goal=1 - 1e-13, fit_work=2 * _WORK)
             gates = fitted_tooth(task, self._pool, _parameters(basis)).teeth(task.gate)[0]
             fitted = readout_of(gates, "exact", self._jet)
-            if cnot_count(gates) < cnot_count(best.gates) and fitted.fisher >= best.fisher * (
-                1 - 1e-9
-            ):
+            as_good = fitted.fisher >= best.fisher * (1 - 1e-9)
+            if as_good and cnot_count(gates) < cnot_count(best.gates):
                 best = fitted
         if cnot_count(best.gates) > self._most:
             raise TooLargeError("the exact readout takes more CNOTs than are allowed")
@@ -125,6 +124,7 @@ class Reading:
             best = grow(Archive(replace(task, fit_work=self._work / 40)), self._pool).best
         return readout_of((*first, *best.teeth(task.gate)[0]), "search", self._jet)
 
+    @cached_property
     def _compiled(self) -> Readout:
         return exact_readout(self._strategy, self._problem.channel, self._edges)
 

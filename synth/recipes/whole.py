@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from optimize.errors import InputError
 from synth.candidate import Candidate
 from synth.front import Front
 from synth.pool import Pool
@@ -21,7 +20,7 @@ from synth.search.passes.readout import simplified, sturdiest
 from synth.search.starts.read import teeth_first, with_classical_bits
 from synth.search.whole import WholeSearch, whole_search
 from synth.strategy import GateStrategy
-from synth.switch import wired
+from synth.switch import require_room_for_switch, wired
 from synth.tuning import (
     BRIEF_EFFORT,
     LONGER_SHARE,
@@ -47,8 +46,7 @@ class _Race:
         self._problem, self._pool, ideal = problem, pool, ideal_search(problem)
         self.work = whole_work(problem.uses, problem.budget.effort)
         self._plain = plain = whole_search(ideal, ideal.use)
-        if (fixed := plain.fixed_cnots) > problem.budget.most_cnots:
-            raise InputError(f"the SWITCH takes {fixed} CNOTs, which max_cnots does not allow")
+        require_room_for_switch(plain.fixed_cnots, problem.budget)
         task = plain.task(goal_of(problem, problem.budget.tolerance))
         self._task = replace(task, fit_work=fit_work(self.work))
         self.found = {plain: without_cnots(Archive(self._task), pool, 8)}

@@ -82,8 +82,10 @@ class Task:
     def on_state(self, model: Model, width: int, **changes: Any) -> "Task":
         """Return the task of one tooth on `width` qubits, for a model that starts there."""
         tooth = Ansatz.of(turned(range(width)), width)
-        alone = replace(self, model=model, skeleton=tooth, open_teeth=(0,), max_qubits=width)
-        return replace(replace(alone, dual=None), **changes)
+        alone = replace(
+            self, model=model, skeleton=tooth, open_teeth=(0,), max_qubits=width, dual=None
+        )
+        return replace(alone, **changes)
 
     def widened(self, ansatz: Ansatz, width: int) -> Ansatz:
         """Add qubits. A memory that decays is turned both before and after it waits."""

@@ -124,6 +124,11 @@ def test_without_any_time_par_on_a_line_is_as_good_as_ghz():
     assert made.total_cnots == 5
 
 
+def test_a_limit_must_allow_the_switch_with_the_transform_of_its_controls():
+    with pytest.raises(qs.InputError, match="the SWITCH takes 42 CNOTs"):
+        qs.design(DAMPING, 3, "swi", measured=True, orders="all", tolerance=1e-2, max_cnots=30)
+
+
 def test_the_baselines_of_seq_include_those_of_par():
     made = qs.design(DEPOLARISING, 10, measured=False, max_qubits=1, effort=0.01)
     par = 2 * qs.optimal_qfi(DEPOLARISING, 5, "par").qfi
