@@ -124,9 +124,12 @@ def test_without_any_time_par_on_a_line_is_as_good_as_ghz():
     assert made.total_cnots == 5
 
 
-def test_a_limit_must_allow_the_switch_with_the_transform_of_its_controls():
-    with pytest.raises(qs.InputError, match="the SWITCH takes 42 CNOTs"):
-        qs.design(DAMPING, 3, "swi", measured=True, orders="all", tolerance=1e-2, max_cnots=30)
+def test_a_whole_search_must_have_room_for_the_transform_of_the_controls(only_recipes):
+    options = {"measured": True, "orders": "cyclic", "tolerance": 1e-2, "effort": 0.01}
+    switch = qs.design(DAMPING, 3, "swi", **options).switch_cnots
+    only_recipes("whole")
+    with pytest.raises(qs.InputError, match="the SWITCH takes"):
+        qs.design(DAMPING, 3, "swi", max_cnots=switch, **options)
 
 
 def test_the_baselines_of_seq_include_those_of_par():
